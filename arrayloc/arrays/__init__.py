@@ -1,0 +1,1 @@
+"""Sensor arrays: their geometry, and what they hear from each direction."""

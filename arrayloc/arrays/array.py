@@ -1,0 +1,110 @@
+"""A sensor array, and the one definition of its angles and delays."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from arrayloc.errors import InputError
+from arrayloc.types import Complexes, Floats
+
+SPEED_OF_LIGHT = 299_792_458.0
+SPEED_OF_SOUND = 343.0
+
+
+def toward(azimuth: ArrayLike, elevation: ArrayLike = 0.0) -> Floats:
+    """Return unit vectors (..., 3) from the array to sources at these angles, in degrees.
+
+    Azimuth runs counter-clockwise from +x, and elevation up from the xy plane.
+    """
+    around, up = np.broadcast_arrays(np.radians(azimuth), np.radians(elevation))
+    return np.stack([np.cos(around) * np.cos(up), np.sin(around) * np.cos(up), np.sin(up)], -1)
+
+
+def turn(start: ArrayLike, end: ArrayLike) -> Floats:
+    """Return the shorter turn from one azimuth to another: degrees in [-180, 180)."""
+    return np.asarray((np.subtract(end, start) + 180.0) % 360.0 - 180.0)
+
+
+@dataclass(frozen=True, eq=False, init=False)
+class Array:
+    """Where the sensors are, and how fast waves cross them.
+
+    Parameters
+    ----------
+    positions
+        (sensors, 3) or (sensors, 2) metres, in the order of the channels.
+    speed
+        Metres a second.
+    coupling
+        (sensors, sensors) complex: what each channel (row) receives of each sensor (column).
+        Calibration fills it in; None is the identity.
+
+    Examples
+    --------
+    >>> pair = Array([[0, 0], [3.43, 0]], speed=343)
+    >>> pair.leads(azimuth=0).round(3).tolist()
+    [0.0, 0.01]
+    """
+
+    positions: Floats
+    speed: float
+    coupling: Complexes | None
+
+    def __init__(
+        self,
+        positions: ArrayLike,
+        speed: float = SPEED_OF_LIGHT,
+        *,
+        coupling: ArrayLike | None = None,
+    ) -> None:
+        places = _checked_positions(positions)
+        if not (np.isfinite(speed) and speed > 0):
+            raise InputError(f"speed must be positive, in metres a second; got {speed}")
+        mixing = None if coupling is None else np.array(coupling, complex)
+        if mixing is not None and mixing.shape != (len(places),) * 2:
+            raise InputError(f"coupling must be {len(places)} by {len(places)}; got {mixing.shape}")
+        object.__setattr__(self, "positions", places)
+        object.__setattr__(self, "speed", float(speed))
+        object.__setattr__(self, "coupling", mixing)
+
+    def __len__(self) -> int:
+        return len(self.positions)
+
+    @property
+    def aperture(self) -> float:
+        """The largest distance between two sensors, in metres."""
+        return float(np.linalg.norm(self.positions[:, None] - self.positions, axis=-1).max())
+
+    def leads(self, azimuth: ArrayLike, elevation: ArrayLike = 0.0) -> Floats:
+        """Return the seconds (..., sensors) by which each sensor hears before the origin."""
+        return toward(azimuth, elevation) @ self.positions.T / self.speed
+
+    def response(
+        self, frequency: ArrayLike, azimuth: ArrayLike, elevation: ArrayLike = 0.0
+    ) -> Complexes:
+        """Return each channel's response (..., sensors) to a unit plane wave.
+
+        The absolute `frequency` (Hz) and the angles (degrees) broadcast together. The sensor at
+        ``z`` sees ``exp(+2j pi f u.z / speed)``, with ``u`` pointing to the source.
+        """
+        cycles = np.asarray(frequency)[..., None] * self.leads(azimuth, elevation)
+        heard: Complexes = np.exp(2j * np.pi * cycles)
+        return heard if self.coupling is None else heard @ self.coupling.T
+
+
+def _checked_positions(positions: ArrayLike) -> Floats:
+    """Return a read-only (sensors, 3) copy."""
+    try:
+        places = np.array(positions, float)
+    except (TypeError, ValueError):
+        raise InputError("positions must be numbers, one row of x, y, z for each sensor") from None
+    if places.ndim != 2 or places.shape[1] not in (2, 3) or not len(places):
+        raise InputError(
+            f"positions must be (sensors, 3) or (sensors, 2), a row a sensor; got {places.shape}"
+        )
+    if not np.isfinite(places).all():
+        raise InputError("positions hold NaN or infinite values; give every sensor a place")
+    places = np.pad(places, [(0, 0), (0, 3 - places.shape[1])])
+    places.flags.writeable = False
+    return places

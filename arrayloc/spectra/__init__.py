@@ -1,0 +1,1 @@
+"""Spectra and Slepian kernels. Knows nothing of arrays or recordings."""

@@ -1,0 +1,1 @@
+"""Samples in and out: files and radios. Knows nothing of the analysis."""
