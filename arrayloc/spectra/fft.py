@@ -1,0 +1,70 @@
+"""Fourier transforms along the last axis, through pyFFTW with plans kept for reuse.
+
+Scaling is NumPy's. Plans are estimated, never measured: they run as fast and cost nothing to make.
+"""
+
+import threading
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+import pyfftw
+
+from arrayloc.types import Complexes, Floats, Signal
+
+# Larger buffers would pin memory, and beside such a transform its planning is negligible.
+_LARGEST_KEPT = 2**20
+
+
+def fast_length(length: int) -> int:
+    """Return the least even length, not below `length`, that transforms quickly."""
+    return 2 * int(pyfftw.next_fast_len((length + 1) // 2))
+
+
+def fft(values: Signal, length: int | None = None) -> Complexes:
+    """Return the DFT of `values`, cut or padded with zeros to `length`."""
+    return _transform("fft", values, length or values.shape[-1])
+
+
+def ifft(values: Signal, length: int | None = None) -> Complexes:
+    """Return the inverse of `fft`."""
+    return _transform("ifft", values, length or values.shape[-1])
+
+
+def rfft(values: Floats, length: int | None = None) -> Complexes:
+    """Return the ``length // 2 + 1`` DFT bins of real `values` from zero frequency up."""
+    return _transform("rfft", values, length or values.shape[-1])
+
+
+def irfft(values: Complexes, length: int) -> Floats:
+    """Return the inverse of `rfft`: `length` real samples."""
+    return _transform("irfft", values, length)
+
+
+def _transform(kind: str, values: Signal, length: int) -> Signal:
+    rows = values.shape[:-1]
+    single = values.dtype in (np.float32, np.complex64)
+    planner = _kept_plan if np.prod(rows) * length <= _LARGEST_KEPT else _plan
+    plan = planner(kind, rows, length, single, threading.get_ident())
+    buffer = plan.input_array
+    used = min(values.shape[-1], buffer.shape[-1])
+    buffer[..., :used] = values[..., :used]
+    buffer[..., used:] = 0
+    plan.execute()
+    output: Signal = plan.output_array
+    return output * (1 / length) if kind.startswith("i") else output.copy()
+
+
+def _plan(kind: str, rows: tuple[int, ...], length: int, single: bool, _thread: int) -> Any:
+    """Return a plan with buffers of its own; no two threads may share one."""
+    real, complex_ = ("float32", "complex64") if single else ("float64", "complex128")
+    halved = kind.endswith("rfft")
+    time = pyfftw.empty_aligned((*rows, length), real if halved else complex_)
+    frequency = pyfftw.empty_aligned((*rows, length // 2 + 1 if halved else length), complex_)
+    flags = ("FFTW_ESTIMATE", "FFTW_DESTROY_INPUT")
+    if kind.startswith("i"):
+        return pyfftw.FFTW(frequency, time, direction="FFTW_BACKWARD", flags=flags)
+    return pyfftw.FFTW(time, frequency, flags=flags)
+
+
+_kept_plan = lru_cache(maxsize=32)(_plan)
