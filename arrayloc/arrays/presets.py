@@ -3,12 +3,12 @@
 import numpy as np
 
 from arrayloc.arrays.array import toward
+from arrayloc.arrays.geometry import MOST_SENSORS
 from arrayloc.errors import InputError
 from arrayloc.types import Floats
 from arrayloc.units import parse_quantity
 
 FORMS = {"uca": "uca:COUNT:RADIUS", "ula": "ula:COUNT:SPACING", "kraken": "kraken:RADIUS"}
-MOST_SENSORS = 4096
 _KRAKEN_CHANNELS = 5
 
 
