@@ -7,7 +7,7 @@ from typing import Literal
 
 from arrayloc.errors import InputError
 
-Unit = Literal["Hz", "s", "m", "m/s", "deg", "dB"]
+Unit = Literal["Hz", "s", "m", "m/s", "deg", "deg/s", "dB"]
 
 _RATE_PREFIXES = {"": "1", "k": "1e3", "K": "1e3", "M": "1e6", "G": "1e9", "g": "1e9"}
 _RATE_NAMES = ("", "Hz", "hz", "HZ", "S/s", "sps", "Sps", "SPS")
@@ -19,6 +19,7 @@ _SCALES: dict[Unit, dict[str, str]] = {
     "m": {"m": "1", "mm": "1e-3", "cm": "1e-2", "km": "1e3", "in": "0.0254", "ft": "0.3048"},
     "m/s": {"m/s": "1", "km/s": "1e3"},
     "deg": {"deg": "1", "°": "1"},
+    "deg/s": {"deg/s": "1", "°/s": "1"},
     "dB": {"dB": "1", "db": "1"},
 }
 _EXAMPLES: dict[Unit, str] = {
@@ -27,6 +28,7 @@ _EXAMPLES: dict[Unit, str] = {
     "m": "a length such as 0.26, 26cm or 260mm",
     "m/s": "a speed such as 343 or 1.5km/s",
     "deg": "an angle in degrees, such as 45 or -12.5",
+    "deg/s": "a rate in degrees a second, such as 10 or -2.5",
     "dB": "a level in decibels, such as 20 or -3.5dB",
 }
 _QUANTITY = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d{1,3})?)\s*(\S*)")
@@ -65,3 +67,14 @@ def format_hertz(hertz: float, *, digits: int = 9) -> str:
     """
     scale, name = prefix_for(float(f"{hertz:.{digits}g}"))
     return f"{hertz / scale:.{digits}g} {name}"
+
+
+def format_seconds(seconds: float) -> str:
+    """Return a time with its unit, to four significant digits.
+
+    >>> format_seconds(0.05), format_seconds(1200)
+    ('50 ms', '1200 s')
+    """
+    if 0 < abs(seconds) < 1:
+        return f"{seconds * 1e3:.4g} ms"
+    return f"{float(f'{seconds:.4g}'):.9g} s"

@@ -24,6 +24,7 @@ _SPELLINGS = {
 _MEANING = {word: meaning for meaning, words in _SPELLINGS.items() for word in words.split()}
 _PLANES = (("x", "y"), ("east", "north"), ("longitude", "latitude"))
 _DEGREES = {"deg", "degree", "degrees", "dd", "n", "e"}
+_SUMMARIES = {"total", "sum", "mean", "average"}
 _FILLER = re.compile(
     r"\b(?:pos|position|coord|coordinate|offset|axis|mic|sensor|antenna|number|no|wgs|in(?= \w))\b"
 )
@@ -57,6 +58,8 @@ def parse_table(text: str) -> Geometry:
     table = {row.line: row.cells(separator) for row in body}
     if separator == "\t":
         headings, table = _close_up(headings, table)
+    if {cell.lower() for cell in table[body[-1].line]} & _SUMMARIES:
+        raise InputError(f"line {body[-1].line} is a summary and not a sensor; remove it")
 
     notes: list[str] = []
     if headings:
@@ -75,9 +78,9 @@ def parse_table(text: str) -> Geometry:
 def _split_at_header(rows: list[Row], separator: str) -> tuple[list[Row], list[str], list[Row]]:
     """Return the rows above the header, its headings (none if it is absent) and the data rows."""
     first = next((n for n, row in enumerate(rows) if row.has_coordinates(separator)), len(rows))
-    # A comment may be the header, as NumPy writes it, but only if no other line is.
-    plain = [n for n, row in enumerate(rows) if not row.comment]
-    for place in plain + [n for n in reversed(range(first)) if rows[n].comment]:
+    # Nearest the numbers first. A comment may be the header, as NumPy writes it, if no other is.
+    places = [*reversed(range(first)), *(n for n in range(first, len(rows)) if not rows[n].comment)]
+    for place in sorted(places, key=lambda n: rows[n].comment):
         if headings := _headings(rows[place], separator):
             return rows[:place], headings, [row for row in rows[place + 1 :] if not row.comment]
     above, body = rows[:first], [row for row in rows[first:] if not row.comment]
@@ -109,7 +112,7 @@ def _interpret(heading: str) -> tuple[str | None, str]:
     """Return what a heading such as ``Pos X [mm]`` names, if anything, and the words after it."""
     plain = " ".join(re.findall(r"[^\W\d_]+", heading.lower()))
     words = _FILLER.sub("", _AXIS_RUN_ON.sub(r"\1 \2", plain).replace("  ", " ")).split()
-    return (_MEANING.get(words[0]), " ".join(words[1:])) if words else (None, "")
+    return (_MEANING.get(words[0]), " ".join(dict.fromkeys(words[1:]))) if words else (None, "")
 
 
 def _join_units(words: list[str]) -> list[str]:

@@ -1,0 +1,1 @@
+"""Made-up recordings whose truth is known."""

@@ -1,0 +1,132 @@
+"""Sources as text for the terminal. Columns never wrap or shorten, so no digit is ever lost."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+
+from arrayloc.recording import Recording
+from arrayloc.results import Ambiguity, Source
+from arrayloc.units import format_hertz, format_seconds, prefix_for
+from arrayloc.views.records import compass_bearing
+
+_MISSING = "-"
+# A sparse array has grating lobes without number; JSON lists them all.
+_MOST_AMBIGUITIES = 4
+
+
+def format_table(columns: Mapping[str, Sequence[str]]) -> str:
+    """Return columns of equal length under their headings, aligned to the right.
+
+    >>> print(format_table({"#": ["0", "1"], "SNR": ["20.0 dB", "5.5 dB"]}))
+    #      SNR
+    0  20.0 dB
+    1   5.5 dB
+    """
+    stacks = [[heading, *cells] for heading, cells in columns.items()]
+    padded = [[cell.rjust(max(map(len, stack))) for cell in stack] for stack in stacks]
+    return "\n".join("  ".join(row).rstrip() for row in zip(*padded, strict=True))
+
+
+def source_columns(
+    sources: Sequence[Source], *, heading: float | None = None
+) -> dict[str, list[str]]:
+    """Return a column for each figure that any of the sources has, with units."""
+    columns = {
+        "Frequency": format_frequencies(sources),
+        "Bandwidth": [format_bandwidth(source.bandwidth) for source in sources],
+        "Power": [_decibels(source.power_db) for source in sources],
+        "SNR": [_decibels(source.snr_db) for source in sources],
+    }
+    if all(source.azimuth is None for source in sources):
+        return columns
+    columns["Azimuth"] = [format_angle(s.azimuth, s.azimuth_std, wrap=True) for s in sources]
+    if any(source.elevation_std is not None or source.elevation for source in sources):
+        columns["Elevation"] = [format_angle(s.elevation, s.elevation_std) for s in sources]
+    if heading is not None:
+        columns["Compass"] = [
+            format_angle(
+                None if s.azimuth is None else compass_bearing(s.azimuth, heading), wrap=True
+            )
+            for s in sources
+        ]
+    columns["Fit"] = [
+        _MISSING if s.plane_wave_fit is None else f"{s.plane_wave_fit:.1%}" for s in sources
+    ]
+    return columns
+
+
+def describe_sources(sources: Sequence[Source], *, heading: float | None = None) -> str:
+    """Return the table of sources, and below it the other directions that each may have."""
+    if not sources:
+        return "No sources found."
+    numbers = {"#": [str(number) for number in range(len(sources))]}
+    table = format_table(numbers | source_columns(sources, heading=heading))
+    return "\n\n".join(filter(None, [table, "\n".join(_ambiguities(sources, heading))]))
+
+
+def describe_recording(recording: Recording) -> str:
+    """Return a line on the samples, and another on the array and the speed if there is one."""
+    channels, length = recording.samples.shape
+    rate = format_hertz(recording.sample_rate).replace("Hz", "S/s")
+    kind = "complex" if recording.samples.dtype.kind == "c" else "real"
+    text = (
+        f"{channels} {kind} channel{'s' * (channels > 1)}, "
+        f"{format_seconds(length / recording.sample_rate)} at {rate}"
+    )
+    if recording.center_frequency:
+        text += f", tuned to {format_hertz(recording.center_frequency)}"
+    if array := recording.array:
+        text += f"\nArray {array.aperture:.4g} m across, waves at {array.speed:.9g} m/s"
+    return text
+
+
+def format_frequencies(sources: Sequence[Source]) -> list[str]:
+    """Return the centres in one unit, to a hundredth of the narrowest band."""
+    scale, unit = prefix_for(max((abs(source.frequency) for source in sources), default=0))
+    narrowest = min((source.bandwidth for source in sources if source.bandwidth > 0), default=1)
+    decimals = min(max(math.ceil(math.log10(100 * scale / narrowest)), 0), 9)
+    return [f"{source.frequency / scale:z.{decimals}f} {unit}" for source in sources]
+
+
+def format_bandwidth(hertz: float) -> str:
+    """Return a width to three digits."""
+    return format_hertz(hertz, digits=3)
+
+
+def format_angle(angle: float | None, std: float | None = None, *, wrap: bool = False) -> str:
+    """Return degrees, with their standard deviation if known. With `wrap`, 360 is written as 0.
+
+    >>> format_angle(359.999, 0.25, wrap=True), format_angle(-12.3)
+    ('0.00° ± 0.25°', '-12.30°')
+    """
+    if angle is None:
+        return _MISSING
+    text = f"{round(angle, 2) % 360 if wrap else angle:z.2f}°"
+    if std is None:
+        return text
+    if not std < 180:
+        return f"{text} ±  any "
+    # Never 0.00, which would claim to be exact.
+    return f"{text} ± {max(std, 0.01):4.{2 if std < 9.995 else 1 if std < 99.95 else 0}f}°"
+
+
+def _decibels(level: float) -> str:
+    return f"{level:z.1f} dB" if math.isfinite(level) else _MISSING
+
+
+def _ambiguities(sources: Sequence[Source], heading: float | None) -> Iterator[str]:
+    for number, source in enumerate(sources):
+        shown = source.ambiguities[:_MOST_AMBIGUITIES]
+        others = [_direction(other, source, heading) for other in shown]
+        if hidden := len(source.ambiguities) - len(shown):
+            others.append(f"{hidden} more")
+        if others:
+            yield f"Source {number} could equally be at {'; or '.join(others)}."
+
+
+def _direction(other: Ambiguity, source: Source, heading: float | None) -> str:
+    text = f"azimuth {format_angle(other.azimuth, wrap=True)}"
+    if other.elevation or source.elevation:
+        text += f", elevation {format_angle(other.elevation)}"
+    if heading is not None:
+        text += f", compass {format_angle(compass_bearing(other.azimuth, heading), wrap=True)}"
+    return f"{text} ({other.kind})"
