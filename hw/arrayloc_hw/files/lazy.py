@@ -105,3 +105,9 @@ def joined(parts: Sequence[Samples]) -> Samples:
         return np.hstack([parts[i][:, max(start - edges[i], 0) : stop - edges[i]] for i in touched])
 
     return LazySamples((parts[0].shape[0], edges[-1]), parts[0].dtype, read)
+
+
+def mapped(samples: Samples, change: Callable[[NDArray[Any]], NDArray[Any]]) -> Samples:
+    """Return samples with `change`, which must keep their shape, applied to each block read."""
+    dtype = change(np.empty((samples.shape[0], 0), samples.dtype)).dtype
+    return LazySamples(samples.shape, dtype, lambda start, stop: change(samples[:, start:stop]))
