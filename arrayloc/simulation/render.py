@@ -104,7 +104,7 @@ def _add_arrival(heard: Complexes, sent: Complexes, scene: Scene, emitter: Emitt
     step = int(np.clip(step, _SHORTEST_STEP, length))
     for middle in range(0, length + step, step):
         first, last = max(middle - step - margin, 0), min(middle + step + margin, length)
-        piece = sent[first:last] * _rise(1 - np.abs(np.arange(first, last) - middle) / step)
+        piece = sent[first:last] * np.maximum(1 - np.abs(np.arange(first, last) - middle) / step, 0)
         azimuth = emitter.azimuth + emitter.azimuth_rate * (middle - margin) / scene.sample_rate
         _add_steered(heard[:, first:last], piece, scene, azimuth, emitter.elevation)
 

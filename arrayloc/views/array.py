@@ -23,9 +23,9 @@ def array_figure(array: Array, band: Interval | None = None, *, title: str = "")
     neighbours are half a wavelength apart, and an octave either side, as far as the band allows.
     """
     figure = new_figure(title, width=10.5, height=5.2)
-    left, right = (figure.add_gridspec(1, 2)[0, column] for column in range(2))
-    _draw_sensors(figure.add_subplot(left), array)
-    _draw_pattern(add_dial(figure, right), array, _frequencies(array, band))
+    grid = figure.add_gridspec(1, 2, wspace=0.08)
+    _draw_sensors(figure.add_subplot(grid[0]), array)
+    _draw_pattern(add_dial(figure, grid[1]), array, _frequencies(array, band))
     return figure
 
 

@@ -80,10 +80,10 @@ def describe_recording(recording: Recording) -> str:
 
 
 def format_frequencies(sources: Sequence[Source]) -> list[str]:
-    """Return the centres in one unit, to a hundredth of the narrowest band."""
+    """Return the centres in one unit, to a thirtieth of the narrowest band."""
     scale, unit = prefix_for(max((abs(source.frequency) for source in sources), default=0))
     narrowest = min((source.bandwidth for source in sources if source.bandwidth > 0), default=1)
-    decimals = min(max(math.ceil(math.log10(100 * scale / narrowest)), 0), 9)
+    decimals = min(max(math.ceil(math.log10(30 * scale / narrowest)), 0), 9)
     return [f"{source.frequency / scale:z.{decimals}f} {unit}" for source in sources]
 
 
