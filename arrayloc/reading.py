@@ -92,7 +92,8 @@ def read(
     stored = _overridden(read_stored(paths, options), sample_rate, center_frequency)
     if stored.sample_rate is None:
         raise MissingSampleRateError(
-            f"{paths[0]} does not state its sample rate; give --sample-rate (in Python, sample_rate)"
+            f"{paths[0]} does not state its sample rate; "
+            "give --sample-rate (in Python, sample_rate)"
         )
     count = stored.samples.shape[0]
     if channels is not None:
@@ -245,11 +246,9 @@ def _span(recording: Recording, start: float | None, duration: float | None) -> 
         raise InputError(f"--start is in seconds from the first sample, 0 or more; got {start:g}")
     if duration is not None and not duration > 0:
         raise InputError(f"--duration must be above 0 seconds; got {duration:g}")
-    first = recording.index_at(start)
+    first, end = recording.index_at(start), recording.time_at(length)
     if first == length:
-        raise InputError(
-            f"--start {start:g} is past the end: the recording lasts {recording.time_at(length):g} s"
-        )
+        raise InputError(f"--start {start:g} is past the end: the recording lasts {end:g} s")
     stop = length if duration is None else recording.index_at(start + duration)
     if stop == first:
         raise InputError(f"no sample lies in the {duration:g} s from {start:g} s; take longer")

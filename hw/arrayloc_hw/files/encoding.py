@@ -74,13 +74,13 @@ def decode(values: NDArray[Any]) -> NDArray[Any]:
     if parts := complex_parts(values.dtype):
         return as_complex(*(decode(values[part]) for part in parts))
     if values.dtype == INT24:
-        return (values["high"] + values["low"] * np.float32(2**-8)) * np.float32(2**-15)
+        return np.asarray(decode(values["high"]) + values["low"] * np.float32(2**-23))
     kind, size = values.dtype.kind, values.dtype.itemsize
     if kind == "c":
         return values.astype(np.complex64 if size == 8 else np.complex128, copy=False)
     if kind == "f" or size == 8:
         return values.astype(np.float32 if size <= 4 else np.float64, copy=False)
-    floats = values.astype(np.float32 if size <= 2 else np.float64)
+    floats: NDArray[Any] = values.astype(np.float32 if size <= 2 else np.float64)
     floats *= 2.0 ** (1 - 8 * size)
     return floats - 1 if kind == "u" else floats
 

@@ -44,13 +44,13 @@ HDF5 = Format("HDF5", "hdf5", _CONTAINER)
 _SIGNATURES = {
     rb"(RIFF|RF64|BW64)....WAVE": Format("WAV", "wav"),
     rb"fLaC": Format("FLAC", "audio"),
-    rb"FORM....AIF[FC]|RIFX....WAVE|riff\x2e\x91|caff\0\1|\.snd\0|OggS\0": Format("sound", "audio"),
+    rb"FORM....AIF[FC]|RIFX....WAVE|riff\x2e\x91|caff\0|\.snd\0|OggS\0": Format("sound", "audio"),
     rb"\x93NUMPY": Format("NumPy", "npy", ("time_axis",)),
     rb"MATLAB 7\.3 MAT-file": Format("MATLAB 7.3", "hdf5", _CONTAINER),
     rb"MATLAB 5\.0 MAT-file": Format("MATLAB 5", "matlab", _CONTAINER),
     rb"(.{512}|.{1024}|.{2048})?\x89HDF\r\n\x1a\n": HDF5,
-    rb"PK\3\4.{26}[^\0]*?\.npy": Format("NumPy archive", "npz", _CONTAINER),
-    rb"PK\3\4|.{257}ustar": SIGMF,
+    rb"PK\x03\x04.{26}[^\0]*?\.npy": Format("NumPy archive", "npz", _CONTAINER),
+    rb"PK\x03\x04|.{257}ustar": SIGMF,
     rb'(\xef\xbb\xbf)?\s*\{\s*"(global|captures|annotations|collection)"': SIGMF,
     rb"\x5a\xb9\xf7\x2b": Format("Heimdall frames", "heimdall"),
 }

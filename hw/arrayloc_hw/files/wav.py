@@ -69,7 +69,7 @@ def read(path: Path, options: ReadOptions) -> Stored:
     width, spare = divmod(frame, channels or frame + 1)
     if spare or (encoding, width) not in _TYPES or not 0 < bits <= 8 * width:
         raise InputError(
-            f"its WAV header is damaged: it gives {channels} channels of {bits} bits in {frame} bytes"
+            f"its WAV header is damaged: {channels} channels of {bits} bits in {frame} bytes"
         )
     dtype = np.dtype(_TYPES[encoding, width])
     lengths = [size // frame for _, size in chunks.data]
