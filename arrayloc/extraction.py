@@ -1,10 +1,14 @@
-"""One source as a small recording of its own: tuned to its centre, and decimated to its width."""
+"""One source on its own: as sound, or tuned to its centre and decimated to its width."""
 
+import json
+from collections.abc import Mapping
 from dataclasses import replace
+from pathlib import Path
+from typing import Any
 
 import numpy as np
-from scipy.signal import resample_poly
 
+from arrayloc.errors import InputError
 from arrayloc.recording import Recording
 from arrayloc.results import Source
 from arrayloc.spectra.fft import fast_length, ifft, rfft
@@ -16,15 +20,19 @@ _OVERSAMPLING = 1.5
 _FEWEST_SAMPLES = 1024
 # Aliases fall some 90 dB down.
 _FILTER_WINDOW = ("kaiser", 9.0)
+# Bytes; the sizes in a WAV header have 32 bits.
+_LARGEST_WAV = 2**32 - 2**16
 
 
 def tune(waveform: Signal, source: Source, recording: Recording) -> Recording:
     """Return a source's `waveform`, (time,), as one complex channel of the same mean square.
 
     Each segment of the `recording` that it came from is filtered alone, and stays a segment.
-    The centre frequency is the source's. Where that is negative, as it can be in a recording with
-    no carrier, it is 0, and only ``settings["source_frequency"]`` tells where the source was.
+    The centre frequency is the source's, or 0 where that is negative, as it can be in a recording
+    with no carrier.
     """
+    from scipy.signal import resample_poly
+
     factor = _decimation(recording.sample_rate, source.bandwidth, len(waveform))
     pieces, segments, start = [], [], 0
     for run in recording.segments:
@@ -42,8 +50,22 @@ def tune(waveform: Signal, source: Source, recording: Recording) -> Recording:
         center_frequency=max(source.frequency, 0.0),
         segments=segments,
         start_time=recording.start_time,
-        settings={"source_frequency": source.frequency},
     )
+
+
+def write_wav(
+    path: Path, waveform: Floats, sample_rate: int, *, history: Mapping[str, Any]
+) -> None:
+    """Write real samples as 32-bit floats, on their own scale, with `history` as the comment."""
+    import soundfile
+
+    kind = "WAV" if 4 * len(waveform) < _LARGEST_WAV else "RF64"
+    try:
+        with soundfile.SoundFile(path, "w", sample_rate, 1, "FLOAT", format=kind) as file:
+            file.comment = json.dumps(history)
+            file.write(waveform)
+    except (soundfile.SoundFileError, OverflowError) as error:
+        raise InputError(f"cannot write {path}: {error}") from None
 
 
 def _decimation(sample_rate: float, bandwidth: float, length: int) -> int:

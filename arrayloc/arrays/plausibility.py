@@ -14,9 +14,11 @@ _SMALLEST = 0.01
 _SAME_PLACE = 1e-6
 
 
-def geometry_warnings(array: Array, *, sample_rate: float, center_frequency: float) -> list[str]:
+def geometry_warnings(
+    array: Array | None, *, sample_rate: float, center_frequency: float
+) -> list[str]:
     """Return a sentence for sensors in one place, and for a size that suggests the wrong unit."""
-    if len(array) < 2:
+    if array is None or len(array) < 2:
         return []
     distances = np.linalg.norm(array.positions[:, None] - array.positions, axis=-1)
     together = distances < _SAME_PLACE

@@ -22,3 +22,9 @@ def tell(message: str) -> None:
 def warn(message: str) -> None:
     """Print a warning to standard error."""
     tell(f"Warning: {message}")
+
+
+def show(text: str) -> None:
+    """Print a result to standard output, as plain text and ahead of any later warning."""
+    encoding = sys.stdout.encoding or "utf-8"
+    print(printable(text).encode(encoding, "replace").decode(encoding), flush=True)

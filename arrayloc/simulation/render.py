@@ -62,7 +62,7 @@ def _margin(scene: Scene) -> int:
     """Return the samples needed at each end: the longest delay, and the fade."""
     if scene.array is None:
         return _FADE
-    delay = np.linalg.norm(scene.array.positions, axis=1).max() / scene.array.speed
+    delay = float(np.linalg.norm(scene.array.positions, axis=1).max()) / scene.array.speed
     return _FADE + math.ceil(delay * scene.sample_rate)
 
 
@@ -91,7 +91,7 @@ def _sent(scene: Scene, emitter: Emitter, length: int, random: Generator) -> Com
 
 def _rise(progress: Floats) -> Floats:
     """Return a smooth step from 0 to 1 as `progress` goes from 0 to 1."""
-    return np.sin(np.pi / 2 * np.clip(progress, 0, 1)) ** 2
+    return np.asarray(np.sin(np.pi / 2 * np.clip(progress, 0, 1)) ** 2)
 
 
 def _add_arrival(heard: Complexes, sent: Complexes, scene: Scene, emitter: Emitter) -> None:

@@ -20,7 +20,7 @@ def envelope(kind: Kind, length: int, width: float, random: Generator) -> Comple
         return np.full(length, np.exp(2j * np.pi * random.random()))
     make = {"noise": _noise, "qpsk": _qpsk, "fm": _fm, "ofdm": _ofdm}[kind]
     samples = make(length, width, random)
-    return samples / np.sqrt(np.mean(np.abs(samples) ** 2))
+    return samples / float(np.sqrt(np.mean(np.abs(samples) ** 2)))
 
 
 def _noise(length: int, width: float, random: Generator) -> Complexes:

@@ -56,14 +56,12 @@ def result_record(
     *,
     notes: Iterable[str] = (),
     heading: float | None = None,
-    provenance: Provenance | None = None,
 ) -> dict[str, Any]:
-    """Return the object that ``localize --json`` prints."""
+    """Return the object that ``localize --json`` prints, less its `Provenance.record`."""
     return {
         "sources": [source_record(source, heading=heading) for source in sources],
         "warnings": list(warnings),
         "notes": list(notes),
-        **(provenance.record() if provenance else {}),
     }
 
 

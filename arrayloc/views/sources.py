@@ -69,18 +69,18 @@ def _draw_spectrum(axes: Axes, spectrum: Spectrum, sources: Sequence[Source]) ->
     axes.plot(frequencies, density, color="#555555", linewidth=0.8, label="spectrum")
     axes.plot(frequencies, floor, color=INK, linewidth=1.2, linestyle="--", label="noise floor")
 
-    rows = _rows(sources, least_width=0.04 * np.ptp(spectrum.frequencies))
+    rows = _rows(sources, least_width=0.04 * float(np.ptp(spectrum.frequencies)))
     pitch = min(0.06, 0.45 / (max(rows, default=0) + 1))
     for number, (source, row) in enumerate(zip(sources, rows, strict=True)):
         edges = (source.frequency + np.array([-0.5, 0.5]) * source.bandwidth) / scale
         height, above = 0.955 - pitch * row, axes.get_xaxis_transform()
-        axes.axvspan(*edges, ymax=height, color=colour(number), alpha=0.13, linewidth=0.8)
+        axes.axvspan(edges[0], edges[1], 0, height, color=colour(number), alpha=0.13, linewidth=0.8)
         axes.plot(edges, [height] * 2, color=colour(number), linewidth=2.5, transform=above)
         _badge(axes, number, edges.mean(), height, transform=above)
 
     bottom, top = axes.get_ylim()
     if np.isfinite(floor).any():
-        bottom = max(bottom, np.nanmin(floor) - _BELOW_FLOOR_DB)
+        bottom = max(bottom, float(np.nanmin(floor)) - _BELOW_FLOOR_DB)
     headroom = 0.04 + pitch * (max(rows, default=0) + 1)
     axes.set_ylim(bottom, top + (top - bottom) * headroom / (1 - headroom))
     axes.set_xlim(spectrum.frequencies[0] / scale, spectrum.frequencies[-1] / scale)
@@ -157,6 +157,5 @@ def _badge(
     """Write a source's number on a disc of its colour."""
     ink, disc = (colour(number), "white") if hollow else ("white", colour(number))
     box = {"boxstyle": "circle,pad=0.25", "facecolor": disc, "edgecolor": colour(number)}
-    layer = 4 if hollow else 5
-    style = {"ha": "center", "va": "center", "size": 8, "weight": "bold", "zorder": layer}
-    axes.text(x, y, str(number), color=ink, bbox=box, **style | placement)
+    text = axes.text(x, y, str(number), color=ink, bbox=box, zorder=4 if hollow else 5, **placement)
+    text.set(horizontalalignment="center", verticalalignment="center", size=8, weight="bold")

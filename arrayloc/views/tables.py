@@ -48,9 +48,7 @@ def source_columns(
             )
             for s in sources
         ]
-    columns["Fit"] = [
-        _MISSING if s.plane_wave_fit is None else f"{s.plane_wave_fit:.1%}" for s in sources
-    ]
+    columns["Fit"] = [_percent(source.plane_wave_fit) for source in sources]
     return columns
 
 
@@ -107,6 +105,10 @@ def format_angle(angle: float | None, std: float | None = None, *, wrap: bool = 
         return f"{text} ±  any "
     # Never 0.00, which would claim to be exact.
     return f"{text} ± {max(std, 0.01):4.{2 if std < 9.995 else 1 if std < 99.95 else 0}f}°"
+
+
+def _percent(share: float | None) -> str:
+    return _MISSING if share is None or math.isnan(share) else f"{share:.1%}"
 
 
 def _decibels(level: float) -> str:

@@ -1,0 +1,91 @@
+"""``arrayloc localize``: list the sources in a recording."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from arrayloc.cli.inputs import Files, ReaderOptions, with_reader_options
+from arrayloc.cli.outputs import Overwrite
+from arrayloc.cli.report import (
+    AnnotationsFile,
+    Heading,
+    check_heading,
+    check_reports,
+    provenance,
+    show_result,
+)
+from arrayloc.cli.search import SearchOptions, with_search_options
+from arrayloc.cli.terminal import show
+
+
+@with_search_options
+@with_reader_options
+def localize(
+    files: Files,
+    reader: ReaderOptions,
+    search: SearchOptions,
+    json: Annotated[
+        bool, typer.Option("--json", help="Print one JSON object in place of the table.")
+    ] = False,
+    plot: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Draw the spectrum and bearings: .png, .pdf or .svg."),
+    ] = None,
+    csv: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write the sources as CSV.")
+    ] = None,
+    annotations: AnnotationsFile = None,
+    heading: Heading = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Find the sources in a recording: how many, their bands and their directions.
+
+    Azimuth runs counter-clockwise from the array's +x axis. Sources are listed strongest first.
+    """
+    from arrayloc.views.records import result_record, source_fields, to_json
+
+    check_reports(
+        csv,
+        plot=plot,
+        annotations=annotations,
+        files=files,
+        reader=reader,
+        search=search,
+        overwrite=overwrite,
+    )
+    recording = reader.read(files)
+    check_heading(heading, recording)
+    result = search.localize(recording)
+    origin = provenance(files, reader, search, heading=heading)
+    record = result_record(result.sources, result.warnings, notes=recording.notes, heading=heading)
+
+    if csv is not None:
+        from arrayloc.views.spreadsheet import write_csv
+
+        rows = [{**row, "warnings": " ".join(result.warnings)} for row in record["sources"]]
+        write_csv(csv, [*source_fields(heading=heading), "warnings"], rows, origin)
+    if annotations is not None:
+        from arrayloc.views.annotations import Annotation, own_metadata, write_annotations
+
+        whole = replace(reader, start=None, duration=None, unobserved=None).read(files)
+        span = whole.index_at(reader.start or 0), recording.samples.shape[1]
+        write_annotations(
+            annotations,
+            [Annotation(source, f"source {n}", *span) for n, source in enumerate(result.sources)],
+            recording=whole,
+            provenance=origin,
+            heading=heading,
+            original=own_metadata(files),
+        )
+    if plot is not None:
+        from arrayloc.views.figures import save_figure
+        from arrayloc.views.sources import result_figure
+
+        save_figure(result_figure(result, recording.array, title=files[0].name), plot)
+
+    if json:
+        show(to_json(record | origin.record(), indent=2))
+    else:
+        show_result(origin.input, recording, result, heading=heading)

@@ -1,0 +1,28 @@
+"""Lets several commands share a group of flags, declared once as the fields of a dataclass."""
+
+import inspect
+from collections.abc import Callable
+from functools import wraps
+from typing import Any
+
+Command = Callable[..., None]
+
+
+def flag_group(name: str, group: type) -> Callable[[Command], Command]:
+    """Return a decorator that shows Typer the fields of `group` for the parameter `name`."""
+    flags = inspect.signature(group).parameters
+
+    def decorate(command: Command) -> Command:
+        own = [each for each in inspect.signature(command).parameters.values() if each.name != name]
+        parameters = [each.replace(kind=each.KEYWORD_ONLY) for each in [*own, *flags.values()]]
+
+        @wraps(command)
+        def run(**arguments: Any) -> None:
+            values = group(**{flag: arguments.pop(flag) for flag in flags})
+            command(**{name: values}, **arguments)
+
+        run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+        run.__annotations__ = {each.name: each.annotation for each in parameters}
+        return run
+
+    return decorate

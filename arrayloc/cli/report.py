@@ -1,0 +1,87 @@
+"""The flags and the words with which commands report their sources."""
+
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from arrayloc.cli.inputs import ReaderOptions
+from arrayloc.cli.outputs import check_outputs
+from arrayloc.cli.quantities import degrees
+from arrayloc.cli.search import SearchOptions
+from arrayloc.cli.terminal import show, warn
+from arrayloc.errors import InputError
+
+if TYPE_CHECKING:
+    from arrayloc.recording import Recording
+    from arrayloc.results import Result
+    from arrayloc.views.records import Provenance
+
+Heading = Annotated[
+    float | None,
+    typer.Option(
+        parser=degrees,
+        metavar="DEG",
+        help="Add compass bearings, given that of the array's +x axis (90 if it points east).",
+    ),
+]
+AnnotationsFile = Annotated[
+    Path | None,
+    typer.Option(metavar="FILE", help="Write SigMF annotations, as `NAME.sigmf-meta`."),
+]
+
+
+def check_reports(
+    *paths: Path | None,
+    plot: Path | None = None,
+    annotations: Path | None = None,
+    files: Sequence[Path],
+    reader: ReaderOptions,
+    search: SearchOptions,
+    overwrite: bool,
+) -> None:
+    """Guard a command's outputs. Annotations alone may go into an input: its SigMF metadata."""
+    from arrayloc.views.annotations import check_annotations_path, own_metadata
+
+    if plot is not None:
+        from arrayloc.views.figures import check_plot_path
+
+        check_plot_path(plot)
+    own = own_metadata(files)
+    if annotations is not None:
+        check_annotations_path(annotations)
+        if own and annotations.exists() and annotations.samefile(own):
+            if not overwrite:
+                raise InputError(f"add --overwrite to add annotations to {own} itself")
+            annotations = None
+    pair = [own, own.with_suffix(".sigmf-data")] if own else []
+    inputs = [*files, *pair, reader.array, search.calibration]
+    check_outputs(*paths, plot, annotations, overwrite=overwrite, inputs=inputs)
+
+
+def check_heading(heading: float | None, recording: "Recording") -> None:
+    """Refuse a heading where there can be no bearings."""
+    if heading is not None and recording.array is None:
+        raise InputError("--heading has no effect without the sensors' positions; give --array")
+
+
+def provenance(
+    files: Iterable[Path], reader: ReaderOptions, search: SearchOptions, **more: object
+) -> "Provenance":
+    """Return the record of a run: its input, and its options under their names in Python."""
+    from arrayloc.views.records import Provenance
+
+    return Provenance(", ".join(map(str, files)), reader.given() | search.keywords() | more)
+
+
+def show_result(
+    name: str, recording: "Recording", result: "Result", *, heading: float | None = None
+) -> None:
+    """Print what was read and inferred, the table of sources, and the warnings."""
+    from arrayloc.views.tables import describe_recording, describe_sources
+
+    show("\n".join([f"{name}: {describe_recording(recording)}", *recording.notes]))
+    show(f"\n{describe_sources(result.sources, heading=heading)}")
+    for warning in result.warnings:
+        warn(warning)

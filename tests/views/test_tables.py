@@ -1,0 +1,38 @@
+from dataclasses import replace
+
+from arrayloc.simulation.scene import Emitter
+from arrayloc.views.comparison import describe_comparison
+from arrayloc.views.tables import describe_sources
+from tests.views.examples import BAND_ONLY, LOCATED, UNSURE
+
+
+def words(text):
+    return [" ".join(line.split()) for line in text.splitlines()]
+
+
+def test_one_channel_has_no_columns_for_direction():
+    assert words(describe_sources([BAND_ONLY])) == [
+        "# Frequency Bandwidth Power SNR",
+        "0 -3.60 MHz 1.8 MHz -20.0 dB 25.0 dB",
+    ]
+
+
+def test_directions_come_with_their_doubts():
+    assert words(describe_sources([LOCATED, UNSURE], heading=90)) == [
+        "# Frequency Bandwidth Power SNR Azimuth Elevation Compass Fit",
+        "0 433.9200 MHz 25 kHz -31.5 dB 12.0 dB 30.00° ± 0.25° 0.00° 60.00° 97.0%",
+        "1 434.0000 MHz 100 kHz -40.0 dB - 200.00° ± any 35.00° ± 4.00° 250.00° -",
+        "",
+        "Source 0 could equally be at azimuth 330.00°, compass 120.00° (mirror).",
+    ]
+
+
+def test_no_sources():
+    assert describe_sources([]) == "No sources found."
+
+
+def test_a_comparison_hides_neither_misses_nor_false_sources():
+    emitters = [Emitter(433.92e6, 25e3, azimuth=355), Emitter(433e6, 25e3, kind="fm")]
+    sources = [LOCATED, replace(LOCATED, azimuth=2.0)]
+    labels = [line.split(" 433")[0] for line in words(describe_comparison(emitters, sources))]
+    assert labels[1:] == ["true noise", "found 1", "true fm, MISSED", "FALSE source 0"]
