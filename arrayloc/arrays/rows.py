@@ -5,6 +5,8 @@ import re
 import unicodedata
 from dataclasses import dataclass
 
+from arrayloc.errors import InputError
+
 # A spreadsheet's error values start with "#" too, and must not pass for comments.
 _COMMENT = re.compile(r"\s*(?:#(?![A-Z/0]+[!?]|N/A)|%|//)+")
 _TRAILING_COMMENT = re.compile(r"\s#\s.*")
@@ -12,7 +14,8 @@ _NUMBER = re.compile(r"[+-]?(?:\d+(?:[.,]\d+|\.)?|\.\d+)(?:[eE][+-]?\d+)?")
 _SEVERAL_NUMBERS = re.compile(r"[-+\d.,]+(?:\s+[-+\d.,]+)+")
 # The comma and the space come last, since they also occur within numbers and names.
 _SEPARATORS = ("\t", ";", "|", ",", " ")
-_LONGEST_LINE = 4096
+# Characters; far more than a position and its remarks need.
+_LONGEST_LINE = 1000
 
 
 @dataclass(frozen=True)
@@ -51,6 +54,8 @@ def split_rows(text: str) -> list[Row]:
     for line, content in enumerate(plain.split("\n"), 1):
         if any(letter.isalnum() for letter in content):
             mark = _COMMENT.match(content)
+            if len(content) > _LONGEST_LINE and not mark:
+                raise InputError(f"line {line} is too long for a position; give each sensor a row")
             body = content[mark.end() if mark else 0 :][:_LONGEST_LINE]
             rows.append(Row(line, body if mark else _TRAILING_COMMENT.sub("", body), bool(mark)))
     return rows
