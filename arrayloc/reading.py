@@ -8,11 +8,12 @@ from pathlib import Path
 from typing import Literal
 
 from arrayloc.arrays.array import SPEED_OF_LIGHT, SPEED_OF_SOUND, Array
-from arrayloc.arrays.files import Geometry, load_geometry
+from arrayloc.arrays.files import load_geometry
+from arrayloc.arrays.geometry import Geometry
 from arrayloc.dropouts import without_dropouts
 from arrayloc.errors import InputError
 from arrayloc.recording import Recording, check_channels
-from arrayloc_hw.files.formats import RAW, identify, read_stored
+from arrayloc_hw.files.formats import RAW, expand, identify, read_stored
 from arrayloc_hw.files.options import ReadOptions
 from arrayloc_hw.stored import Stored
 
@@ -20,6 +21,7 @@ FilePath = str | PathLike[str]
 
 _HDF5_SUFFIXES = (".h5", ".hdf5", ".hdf")
 _SIGMF_SUFFIXES = (".sigmf", ".sigmf-meta", ".sigmf-data")
+_ASSUMED_SPEED = "Assumed the speed of"
 
 
 class MissingSampleRateError(InputError):
@@ -99,6 +101,9 @@ def read(
     if channels is not None:
         check_channels(channels, count)
     sensors, notes = _array(stored, geometry, speed)
+    # A file that we wrote may tell of a speed that was assumed then, and is replaced now.
+    current = sensors is None or sensors.speed == stored.speed
+    notes[:0] = [note for note in stored.notes if current or not note.startswith(_ASSUMED_SPEED)]
     # Geometry given with a choice of channels describes those; a file's own describes them all.
     of_chosen = channels is not None and options.sensors == len(channels)
     if sensors is not None and not of_chosen and len(sensors) != count:
@@ -113,7 +118,7 @@ def read(
         start_time=stored.start_time,
         settings=stored.settings,
         calibration=stored.calibration,
-        notes=dict.fromkeys([*stored.notes, *notes]),
+        notes=dict.fromkeys(notes),
     )
     if (start, duration) != (None, None) or channels is not None:
         recording = recording.excerpt(*_span(recording, start, duration), channels=channels)
@@ -171,6 +176,18 @@ def written_files(path: Path) -> list[Path]:
     )
 
 
+def source_files(paths: Sequence[Path]) -> list[Path]:
+    """Return the files that reading these names opens, so that no output replaces one."""
+    found = expand(paths)
+    stems = [str(path).removesuffix(".sigmf-meta").removesuffix(".sigmf-data") for path in found]
+    return found + [Path(stem + suffix) for stem in stems for suffix in _SIGMF_SUFFIXES[1:]]
+
+
+def format_name(paths: Sequence[Path]) -> str:
+    """Return what kind of file these names, which `read` has accepted, stand for."""
+    return identify(expand(paths)[0]).name
+
+
 def _overridden(stored: Stored, rate: float | None, carrier: float | None) -> Stored:
     """Put the user's rate and carrier in place of the file's; retuned runs keep their offsets."""
     notes = [
@@ -216,7 +233,7 @@ def _array(
         radio = stored.samples.dtype.kind == "c" or bool(stored.center_frequency)
         speed = SPEED_OF_LIGHT if radio else SPEED_OF_SOUND
         medium = "light" if radio else f"sound in air, {SPEED_OF_SOUND:g} m/s"
-        notes.append(f"Assumed the speed of {medium}; --speed sets another.")
+        notes.append(f"{_ASSUMED_SPEED} {medium}; --speed sets another.")
     return Array(geometry.positions, speed), notes
 
 

@@ -7,15 +7,14 @@ A command gains them all like this::
         recording = reader.read(files)
 """
 
-import inspect
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, fields
-from functools import wraps
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from arrayloc.cli.groups import flag_group
 from arrayloc.cli.quantities import Channels, channel_list, hertz, metres_per_second, seconds
 
 if TYPE_CHECKING:
@@ -102,17 +101,4 @@ class ReaderOptions:
         return read(files, **self.given())
 
 
-def with_reader_options(command: Callable[..., None]) -> Callable[..., None]:
-    """Show Typer all the flags in place of the command's parameter ``reader: ReaderOptions``."""
-    flags = inspect.signature(ReaderOptions).parameters
-    own = [each for each in inspect.signature(command).parameters.values() if each.name != "reader"]
-    parameters = [each.replace(kind=each.KEYWORD_ONLY) for each in [*own, *flags.values()]]
-
-    @wraps(command)
-    def run(**arguments: Any) -> None:
-        reader = ReaderOptions(**{name: arguments.pop(name) for name in flags})
-        command(reader=reader, **arguments)
-
-    run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-    run.__annotations__ = {each.name: each.annotation for each in parameters}
-    return run
+with_reader_options = flag_group("reader", ReaderOptions)

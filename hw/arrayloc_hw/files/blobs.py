@@ -5,6 +5,7 @@ kills the process if the file shrinks.
 """
 
 import importlib
+import io
 import tarfile
 import tempfile
 import threading
@@ -55,7 +56,7 @@ def file_blob(path: Path) -> Blob:
     return Blob(path.stat().st_size, fetch)
 
 
-def unpacked_blob(size: int, open_stream: Callable[[], IO[bytes] | None]) -> Blob:
+def unpacked_blob(size: int, open_stream: Callable[[], IO[bytes] | io.BufferedIOBase]) -> Blob:
     """Return a compressed stream, which is unpacked once and only as far as it is read."""
     resources, lock = ExitStack(), threading.Lock()
     spool = resources.enter_context(tempfile.SpooledTemporaryFile(_SPOOL_BYTES))  # noqa: SIM115
@@ -66,7 +67,7 @@ def unpacked_blob(size: int, open_stream: Callable[[], IO[bytes] | None]) -> Blo
         with lock:
             stream = stream or open_stream()
             while (lacking := offset + count - spool.seek(0, 2)) > 0:
-                if not (stream and spool.write(stream.read(min(lacking, _SPOOL_BYTES)))):
+                if not spool.write(stream.read(min(lacking, _SPOOL_BYTES))):
                     break
             spool.seek(offset)
             return spool.read(count)

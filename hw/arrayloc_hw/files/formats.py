@@ -46,7 +46,7 @@ _SIGNATURES = {
     rb"fLaC": Format("FLAC", "audio"),
     rb"FORM....AIF[FC]|RIFX....WAVE|riff\x2e\x91|caff\0|\.snd\0|OggS\0": Format("sound", "audio"),
     rb"\x93NUMPY": Format("NumPy", "npy", ("time_axis",)),
-    rb"MATLAB 7\.3 MAT-file": Format("MATLAB 7.3", "hdf5", _CONTAINER),
+    rb"MATLAB 7\.\d MAT-file": Format("MATLAB 7.3", "hdf5", _CONTAINER),
     rb"MATLAB 5\.0 MAT-file": Format("MATLAB 5", "matlab", _CONTAINER),
     rb"(.{512}|.{1024}|.{2048})?\x89HDF\r\n\x1a\n": HDF5,
     rb"PK\x03\x04.{26}[^\0]*?\.npy": Format("NumPy archive", "npz", _CONTAINER),

@@ -1,5 +1,6 @@
 """Bare samples with no header."""
 
+import re
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +15,7 @@ from arrayloc_hw.files.variables import frames, whole_frames
 from arrayloc_hw.stored import Stored
 
 _FORMATS = "cf32, cf64, cs32, cs16, cs8 or cu8 for IQ, or f32, s16 and the like for real samples"
+_TEXT = rb"(\xef\xbb\xbf)?[ -~\s]+"
 # An RTL-SDR's zero lies midway between codes 127 and 128. Taking 128 would add a spike at DC.
 _HALF_A_CODE = np.complex64((1 + 1j) / 256)
 
@@ -22,6 +24,9 @@ def read(path: Path, options: ReadOptions) -> Stored:
     """Read interleaved samples, with what the file's name says of them."""
     hints = name_hints(path.name)
     name = options.format or (path.suffix[1:] if sample_type(path.suffix[1:]) else hints.format)
+    blob = file_blob(path)
+    if name is None and re.fullmatch(_TEXT, blob.head(256)):
+        raise InputError("it is text, not a recording; if it is geometry, give it with --array")
     if name is None:
         raise InputError(f"its format is not recognised. If it is raw, give --format: {_FORMATS}")
     dtype = sample_type(name)
@@ -30,13 +35,12 @@ def read(path: Path, options: ReadOptions) -> Stored:
     channels = 1 if options.interleaved is None else options.interleaved
     if channels < 1:
         raise InputError(f"--interleaved is a number of channels, at least 1; got {channels}")
-    blob = file_blob(path)
     length, notes = whole_frames(blob.size, channels * dtype.itemsize, options)
     samples = frames(blob, 0, length, channels, dtype)
     if dtype == sample_type("cu8"):
         samples = mapped(samples, lambda values: values + _HALF_A_CODE)
     stated = {
-        f"the format {name}": not options.format,
+        f"the format {name}": not options.format and name != path.suffix[1:],
         f"the sample rate {hints.sample_rate or 0:.12g} Hz": hints.sample_rate,
         f"the carrier {hints.center_frequency or 0:.12g} Hz": hints.center_frequency,
     }

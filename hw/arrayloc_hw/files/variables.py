@@ -17,6 +17,8 @@ from arrayloc_hw.stored import Samples
 
 # The most that a WAV header can state, and far beyond any array that can be analysed.
 MOST_CHANNELS = 65535
+# Deflate shrinks even zeros only about a thousandfold; a file that claims far more is damaged.
+MOST_COMPRESSION = 10_000
 # The longer axis is taken for time if it is this many times the other, and the other is no longer
 # than a large array. Fibre-optic and seismic surveys do have more channels than samples.
 _CLEARLY_LONGER = 4
@@ -127,11 +129,9 @@ def stereo_or_iq(
     if evidence:
         note = f"Read pairs of channels as I and Q, as {evidence}; --no-iq keeps them apart."
         return paired(samples), [note]
-    if options.sensors == samples.shape[0] and not options.tuned:
+    if samples.shape[0] > 2 or options.sensors == 2:
         return samples, []
-    if samples.shape[0] > 2:
-        return samples, []
-    if options.tuned and options.sensors != 2:
+    if options.tuned:
         raise InputError(
             "its two channels may be I and Q, or two sensors; give --iq or --no-iq to say which"
         )

@@ -1,0 +1,178 @@
+"""Finds the samples among the named arrays of an HDF5, MATLAB or .npz file."""
+
+import re
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import replace
+from fnmatch import fnmatchcase
+
+import numpy as np
+
+from arrayloc_hw.errors import InputError
+from arrayloc_hw.files import facts
+from arrayloc_hw.files.encoding import PART_NAMES, as_complex, decode, decoded_type, is_numeric
+from arrayloc_hw.files.facts import key
+from arrayloc_hw.files.lazy import stacked
+from arrayloc_hw.files.names import natural_order
+from arrayloc_hw.files.options import ReadOptions
+from arrayloc_hw.files.variables import Variable, oriented
+from arrayloc_hw.stored import Samples, Stored
+
+# Acoular's own layout, and that of the array benchmarks it reads, put time first.
+_TIME_FIRST = {"timedata", "microphonedatapa"}
+_SAMPLES = {"samples", "data", "iq", "iqdata", "rfdata", "signal", "signals", "audio", *_TIME_FIRST}
+_NOT_SAMPLES = re.compile(r"t|times?|time(stamps?|axis|vector)|f|freqs?|frequenc(y|ies)|tacho.*")
+# Numbered arrays are channels if the word before the number says so: run1 and run2 are not.
+_CHANNEL_NUMBER = re.compile(
+    r"(?:^|/|(?<![a-z])(?:ch|chan|channel|rx|ant|antenna|mic|microphone|sensor|element|adc|ai)"
+    r"[ _-]?)(\d+)",
+    re.IGNORECASE,
+)
+# An array this many times larger than every other is the samples, whatever its name.
+_DOMINANT = 10
+_MOST_LISTED = 12
+
+
+def from_container(
+    variables: Mapping[str, Variable], attributes: Mapping[str, Variable], options: ReadOptions
+) -> Stored:
+    """Return the samples among `variables`, with what the others and the `attributes` say of them.
+
+    Names are paths joined by ``/``; an attribute's lies below its owner's.
+    """
+    arrays = {name: variable for name, variable in variables.items() if is_numeric(variable.dtype)}
+    arrays |= _complex_pairs(arrays)
+    if options.dataset is None:
+        label, names, notes = _likeliest(arrays)
+    else:
+        label, names, notes = options.dataset, _named(arrays, options.dataset), []
+    if len(names) > 1:
+        notes.append(f"Took the channels from {_some(names)}, in that order.")
+        options = replace(options, sensors=None)
+    if key(names[0]) in _TIME_FIRST and options.time_axis is None:
+        shape = arrays[names[0]].shape
+        options = replace(options, time_axis=0 if len(shape) == 2 and shape[0] > 1 else None)
+    # What is attached to another array describes that one.
+    owners = {part for name in names for part in name.split("+")}
+    others = arrays.keys() - owners
+    about = {name: value for name, value in attributes.items() if _parent(name) not in others}
+    about |= {name: value for name, value in variables.items() if name not in owners}
+
+    parts = []
+    for name in names:
+        has_carrier = facts.states_carrier(about, name)
+        samples, inferred = oriented(arrays[name], options, has_carrier=has_carrier)
+        parts.append(samples)
+        notes += inferred
+    _check_alike(label, parts)
+    stored = Stored(stacked(parts), notes=tuple(dict.fromkeys(notes)))
+    return facts.described(stored, about, names)
+
+
+def _parent(name: str) -> str:
+    return name.rpartition("/")[0]
+
+
+def _complex_pairs(arrays: Mapping[str, Variable]) -> dict[str, Variable]:
+    """Return, as ``I+Q``, each pair of real arrays that are the parts of a complex one."""
+    real = {name.lower(): name for name, v in arrays.items() if decoded_type(v.dtype).kind == "f"}
+    pairs = {}
+    for lower, name in real.items():
+        for first, second in PART_NAMES:
+            other = real.get(re.sub(rf"(?<![a-z]){first}$", second, lower), name)
+            if other != name and arrays[other].shape == arrays[name].shape:
+                pairs[f"{name}+{other}"] = _joined_parts(arrays[name], arrays[other])
+    return pairs
+
+
+def _joined_parts(real: Variable, imaginary: Variable) -> Variable:
+    empty = (decode(np.empty(0, part.dtype)) for part in (real, imaginary))
+    return Variable(
+        real.shape,
+        as_complex(*empty).dtype,
+        lambda *where: as_complex(decode(real.span(*where)), decode(imaginary.span(*where))),
+    )
+
+
+def _choices(arrays: Mapping[str, Variable]) -> dict[str, list[str]]:
+    """Return what could be the samples, as --dataset would name it, with its arrays in order."""
+    halves = {part for name in arrays if "+" in name for part in name.split("+")}
+    groups = defaultdict(list)
+    for name in sorted(arrays.keys() - halves, key=natural_order):
+        if arrays[name].size > 1 and not (_NOT_SAMPLES.fullmatch(key(name)) or facts.is_fact(name)):
+            pattern = _CHANNEL_NUMBER.sub(lambda found: found[0].removesuffix(found[1]) + "*", name)
+            groups[pattern].append(name)
+    choices: dict[str, list[str]] = {}
+    for pattern, names in groups.items():
+        single = all(_is_one_channel(arrays[name]) for name in names)
+        choices |= {pattern: names} if single and names[1:] else {name: [name] for name in names}
+    return choices
+
+
+def _is_one_channel(variable: Variable) -> bool:
+    longest = max(variable.shape)
+    return variable.size == longest or (variable.size == 2 * longest and variable.shape[-1] == 2)
+
+
+def _likeliest(arrays: Mapping[str, Variable]) -> tuple[str, list[str], list[str]]:
+    """Return the one choice that stands out, its arrays, and a note; or list them all."""
+    choices = _choices(arrays)
+    if not choices:
+        others = f", only {_listed(arrays)}; --dataset reads any of those" if arrays else ""
+        raise InputError(f"it holds no array of sensor samples{others}")
+    sizes = {label: sum(arrays[name].size for name in names) for label, names in choices.items()}
+    best, *rest = sorted(choices, key=lambda label: (-sizes[label], key(label) not in _SAMPLES))
+    rivals = [label for label in rest if sizes[label] * _DOMINANT > sizes[best]]
+    if rivals and (key(best) not in _SAMPLES or any(key(label) in _SAMPLES for label in rivals)):
+        shown = {label: arrays[choices[label][0]] for label in [best, *rest]}
+        raise InputError(
+            f"several arrays could be the samples: {_listed(shown)}; choose one with --dataset, "
+            "or several as channels with a pattern or commas"
+        )
+    note = f"Took the samples from {best}" + "; --dataset chooses another" * bool(rest) + "."
+    return best, choices[best], [note] if rest or len(choices[best]) == 1 else []
+
+
+def _named(arrays: Mapping[str, Variable], wanted: str) -> list[str]:
+    """Return the arrays that a name, a group, a pattern or a list of these stands for."""
+    names = []
+    for item in [wanted] if wanted in arrays else wanted.split(","):
+        item = item.strip().strip("/")
+        spellings = {item, item.replace(".", "/")}  # MATLAB writes a struct's field as s.x
+        found = [name for name in arrays if name in spellings]
+        if not found:
+            inside = {name: v for name, v in arrays.items() if name.startswith(f"{item}/")}
+            found = _likeliest(inside)[1] if inside else _matching(arrays, item)
+        if not found:
+            there = _listed(arrays) or "none"
+            raise InputError(f"it has no numeric array {item!r}; --dataset may name: {there}")
+        names += found
+    return names
+
+
+def _matching(arrays: Mapping[str, Variable], pattern: str) -> list[str]:
+    """Return the arrays that match, leaving out the scalars beside them and halves of pairs."""
+    found = {name for name in arrays if fnmatchcase(name, pattern) and arrays[name].size > 1}
+    found -= {part for name in found if "+" in name for part in name.split("+")}
+    return sorted(found, key=natural_order)
+
+
+def _check_alike(label: str, parts: list[Samples]) -> None:
+    lengths = sorted({part.shape[1] for part in parts})
+    if len(lengths) > 1:
+        raise InputError(
+            f"the arrays {label} hold from {lengths[0]} to {lengths[-1]} samples, so they are not "
+            "channels of one recording; name those that are with --dataset"
+        )
+    if len({part.dtype.kind for part in parts}) > 1:
+        raise InputError(f"of the arrays {label} some are real and some complex; name one kind")
+
+
+def _listed(arrays: Mapping[str, Variable]) -> str:
+    largest_first = sorted(arrays.items(), key=lambda item: -item[1].size)
+    return _some([f"{name} {variable.shape}" for name, variable in largest_first])
+
+
+def _some(names: list[str]) -> str:
+    more = len(names) - _MOST_LISTED
+    return ", ".join(names[:_MOST_LISTED]) + (f" and {more} more" if more > 0 else "")

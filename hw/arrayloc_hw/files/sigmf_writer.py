@@ -1,0 +1,148 @@
+"""Writes a recording as SigMF. What SigMF has no field for goes in the ``arrayloc`` extension."""
+
+import base64
+import gzip
+import hashlib
+import io
+import json
+import os
+import tarfile
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from datetime import UTC, timedelta
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import numpy as np
+
+from arrayloc_hw.errors import InputError
+from arrayloc_hw.files.lazy import blocks
+from arrayloc_hw.files.native_writer import refuse_existing
+from arrayloc_hw.files.sigmf_fields import DATA, META
+from arrayloc_hw.files.sigmf_recording import KEPT
+from arrayloc_hw.stored import Samples, Segment, Stored
+
+SIGMF_VERSION = "1.2.6"
+EXTENSIONS = {"spatial": "1.0.0", "arrayloc": "1.0.0"}
+
+
+def write_sigmf(path: Path, stored: Stored, *, overwrite: bool = False) -> None:
+    """Write an archive (``.sigmf``) or a pair of files, in bounded memory, whole or not at all."""
+    archive = path.suffix == ".sigmf"
+    targets = [path] if archive else [path.with_suffix(META), path.with_suffix(DATA)]
+    for target in targets:
+        refuse_existing(target, overwrite=overwrite)
+    if archive:
+        with _drafted(path) as file:
+            _write_archive(file, path.stem, stored)
+    else:
+        with _drafted(targets[0]) as meta, _drafted(targets[1]) as data:
+            meta.write(_metadata(stored, _write_samples(data, stored.samples)))
+            meta.flush()  # a full disk must show before the samples take their name
+
+
+@contextmanager
+def _drafted(path: Path) -> Iterator[BinaryIO]:
+    draft = path.with_name(f".{path.name}.{os.getpid()}.part")
+    try:
+        with draft.open("wb") as file:
+            yield file
+        draft.replace(path)
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {error.strerror}; choose another place") from None
+    finally:
+        with suppress(OSError):
+            draft.unlink()
+
+
+def _write_archive(file: BinaryIO, name: str, stored: Stored) -> None:
+    """Write the tar records directly, so that the samples need no second copy on disk."""
+
+    def announce(suffix: str, size: int) -> None:
+        member = tarfile.TarInfo(f"{name}/{name}{suffix}")
+        member.size, member.mtime = size, int(time.time())
+        file.write(bytes(-file.tell() % tarfile.BLOCKSIZE) + member.tobuf())
+
+    channels, length = stored.samples.shape
+    announce(DATA, channels * length * stored.samples.dtype.itemsize)
+    metadata = _metadata(stored, _write_samples(file, stored.samples))
+    announce(META, len(metadata))
+    file.write(metadata)
+    file.write(bytes(-file.tell() % tarfile.BLOCKSIZE + 2 * tarfile.BLOCKSIZE))
+
+
+def _write_samples(file: BinaryIO, samples: Samples) -> str:
+    """Write the channels interleaved and little-endian, and return their SHA-512."""
+    digest = hashlib.sha512()
+    for span in blocks(samples.shape):
+        data = samples[:, span].T.astype(samples.dtype.newbyteorder("<"), copy=False).tobytes()
+        digest.update(data)
+        file.write(data)
+    return digest.hexdigest()
+
+
+def _metadata(stored: Stored, digest: str) -> bytes:
+    (channels, length), dtype = stored.samples.shape, stored.samples.dtype
+    kept = stored.settings.get(KEPT, {})
+    # Fields that count samples are wrong for an excerpt; they stay in our settings alone.
+    indexed = kept if kept.get("length") == length else {}
+    header = {k: v for k, v in kept.get("global", {}).items() if k != "core:offset"}
+    spatial = stored.positions is not None or any(run.reference for run in stored.segments)
+    ours = {name: EXTENSIONS[name] for name in ["spatial"] * spatial + ["arrayloc"]}
+    header |= {
+        "core:version": SIGMF_VERSION,
+        "core:datatype": f"{'c' if dtype.kind == 'c' else 'r'}f{np.finfo(dtype).bits}_le",
+        "core:sample_rate": stored.sample_rate,
+        "core:num_channels": channels,
+        "core:sha512": digest,
+        "core:offset": (offset := indexed.get("global", {}).get("core:offset")),
+        "core:extensions": [
+            *(each for each in header.get("core:extensions", []) if each.get("name") not in ours),
+            *({"name": name, "version": ours[name], "optional": True} for name in ours),
+        ],
+        "spatial:num_elements": channels if spatial else None,
+        "spatial:channel_index": 0 if spatial else None,
+        "arrayloc:speed": stored.speed,
+        "arrayloc:observed": None if stored.observed is None else _packed(stored.observed),
+        "arrayloc:settings": dict(stored.settings),
+        "arrayloc:calibration": stored.calibration,
+        "arrayloc:notes": list(stored.notes) or None,
+    }
+    captures = [
+        indexed.get("captures", {}).get(str(run.start), {}) | _capture(stored, run, offset or 0)
+        for run in stored.segments or [Segment(0, length)]
+    ]
+    if stored.positions is not None:
+        captures[0]["spatial:element_geometry"] = [{"point": p} for p in stored.positions.tolist()]
+    metadata = {
+        "global": {name: value for name, value in header.items() if value is not None},
+        "captures": captures,
+        "annotations": indexed.get("annotations", []),
+    }
+    return json.dumps(metadata, indent=2, default=_plain).encode() + b"\n"
+
+
+def _capture(stored: Stored, run: Segment, offset: int) -> dict[str, Any]:
+    capture: dict[str, Any] = {"core:sample_start": offset + run.start, "arrayloc:time": run.time}
+    if run.center_frequency is not None or stored.center_frequency:
+        own = run.center_frequency
+        capture["core:frequency"] = stored.center_frequency if own is None else own
+    if stored.start_time and (run.time is not None or not run.start):
+        clock = stored.start_time.astimezone(UTC) + timedelta(seconds=run.time or 0)
+        capture["core:datetime"] = clock.strftime("%Y-%m-%dT%H:%M:%S.%fZ")
+    if run.reference:
+        capture["spatial:calibration"] = {"caltype": "other"}
+    return capture
+
+
+def _packed(observed: Samples) -> str:
+    buffer = io.BytesIO()
+    with gzip.GzipFile(fileobj=buffer, mode="wb", mtime=0) as stream:
+        for span in blocks(observed.shape):
+            stream.write(np.packbits(observed[:, span].T, axis=1).tobytes())
+    return base64.b64encode(buffer.getvalue()).decode()
+
+
+def _plain(value: object) -> object:
+    return value.tolist() if isinstance(value, np.ndarray | np.generic) else str(value)
