@@ -96,7 +96,6 @@ class StreamWriter:
     ) -> None:
         refuse_existing(path, overwrite=overwrite)
         self.segments: list[Segment] = []
-        self.length = 0
         self._full_scale = full_scale
         self._committed_rows = 0
         try:
@@ -131,6 +130,11 @@ class StreamWriter:
         self._file.swmr_mode = True
         self.log(_first_entry(header))
 
+    @property
+    def length(self) -> int:
+        """Samples in each channel."""
+        return self.segments[-1].start + self.segments[-1].length if self.segments else 0
+
     def append(self, samples: NDArray[Any], *, opening: Segment | None = None) -> None:
         """Add (channels, time) samples to the last segment, or to a new one.
 
@@ -143,7 +147,6 @@ class StreamWriter:
         if opening or not self.segments:
             self.segments.append(replace(opening or Segment(0, 0), start=self.length, length=0))
         self.segments[-1] = replace(self.segments[-1], length=self.segments[-1].length + count)
-        self.length += count
 
     def log(self, entry: Mapping[str, Any]) -> None:
         """Replace the file's ``settings``, ``calibration`` or ``notes``, and commit."""
@@ -166,6 +169,7 @@ class StreamWriter:
         if self._claims.closed:
             return
         with self._claims, self._file:
+            self._samples.resize(self.length, axis=1)  # An exception may have cut `append` short.
             self._write_log(_log_line({**(entry or {}), "complete": True}))
             self._claims.truncate(self._file.id.get_filesize())
 

@@ -1,0 +1,130 @@
+"""``arrayloc capture``: record a radio."""
+
+import math
+import shutil
+import sys
+import time
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from arrayloc.cli.outputs import Overwrite, check_outputs
+from arrayloc.cli.quantities import seconds
+from arrayloc.cli.radio_options import RadioOptions, with_radio_options
+from arrayloc.cli.signals import caught_signals
+from arrayloc.cli.terminal import printable, tell, warn
+from arrayloc.errors import InputError
+from arrayloc.units import format_hertz, format_seconds
+
+if TYPE_CHECKING:
+    from arrayloc_hw.radios.recorder import Recorder
+
+# Seconds between progress lines: one rewritten on a terminal, and fewer added to a log.
+_TERMINAL_INTERVAL, _LOG_INTERVAL = 0.2, 5.0
+_ALIGNMENTS = {
+    "time": ", aligned by hardware time",
+    "correlation": ", aligned by correlation",
+    "heimdall": ", aligned by Heimdall",
+    "none": ", not aligned",
+}
+
+
+@with_radio_options
+def capture(
+    radio: RadioOptions,
+    output: Annotated[
+        Path, typer.Option("--output", "-o", metavar="FILE", help="The HDF5 file to write.")
+    ],
+    duration: Annotated[
+        float | None,
+        typer.Option(
+            metavar="S", parser=seconds, help="Seconds to store; by default until Ctrl-C."
+        ),
+    ] = None,
+    bits: Annotated[
+        int, typer.Option(metavar="16|32", help="Store I and Q as 16-bit integers or as floats.")
+    ] = 32,
+    overwrite: Overwrite = False,
+) -> None:
+    """Record synchronized channels from a radio, noting every loss."""
+    from arrayloc.radio import sample_count
+    from arrayloc_hw.radios.recorder import Recorder
+
+    check_outputs(output, overwrite=overwrite, inputs=radio.inputs())
+    if output.suffix.lower() not in (".h5", ".hdf5", ".hdf"):
+        raise InputError(f"capture writes HDF5, so end {output} with .h5; `convert` makes others")
+    with radio.open() as receiver, caught_signals() as signals:
+        count = None if duration is None else sample_count(duration, receiver)
+        recorder = Recorder(receiver, output, bits=bits, overwrite=overwrite)
+        progress = _Progress(recorder, duration, bits)
+        try:
+            with recorder:
+                recorder.run(count, watch=lambda _: progress.show(), stop=lambda: bool(signals))
+        finally:
+            progress.finish()
+    if signals:
+        tell(f"Stopped by {signals[0].name}.")
+        if count is not None or not recorder.segments:
+            raise typer.Exit(128 + signals[0])
+    elif count is not None and recorder.health.samples < count:
+        warn("The recording ended before the duration asked for.")
+
+
+class _Progress:
+    """Says what is being recorded, how it goes, and what came of it."""
+
+    def __init__(self, recorder: "Recorder", duration: float | None, bits: int) -> None:
+        self._recorder, self._duration = recorder, duration
+        self._terminal = sys.stderr.isatty()
+        self._shown = time.monotonic()
+        receiver = recorder.receiver
+        rate = format_hertz(receiver.sample_rate).replace("Hz", "S/s")
+        tell(
+            f"Recording {receiver.channels} channel{'s' * (receiver.channels > 1)} at {rate}, "
+            f"tuned to {format_hertz(receiver.center_frequency)}"
+            f"{_ALIGNMENTS.get(str(receiver.settings().get('alignment')), '')}. Ctrl-C stops."
+        )
+        self._told = recorder.notes
+        for note in self._told:
+            warn(note)
+        room = shutil.disk_usage(recorder.path.parent).free
+        room_seconds = room / (receiver.channels * receiver.sample_rate * bits / 4)
+        if room_seconds < (duration or -math.inf):
+            warn(f"The disk has room for only {format_seconds(room_seconds)}.")
+
+    def show(self) -> None:
+        interval = _TERMINAL_INTERVAL if self._terminal else _LOG_INTERVAL
+        if time.monotonic() < self._shown + interval:
+            return
+        self._shown = time.monotonic()
+        total = f"/{self._duration:g}" if self._duration else ""
+        line = f"{self._seconds():.1f}{total} s  {self._health()}"
+        if self._terminal:
+            width = shutil.get_terminal_size().columns - 1
+            print(f"\r{line[:width]:{width}}", end="", file=sys.stderr, flush=True)
+        else:
+            tell(line)
+
+    def finish(self) -> None:
+        recorder = self._recorder
+        if self._terminal:
+            print("\r".ljust(shutil.get_terminal_size().columns), end="\r", file=sys.stderr)
+        for note in recorder.notes:
+            if note not in self._told:
+                warn(note)
+        if runs := recorder.segments:
+            print(
+                f"Wrote {printable(str(recorder.path))}: {format_seconds(self._seconds())} in "
+                f"{runs} segment{'s' * (runs > 1)}\n{self._health()}"
+            )
+        else:
+            tell("Nothing was recorded.")
+
+    def _seconds(self) -> float:
+        return self._recorder.health.samples / self._recorder.receiver.sample_rate
+
+    def _health(self) -> str:
+        health = self._recorder.health
+        levels = " ".join(f"{level:z.0f}" for level in health.level_db)
+        return f"drops {health.losses.total()}  clipped {health.clipped.sum()}  level {levels} dBFS"

@@ -1,0 +1,150 @@
+"""The flags that choose and set up a device, declared once for every command that takes one.
+
+A command gains them all like this::
+
+    @with_radio_options
+    def capture(radio: RadioOptions, ...) -> None:
+        with radio.open() as receiver:
+            ...
+
+A command that reads either a file or a device puts ``@with_reader_options`` above that. The flags
+that the two have in common then appear once, and go to both.
+"""
+
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass, fields
+from functools import wraps
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from arrayloc.cli.quantities import Channels, channel_list, hertz, seconds
+from arrayloc.units import parse_quantity
+
+if TYPE_CHECKING:
+    from arrayloc_hw.radios.receiver import Receiver
+
+_SHARED_WITH_READER = ("array", "channels", "sample_rate", "center_frequency")
+
+
+def _flag(
+    metavar: str | None, help: str, *names: str, panel: str = "The radio", **more: Any
+) -> Any:
+    return typer.Option(
+        *names, metavar=metavar, help=help, rich_help_panel=panel, show_default=False, **more
+    )
+
+
+def _timing(metavar: str | None, help: str, *names: str, **more: Any) -> Any:
+    return _flag(metavar, help, *names, panel="Clocks and alignment", **more)
+
+
+@dataclass(frozen=True)
+class RadioOptions:
+    """The flags as given."""
+
+    device: Annotated[
+        list[str] | None,
+        _flag(
+            "SPEC",
+            "`soapy`, `soapy:driver=NAME,KEY=VALUE`, `kraken:HOST` or `replay:FILE`. "
+            "Repeat it to join SoapySDR radios.",
+        ),
+    ] = None
+    array: Annotated[
+        str | None, _flag("SPEC", "Antenna positions: a file, or a preset such as `kraken:0.26`.")
+    ] = None
+    channels: Annotated[
+        Channels | None,
+        _flag("LIST", "Channels to take, such as `0-3`; by default all.", parser=channel_list),
+    ] = None
+    sample_rate: Annotated[
+        float | None, _flag("HZ", "Sample rate, such as `2.4M`.", parser=hertz)
+    ] = None
+    center_frequency: Annotated[
+        float | None, _flag("HZ", "Carrier, such as `433.92M`.", parser=hertz)
+    ] = None
+    gain: Annotated[str | None, _flag("DB", "One gain, or one a channel: `30,32`.")] = None
+    antenna: Annotated[str | None, _flag("NAME", "One input, or one a channel.")] = None
+    bandwidth: Annotated[
+        float | None, _flag("HZ", "Width of the analogue filter.", parser=hertz)
+    ] = None
+    setting: Annotated[
+        list[str] | None, _flag("KEY=VALUE", "A setting of the driver's own; may be repeated.")
+    ] = None
+    stream_args: Annotated[str | None, _flag("KEY=VALUE,...", "For the driver's stream.")] = None
+    tune_args: Annotated[str | None, _flag("KEY=VALUE,...", "For its tuner: `OFFSET=2e6`.")] = None
+    timeout: Annotated[
+        float | None, _flag("S", "Give up after so long without samples.", parser=seconds)
+    ] = None
+    clock_source: Annotated[str | None, _timing("NAME", "Such as `external`.")] = None
+    time_source: Annotated[str | None, _timing("NAME", "Where the PPS comes from.")] = None
+    pps: Annotated[bool, _timing(None, "Set all clocks on one PPS pulse.", "--pps")] = False
+    align: Annotated[
+        str | None,
+        _timing("HOW", "Join streams by `time`, `correlation` or `none`; by default the best."),
+    ] = None
+    reference_switch: Annotated[
+        str | None, _timing("KEY[=ON:OFF]", "The setting that turns a common noise source on.")
+    ] = None
+
+    def device_flags(self) -> list[str]:
+        """Return the flags given that mean nothing without a device."""
+        return [
+            f"--{field.name.replace('_', '-')}"
+            for field in fields(self)
+            if field.name not in _SHARED_WITH_READER and getattr(self, field.name)
+        ]
+
+    def inputs(self) -> list[Path | str | None]:
+        """Return the files that may be read, for `check_outputs`."""
+        from arrayloc_hw.radios.opening import replayed_files
+
+        return [*replayed_files(self.device or ()), self.array]
+
+    def open(self, *, paced: bool = False) -> "Receiver":
+        """Open the device as the flags say. The command should show its `notes`."""
+        from arrayloc.radio import open_with_array
+        from arrayloc_hw.radios.setup import Setup, parse_pairs
+
+        gains = self.gain.split(",") if self.gain is not None else []
+        setup = Setup(
+            channels=self.channels,
+            sample_rate=self.sample_rate,
+            center_frequency=self.center_frequency,
+            gain=[parse_quantity(each, "dB") for each in gains] or None,
+            antenna=None if self.antenna is None else self.antenna.split(","),
+            bandwidth=self.bandwidth,
+            clock_source=self.clock_source,
+            time_source=self.time_source,
+            pps=self.pps,
+            settings=parse_pairs(",".join(self.setting or ())) or None,
+            stream_args=parse_pairs(self.stream_args or "") or None,
+            tune_args=parse_pairs(self.tune_args or "") or None,
+            align="auto" if self.align is None else self.align,
+            reference_switch=self.reference_switch,
+            timeout=self.timeout,
+        )
+        return open_with_array(self.device or (), setup, self.array, paced=paced)
+
+
+def with_radio_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Show Typer all the flags in place of the command's parameter ``radio: RadioOptions``."""
+    own = inspect.signature(command).parameters
+    shared = _SHARED_WITH_READER if "reader" in own else ()
+    flags = [p for p in inspect.signature(RadioOptions).parameters.values() if p.name not in shared]
+    parameters = [
+        p.replace(kind=p.KEYWORD_ONLY) for p in [*own.values(), *flags] if p.name != "radio"
+    ]
+
+    @wraps(command)
+    def run(**arguments: Any) -> None:
+        given = {flag.name: arguments.pop(flag.name) for flag in flags}
+        given |= {name: getattr(arguments["reader"], name) for name in shared}
+        command(radio=RadioOptions(**given), **arguments)
+
+    run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    run.__annotations__ = {each.name: each.annotation for each in parameters}
+    return run

@@ -1,0 +1,1 @@
+"""Live samples: one interface over SoapySDR radios, the KrakenSDR and replayed recordings."""

@@ -1,0 +1,137 @@
+"""Joins streams that are read separately into one, sample for sample."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from arrayloc_hw.radios.pump import Pump
+from arrayloc_hw.radios.receiver import POLL
+
+# How far a correlation peak must stand above the mean. Noise alone reaches about 17 dB.
+LEAST_PEAK_DB = 20.0
+
+
+@dataclass(frozen=True)
+class Piece:
+    """An unbroken stretch of one stream, or of several joined.
+
+    Attributes
+    ----------
+    samples
+        (channels, time).
+    position
+        Of the first sample, counted on the stream's clock.
+    taken, arrived
+        On the host's monotonic clock: about when the first sample was taken, and when the last
+        had been read.
+    footprint
+        Bytes of memory that it holds.
+    loss
+        Why samples are, or may be, missing before it.
+    exact
+        False if `position` leaves out a loss of unknown length.
+    """
+
+    samples: NDArray[np.complex64]
+    position: int
+    taken: float
+    arrived: float
+    footprint: int = 0
+    loss: str | None = None
+    exact: bool = True
+
+    @property
+    def length(self) -> int:
+        """Samples in each channel."""
+        return int(self.samples.shape[1])
+
+
+class Joiner:
+    """Yields the samples that all the streams have, and drops those that only some have.
+
+    Attributes
+    ----------
+    offsets
+        What to add to each stream's positions to bring it in line with the others. If None, it is
+        next estimated from the host's clock, to within some milliseconds.
+    """
+
+    def __init__(self, pumps: Sequence[Pump[Piece]], rate: float) -> None:
+        self.offsets: list[int] | None = None
+        self._pumps, self._rate = pumps, rate
+        self._heads: list[Piece | None] = [None] * len(pumps)
+        self._loss: str | None = None
+        self._exact = True
+
+    def next(self) -> Piece | None:
+        """Return the next joined piece, or None if there is none yet."""
+        heads = self._fill()
+        if heads is None:
+            return None
+        if self.offsets is None:
+            origins = [head.taken * self._rate - head.position for head in heads]
+            self.offsets = [round(origin - origins[0]) for origin in origins]
+        starts = [head.position + offset for head, offset in zip(heads, self.offsets, strict=True)]
+        start = max(starts)
+        end = min(first + head.length for first, head in zip(starts, heads, strict=True))
+        self._heads = [
+            self._after(head, max(start, end) - first)
+            for first, head in zip(starts, heads, strict=True)
+        ]
+        if end <= start:
+            return None
+        parts = [h.samples[:, start - at : end - at] for at, h in zip(starts, heads, strict=True)]
+        joined = Piece(
+            parts[0] if len(parts) == 1 else np.concatenate(parts),
+            start,
+            min(h.taken + (start - at) / self._rate for at, h in zip(starts, heads, strict=True)),
+            max(head.arrived for head in heads),
+            loss=self._loss,
+            exact=self._exact,
+        )
+        self._loss, self._exact = None, True
+        return joined
+
+    def _fill(self) -> list[Piece] | None:
+        for index, pump in enumerate(self._pumps):
+            if self._heads[index] is None:
+                if (head := pump.get(POLL)) is None:
+                    return None
+                self._heads[index] = head
+                self._loss, self._exact = self._loss or head.loss, self._exact and head.exact
+        return [head for head in self._heads if head]
+
+    def _after(self, piece: Piece, count: int) -> Piece | None:
+        if count >= piece.length:
+            return None
+        return replace(
+            piece,
+            samples=piece.samples[:, count:],
+            position=piece.position + count,
+            taken=piece.taken + count / self._rate,
+        )
+
+
+def lags(rows: NDArray[np.complex64]) -> list[tuple[int, float]]:
+    """Return the whole samples by which each row lags the first, and that peak's height in dB.
+
+    Every frequency counts alike, so that a tone or a DC spike, which fits any lag, has no say.
+    """
+    from pyfftw.interfaces import numpy_fft
+
+    length = rows.shape[1]
+    taper = np.hanning(length).astype(np.float32)
+
+    def phases(row: NDArray[np.complex64]) -> NDArray[np.complex64]:
+        spectrum = numpy_fft.fft(row * taper, 2 * length, planner_effort="FFTW_ESTIMATE")
+        return np.asarray(spectrum / np.maximum(np.abs(spectrum), np.finfo(np.float32).tiny))
+
+    first, found = phases(rows[0]).conj(), []
+    for row in rows[1:]:
+        power = np.abs(numpy_fft.ifft(phases(row) * first, planner_effort="FFTW_ESTIMATE")) ** 2
+        peak = int(power.argmax())
+        height = 10 * np.log10(power[peak] / power.mean()) if power[peak] > 0 else 0.0
+        found.append(((peak + length) % (2 * length) - length, float(height)))
+    return found

@@ -1,0 +1,1 @@
+"""Radios through the SoapySDR library, by its C API."""

@@ -1,0 +1,296 @@
+"""One or several SoapySDR devices as a single receiver."""
+
+import math
+import time
+from collections import deque
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from datetime import UTC, datetime, timedelta
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from arrayloc_hw.errors import DeviceError, InputError
+from arrayloc_hw.radios.alignment import LEAST_PEAK_DB, Joiner, Piece, lags
+from arrayloc_hw.radios.pump import BUFFER_BYTES
+from arrayloc_hw.radios.receiver import CLIP_LEVEL, POLL, Block, Receiver
+from arrayloc_hw.radios.setup import Setup
+from arrayloc_hw.radios.soapy.clocks import clocks_agree
+from arrayloc_hw.radios.soapy.controls import Controls, Port
+from arrayloc_hw.radios.soapy.device import Device, open_only
+from arrayloc_hw.radios.soapy.library import logged
+from arrayloc_hw.radios.soapy.stream import Stream
+from arrayloc_hw.stored import Stored
+
+# Seconds without a sample after which a radio has stalled.
+_PATIENCE = 3.0
+# Seconds dropped after a change. Covers relays, synthesizers, and samples on their way over USB.
+_SETTLING = 0.1
+# Seconds to correlate: several times what the host's clock can be wrong by. Then its limits.
+_CORRELATED = 0.2
+_FEWEST_CORRELATED, _MOST_CORRELATED = 2**14, 2**21
+# Seconds of shortfall against the host's clock that buffering does not explain.
+_SUSPICIOUS_SHORTFALL = 0.5
+
+
+@dataclass(frozen=True)
+class _State:
+    """What holds for samples taken `since` then. It ends the last state for those read `after`."""
+
+    center_frequency: float
+    reference: bool = False
+    after: float = -math.inf
+    since: float = -math.inf
+
+
+class SoapyReceiver(Receiver):
+    """Opens the radios that match each set of `arguments`. Channels are numbered across them."""
+
+    def __init__(self, arguments: Sequence[Mapping[str, str]], setup: Setup) -> None:
+        super().__init__(setup.timeout or _PATIENCE)
+        self._setup = setup
+        self._switch = _parse_switch(setup.reference_switch)
+        self._devices: list[Device] = []
+        self._streams: list[Stream] = []
+        self._states: deque[_State] = deque()
+        self._zero: int | None = None  # The position at `start_time`, while that still holds.
+        self._expected: int | None = None
+        self._loss: str | None = None
+        self._lags: list[dict[str, Any]] = []
+        logged.clear()
+        try:
+            self._open(arguments)
+            self._start()
+        except BaseException:
+            self.close()
+            raise
+
+    def settings(self) -> dict[str, Any]:
+        """Return the settings as last read back, and how the channels are aligned."""
+        return {
+            "device": " ".join(device.name for device in self._controls.devices),
+            **self._read_back,
+            "alignment": self._method,
+            **({"correlations": self._lags} if self._lags else {}),
+            "continuity": "timestamps" if self._timed else "unknown",
+        }
+
+    def header(self) -> Stored:
+        """Return the header, with what the drivers logged and what the host's clock suggests."""
+        while logged:
+            self.notes.append(f"The driver said: {logged.popleft()}")
+        header = super().header()
+        if self.start_time is None or self._timed:
+            return header
+        notes = ["The radio gives no usable timestamps, so samples could be lost unnoticed."]
+        if (short := max(stream.shortfall for stream in self._streams)) > _SUSPICIOUS_SHORTFALL:
+            notes.append(f"By the computer's clock {short:.1f} s of samples are missing somewhere.")
+        return replace(header, notes=(*header.notes, *notes))
+
+    def close(self) -> None:
+        """Switch the reference off, stop the streams and release the devices."""
+        devices, self._devices = self._devices, []
+        if not devices:
+            return
+        if self._states and self._states[-1].reference:
+            with suppress(DeviceError):
+                self._switch_reference(False)
+        hung = [stream.device for stream in self._streams if not stream.close()]
+        for device in devices:
+            if device not in hung:
+                device.close()
+
+    @property
+    def _timed(self) -> bool:
+        return all(stream.timed for stream in self._streams)
+
+    def _open(self, arguments: Sequence[Mapping[str, str]]) -> None:
+        for each in arguments:
+            self._devices.append(open_only(each))
+        if len({device.handle for device in self._devices}) < len(self._devices):
+            raise InputError("a radio is named twice; name each once, with its serial")
+        ports = [Port(device, n) for device in self._devices for n in range(device.channels)]
+        if not ports:
+            raise DeviceError(f"{self._devices[0].name} has no channel that receives")
+        ports = [ports[channel] for channel in self._setup.chosen_channels(len(ports))]
+        self.channels = len(ports)
+        self._controls = Controls(ports, self._setup, self.notes)
+        self._controls.apply()
+        self._switch_reference(False)
+        self.sample_rate = self._controls.common("SampleRate")
+        self.center_frequency = self._controls.common("Frequency")
+        self._states.append(_State(self.center_frequency))
+        self._read_back = self._controls.read_back()
+        steps = [channel["full_scale"] for channel in self._read_back["channels"]]
+        self.clip_level = min([CLIP_LEVEL, *(1 - 1 / count for count in steps if count > 2)])
+        with suppress(KeyError, TypeError, ValueError):  # Only the virtual radio knows its array.
+            places = [port.ask("getChannelInfo")["position"].split() for port in ports]
+            self.positions = np.array(places, float).reshape(len(ports), 3)
+
+    def _start(self) -> None:
+        ports, devices = self._controls.ports, self._controls.devices
+        for device in devices:
+            # In order, since some drivers take their channels in no other.
+            self._add_streams(device, sorted(p.number for p in ports if p.device is device))
+        rows = [Port(stream.device, n) for stream in self._streams for n in stream.channels]
+        self._order = [rows.index(port) for port in ports]
+        self._joiner = Joiner([stream.pump for stream in self._streams], self.sample_rate)
+        self._method = "one stream" if len(self._streams) == 1 else self._setup.align
+        if self._method == "auto":
+            self._method = "time" if clocks_agree(devices) else "correlation"
+        if self._method == "time":
+            self._joiner.offsets = [0] * len(self._streams)
+        for stream in self._streams:
+            stream.start(timed=stream.device.quirks.timed_commands and len(stream.channels) > 1)
+        if self._method == "correlation":
+            self._correlate(required=self._setup.align == "correlation")
+        if self._method == "none":
+            self.notes.append("The channels are NOT aligned in time, so directions will be wrong.")
+
+    def _add_streams(self, device: Device, numbers: list[int]) -> None:
+        """Open one stream for these channels; or one for each, if the driver wants that."""
+        capacity = BUFFER_BYTES * len(numbers) // self.channels
+        arguments = self._setup.stream_args or {}
+        try:
+            self._streams.append(Stream(device, numbers, arguments, self.sample_rate, capacity))
+        except DeviceError:
+            if len(numbers) == 1:
+                raise
+            for number in numbers:
+                self._add_streams(device, [number])
+
+    def _next(self) -> Block | None:
+        deadline = time.monotonic() + POLL
+        while time.monotonic() < deadline:
+            if (piece := self._joiner.next()) and self._usable(piece):
+                return self._block(piece)
+        return None
+
+    def _usable(self, piece: Piece) -> bool:
+        """Note what a piece says of losses and changes, and return whether to deliver it."""
+        self._loss = self._loss or piece.loss
+        if not piece.exact:
+            self._zero = None
+        if self._method == "time" and not (self._timed and piece.exact):
+            raise DeviceError(
+                "a radio's timestamps are absent or ran backward, so they cannot align it; "
+                "use --align correlation"
+            )
+        if self._method == "correlation" and not piece.exact:
+            self._correlate(required=True)
+            return False
+        while len(self._states) > 1 and piece.arrived > self._states[1].after:
+            self._states.popleft()
+            self._expected = None
+        return piece.taken > self._states[0].since
+
+    def _block(self, piece: Piece) -> Block:
+        if self.start_time is None:
+            self.start_time = datetime.now(UTC) - timedelta(seconds=time.monotonic() - piece.taken)
+            self._zero, self._loss = piece.position, None
+        in_order = self._order == sorted(self._order)
+        block = Block(
+            piece.samples if in_order else piece.samples[self._order],
+            None if self._zero is None else (piece.position - self._zero) / self.sample_rate,
+            self._states[0].center_frequency,
+            continuous=piece.position == self._expected and not self._loss,
+            loss=self._loss,
+            reference=self._states[0].reference,
+        )
+        self._expected, self._loss = piece.position + piece.length, None
+        return block
+
+    def _change(
+        self,
+        center_frequency: float | None,
+        gain: Sequence[float] | None,
+        settings: Mapping[str, str] | None,
+        reference: bool | None,
+        keep_backlog: bool,
+    ) -> None:
+        replace(self._setup, center_frequency=center_frequency, gain=gain)  # Checks them.
+        after = time.monotonic() if keep_backlog else -math.inf
+        if not keep_backlog:
+            self._states = deque([self._states[-1]])
+        self._controls.write(settings or {})
+        self._controls.tune(center_frequency, gain)
+        if reference is None:
+            reference = self._states[-1].reference
+        else:
+            self._switch_reference(reference)
+        self.center_frequency = self._controls.common("Frequency")
+        since = time.monotonic() + _SETTLING
+        self._states.append(_State(self.center_frequency, reference, after, since))
+        self._read_back = self._controls.read_back()
+
+    def _switch_reference(self, on: bool) -> None:
+        # On the others the same setting may power an antenna.
+        if self._switch:
+            key, values = self._switch
+            self._controls.write({key: values[not on]}, first_only=True)
+
+    def _correlate(self, *, required: bool) -> None:
+        """Find the streams' offsets from a signal that all of them hear."""
+        was_on = self._states[-1].reference
+        self._switch_reference(True)
+        try:
+            rows = self._gather(since=time.monotonic() + _SETTLING)
+        finally:
+            self._switch_reference(was_on)
+        self._states = deque([replace(self._states[-1], since=time.monotonic() + _SETTLING)])
+        self._expected = None
+        found, peaks = zip(*lags(rows), strict=True)
+        if min(peaks) >= LEAST_PEAK_DB:
+            rough = self._joiner.offsets or []
+            self._joiner.offsets = [a - b for a, b in zip(rough, (0, *found), strict=True)]
+            self._lags.append({"peak_db": [round(peak, 1) for peak in peaks]})
+            return
+        cause = (
+            f"the streams share no wideband signal to align them by (a peak of {min(peaks):.0f} "
+            f"dB, where {LEAST_PEAK_DB:.0f} is needed); feed them one noise source and name its "
+            "--reference-switch, or share a clock and give --pps"
+        )
+        if required:
+            raise DeviceError(cause)
+        self.notes.append(f"{cause[0].upper()}{cause[1:]}.")
+        self._method = "none"
+
+    def _gather(self, since: float) -> NDArray[np.complex64]:
+        """Return an unbroken window, (streams, time), of each stream's first channel."""
+        wanted = 2 ** math.ceil(math.log2(_CORRELATED * self.sample_rate))
+        wanted = min(max(wanted, _FEWEST_CORRELATED), _MOST_CORRELATED)
+        firsts = np.cumsum([0, *(len(stream.channels) for stream in self._streams[:-1])])
+        deadline = since + wanted / self.sample_rate + self._patience
+        self._joiner.offsets = None
+        parts: list[NDArray[np.complex64]] = []
+        while sum(part.shape[1] for part in parts) < wanted:
+            if time.monotonic() > deadline:
+                raise DeviceError("the radios stalled or kept losing samples while being aligned")
+            if piece := self._joiner.next():
+                parts.append(piece.samples[firsts])
+                if piece.loss or piece.taken < since:
+                    parts.clear()
+                if not piece.exact:
+                    self._joiner.offsets = None
+        return np.hstack(parts)[:, :wanted]
+
+    def _silence(self) -> str:
+        if self._method == "time" and self.start_time is None:
+            return (
+                "the radios sent no samples with the same time; "
+                "set their clocks with --pps, or use --align correlation"
+            )
+        return super()._silence()
+
+
+def _parse_switch(text: str | None) -> tuple[str, list[str]] | None:
+    """Return the key of ``KEY`` or ``KEY=ON:OFF``, and its values for on and off."""
+    if text is None:
+        return None
+    key, equals, values = text.partition("=")
+    states = values.split(":") if equals else ["true", "false"]
+    if not key or len(states) != 2:
+        raise InputError(f"--reference-switch must be KEY or KEY=ON:OFF; got {text!r}")
+    return key, states
