@@ -39,6 +39,7 @@ RAW = Format("raw", "raw", ("format", "interleaved"))
 SIGMF = Format("SigMF", "sigmf_reader", ("dataset",))
 DIGITAL_RF = Format("Digital RF", "digital_rf", ("dataset",))
 HDF5 = Format("HDF5", "hdf5", _CONTAINER)
+HEIMDALL = Format("Heimdall frames", "heimdall")
 
 # What the first bytes of each format match, in the order tried.
 _SIGNATURES = {
@@ -52,7 +53,7 @@ _SIGNATURES = {
     rb"PK\x03\x04.{26}[^\0]*?\.npy": Format("NumPy archive", "npz", _CONTAINER),
     rb"PK\x03\x04|.{257}ustar": SIGMF,
     rb'(\xef\xbb\xbf)?\s*\{\s*"(global|captures|annotations|collection)"': SIGMF,
-    rb"\x5a\xb9\xf7\x2b": Format("Heimdall frames", "heimdall"),
+    rb"\x5a\xb9\xf7\x2b": HEIMDALL,
 }
 _SIGNATURE_BYTES = 4096
 # Names that promise a format, for files that then turn out not to have its signature.
@@ -64,6 +65,8 @@ def read_stored(paths: Sequence[Path], options: ReadOptions) -> Stored:
     paths = expand(paths)
     if len(paths) == 1:
         return _read_one(paths[0], options)
+    if all(path.is_file() and path.stat().st_size and identify(path) is HEIMDALL for path in paths):
+        return _read_one(paths[0], options, later=paths[1:])
     options = replace(options, sensors=None)
     parts = [(path.name, _read_one(path, options)) for path in paths]
     return side_by_side(parts, salvage=options.salvage)
@@ -110,12 +113,14 @@ def identify(path: Path) -> Format:
     return next(matches, RAW)
 
 
-def _read_one(path: Path, options: ReadOptions) -> Stored:
+def _read_one(path: Path, options: ReadOptions, later: Sequence[Path] = ()) -> Stored:
+    """Read a file, and with it any `later` ones that carry on in time, as saved frames do."""
     with _explained(path, RAW):
         kind = identify(path)
     with _explained(path, kind):
         _check_options(path, kind, options)
-        stored: Stored = importlib.import_module(f"{__package__}.{kind.module}").read(path, options)
+        reader = importlib.import_module(f"{__package__}.{kind.module}")
+        stored: Stored = reader.read(path, options, *later)
         if 0 in stored.samples.shape:
             raise InputError("it is empty: it holds no samples")
         if options.iq and stored.samples.dtype.kind != "c":

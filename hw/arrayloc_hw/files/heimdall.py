@@ -1,6 +1,6 @@
 """Frames saved from a KrakenSDR: many in one file, or one a file as Heimdall's recorder has it."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -19,18 +19,13 @@ from arrayloc_hw.stored import Segment, Stored
 _PADDING = bytes(2**18)
 
 
-def read(path: Path, options: ReadOptions) -> Stored:
-    """Return the synchronized data frames of one file."""
-    return read_frames([path], options)
-
-
-def read_frames(paths: Sequence[Path], options: ReadOptions) -> Stored:
-    """Return the synchronized data frames of files that follow one another in time."""
+def read(first_path: Path, options: ReadOptions, *later: Path) -> Stored:
+    """Return the synchronized data frames of a file, and of any that follow it in time."""
     sequencer = Sequencer()
     parts: list[LazySamples] = []
     runs: list[Segment] = []
     notes: list[str] = []
-    for path in paths:
+    for path in (first_path, *later):
         for frame, samples in _frames(path, notes, salvage=options.salvage):
             if (place := sequencer.place(frame)) is None:
                 continue
