@@ -97,7 +97,7 @@ def read(
             f"{paths[0]} does not state its sample rate; "
             "give --sample-rate (in Python, sample_rate)"
         )
-    count = stored.samples.shape[0]
+    count, length = stored.samples.shape
     if channels is not None:
         check_channels(channels, count)
     sensors, notes = _array(stored, geometry, speed)
@@ -108,6 +108,11 @@ def read(
     of_chosen = channels is not None and options.sensors == len(channels)
     if sensors is not None and not of_chosen and len(sensors) != count:
         raise InputError(_mismatch(paths, stored, len(sensors), channels))
+    if count > length and (sensors is None or of_chosen):
+        raise InputError(
+            f"{paths[0]} reads as {count} channels of only {length} samples; it is too short, or "
+            "--time-axis or --interleaved is wrong"
+        )
     recording = Recording(
         stored.samples,
         stored.sample_rate,
@@ -267,8 +272,8 @@ def _span(recording: Recording, start: float | None, duration: float | None) -> 
     if first == length:
         raise InputError(f"--start {start:g} is past the end: the recording lasts {end:g} s")
     stop = length if duration is None else recording.index_at(start + duration)
-    if stop == first:
-        raise InputError(f"no sample lies in the {duration:g} s from {start:g} s; take longer")
+    if stop - first < recording.samples.shape[0]:
+        raise InputError(f"the stretch from {start:g} s holds {stop - first} samples; take more")
     return first, stop
 
 

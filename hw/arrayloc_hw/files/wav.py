@@ -145,7 +145,8 @@ def _ends_properly(file: BinaryIO, after: int, end: int) -> bool:
     file.seek(after)
     tagged = file.read(3) in (b"TAG", b"ID3")  # music players append these outside the RIFF chunk
     followed = _is_chunk(file, after, end) or _is_chunk(file, after + 1, end)
-    return end - after < 8 or followed or tagged or (after < declared_end == end < 2 * after)
+    # Whatever else the RIFF chunk counts in, if shorter than the samples, is metadata.
+    return end - after < 8 or followed or tagged or end <= declared_end < 2 * after
 
 
 def _auxi(body: bytes) -> tuple[float | None, datetime | None]:

@@ -1,0 +1,156 @@
+"""Truncated and corrupted files end in a result or a clear error, in bounded memory."""
+
+import json
+import tarfile
+import tracemalloc
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy.io import savemat
+
+from arrayloc import InputError, Recording, read, write
+from arrayloc.views.records import to_json
+from arrayloc.views.summary import describe_summary, recording_summary
+from tests.hw.files import writers
+from tests.hw.files.writers import auxi, chunk, fmt, interleaved, iq_noise, riff, saved
+
+IQ = iq_noise(2, 40)
+PCM = interleaved(IQ, "<i2")
+# The files are a few kilobytes long.
+MOST_BYTES = 2**23
+
+ABSURD = [bytes(4), b"\xff" * 4, b"\xff" * 8, b"\xff\xff\xff\x7f", b"\1\0\0\0", b"9" * 12, b"-"]
+patches = st.lists(
+    st.tuples(st.integers(0, 260), st.sampled_from(ABSURD) | st.binary(min_size=1, max_size=4)),
+    max_size=3,
+)
+json_values = st.recursive(
+    st.sampled_from([None, True, "", "x", -1, 0, 1, 7, 1e-320, 0.5, 2**62, 10**400, 1e308])
+    | st.sampled_from([float("nan"), "0001-01-01T00:00:00Z", "9999-12-31T23:59:59.9Z", "1e9"]),
+    lambda inner: st.lists(inner, max_size=3) | st.dictionaries(st.just("point"), inner),
+    max_leaves=4,
+)
+
+
+def outcome(path, *, own_parser, **options):
+    """Read and describe everything. Our own parsers must not fall back on the catch-all error."""
+    tracemalloc.start()
+    try:
+        recording = read(path, **options)
+        summary = recording_summary(recording, "")
+        describe_summary(summary), to_json(summary)
+        recording.excerpt(recording.samples.shape[1] - 1)
+    except InputError as error:
+        message, cause, recording = str(error), error.__cause__, None
+    finally:
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+    assert peak < MOST_BYTES
+    if recording is None:
+        assert len(message) < 600
+        assert not own_parser or cause is None or "soundfile" in type(cause).__module__
+    return recording
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("damage")
+    ds64 = chunk(b"ds64", bytes(8) + len(PCM).to_bytes(8, "little") + bytes(12))
+    saved(folder / "plain.wav", riff(fmt(4), chunk(b"data", PCM), chunk(b"LIST", b"INFO")))
+    saved(folder / "auxi.wav", riff(fmt(4, extensible=True), auxi(10**8), chunk(b"data", PCM)))
+    saved(folder / "rf64.wav", riff(ds64, fmt(4), chunk(b"data", PCM, 2**32 - 1), magic=b"RF64"))
+    saved(folder / "kiwi.wav", writers.kiwi(IQ[0], 12000, block=5))
+    saved(folder / "raw.cs16", PCM)
+    np.save(folder / "array.npy", IQ)
+    np.savez(folder / "stored.npz", x=IQ, fs=1)
+    np.savez_compressed(folder / "deflated.npz", x=IQ, fs=1)
+    write(folder / "archive.sigmf", Recording(IQ, 1))
+    with tarfile.open(folder / "archive.sigmf.gz", "w:gz") as archive:
+        archive.add(writers.sigmf(folder / "pair", PCM, "ci16_le"), "pair.sigmf-meta")
+        archive.add(folder / "pair.sigmf-data", "pair.sigmf-data")
+    writers.hdf5(folder / "foreign.h5", {"x": IQ})
+    writers.matlab73(folder / "new.mat", {"x": IQ})
+    savemat(folder / "old.mat", {"x": IQ})
+    for path in folder.iterdir():  # so that imports are not counted as a reader's memory
+        read(path, sample_rate=1)
+    return folder
+
+
+OURS = ["plain.wav", "auxi.wav", "rf64.wav", "kiwi.wav", "raw.cs16", "array.npy"]
+ARCHIVES = ["stored.npz", "deflated.npz", "archive.sigmf", "archive.sigmf.gz"]
+
+
+@pytest.mark.parametrize("name", [*OURS, *ARCHIVES])
+@settings(max_examples=60)
+@given(patches=patches, from_end=st.booleans(), salvage=st.booleans())
+def test_corrupted(folder, name, patches, from_end, salvage):
+    data = bytearray((folder / name).read_bytes())
+    for place, patch in patches:
+        place = max(len(data) - 1 - place, 0) if from_end and name in ARCHIVES else place
+        data[place : place + len(patch)] = patch
+    path = saved(folder / f"corrupted-{name}", data)
+    outcome(path, own_parser=name in OURS, sample_rate=1, salvage=salvage)
+
+
+@pytest.mark.parametrize("name", [*OURS, *ARCHIVES, "foreign.h5", "new.mat", "old.mat"])
+@given(share=st.floats(0, 1), salvage=st.booleans())
+def test_truncated_files_give_no_false_sample(folder, name, share, salvage):
+    data = (folder / name).read_bytes()
+    path = saved(folder / f"truncated-{name}", data[: int(share * len(data))])
+    recording = outcome(path, own_parser=name in OURS, sample_rate=1, salvage=salvage)
+    if recording is not None:
+        whole = read(folder / name, sample_rate=1).samples
+        np.testing.assert_array_equal(recording.samples, whole[:, : recording.samples.shape[1]])
+
+
+def _places(value):
+    """Yield (container, key) for every value within parsed JSON."""
+    for key in list(value) if isinstance(value, dict) else range(len(value)):
+        yield value, key
+        if isinstance(value[key], dict | list):
+            yield from _places(value[key])
+
+
+@settings(max_examples=200)
+@given(st.lists(st.tuples(st.integers(0, 60), json_values), min_size=1, max_size=2), st.booleans())
+def test_sigmf_with_any_value_in_any_field(folder, changes, salvage):
+    header = {"num_channels": 2, "offset": 0, "trailing_bytes": 0, "spatial:channel_index": 0}
+    header |= {"extensions": [{"name": "x", "optional": False}], "sha512": None}
+    header |= {f"arrayloc:{name}": None for name in ["speed", "observed", "settings", "notes"]}
+    geometry = [{"point": [0, 0, 0]}, {"point": [0, 1, 0]}]
+    captures = [
+        {"sample_start": 0, "frequency": 1e9, "spatial:element_geometry": geometry},
+        {"sample_start": 5, "datetime": "2024-05-01T12:00:00Z", "header_bytes": 0},
+        {"sample_start": 10, "datetime": "2024-05-01T12:00:01Z", "spatial:phase_offset": 5},
+        {"sample_start": 20, "global_index": 5000, "frequency": 2e9},
+        {"sample_start": 30, "arrayloc:time": 9},
+    ]
+    path = writers.sigmf(folder / "fields", PCM, "ci16_le", header, captures)
+    metadata = json.loads(path.read_text())
+    for index, value in changes:
+        places = list(_places(metadata))
+        container, key = places[index % len(places)]
+        container[key] = json.loads(json.dumps(value))
+    path.write_text(json.dumps(metadata))
+    outcome(path, own_parser=True, salvage=salvage)
+
+
+@pytest.mark.parametrize("shape", [(4, 10**15), (10**30, 10**30), (-1, -8), (0, 10**15)])
+def test_npy_of_absurd_shape(folder, shape):
+    header = f"{{'descr': '<f4', 'fortran_order': False, 'shape': {shape}}}\n".encode()
+    data = b"\x93NUMPY\1\0" + len(header).to_bytes(2, "little") + header + bytes(64)
+    assert outcome(saved(folder / "absurd.npy", data), own_parser=True, sample_rate=1) is None
+
+
+def test_matlab_of_absurd_shape(folder):
+    data = bytearray((folder / "old.mat").read_bytes())
+    data[160:168] = b"\xff\xff\xff\x7f" * 2
+    assert outcome(saved(folder / "absurd.mat", data), own_parser=True, sample_rate=1) is None
+
+
+@given(st.text(st.sampled_from("0123456789_.-MkHzspsgqrxfcTZiq"), max_size=60))
+def test_any_file_name(folder, name):
+    path = saved(folder / f"gqrx_{name}.cs16", PCM)
+    assert outcome(path, own_parser=True, sample_rate=1).samples.shape == (1, 80)
