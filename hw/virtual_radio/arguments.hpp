@@ -57,7 +57,8 @@ public:
 
     void refuseOthers() const {
         if (not unread.empty())
-            throw std::invalid_argument("the virtual radio has no argument " + unread.begin()->first);
+            throw std::invalid_argument("the virtual radio has no argument " +
+                                        unread.begin()->first);
     }
 
 private:

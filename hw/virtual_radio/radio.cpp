@@ -3,14 +3,12 @@
 #include <SoapySDR/Logger.hpp>
 #include <SoapySDR/Registry.hpp>
 #include <SoapySDR/Time.hpp>
-#include <chrono>
-#include <memory>
-#include <mutex>
 #include <random>
-#include <thread>
 
 #include "arguments.hpp"
+#include "faults.hpp"
 #include "scene.hpp"
+#include "world.hpp"
 
 namespace {
 
@@ -18,35 +16,6 @@ using SoapySDR::Kwargs;
 using std::string;
 using Names = std::vector<string>;
 constexpr long long SECOND = 1000000000;
-constexpr double NEVER = 1e18;
-
-// What the open devices of one process share: true time, and the noise source wired to them all.
-struct World {
-    const std::chrono::steady_clock::time_point birth = std::chrono::steady_clock::now();
-    std::mutex mutex;
-    bool noiseSource = false;
-    int changes = 0;
-
-    long long now() const {
-        return std::chrono::nanoseconds(std::chrono::steady_clock::now() - birth).count();
-    }
-    void sleepUntil(long long time) const {
-        std::this_thread::sleep_until(birth + std::chrono::nanoseconds(time));
-    }
-    static std::shared_ptr<World> shared() {
-        static std::mutex mutex;
-        static std::weak_ptr<World> kept;
-        const std::lock_guard lock(mutex);
-        auto world = kept.lock();
-        if (not world) kept = world = std::make_shared<World>();
-        return world;
-    }
-};
-
-struct Loss {
-    int64_t length;
-    bool reported;
-};
 
 struct Stream {
     std::vector<size_t> numbers;
@@ -64,7 +33,7 @@ public:
         args.text("driver"), args.text("label");
         serial = args.text("serial");
         readScene(args);
-        readFaults(args);
+        faults = Faults(args);
         args.refuseOthers();
         clockOffset = std::hash<string>()(serial) % 1000 * SECOND;  // No two devices agree.
         antennas.assign(elements.size(), "A");
@@ -110,10 +79,14 @@ public:
     void setGainMode(int, size_t, bool automatic) override { automaticGain = automatic; }
     Names listAntennas(int, size_t) const override { return {"A", "B"}; }
     string getAntenna(int, size_t channel) const override { return antennas.at(channel); }
-    void setAntenna(int, size_t channel, const string &name) override { antennas.at(channel) = name; }
+    void setAntenna(int, size_t channel, const string &name) override {
+        antennas.at(channel) = name;
+    }
     SoapySDR::RangeList getBandwidthRange(int, size_t) const override { return {{1e3, 1e9}}; }
     double getBandwidth(int, size_t channel) const override { return bandwidths.at(channel); }
-    void setBandwidth(int, size_t channel, double value) override { bandwidths.at(channel) = value; }
+    void setBandwidth(int, size_t channel, double value) override {
+        bandwidths.at(channel) = value;
+    }
 
     Names listClockSources() const override { return {"internal", "external"}; }
     string getClockSource() const override { return clockSource; }
@@ -122,16 +95,17 @@ public:
     string getTimeSource() const override { return timeSource; }
     void setTimeSource(const string &source) override { timeSource = source; }
     Names listSensors() const override { return {"ref_locked"}; }
-    string readSensor(const string &) const override { return cabled ? "true" : "false"; }
+    string readSensor(const string &) const override { return faults.cabled ? "true" : "false"; }
 
-    bool hasHardwareTime(const string &) const override { return timestamps == "true"; }
+    bool hasHardwareTime(const string &) const override { return faults.timestamps == "true"; }
     long long getHardwareTime(const string &what) const override {
         const long long now = world->now();
-        if (what == "PPS") return cabled ? deviceTime(now / SECOND * SECOND) : 0;
+        if (what == "PPS") return faults.cabled ? deviceTime(now / SECOND * SECOND) : 0;
         return deviceTime(now);
     }
     void setHardwareTime(long long time, const string &what) override {
-        if (what == "CMD") return SoapySDR::logf(SOAPY_SDR_WARNING, "command time %s", time ? "set" : "cleared");
+        if (what == "CMD")  // Commands are not held back, but a test can see that they were timed.
+            return SoapySDR::logf(SOAPY_SDR_WARNING, "command time %s", time ? "set" : "cleared");
         const long long now = world->now();
         clockOffset = deviceTime(now) - now;
         clockSetAt = what.empty() ? now : (now / SECOND + 1) * SECOND;
@@ -142,15 +116,18 @@ public:
         const auto lock = changing();
         if (key == "noise_source") world->noiseSource = value == "true";
         for (size_t i = 0; i < emitters.size(); i++) {
-            if (key == "azimuth" + std::to_string(i)) emitters[i].azimuth = parseNumbers(key, value).at(0);
-            if (key == "elevation" + std::to_string(i)) emitters[i].elevation = parseNumbers(key, value).at(0);
+            if (key == "azimuth" + std::to_string(i))
+                emitters[i].azimuth = parseNumbers(key, value).at(0);
+            if (key == "elevation" + std::to_string(i))
+                emitters[i].elevation = parseNumbers(key, value).at(0);
         }
     }
     string readSetting(const string &key) const override {
         if (key == "noise_source") return world->noiseSource ? "true" : "false";
         for (size_t i = 0; i < emitters.size(); i++) {
             if (key == "azimuth" + std::to_string(i)) return std::to_string(emitters[i].azimuth);
-            if (key == "elevation" + std::to_string(i)) return std::to_string(emitters[i].elevation);
+            if (key == "elevation" + std::to_string(i))
+                return std::to_string(emitters[i].elevation);
         }
         return "";
     }
@@ -163,7 +140,8 @@ public:
     SoapySDR::Stream *setupStream(int, const string &format, const std::vector<size_t> &numbers,
                                   const Kwargs &given) override {
         if (format != "CF32") throw std::invalid_argument("the only format is CF32");
-        if (separateStreams and numbers.size() > 1) throw std::invalid_argument("one channel a stream");
+        if (faults.separateStreams and numbers.size() > 1)
+            throw std::invalid_argument("one channel a stream");
         for (const size_t number : numbers)
             if (number >= elements.size()) throw std::out_of_range("no such channel");
         Arguments args(given);
@@ -173,18 +151,21 @@ public:
         stream->numbers = numbers.empty() ? std::vector<size_t>{0} : numbers;
         return reinterpret_cast<SoapySDR::Stream *>(stream);
     }
-    void closeStream(SoapySDR::Stream *handle) override { delete reinterpret_cast<Stream *>(handle); }
+    void closeStream(SoapySDR::Stream *handle) override {
+        delete reinterpret_cast<Stream *>(handle);
+    }
     size_t getStreamMTU(SoapySDR::Stream *) const override { return mtu; }
 
     int activateStream(SoapySDR::Stream *handle, int flags, long long time, size_t) override {
         const bool timed = flags & SOAPY_SDR_HAS_TIME;
-        if (timed and timestamps != "true") return SOAPY_SDR_NOT_SUPPORTED;
-        if (needsTimedStart and not timed) throw std::runtime_error("a stream needs a start time");
+        if (timed and faults.timestamps != "true") return SOAPY_SDR_NOT_SUPPORTED;
+        if (faults.needsTimedStart and not timed)
+            throw std::runtime_error("a stream needs a start time");
         const long long now = world->now(), wait = timed ? time - deviceTime(now) : 0;
         if (wait < 0) return SOAPY_SDR_TIME_ERROR;
         Stream &stream = *reinterpret_cast<Stream *>(handle);
         stream.start = stream.next = SoapySDR::timeNsToTicks(now + wait, rate);
-        stream.losses = losses;
+        stream.losses = faults.losses;
         return 0;
     }
     int deactivateStream(SoapySDR::Stream *handle, int, long long) override {
@@ -199,21 +180,28 @@ public:
         flags = 0;
         if (skipLost(stream)) return SOAPY_SDR_OVERFLOW;
         const int64_t played = stream.next - stream.start;
-        if (stream.start < 0 or played >= stallAt) return world->sleepUntil(deadline), SOAPY_SDR_TIMEOUT;
-        if (played >= unplugAt) throw std::runtime_error("the device is gone");
-        if (++stream.reads % timeoutEvery == 0) return SOAPY_SDR_TIMEOUT;
+        if (stream.start < 0 or played >= faults.stallAt)
+            return world->sleepUntil(deadline), SOAPY_SDR_TIMEOUT;
+        if (played >= faults.unplugAt) throw std::runtime_error("the device is gone");
+        if (++stream.reads % faults.timeoutEvery == 0) return SOAPY_SDR_TIMEOUT;
 
-        int64_t count = std::min({int64_t(most), int64_t(mtu), stallAt - played, unplugAt - played});
-        if (not stream.losses.empty()) count = std::min(count, stream.losses.begin()->first - played);
-        if (shortest) count = std::min<int64_t>(count, randomBits(seed, stream.reads) % (shortest + 1));
-        if (paced) {
-            world->sleepUntil(std::min(deadline, SoapySDR::ticksToTimeNs(stream.next + count, rate)));
+        int64_t count = std::min(
+            {int64_t(most), int64_t(mtu), faults.stallAt - played, faults.unplugAt - played});
+        if (not stream.losses.empty())
+            count = std::min(count, stream.losses.begin()->first - played);
+        if (faults.shortest)
+            count =
+                std::min<int64_t>(count, randomBits(seed, stream.reads) % (faults.shortest + 1));
+        if (faults.paced) {
+            world->sleepUntil(
+                std::min(deadline, SoapySDR::ticksToTimeNs(stream.next + count, rate)));
             count = std::min(count, latest() - stream.next);
             if (count <= 0) return SOAPY_SDR_TIMEOUT;
         }
         render(stream, buffers, count);
-        if (timestamps != "false") flags = SOAPY_SDR_HAS_TIME;
-        time = timestamps == "true" ? deviceTime(SoapySDR::ticksToTimeNs(stream.next, rate)) : 0;
+        if (faults.timestamps != "false") flags = SOAPY_SDR_HAS_TIME;
+        time = faults.timestamps == "true" ? deviceTime(SoapySDR::ticksToTimeNs(stream.next, rate))
+                                           : 0;
         stream.next += count;
         return int(count);
     }
@@ -230,13 +218,15 @@ private:
         for (int i = 0; i < count; i++) {
             const double angle = 2 * PI * (first + i) / total;
             const double delay = delays.empty() ? 0 : std::clamp(delays[i], -1e9, 1e9);
-            elements.push_back({first + i, radius * std::cos(angle), radius * std::sin(angle), delay});
+            elements.push_back(
+                {first + i, radius * std::cos(angle), radius * std::sin(angle), delay});
         }
         while (true) {
             auto values = args.numbers("emitter" + std::to_string(emitters.size()));
             if (values.empty()) break;
             if (values.size() != 4 and values.size() != 5)
-                throw std::invalid_argument("an emitter is OFFSET:BANDWIDTH:SNR:AZIMUTH[:ELEVATION]");
+                throw std::invalid_argument(
+                    "an emitter is OFFSET:BANDWIDTH:SNR:AZIMUTH[:ELEVATION]");
             values.resize(5);
             emitters.push_back({values[0], values[1], values[2], values[3], values[4]});
         }
@@ -248,25 +238,6 @@ private:
         const double givenSeed = args.number("seed", -1);
         seed = givenSeed < 0 ? 0 : uint64_t(givenSeed);
         phaseKey = givenSeed < 0 ? std::random_device()() : randomBits(seed + 1, first);
-    }
-
-    void readFaults(Arguments &args) {
-        paced = args.choice("paced", {"true", "false"}) == "true";
-        bufferSeconds = args.number("buffer", 0.25);
-        for (const string kind : {"overflow", "gap"}) {
-            const auto values = args.numbers(kind);
-            if (values.size() % 2) throw std::invalid_argument(kind + " takes pairs AT:LENGTH");
-            for (size_t i = 0; i < values.size(); i += 2)
-                losses[int64_t(values[i])] = {int64_t(values[i + 1]), kind == "overflow"};
-        }
-        shortest = uint64_t(args.number("short", 0));
-        timeoutEvery = uint64_t(args.number("timeout", NEVER, 1));
-        stallAt = int64_t(args.number("stall", NEVER));
-        unplugAt = int64_t(args.number("unplug", NEVER));
-        timestamps = args.choice("timestamps", {"true", "false", "stuck"});
-        needsTimedStart = args.choice("start", {"any", "timed"}) == "timed";
-        separateStreams = args.choice("streams", {"one", "separate"}) == "separate";
-        cabled = args.choice("cabled", {"true", "false"}) == "true";
     }
 
     std::unique_lock<std::mutex> changing() {
@@ -288,8 +259,10 @@ private:
     // Passes over the samples lost here, by request or to a slow reader. True is an overflow.
     bool skipLost(Stream &stream) const {
         if (stream.start < 0) return false;
-        if (paced and latest() - stream.next > bufferSeconds * rate) return stream.next = latest(), true;
-        while (not stream.losses.empty() and stream.start + stream.losses.begin()->first <= stream.next) {
+        if (faults.paced and latest() - stream.next > faults.bufferSeconds * rate)
+            return stream.next = latest(), true;
+        while (not stream.losses.empty() and
+               stream.start + stream.losses.begin()->first <= stream.next) {
             const Loss loss = stream.losses.extract(stream.losses.begin()).mapped();
             stream.next += loss.length;
             if (loss.reported) return true;
@@ -301,8 +274,10 @@ private:
         if (signal != "ramp") followChanges(stream);
         for (size_t i = 0; i < stream.numbers.size(); i++) {
             Sample *out = static_cast<Sample *>(buffers[i]);
-            if (signal == "ramp") renderRamp(elements[stream.numbers[i]].number, stream.next, count, out);
-            else stream.channels[i].render(stream.next, count, out);
+            if (signal == "ramp")
+                renderRamp(elements[stream.numbers[i]].number, stream.next, count, out);
+            else
+                stream.channels[i].render(stream.next, count, out);
         }
     }
 
@@ -312,11 +287,13 @@ private:
         stream.changesSeen = world->changes;
         Scene scene{signal == "noise" ? std::vector<Emitter>() : emitters, rate, seed};
         if (scalesWithRate)
-            for (Emitter &emitter : scene.emitters) emitter.offset *= rate, emitter.bandwidth *= rate;
+            for (Emitter &emitter : scene.emitters)
+                emitter.offset *= rate, emitter.bandwidth *= rate;
         // The noise source takes the antennas' place. From straight above, it reaches all alike.
         if (world->noiseSource) scene.emitters = {{0, rate, noiseSourceSnr, 0, 90}};
         stream.channels.clear();
-        for (const size_t number : stream.numbers) stream.channels.emplace_back(scene, elements[number]);
+        for (const size_t number : stream.numbers)
+            stream.channels.emplace_back(scene, elements[number]);
     }
 
     const std::shared_ptr<World> world = World::shared();
@@ -335,12 +312,7 @@ private:
     string clockSource = "internal", timeSource = "internal";
     long long clockOffset, newClockOffset = 0, clockSetAt = (long long)NEVER;
 
-    bool paced, needsTimedStart, separateStreams, cabled;
-    double bufferSeconds;
-    std::map<int64_t, Loss> losses;
-    uint64_t shortest, timeoutEvery;
-    int64_t stallAt, unplugAt;
-    string timestamps;
+    Faults faults;
 };
 
 // The library hands out an open device again for the same result, so each carries its arguments.

@@ -162,7 +162,7 @@ public:
     }
 
 private:
-    static constexpr double NOISE_DBFS = -60;              // At a gain of 0 dB.
+    static constexpr double NOISE_DBFS = -60;             // At a gain of 0 dB.
     static constexpr int64_t LEAD_IN = int64_t(1) << 32;  // Keeps delayed indices positive.
     inline static const Gaussian gaussian;
     inline static const Synthesis synthesis;
@@ -179,7 +179,8 @@ private:
         kept = {};
         for (const Band &band : bands)
             for (const auto &[slot, response] : band.bins) {
-                const Sample value = response * gaussian(randomBits(band.key, number * FRAME + slot));
+                const Sample value =
+                    response * gaussian(randomBits(band.key, number * FRAME + slot));
                 kept.re[slot] += value.real(), kept.im[slot] += value.imag();
             }
         synthesis.transform(kept);
@@ -194,7 +195,8 @@ private:
     std::array<int64_t, 2> numbers{-1, -1};
 };
 
-// A pattern from which a sample's index (modulo 2^23) and element can be read back, even in 16 bits.
+// A pattern from which a sample's index (modulo 2^23) and element can be read back, even in 16
+// bits.
 inline void renderRamp(int element, int64_t first, size_t count, Sample *out) {
     for (int32_t index = first % (1 << 23), end = index + count; index < end; index++)
         *out++ = {(index & 16383) / 32768.0f, ((index >> 14 & 511) * 32 + element) / 32768.0f};

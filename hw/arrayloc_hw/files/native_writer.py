@@ -4,6 +4,7 @@ import errno
 import json
 import os
 import shutil
+import tempfile
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
@@ -100,16 +101,12 @@ class StreamWriter:
         self._committed_rows = 0
         try:
             path.unlink(missing_ok=True)
-            self._claims = path.open("xb", buffering=0)
-        except OSError as error:
-            raise _unwritable(path, error) from None
-        try:
-            _claim(self._claims.fileno(), path, 0, _SPARE_BYTES)
+            with tempfile.TemporaryFile(dir=path.parent) as trial:
+                _claim(trial.fileno(), path.parent, 0, _SPARE_BYTES)
             # Without a chunk cache, samples go to the system at once and are not copied twice.
-            self._file = h5py.File(path, "w", libver=("v110", "v110"), rdcc_nbytes=0)
+            self._file = h5py.File(path, "x", libver=("v110", "v110"), rdcc_nbytes=0)
+            self._claims = path.open("r+b", buffering=0)
         except OSError as error:
-            self._claims.close()
-            path.unlink()
             raise _unwritable(path, error) from None
         self._path = path
         _write_header(self._file, header)

@@ -26,6 +26,8 @@ class Piece:
     taken, arrived
         On the host's monotonic clock: about when the first sample was taken, and when the last
         had been read.
+    peak
+        No I or Q is larger.
     footprint
         Bytes of memory that it holds.
     loss
@@ -38,6 +40,7 @@ class Piece:
     position: int
     taken: float
     arrived: float
+    peak: float
     footprint: int = 0
     loss: str | None = None
     exact: bool = True
@@ -88,6 +91,7 @@ class Joiner:
             start,
             min(h.taken + (start - at) / self._rate for at, h in zip(starts, heads, strict=True)),
             max(head.arrived for head in heads),
+            max(head.peak for head in heads),
             loss=self._loss,
             exact=self._exact,
         )

@@ -48,7 +48,7 @@ class Health:
         self._end = None if block.time is None else block.time + block.length / self._rate
         self.samples += block.length
         self.clipped[list(block.overdriven)] += 1
-        for channel, row in enumerate(block.samples):
+        for channel, row in enumerate(() if block.peak < self._clip_level else block.samples):
             parts = np.ascontiguousarray(row).view(row.real.dtype)
             if max(parts.max(), -parts.min()) >= self._clip_level:
                 over = (np.abs(parts) >= self._clip_level).reshape(len(row), -1)

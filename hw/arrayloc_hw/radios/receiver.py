@@ -1,5 +1,6 @@
 """The one interface of everything that delivers samples as they come."""
 
+import math
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
@@ -39,6 +40,8 @@ class Block:
         Whether the calibration reference was on.
     overdriven
         The channels that the device itself says it clipped.
+    peak
+        No I or Q is larger. Found in the device's thread, it spares the writer's a search.
     start
         The samples delivered before it, by which a reader that skips blocks can tell.
     """
@@ -50,6 +53,7 @@ class Block:
     loss: str | None = None
     reference: bool = False
     overdriven: tuple[int, ...] = ()
+    peak: float = math.inf
     start: int = 0
 
     @property

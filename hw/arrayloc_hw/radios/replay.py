@@ -1,5 +1,6 @@
 """A recording, played as if it were a radio."""
 
+import math
 import time
 from collections.abc import Iterator, Mapping, Sequence
 from datetime import UTC, datetime
@@ -21,7 +22,7 @@ class ReplayReceiver(Receiver):
 
     def __init__(self, stored: Stored, setup: Setup, *, paced: bool = False) -> None:
         setup.refuse_all_but(("channels", "sample_rate", "center_frequency"), "a replay")
-        super().__init__(patience=float("inf"))
+        super().__init__(patience=math.inf)
         if stored.observed is not None:
             raise InputError("a recording with unobserved samples cannot be replayed")
         rate = _agreed("sample rate", stored.sample_rate, setup.sample_rate)
@@ -37,6 +38,8 @@ class ReplayReceiver(Receiver):
         self.positions = None if stored.positions is None else stored.positions[self._chosen]
         self.speed, self.calibration = stored.speed, stored.calibration
         self.notes += stored.notes
+        if "health" not in stored.settings:  # Not a capture, so it may have no full scale.
+            self.clip_level = math.inf
         self._stored = stored
         self._paced = paced
         self._began = time.monotonic()

@@ -50,6 +50,7 @@ class Controls:
         self._setup = setup
         self._notes = notes
         self._written: dict[str, str] = {}
+        self._asked: dict[str, float] = {}
 
     def apply(self) -> None:
         """Make all the settings of the setup."""
@@ -99,7 +100,9 @@ class Controls:
     def common(self, quantity: str) -> float:
         """Return the rate or the carrier, which the channels must share."""
         name, _, step = _QUANTITIES[quantity]
-        values: list[float] = [port.call(f"get{quantity}") for port in self.ports]
+        # A driver that cannot read it back says 0, of which `_compare` has warned.
+        asked = self._asked.get(quantity, 0.0)
+        values: list[float] = [port.call(f"get{quantity}") or asked for port in self.ports]
         option = "--sample-rate" if quantity == "SampleRate" else "--center-frequency"
         if not all(0 < value < math.inf for value in values):
             raise DeviceError(f"the radio reports no {name}; give {option}")
@@ -162,6 +165,7 @@ class Controls:
 
     def _compare(self, quantity: str, wanted: Sequence[float]) -> None:
         name, unit, step = _QUANTITIES[quantity]
+        self._asked[quantity] = wanted[0]
         actual = [port.call(f"get{quantity}") for port in self.ports]
         if not all(abs(a - b) <= step for a, b in zip(actual, wanted, strict=True)):
             self._notes.append(

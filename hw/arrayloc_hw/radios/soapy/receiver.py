@@ -198,6 +198,7 @@ class SoapyReceiver(Receiver):
             continuous=piece.position == self._expected and not self._loss,
             loss=self._loss,
             reference=self._states[0].reference,
+            peak=piece.peak,
         )
         self._expected, self._loss = piece.position + piece.length, None
         return block

@@ -137,8 +137,9 @@ class Stream:
         self, buffer: NDArray[np.complex64], length: int, start: int, loss: str | None, exact: bool
     ) -> Piece:
         taken = self._origin + start / self._rate
-        samples = buffer[:, :length]
-        return Piece(samples, start, taken, time.monotonic(), buffer.nbytes, loss, exact)
+        arrived, parts = time.monotonic(), buffer.view(np.float32)[:, : 2 * length]
+        peak = float(max(parts.max(), -parts.min()))
+        return Piece(buffer[:, :length], start, taken, arrived, peak, buffer.nbytes, loss, exact)
 
     def _read(self, buffer: NDArray[np.complex64], offset: int, most: int) -> tuple[int, bool]:
         """Read once. Return the count, and whether a timestamp fixes the samples' position."""
