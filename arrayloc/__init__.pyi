@@ -2,6 +2,7 @@ from .analysis import localize as localize
 from .arrays.array import Array as Array
 from .errors import ArraylocError as ArraylocError
 from .errors import InputError as InputError
+from .measurements import Measurements as Measurements
 from .reading import read as read
 from .reading import write as write
 from .recording import Recording as Recording

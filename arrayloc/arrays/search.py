@@ -1,0 +1,199 @@
+"""The directions in which to look, and those that an array cannot tell apart."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from arrayloc.arrays.array import Array, toward, turn
+from arrayloc.types import Complexes, Floats, Interval, Mask
+
+Direction = tuple[float, float]  # azimuth and elevation, degrees
+
+# The rms phase, in radians, between neighbouring beams. Halfway between two, a tenth of the
+# power is lost.
+PHASE_STEP = 0.63
+_COARSEST_DEGREES = 15.0
+_FLAT = 1e-4  # an array this thin, for its size, has a mirror image
+# A lobe that matches the source's response this well cannot be ruled out on a real array.
+_LOBE_COHERENCE = 0.98
+
+
+def angles_of(unit: Floats) -> Floats:
+    """Return azimuth in [0, 360) and elevation, (..., 2) degrees, of unit vectors (..., 3)."""
+    azimuth = np.degrees(np.arctan2(unit[..., 1], unit[..., 0])) % 360 % 360
+    return np.stack([azimuth, np.degrees(np.arcsin(np.clip(unit[..., 2], -1, 1)))], -1)
+
+
+@dataclass(frozen=True, eq=False)
+class Search:
+    """An array, with its origin at its centroid, and the ranges of angles to search.
+
+    Attributes
+    ----------
+    azimuth
+        Degrees, counter-clockwise from the first to the second, which is at most 360 greater.
+    elevation
+        Degrees; equal ends hold it fixed.
+    """
+
+    array: Array
+    azimuth: Interval = (0.0, 360.0)
+    elevation: Interval = (0.0, 0.0)
+
+    @cached_property
+    def axes(self) -> list[int]:
+        """The angles that are searched: 0 for azimuth, 1 for elevation."""
+        return [i for i, (low, high) in enumerate((self.azimuth, self.elevation)) if low < high]
+
+    @cached_property
+    def delay_spread(self) -> float:
+        """The rms delay across the sensors, in seconds, from the direction that has the most."""
+        return float(np.sqrt(np.linalg.eigvalsh(self._scatter)[-1])) / self.array.speed
+
+    @cached_property
+    def normal(self) -> Floats | None:
+        """The unit normal of the array's mirror plane, on the side that is reported."""
+        dimensions = 3 if 1 in self.axes else 2
+        spreads, vectors = np.linalg.eigh(self._scatter[:dimensions, :dimensions])
+        if dimensions == 3 and spreads[1] <= _FLAT**2 * spreads[2]:  # a line has a cone of them
+            spreads, vectors = np.linalg.eigh(self._scatter[:2, :2])
+        if spreads[0] > _FLAT**2 * spreads[-1] or not spreads[-1]:
+            return None
+        normal = np.append(vectors[:, 0], 0.0)[:3]
+        # Above the plane; if that is upright, toward +y; if it holds the y axis too, toward +x.
+        leading = next(part for part in normal[::-1] if abs(part) > _FLAT)
+        return np.asarray(normal * np.sign(leading))
+
+    def step(self, frequency: float) -> float:
+        """Return the degrees between neighbouring beams at this frequency."""
+        phase_per_degree = np.radians(2 * np.pi * frequency * self.delay_spread)
+        return float(PHASE_STEP / max(phase_per_degree, PHASE_STEP / _COARSEST_DEGREES))
+
+    def grid(self, step: float) -> Floats:
+        """Return directions, (beams, 2) degrees, about `step` apart as the array sees them."""
+        spreads = np.sqrt([np.linalg.eigvalsh(self._scatter[:2, :2])[-1], self._scatter[2, 2]])
+        wide, tall = spreads / spreads.max()
+        fine = np.linspace(*self.elevation, 181)
+        up = np.radians(fine)
+        density = np.maximum(np.hypot(wide * np.sin(up), tall * np.cos(up)), step / 20)
+        climbed = np.cumsum(density) * (fine[1] - fine[0])
+        rings = []
+        for elevation in np.interp(_midpoints(0, climbed[-1], step), climbed, fine):
+            across = max(wide * np.cos(np.radians(elevation)), step / 60)
+            azimuths = _midpoints(*self.azimuth, step / across) % 360
+            rings.append(np.stack([azimuths, np.full_like(azimuths, elevation)], -1))
+        directions = np.concatenate(rings)
+        return directions[~self._yields_to_mirror(directions)]
+
+    def confine(self, direction: Floats) -> Direction:
+        """Return the nearest direction within the ranges, on the reported side of any mirror."""
+        angles = angles_of(toward(*direction))  # carries a step over the zenith
+        if self.normal is not None and self._holds(self._mirrored(angles)):
+            if not self._holds(angles) or toward(*angles) @ self.normal < 0:
+                angles = self._mirrored(angles)
+        middle, half = np.mean(self.azimuth), np.ptp(self.azimuth) / 2
+        azimuth = middle + np.clip(turn(middle, angles[0]), -half, half)
+        return float(azimuth % 360 % 360), float(np.clip(angles[1], *self.elevation))
+
+    def lead_slopes(self, direction: Direction) -> Floats:
+        """Return each sensor's change of lead, (axes, sensors), in seconds a degree."""
+        azimuth, elevation = direction
+        around = toward(azimuth + 90) * np.cos(np.radians(elevation))
+        tangents = np.array([around, toward(azimuth, elevation + 90)])[self.axes]
+        return np.radians(tangents @ self.array.positions.T / self.array.speed)
+
+    def response(self, frequencies: Floats, direction: Direction, *, slopes: bool) -> Complexes:
+        """Return the response, (frequencies, 1, sensors), then its slope a degree on each axis."""
+        phases = np.multiply.outer(2 * np.pi * frequencies, self.array.leads(*direction))
+        heard = (np.cos(phases) + 1j * np.sin(phases))[:, None]
+        if slopes:
+            rates = 2j * np.pi * frequencies[:, None, None] * self.lead_slopes(direction)
+            heard = np.concatenate([heard, rates * heard], axis=1)
+        if self.array.coupling is not None:
+            heard = (heard.reshape(-1, len(self.array)) @ self.array.coupling.T).reshape(
+                heard.shape
+            )
+        return np.asarray(heard)
+
+    def coherence(self, frequencies: Floats, direction: Direction, others: Floats) -> Floats:
+        """Return how alike, from 0 to 1, `direction` and `others` (n, 2) are at `frequencies`."""
+        own = self.array.response(frequencies[:, None], *direction)
+        other = self.array.response(frequencies[:, None], *others.T)
+        norms = np.sum(np.abs(own) ** 2, -1) * np.sum(np.abs(other) ** 2, -1)
+        return np.asarray(np.mean(np.abs(np.sum(own.conj() * other, -1)) ** 2 / norms, axis=0))
+
+    def mirror(self, direction: Direction) -> Direction | None:
+        """Return the mirror image of `direction`, if the array has one apart from it."""
+        if self.normal is None or abs(toward(*direction) @ self.normal) < 1e-3:
+            return None
+        azimuth, elevation = self._mirrored(np.array(direction))
+        return float(azimuth), float(elevation)
+
+    def grating_lobes(
+        self, frequencies: Floats, direction: Direction
+    ) -> list[tuple[Direction, float]]:
+        """Return the other lobes that match `direction` across a band, with their coherence."""
+        step = self.step(float(frequencies.max()))
+        if step * 4 > 60:  # the main lobe fills the sky
+            return []
+        middle = frequencies[len(frequencies) // 2 :][:1]
+        grid = self.grid(step)
+        likeness = self.coherence(middle, direction, grid)
+        starts = grid[np.argsort(-likeness)[: np.sum(likeness > 0.75)]]
+        leads = self.array.leads(*starts.T)
+        lobes = []
+        known = direction
+        while True:
+            # Within one lobe the phases have not slipped a whole turn at any sensor.
+            elsewhere = np.abs(leads - self.array.leads(*known)).max(axis=1) * middle > 0.3
+            starts, leads = starts[elsewhere], leads[elsewhere]
+            if not len(starts) or len(lobes) == 8:
+                return lobes
+            known, coherence = self._climb(frequencies, direction, starts[0], step)
+            starts, leads = starts[1:], leads[1:]
+            slip = np.abs(self.array.leads(*known) - self.array.leads(*direction)).max() * middle
+            if coherence > _LOBE_COHERENCE and slip > 0.3:
+                lobes.append((known, coherence))
+
+    def _climb(
+        self, frequencies: Floats, direction: Direction, start: Floats, step: float
+    ) -> tuple[Direction, float]:
+        """Return the direction near `start` that is most like `direction`, and how like."""
+        moves = np.linspace(-1, 1, 5)
+        offsets = np.meshgrid(*(moves if axis in self.axes else [0.0] for axis in (0, 1)))
+        for size in 2 * step / 3.0 ** np.arange(7):
+            trials = start + size * np.reshape(offsets, (2, -1)).T
+            trials[:, 1] = np.clip(trials[:, 1], *self.elevation)
+            start = trials[np.argmax(self.coherence(frequencies, direction, trials))]
+        peak = self.confine(start)
+        return peak, float(self.coherence(frequencies, direction, np.array([peak]))[0])
+
+    @cached_property
+    def _scatter(self) -> Floats:
+        return self.array.positions.T @ self.array.positions / len(self.array)
+
+    def _mirrored(self, directions: Floats) -> Floats:
+        assert self.normal is not None
+        unit = toward(directions[..., 0], directions[..., 1])
+        return angles_of(unit - 2 * (unit @ self.normal)[..., None] * self.normal)
+
+    def _holds(self, directions: Floats) -> Mask:
+        around = (directions[..., 0] - self.azimuth[0]) % 360 <= np.ptp(self.azimuth)
+        up = (
+            np.abs(directions[..., 1] - np.mean(self.elevation))
+            <= np.ptp(self.elevation) / 2 + 1e-9
+        )
+        return np.asarray(around & up)
+
+    def _yields_to_mirror(self, directions: Floats) -> Mask:
+        if self.normal is None:
+            return np.zeros(len(directions), bool)
+        behind = toward(*directions.T) @ self.normal < 0
+        return np.asarray(behind & self._holds(self._mirrored(directions)))
+
+
+def _midpoints(low: float, high: float, step: float) -> Floats:
+    """Return the middles of an even number of equal parts: never an end, where slopes vanish."""
+    parts = max(2 * int(np.ceil((high - low) / step / 2)), 1)
+    return low + (np.arange(parts) + 0.5) * (high - low) / parts

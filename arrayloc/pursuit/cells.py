@@ -1,0 +1,72 @@
+"""The data as the pursuit sees them: snapshots of the sensors in each frequency cell."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from arrayloc.types import Complexes, Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Cells:
+    """Independent, evenly spaced frequency cells.
+
+    Attributes
+    ----------
+    frequencies
+        (cells,) absolute hertz, ascending.
+    snapshots
+        (cells, rows, sensors). The sum of ``z z^H`` over a cell's rows is `looks` times its
+        cross-spectral matrix, scaled so that white noise of variance 1 gives the identity.
+    looks
+        Independent snapshots behind each cell.
+    weight
+        Mean square of the samples that a density of 1 in one cell accounts for.
+    blur
+        Width in hertz over which a cell mixes its neighbours' responses, rms.
+    """
+
+    frequencies: Floats
+    snapshots: Complexes
+    looks: float
+    weight: float
+    blur: float = 0.0
+
+    def __len__(self) -> int:
+        return len(self.frequencies)
+
+    @property
+    def sensors(self) -> int:
+        """How many sensors there are."""
+        return int(self.snapshots.shape[2])
+
+    @property
+    def spacing(self) -> float:
+        """Hertz between cells."""
+        return float(self.frequencies[-1] - self.frequencies[0]) / (len(self) - 1)
+
+    def pooled(self) -> "Cells":
+        """Return the mean power of the channels as one sensor's, for when they are no array.
+
+        The looks stay the same, since the channels may be copies of one another.
+        """
+        rows = self.snapshots.reshape(len(self), -1, 1)
+        return self if self.sensors == 1 else replace(self, snapshots=rows / np.sqrt(self.sensors))
+
+
+def sensor_weights(spectra: Floats, looks: float) -> Floats | None:
+    """Return factors, (sensors,), that even out the sensors' noise; None if it is even already.
+
+    `spectra` are (sensors, cells) densities of `looks` looks each. The quieter half of the
+    spectrum stands for the noise.
+    """
+    sensors, cells = spectra.shape
+    size = max(cells // 64, 1)
+    groups = spectra[:, : cells // size * size].reshape(sensors, -1, size).mean(axis=2)
+    logs = np.log(groups + 1e-30 * groups.max())
+    level = logs.mean(axis=0)
+    excess = np.median((logs - level)[:, level <= np.median(level)], axis=1)
+    # A median over half of the looks has a variance of pi / looks; allow four sigma.
+    if np.abs(excess).max() < 4 * np.sqrt(np.pi / (cells * looks)):
+        return None
+    return np.asarray(np.exp(-(excess - excess.mean()) / 2))

@@ -1,0 +1,116 @@
+"""The test for a source: is one beam stronger, over a window of cells, than the noise allows?"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numba import njit
+
+from arrayloc.types import Floats, Indices
+
+# The floor counts as this many independent values. One sensor has nothing else to go by, and
+# then needs about 1 dB of excess however long it listens. An array also measures the noise in
+# the window itself, in the beams that point elsewhere, so it need not trust the floor far.
+_TRUST_ONE_SENSOR = 1000.0
+_TRUST_ARRAY = 32.0
+
+# Tests of overlapping windows and beams are far from independent, and a gain of t nats has a
+# chance well under exp(-t). On noise, this many nats bring the false alarms to the rate asked.
+_SLACK = 2.0
+
+
+@dataclass(frozen=True)
+class Detector:
+    """A generalised likelihood ratio test, allowing for every window and beam that is tried.
+
+    Attributes
+    ----------
+    cells, beams, sensors
+        How many are searched.
+    false_alarm
+        The chance that noise alone gives a source.
+    """
+
+    cells: int
+    beams: int
+    sensors: int
+    false_alarm: float
+
+    def threshold(self, widths: Floats | Indices | int) -> Floats:
+        """Return the nats that a window of each width, in cells, must gain.
+
+        Each octave of widths gets the same share of the false alarms.
+        """
+        places = (self.cells / np.asarray(widths) + 1) * np.log2(2 * self.cells)
+        return np.asarray(np.log(places * self.beams / self.false_alarm) - _SLACK)
+
+    def gains(
+        self, beams: Floats, totals: Floats, looks: float, starts: Indices, stops: Indices
+    ) -> tuple[Floats, Indices]:
+        """Return each window's log-likelihood ratio in its best beam, and which beam that is.
+
+        Parameters
+        ----------
+        beams
+            (cells, beams) energy in each beam; noise gives `looks`.
+        totals
+            (cells,) energy in all; noise gives `looks` for each sensor.
+        """
+        trust = _TRUST_ARRAY if self.sensors > 1 else _TRUST_ONE_SENSOR
+        peaks, best = _best_beams(np.ascontiguousarray(beams, float), starts, stops)
+        return _gains(peaks, totals, starts, stops, float(looks), self.sensors, trust), best
+
+
+def windows(cells: int, narrowest: int) -> tuple[Indices, Indices]:
+    """Return starts and stops of windows, each size half again the last, overlapping by half."""
+    starts, stops = [], []
+    width = min(narrowest, cells)
+    while True:
+        step = max(width // 2, 1)
+        starts.append(np.minimum(np.arange(0, cells - width + step, step), cells - width))
+        stops.append(starts[-1] + width)
+        if width == cells:
+            return np.concatenate(starts), np.concatenate(stops)
+        width = min(max(3 * width // 2, 2 * width if width < 8 else 0), cells)
+
+
+@njit(cache=True, nogil=True, fastmath=True)
+def _best_beams(beams: Floats, starts: Indices, stops: Indices) -> tuple[Floats, Indices]:
+    sums = np.zeros((len(beams) + 1, beams.shape[1]))
+    for cell in range(len(beams)):
+        for beam in range(beams.shape[1]):
+            sums[cell + 1, beam] = sums[cell, beam] + beams[cell, beam]
+    peaks, best = np.zeros(len(starts)), np.zeros(len(starts), np.intp)
+    for window in range(len(starts)):
+        peak, which = 0.0, 0
+        for beam in range(beams.shape[1]):
+            energy = sums[stops[window], beam] - sums[starts[window], beam]
+            if energy > peak:
+                peak, which = energy, beam
+        peaks[window], best[window] = peak, which
+    return peaks, best
+
+
+@njit(cache=True, nogil=True, fastmath=True)
+def _gains(
+    peaks: Floats,
+    totals: Floats,
+    starts: Indices,
+    stops: Indices,
+    looks: float,
+    sensors: int,
+    trust: float,
+) -> Floats:
+    """Compare two levels, one for the beam and one for the noise, with a single level for both."""
+    sums = np.zeros(len(totals) + 1)
+    for cell in range(len(totals)):
+        sums[cell + 1] = sums[cell] + totals[cell]
+    gains = np.zeros(len(starts))
+    for window in range(len(starts)):
+        count = looks * (stops[window] - starts[window])
+        rest = count * (sensors - 1) + trust
+        outside = sums[stops[window]] - sums[starts[window]] - peaks[window] if sensors > 1 else 0.0
+        excess = peaks[window] * rest / (count * (max(outside, 0.0) + trust)) - 1
+        if excess > 0 and excess * excess * count > 6:  # else too small to be worth logarithms
+            pooled = np.log1p(excess * count / (count + rest))
+            gains[window] = (count + rest) * pooled - count * np.log1p(excess)
+    return gains

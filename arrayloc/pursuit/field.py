@@ -1,0 +1,203 @@
+"""The Gaussian model of the cells: ``R(f) = floor(f) I + sum(density(f) a(f) a(f)^H)``."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from arrayloc.arrays.search import Direction, Search
+from arrayloc.pursuit.cells import Cells
+from arrayloc.spectra.nulls import Nulls
+from arrayloc.types import Complexes, Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Signature:
+    """How a source's response departs from a plane wave: a complex gain on each sensor.
+
+    Attributes
+    ----------
+    terms
+        (orders, sensors): the gains' logarithms, as Legendre series across `band` (hertz).
+    """
+
+    terms: Complexes
+    band: tuple[float, float]
+
+    def basis(self, frequencies: Floats) -> Floats:
+        """Return the Legendre polynomials, (frequencies, orders)."""
+        low, high = self.band
+        across = np.clip((2 * frequencies - low - high) / (high - low), -1, 1)
+        return np.polynomial.legendre.legvander(across, len(self.terms) - 1)
+
+    def gains(self, frequencies: Floats) -> Complexes:
+        """Return the gains, (frequencies, sensors)."""
+        return np.asarray(np.exp(self.basis(frequencies) @ self.terms))
+
+
+@dataclass(frozen=True, eq=False)
+class Emitter:
+    """A source within the model.
+
+    Attributes
+    ----------
+    start, density
+        Its first cell, and its density at one sensor in each cell from there on.
+    direction
+        Degrees; None for one sensor.
+    variance
+        (axes,) square degrees, from noise, of the angles searched.
+    power, evidence, listed
+        As the loop's `Atom` has them.
+    """
+
+    start: int
+    density: Floats
+    direction: Direction | None = None
+    signature: Signature | None = None
+    variance: Floats | None = None
+    power: float = 0.0
+    evidence: float = 0.0
+    listed: bool = True
+
+    @property
+    def stop(self) -> int:
+        """One past its last cell."""
+        return self.start + len(self.density)
+
+    @property
+    def span(self) -> slice:
+        """Its cells."""
+        return slice(self.start, self.stop)
+
+    @property
+    def key(self) -> Hashable:
+        """Its cells, its direction to a degree, and the order of its signature."""
+        orders = len(self.signature.terms) if self.signature else 0
+        return self.start, self.stop, self.direction and tuple(map(round, self.direction)), orders
+
+    def touches(self, span: slice) -> bool:
+        """Return whether it has cells in `span`."""
+        return bool(self.start < span.stop and span.start < self.stop)
+
+    def density_over(self, span: slice) -> Floats:
+        """Return its density in each cell of `span`, zero beyond its own."""
+        density = np.zeros(span.stop - span.start)
+        if self.touches(span):
+            low, high = max(self.start, span.start), min(self.stop, span.stop)
+            own = self.density[low - self.start : high - self.start]
+            density[low - span.start : high - span.start] = own
+        return density
+
+
+def joint_span(emitters: Sequence[Emitter]) -> slice:
+    """Return the cells from the lowest of `emitters` to the highest."""
+    return slice(min(each.start for each in emitters), max(each.stop for each in emitters))
+
+
+@dataclass(frozen=True, eq=False)
+class Field:
+    """The cells, their noise floor, and the response of the sensors.
+
+    Attributes
+    ----------
+    floor
+        (cells,) density of the noise at each sensor.
+    search
+        None for one sensor.
+    searched
+        The cells in which sources may lie.
+    separable
+        Whether a source has one spatial subspace for its whole band, as in the paper, in place
+        of the exact response at each frequency.
+    ridge
+        The paper's gamma, for every source alike. None: the floor over the source's density.
+    """
+
+    cells: Cells
+    floor: Floats
+    search: Search | None
+    searched: slice
+    separable: bool = False
+    ridge: float | None = None
+
+    @cached_property
+    def white(self) -> Complexes:
+        """The snapshots in units of the noise, (cells, rows, sensors)."""
+        return np.asarray(self.cells.snapshots * (1 / np.sqrt(self.floor))[:, None, None])
+
+    def response(self, emitter: Emitter, frequencies: Floats, *, slopes: bool = False) -> Complexes:
+        """Return the vectors, (frequencies, components, 1, sensors), that span `emitter`.
+
+        With `slopes`, their derivatives by each angle follow along the third axis. The coupled
+        model has one component. The separable one has the responses at a few frequencies across
+        the band, which span its spatial Slepian space, whatever the frequency asked for.
+        """
+        if self.search is None or emitter.direction is None:
+            return np.ones((len(frequencies), 1, 1, 1), complex)
+        nodes = frequencies
+        if self.separable:
+            low, high = self.cells.frequencies[[emitter.start, emitter.stop - 1]]
+            count = min(int(4 * self.search.delay_spread * (high - low)) + 2, self.cells.sensors)
+            nodes = low + (high - low) * (np.polynomial.legendre.leggauss(count)[0] + 1) / 2
+        heard = self.search.response(nodes, emitter.direction, slopes=slopes)
+        if emitter.signature:
+            heard = heard * emitter.signature.gains(nodes)[:, None]
+        if self.separable:
+            return np.repeat(heard[None] / np.sqrt(len(nodes)), len(frequencies), axis=0)
+        return heard[:, None]
+
+    def vectors(self, emitter: Emitter) -> Complexes:
+        """Return its response times the root of its SNR, (its cells, components, sensors)."""
+        known = self._responses.get(emitter)
+        if known is None:
+            known = self.response(emitter, self.cells.frequencies[emitter.span])[:, :, 0]
+            self._responses[emitter] = known
+        return np.asarray(
+            known * np.sqrt(emitter.density / self.floor[emitter.span])[:, None, None]
+        )
+
+    def stack(self, emitters: Sequence[Emitter], span: slice) -> Complexes:
+        """Return `vectors` of all `emitters`, (cells of `span`, rows, sensors).
+
+        Emitters in different bands share rows, so there are only as many as overlap.
+        """
+        placed: list[tuple[Emitter, Complexes, list[int]]] = []
+        free_from: list[int] = []
+        for emitter in sorted((e for e in emitters if e.touches(span)), key=lambda e: e.start):
+            vectors = self.vectors(emitter)
+            free_from += [0] * (vectors.shape[1] - sum(f <= emitter.start for f in free_from))
+            rows = [i for i, free in enumerate(free_from) if free <= emitter.start]
+            for row in rows[: vectors.shape[1]]:
+                free_from[row] = emitter.stop
+            placed.append((emitter, vectors, rows[: vectors.shape[1]]))
+        stacked = np.zeros((span.stop - span.start, len(free_from), self.cells.sensors), complex)
+        for emitter, vectors, rows in placed:
+            low, high = max(emitter.start, span.start), min(emitter.stop, span.stop)
+            own = vectors[low - emitter.start : high - emitter.start]
+            stacked[low - span.start : high - span.start, rows] = own
+        return stacked
+
+    def nulls(self, emitters: Sequence[Emitter], span: slice) -> Nulls:
+        """Return the inverse covariance, in units of the noise, over `span`."""
+        return Nulls.of(self.stack(emitters, span))
+
+    def regularised(self, emitter: Emitter) -> Emitter:
+        """Return `emitter` with the density that makes its Wiener filter use the ridge."""
+        if self.ridge is None:
+            return emitter
+        return replace(
+            emitter, density=(emitter.density > 0) * self.floor[emitter.span] / self.ridge
+        )
+
+    def with_floor(self, floor: Floats) -> "Field":
+        """Return the same field above another floor."""
+        changed = replace(self, floor=floor)
+        vars(changed)["_responses"] = self._responses
+        return changed
+
+    @cached_property
+    def _responses(self) -> WeakKeyDictionary[Emitter, Complexes]:
+        return WeakKeyDictionary()

@@ -1,0 +1,125 @@
+"""From the fitted model to what the user is told."""
+
+from dataclasses import dataclass, replace
+from typing import Protocol
+
+import numpy as np
+
+from arrayloc.pursuit.bearings import Bearing, assess
+from arrayloc.pursuit.field import Emitter, Field
+from arrayloc.pursuit.profile import occupied_band
+from arrayloc.results import Source, Spectrum
+from arrayloc.spectra.nulls import energy
+from arrayloc.types import Floats, Signal
+
+DC_SPIKE = (
+    "There is a spike at the centre frequency, which is taken for the receiver's own DC offset "
+    "and not listed; if it is a carrier, use keep_dc (--keep-dc)."
+)
+_QUANTILES = np.array([0.1, 0.3, 0.5, 0.7, 0.9])
+
+
+class Waveforms(Protocol):
+    """The sources' signals, worked out when asked for."""
+
+    def waveform(self, index: int) -> Signal:
+        """Return one source at the origin, (time,)."""
+
+    def at_sensors(self) -> Signal:
+        """Return all the sources at the sensors, each times its weight, (sensors, time)."""
+
+
+@dataclass(frozen=True, eq=False)
+class Findings:
+    """The outcome of a pursuit; `weights`, (sensors,), are what each sensor was multiplied by."""
+
+    sources: list[Source]
+    warnings: list[str]
+    spectrum: Spectrum
+    waveforms: Waveforms
+    weights: Floats
+
+
+@dataclass(frozen=True)
+class _Silence:
+    shape: tuple[int, int]
+
+    def waveform(self, index: int) -> Signal:
+        return np.zeros(self.shape[1])
+
+    def at_sensors(self) -> Signal:
+        return np.zeros(self.shape)
+
+
+def silence(frequencies: Floats, sensors: int, length: int, spike: bool) -> Findings:
+    """Return the findings in samples that are all zero, but perhaps for a DC `spike`."""
+    nothing = np.zeros(len(frequencies))
+    warnings = [DC_SPIKE if spike else "The samples hold no signal at all, not even noise."]
+    spectrum = Spectrum(frequencies, nothing, nothing)
+    return Findings([], warnings, spectrum, _Silence((sensors, length)), np.ones(sensors))
+
+
+def spectrum_of(field: Field) -> Spectrum:
+    """Return the spectrum that was searched, in power per hertz."""
+    cells = field.cells
+    per_hertz = cells.weight / cells.spacing
+    density = energy(cells.snapshots) * (per_hertz / cells.looks / cells.sensors)
+    span = field.searched
+    return Spectrum(cells.frequencies[span], density[span], per_hertz * field.floor[span])
+
+
+def describe(field: Field, emitter: Emitter, others: list[Emitter]) -> tuple[Source, list[str]]:
+    """Return an emitter as a source, and the doubts about it."""
+    cells = field.cells
+    low, high = occupied_band(field, emitter, others)
+    band = slice(max(round(low + 0.5), 0), min(round(high + 0.5), len(cells)))
+    snr = emitter.density.sum() / (high - low) / field.floor[band].mean()
+    source = Source(
+        frequency=float(cells.frequencies[0] + cells.spacing * (low + high) / 2),
+        bandwidth=float(cells.spacing * (high - low)),
+        power_db=float(10 * np.log10(emitter.power)),
+        snr_db=float(10 * np.log10(snr)),
+    )
+    doubts = [] if emitter.evidence > 0 else ["is no stronger than noise alone could be"]
+    if field.search is None:
+        return source, doubts
+    assert emitter.direction is not None
+    assert emitter.variance is not None
+    heard = cells.sensors * emitter.density / field.floor[emitter.span]
+    weights = heard**2 / (1 + heard)
+    frequencies = even_shares(cells.frequencies[emitter.span], weights)
+    bearing = assess(
+        field.search,
+        emitter.direction,
+        frequencies,
+        emitter.variance,
+        sharpness=cells.looks * float(weights.sum()),
+        gains=emitter.signature and emitter.signature.gains(frequencies),
+    )
+    return with_bearing(source, bearing), [*doubts, *bearing.doubts]
+
+
+def even_shares(frequencies: Floats, weights: Floats) -> Floats:
+    """Return a few of `frequencies`, each of which stands for an equal share of `weights`."""
+    return frequencies[np.searchsorted(np.cumsum(weights), _QUANTILES * weights.sum())]
+
+
+def with_bearing(source: Source, bearing: Bearing) -> Source:
+    """Return `source` with its direction filled in."""
+    return replace(
+        source,
+        azimuth=bearing.direction[0],
+        elevation=bearing.direction[1],
+        azimuth_std=bearing.azimuth_std,
+        elevation_std=bearing.elevation_std,
+        plane_wave_fit=bearing.plane_wave_fit,
+        ambiguities=bearing.ambiguities,
+    )
+
+
+def numbered(described: list[tuple[Source, list[str]]]) -> tuple[list[Source], list[str]]:
+    """Return the sources, and their doubts as sentences that name them."""
+    warnings = [
+        f"Source {i} {doubt}." for i, (_, doubts) in enumerate(described) for doubt in doubts
+    ]
+    return [source for source, _ in described], warnings

@@ -1,0 +1,47 @@
+"""The noise floor of a field."""
+
+import numpy as np
+
+from arrayloc.pursuit.field import Emitter, Field
+from arrayloc.spectra.bands import levels, partition
+from arrayloc.spectra.floor import noise_floor
+from arrayloc.spectra.nulls import Nulls, energy
+from arrayloc.types import Floats
+
+# Double precision cannot null further below the strongest cell than this.
+DEEPEST = 1e-14
+_LEAST_LOOKS = 24  # in a stretch of floor: good to 1 dB
+_PROJECTING = 1e3  # amplitudes this much larger turn the nulls into projections
+
+
+def estimate_floor(field: Field, emitters: list[Emitter]) -> Floats:
+    """Return the noise density in each cell.
+
+    An array measures it in the directions that hold no emitter, so any shape will do. One sensor
+    has only the shape to go by.
+    """
+    cells = field.cells
+    total = energy(cells.snapshots)
+    lowest = DEEPEST * total.max() / cells.looks / cells.sensors + 1e-300
+    if cells.sensors == 1:
+        return np.maximum(noise_floor(total, cells.looks), lowest)
+
+    vectors = field.stack(emitters, slice(0, len(cells)))
+    free = np.maximum(cells.sensors - np.any(vectors, axis=2).sum(axis=1), 0)
+    strength = np.linalg.norm(vectors, axis=2, keepdims=True)
+    nulls = Nulls.of(vectors * (_PROJECTING / np.clip(strength, 1e-30, _PROJECTING)))
+    # Where the emitters fill every dimension, the floor stays what it was.
+    left = np.where(free, energy(nulls.apply(cells.snapshots)), cells.looks * field.floor)
+    looks = cells.looks * np.maximum(free, 1)
+    shortest = int(np.ceil(_LEAST_LOOKS / (cells.looks * (cells.sensors - 1))))
+    return np.maximum(levels(left, looks, partition(left, looks, shortest=shortest)), lowest)
+
+
+def unexplained(field: Field, emitters: list[Emitter]) -> Floats:
+    """Return the density, in each cell, of the noise and of whatever `emitters` leave."""
+    if field.cells.sensors > 1:
+        return field.floor
+    nulls = field.nulls(emitters, slice(0, len(field.cells)))
+    left = energy(field.white) * np.exp(-nulls.log_determinant)
+    looks = np.full(len(left), field.cells.looks)
+    return np.asarray(field.floor * np.maximum(levels(left, looks, partition(left, looks)), 0.5))

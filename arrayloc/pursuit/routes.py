@@ -1,0 +1,153 @@
+"""Sets up the pursuit on one window, or on the frames of a long recording, and runs it."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from arrayloc.arrays.array import Array
+from arrayloc.arrays.search import Search
+from arrayloc.errors import InputError
+from arrayloc.pursuit.cells import Cells, sensor_weights
+from arrayloc.pursuit.field import Emitter, Field
+from arrayloc.pursuit.findings import DC_SPIKE, Findings, describe, numbered, silence, spectrum_of
+from arrayloc.pursuit.loop import pursue
+from arrayloc.pursuit.noise import estimate_floor
+from arrayloc.pursuit.options import Options
+from arrayloc.pursuit.scan import Scanner
+from arrayloc.pursuit.separation import StreamSeparation, WindowSeparation
+from arrayloc.pursuit.steady import Route, SteadyModel
+from arrayloc.pursuit.stream import Stream
+from arrayloc.pursuit.window import TAPER_BINS, TAPER_LEAKAGE, Window
+from arrayloc.types import Floats, Interval
+from arrayloc.units import format_hertz
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    """What to look for, and with which array; None for no directions."""
+
+    options: Options
+    array: Array | None
+
+    @property
+    def centroid(self) -> Floats:
+        """The middle of the array, (3,) metres."""
+        return np.zeros(3) if self.array is None else self.array.positions.mean(axis=0)
+
+    def search(self, weights: Floats | None = None) -> Search | None:
+        """Return the directions to search, for sensors that are multiplied by `weights`."""
+        if self.array is None:
+            return None
+        coupling = self.array.coupling
+        if weights is not None:
+            coupling = np.diag(weights) if coupling is None else weights[:, None] * coupling
+        centred = Array(self.array.positions - self.centroid, self.array.speed, coupling=coupling)
+        return Search(centred, self.options.azimuth_range, self.options.elevation or (0.0, 0.0))
+
+    def searched(self, frequencies: Floats) -> slice:
+        """Return the cells that lie in the band."""
+        band: Interval = self.options.band or (-np.inf, np.inf)
+        start, stop = (
+            np.searchsorted(frequencies, band[0]),
+            np.searchsorted(frequencies, band[1], "right"),
+        )
+        if stop - start < max(self.options.n_sources or 1, 2):
+            spacing = format_hertz(frequencies[1] - frequencies[0], digits=3)
+            raise InputError(
+                f"the band searched holds {stop - start} cells of {spacing}, too few for "
+                f"{self.options.n_sources or 'any'} sources; widen it, or analyse more samples"
+            )
+        return slice(int(start), int(stop))
+
+
+def pursue_window(window: Window, task: Task) -> Findings:
+    """Find the sources in one window."""
+    options = task.options
+    taper_bins = TAPER_BINS
+    if options.resolution:
+        taper_bins = options.resolution * window.frame.length / window.sample_rate
+    # Narrow tapers cannot leak as little as wide ones.
+    leakage = options.leakage or max(TAPER_LEAKAGE, min(0.3, 100 * np.exp(-np.pi * taper_bins)))
+    spike = False
+    if not options.keep_dc and not window.sensing.white:
+        window, spike = window.without_offset()
+    spectra = window.first_look(taper_bins, leakage)
+    if not spectra.any():
+        return silence(window.frequencies(window.bins), len(spectra), window.frame.length, spike)
+    whole = window.sensing.share == 1 and not window.sensing.white
+    weights = sensor_weights(spectra, 0.25) if whole and task.array else None
+    if weights is not None:
+        window = replace(window, measurements=window.measurements * weights[:, None])
+        spectra = spectra * weights[:, None] ** 2
+
+    cells = window.first_cells(spectra.mean(axis=0), taper_bins)
+    model, emitters, listed = _pursue(window, cells, window.center_frequency, weights, task)
+    separation = WindowSeparation(window, model.field, emitters, listed, task.centroid)
+    return _findings(model, emitters, listed, spike, separation, weights)
+
+
+def pursue_stream(stream: Stream, length: int, task: Task) -> Findings:
+    """Find the sources in the frames of a recording of `length` samples."""
+    spectra = stream.frames.cross_spectra(keep_offset=task.options.keep_dc)
+    powers = np.einsum("fpp->pf", spectra.matrices).real
+    spike = not stream.frames.real and bool(spectra.offset > 2 * powers[:, 0].sum())
+    if not powers.any():
+        return silence(stream.frequencies, len(powers), length, spike)
+    weights = sensor_weights(powers[:, stream.bins], spectra.looks) if task.array else None
+    scale = np.ones(len(powers)) if weights is None else weights
+    cells = stream.cells(spectra, scale)
+    model, emitters, listed = _pursue(stream, cells, stream.center_frequency, weights, task)
+    separation = StreamSeparation(
+        stream, model.field, emitters, listed, task.centroid, scale, length
+    )
+    return _findings(model, emitters, listed, spike, separation, weights)
+
+
+def _pursue(
+    route: Route, cells: Cells, carrier: float, weights: Floats | None, task: Task
+) -> tuple[SteadyModel, list[Emitter], int]:
+    """Return the model, its emitters, and how many of those, from the first, are to be listed."""
+    options = task.options
+    if task.array is None:
+        cells = cells.pooled()
+    field = Field(
+        cells,
+        np.ones(len(cells)),
+        task.search(weights),
+        task.searched(cells.frequencies),
+        options.model == "separable",
+        options.ridge,
+    )
+    field = field.with_floor(estimate_floor(field, []))
+    spacing = (options.spacing or 0.0) / cells.spacing
+    narrowest = max(int((options.resolution or 0.0) / cells.spacing), 1)
+    scanner = Scanner(field, options.false_alarm, narrowest, spacing)
+    dc_cell = round((carrier - cells.frequencies[0]) / cells.spacing)
+    model = SteadyModel(
+        route, field, scanner, spacing, None if options.keep_dc or dc_cell < 0 else dc_cell
+    )
+    emitters = pursue(model, options.n_sources, options.method)
+    listed = sum(emitter.listed for emitter in emitters)
+    return model, emitters, min(listed, options.n_sources or listed)
+
+
+def _findings(
+    model: SteadyModel,
+    emitters: list[Emitter],
+    listed: int,
+    spike: bool,
+    separation: WindowSeparation | StreamSeparation,
+    weights: Floats | None,
+) -> Findings:
+    field = model.field
+    sources, doubts = numbered(
+        [describe(field, emitters[i], emitters[:i] + emitters[i + 1 :]) for i in range(listed)]
+    )
+    warnings = [DC_SPIKE] if spike or any(map(model.is_dc_spike, emitters)) else []
+    if model.scanner.coarse:
+        warnings.append(
+            "The array is too many wavelengths across to search every direction at the highest "
+            "frequencies; narrow the band or the angles, so that no source there is missed."
+        )
+    scale = np.ones(field.cells.sensors) if weights is None else weights
+    return Findings(sources, warnings + doubts, spectrum_of(field), separation, scale)

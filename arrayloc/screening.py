@@ -1,0 +1,142 @@
+"""Checks on the samples before they are analysed, and the choice of what to analyse."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from arrayloc.errors import InputError
+from arrayloc.recording import Recording
+from arrayloc.types import Indices, Mask, Signal
+
+FEWEST_SAMPLES = 64
+MOST_SENSORS = 256
+
+_PROBES, _PROBE_LENGTH = 16, 2048  # stretches that are looked at for levels and clipping
+_CLIPPED_SHARE = 1e-3
+_FEWEST_CLIPPED = 8  # coarse quantisation puts a few samples on the largest value by chance
+_DEAD_POWER = 1e-3  # of the median channel's
+
+
+@dataclass(frozen=True, eq=False)
+class Screened:
+    """The part of a recording that can be analysed.
+
+    Attributes
+    ----------
+    channels
+        Those that are not dead.
+    runs
+        Start and stop of each unbroken run, less references and those tuned elsewhere.
+    """
+
+    recording: Recording
+    channels: Indices
+    runs: list[tuple[int, int]]
+    warnings: list[str]
+
+    @property
+    def real(self) -> bool:
+        """Whether the samples are real."""
+        return self.recording.samples.dtype.kind != "c"
+
+    def observed(self, start: int, stop: int) -> Mask | None:
+        """Return which samples of the live channels were observed, or None if all were."""
+        if self.recording.observed is None:
+            return None
+        mask = np.asarray(self.recording.observed[:, start:stop])[self._rows]
+        return None if mask.all() else mask
+
+    def read(self, start: int, stop: int) -> Signal:
+        """Return the live channels' samples, zero where unobserved; refuse any not finite."""
+        samples = np.asarray(self.recording.samples[:, start:stop])[self._rows]
+        if (mask := self.observed(start, stop)) is not None:
+            samples = np.where(mask, samples, 0)
+        with np.errstate(all="ignore"):
+            suspect = not np.isfinite(samples.sum())
+        if suspect and not (finite := np.isfinite(samples)).all():
+            channel, index = np.argwhere(~finite)[0]
+            raise InputError(
+                f"sample {start + index} of channel {self.channels[channel]} is NaN or infinite; "
+                "mark such samples with Recording(observed=...), or --unobserved nan"
+            )
+        return samples
+
+    @cached_property
+    def _rows(self) -> Indices | slice:
+        return (
+            slice(None) if len(self.channels) == self.recording.samples.shape[0] else self.channels
+        )
+
+
+def screen(recording: Recording) -> Screened:
+    """Refuse what cannot be analysed, leave out dead channels, and warn of clipping."""
+    sensors = recording.samples.shape[0]
+    if sensors > MOST_SENSORS:
+        raise InputError(f"{sensors} channels are more than the limit of {MOST_SENSORS}; pick some")
+    runs, warnings = _runs(recording)
+    everything = Screened(recording, np.arange(sensors), runs, warnings)
+    spans = _probe_spans(runs)
+    probe = np.concatenate([everything.read(*span) for span in spans], axis=1)
+    seen = np.ones(probe.shape, bool)
+    if (observed := recording.observed) is not None:
+        seen = np.concatenate([observed[:, start:stop] for start, stop in spans], axis=1)
+    counts = np.maximum(seen.sum(axis=1), 1)
+    centred = probe - probe.sum(axis=1, keepdims=True) / counts[:, None]
+    powers = np.sum(np.abs(centred * seen).astype(float) ** 2, axis=1) / counts
+    # A few scattered samples say little of a channel's level.
+    dead = (powers < _DEAD_POWER * np.median(powers[powers > 0] if powers.any() else 0)) & (
+        seen.sum(axis=1) >= FEWEST_SAMPLES / 4
+    )
+    if dead.any():
+        warnings.append(f"{_channels(dead)} dead, or over 30 dB below the others, and left out.")
+
+    parts = np.abs(np.ascontiguousarray(probe).view(probe.real.dtype))
+    at_limit = np.sum(parts >= parts.max(axis=1, keepdims=True), axis=1)
+    clipped = (
+        (at_limit >= np.maximum(_CLIPPED_SHARE * counts, _FEWEST_CLIPPED)) & (powers > 0) & ~dead
+    )
+    if clipped.any():
+        share = np.max((at_limit / counts)[clipped]) * probe.shape[1] / parts.shape[1]
+        warnings.append(
+            f"{_channels(clipped)} clipped in up to {share:.1%} of the samples, which can add false "
+            "sources; lower the gain, or use --unobserved clipped."
+        )
+    return Screened(recording, np.flatnonzero(~dead), runs, warnings)
+
+
+def _runs(recording: Recording) -> tuple[list[tuple[int, int]], list[str]]:
+    segments = [run for run in recording.segments if not run.reference]
+    if not segments:
+        raise InputError("these samples are all calibration reference; choose another stretch")
+    tuned = [run for run in segments if run.center_frequency in (None, recording.center_frequency)]
+    warnings = []
+    if len(tuned) < len(segments):
+        warnings.append(
+            f"{len(segments) - len(tuned)} of {len(segments)} segments were tuned to another "
+            "frequency and are left out; choose them with --start and --duration, or use scan."
+        )
+    longest = max((run.length for run in tuned), default=0)
+    if longest < FEWEST_SAMPLES:
+        raise InputError(
+            f"the recording is too short: {longest} samples in a row, and {FEWEST_SAMPLES} are needed"
+        )
+    return [(run.start, run.start + run.length) for run in tuned], warnings
+
+
+def _probe_spans(runs: list[tuple[int, int]]) -> list[tuple[int, int]]:
+    """Return all of the runs if they are short, and else stretches spread evenly over them."""
+    if sum(stop - start for start, stop in runs) <= _PROBES * _PROBE_LENGTH:
+        return runs
+    ends = np.cumsum([stop - start for start, stop in runs])
+    spans = []
+    for place in np.linspace(0, ends[-1] - _PROBE_LENGTH, _PROBES).astype(int):
+        run = int(np.searchsorted(ends, place, "right"))
+        start = int(runs[run][1] - (ends[run] - place))
+        spans.append((start, min(start + _PROBE_LENGTH, runs[run][1])))
+    return spans
+
+
+def _channels(chosen: Mask) -> str:
+    numbers = ", ".join(map(str, np.flatnonzero(chosen)))
+    return f"Channels {numbers} are" if chosen.sum() > 1 else f"Channel {numbers} is"

@@ -1,0 +1,167 @@
+"""Peaks and band edges in a spectrum whose values follow a Gamma law.
+
+A cell that averages `looks` independent periodogram values of mean ``m`` has the log-likelihood
+``-looks (log m + value / m)``. Every search here runs on prefix sums of that.
+"""
+
+import numpy as np
+from numba import njit
+
+from arrayloc.types import Floats, Indices
+
+# A cut must gain this many nats more than the log of the number of places to put it. Noise then
+# gets a false cut in about one spectrum of a hundred.
+_CUT_MARGIN = 6.0
+
+
+def pick_peaks(
+    scores: Floats, starts: Indices, stops: Indices, count: int, spacing: float
+) -> Indices:
+    """Return the indices of the `count` best windows, best first.
+
+    No two of them overlap, or have centres within `spacing` cells. This is the paper's P.
+    """
+    chosen: list[int] = []
+    while len(chosen) < count:
+        best = int(np.argmax(scores))
+        if scores[best] == -np.inf:
+            break
+        chosen.append(best)
+        if len(chosen) < count:
+            overlaps = (starts < stops[best]) & (stops > starts[best])
+            near = np.abs(starts + stops - starts[best] - stops[best]) < 2 * spacing
+            scores = np.where(overlaps | near, -np.inf, scores)
+    return np.array(chosen, np.intp)
+
+
+def band_edges(ratios: Floats, start: int, stop: int) -> tuple[int, int]:
+    """Return the likeliest band near cells `start` to `stop`, between two stretches of noise.
+
+    This is the paper's G, with the noise's level known: `ratios` (cells,) are values over it.
+    """
+    level = ratios[start:stop].mean()
+    for _ in range(8):
+        if level <= 1:
+            break
+        edges = likeliest_run(ratios * (1 - 1 / level) - np.log(level), (start + stop) // 2)
+        if edges == (start, stop):
+            break
+        start, stop = edges
+        level = ratios[start:stop].mean()
+    return start, stop
+
+
+def likeliest_run(gains: Floats, inside: int) -> tuple[int, int]:
+    """Return the start and stop of the run with the greatest sum that holds cell `inside`."""
+    sums = np.concatenate([[0.0], np.cumsum(gains)])
+    return int(np.argmin(sums[: inside + 1])), inside + 1 + int(np.argmax(sums[inside + 1 :]))
+
+
+def partition(energies: Floats, looks: Floats, *, shortest: int = 1) -> Indices:
+    """Return the boundaries, from 0 to the number of cells, of stretches of constant level.
+
+    The paper's three-segment likelihood cuts out the most distinct stretch, and is then applied
+    to each piece in turn for as long as a cut is significant.
+
+    Parameters
+    ----------
+    energies, looks
+        (cells,) the sum of a cell's periodogram values, and how many it holds.
+    shortest
+        Least length of a stretch, in cells.
+    """
+    penalty = np.log(len(energies)) + _CUT_MARGIN
+    cuts, pending = [0, len(energies)], [(0, len(energies))]
+    while pending:
+        low, high = pending.pop()
+        if high - low < 2 * shortest:
+            continue
+        gain, start, stop = _best_stretch(energies[low:high], looks[low:high], shortest)
+        if gain > penalty:
+            ends = sorted({low, low + start, low + stop, high})
+            cuts += ends[1:-1]
+            pending += zip(ends, ends[1:], strict=False)
+    return _settled(energies, looks, np.array(sorted(cuts)), shortest, penalty / 2)
+
+
+def levels(energies: Floats, looks: Floats, boundaries: Indices) -> Floats:
+    """Return the mean level, (cells,), of the stretch that each cell lies in."""
+    starts = boundaries[:-1]
+    means = np.add.reduceat(energies, starts) / np.maximum(np.add.reduceat(looks, starts), 1e-9)
+    return np.repeat(means, np.diff(boundaries))
+
+
+def _settled(
+    energies: Floats, looks: Floats, cuts: Indices, shortest: int, penalty: float
+) -> Indices:
+    """Move each cut to its best place between its neighbours, or drop it if it gains little."""
+    kept = [0]
+    for following in cuts[2:]:
+        span = slice(kept[-1], following)
+        gain, place = _best_cut(energies[span], looks[span], shortest)
+        if gain > penalty:
+            kept.append(kept[-1] + place)
+    return np.array([*kept, cuts[-1]], np.intp)
+
+
+@njit(cache=True, nogil=True, fastmath=True)
+def _prefix_sums(energies: Floats, looks: Floats) -> Floats:
+    sums = np.zeros((len(energies) + 1, 2))
+    for cell in range(len(energies)):
+        sums[cell + 1, 0] = sums[cell, 0] + energies[cell]
+        sums[cell + 1, 1] = sums[cell, 1] + looks[cell]
+    return sums
+
+
+@njit(cache=True, nogil=True, fastmath=True)
+def _gain(sums: Floats, start: int, stop: int) -> float:
+    """Return the nats gained by giving cells `start` to `stop` a level of their own."""
+    energy, looks = sums[stop, 0] - sums[start, 0], sums[stop, 1] - sums[start, 1]
+    all_energy, all_looks = sums[-1, 0], sums[-1, 1]
+    if min(looks, all_looks - looks) < 1e-6 or all_energy <= 0:
+        return 0.0
+    mean = all_energy / all_looks
+    inside = max(energy / looks / mean, 1e-16)
+    outside = max((all_energy - energy) / (all_looks - looks) / mean, 1e-16)
+    if looks * (inside - 1) ** 2 < 2 * min(inside, 1.0) * (1 - looks / all_looks):
+        return 0.0  # within the noise, so not worth two logarithms
+    return float(-looks * np.log(inside) - (all_looks - looks) * np.log(outside))
+
+
+@njit(cache=True, nogil=True, fastmath=True)
+def _best_cut(energies: Floats, looks: Floats, shortest: int) -> tuple[float, int]:
+    sums = _prefix_sums(energies, looks)
+    best, place = 0.0, 0
+    for cut in range(shortest, len(energies) - shortest + 1):
+        gain = _gain(sums, 0, cut)
+        if gain > best:
+            best, place = gain, cut
+    return best, place
+
+
+@njit(cache=True, nogil=True, fastmath=True)
+def _best_stretch(energies: Floats, looks: Floats, shortest: int) -> tuple[float, int, int]:
+    """Search windows of every size coarsely, then move each end of the best a cell at a time."""
+    cells = len(energies)
+    sums = _prefix_sums(energies, looks)
+    best, start, stop = 0.0, 0, cells
+    width = shortest
+    while width < cells:
+        step = max(width // 2, 1)
+        for first in range(0, cells - width + step, step):
+            low = min(first, cells - width)
+            gain = _gain(sums, low, low + width)
+            if gain > best:
+                best, start, stop = gain, low, low + width
+        width = max(3 * width // 2, width + 1)
+    for _ in range(2 if best else 0):
+        reach = stop - start
+        for low in range(max(start - reach, 0), stop - shortest + 1):
+            gain = _gain(sums, low, stop)
+            if gain > best:
+                best, start = gain, low
+        for high in range(start + shortest, min(stop + reach, cells) + 1):
+            gain = _gain(sums, start, high)
+            if gain > best:
+                best, stop = gain, high
+    return best, start, stop

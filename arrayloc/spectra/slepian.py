@@ -1,0 +1,180 @@
+"""Regularised least squares on a union of Slepian spaces, without forming a Slepian vector.
+
+A band's Slepian space is spanned by the in-band atoms of a twice oversampled Fourier frame. Give
+each atom a variance ``S(f)``, zero out of band. The paper's estimate
+``Psi (Psi^H A^H A Psi + gamma I)^-1 Psi^H A^H y`` is then, with gamma the noise over ``S``,
+
+    x = S F A^H C^-1 y,        C = A F^H (noise + S) F A^H,
+
+where ``F`` is a zero-padded FFT. Conjugate gradients find ``C^-1 y`` with four FFTs a step.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Protocol
+
+import numpy as np
+
+from arrayloc.spectra.fft import fft, ifft, irfft, rfft
+from arrayloc.spectra.nulls import Nulls, inner
+from arrayloc.types import Complexes, Floats, Signal
+
+OVERSAMPLING = 2
+_MOST_STEPS = 600  # a range of 130 dB takes about 200
+
+
+class Sensing(Protocol):
+    """How measurements ``y = A x`` come from samples ``x``, (sensors, time).
+
+    Rows of ``A`` have unit mean square norm.
+    """
+
+    @property
+    def share(self) -> float:
+        """Measurements over samples."""
+
+    @property
+    def white(self) -> float:
+        """1 if noise is added to the measurements, and 0 if it is part of the samples."""
+
+    def measure(self, samples: Signal) -> Signal:
+        """Return ``A x``."""
+
+    def spread(self, measurements: Signal) -> Signal:
+        """Return ``A^H y``, (sensors, time)."""
+
+
+@dataclass(frozen=True)
+class Frame:
+    """The Fourier atoms for `length` samples, `oversampling` to a DFT bin, lowest first."""
+
+    length: int
+    real: bool
+    oversampling: int = OVERSAMPLING
+
+    @property
+    def period(self) -> int:
+        """Samples after which every atom repeats."""
+        return self.oversampling * self.length
+
+    @cached_property
+    def bins(self) -> Floats:
+        """Each atom's frequency in DFT bins, (atoms,), in the order of `analyse`."""
+        if self.real:
+            return np.arange(self.period // 2 + 1) / self.oversampling
+        return np.fft.fftfreq(self.period, 1 / self.length)
+
+    def analyse(self, samples: Signal) -> Complexes:
+        """Return the correlations (..., atoms) of `samples` (..., time) with the atoms."""
+        return (rfft if self.real else fft)(samples, self.period)
+
+    def synthesise(self, spectrum: Complexes) -> Signal:
+        """Return a whole period (..., period), of which the first `length` samples were seen."""
+        return irfft(spectrum, self.period) if self.real else ifft(spectrum)
+
+
+@dataclass(frozen=True, eq=False)
+class Prior:
+    """The covariance across sensors at each atom: ``background I + sum(v v^H)``.
+
+    Attributes
+    ----------
+    background
+        (atoms,) density that the sensors do not share; white noise of variance 1 has density 1.
+    vectors
+        (atoms, sources, sensors): each source's response times the root of its density.
+    """
+
+    background: Floats
+    vectors: Complexes
+
+    def amplitudes(self, spectrum: Complexes) -> Complexes:
+        """Return ``v^H q``, (atoms, sources, 1), for `spectrum` (sensors, atoms).
+
+        A prior for one sensor serves any number of channels, which then make the last axis.
+        """
+        atoms, _, sensors = self.vectors.shape
+        return inner(self.vectors, spectrum.T.reshape(atoms, -1, sensors))
+
+    def sources(self, spectrum: Complexes) -> Complexes:
+        """Return ``sum(v v^H) q``, (sensors, atoms)."""
+        heard = np.einsum("flr,flp->rpf", self.amplitudes(spectrum), self.vectors)
+        return np.asarray(heard.reshape(spectrum.shape))
+
+    def multiplier(self, added: float) -> Callable[[Complexes], Complexes]:
+        """Return the product with the covariance plus ``added I``."""
+        diagonal = self._diagonal + added
+        if not self._shared:
+            return lambda spectrum: diagonal * spectrum
+        return lambda spectrum: diagonal * spectrum + self.sources(spectrum)
+
+    def divider(self, added: float) -> Callable[[Complexes], Complexes]:
+        """Return the inverse of `multiplier`."""
+        inverse = 1 / (self._diagonal + added)
+        if not self._shared:
+            return lambda spectrum: inverse * spectrum
+        nulls = Nulls.of(self.vectors * np.sqrt(inverse)[:, None, None])
+        return lambda spectrum: inverse * nulls.apply(spectrum.T[:, None])[:, 0].T
+
+    def aliasing(self, share: float) -> float:
+        """Return the white density that taking only `share` of the measurements adds.
+
+        It is the value at which the atoms' degrees of freedom add up to the measurements.
+        """
+        if share >= 1:
+            return 0.0
+        sensors = self.vectors.shape[2]
+        strongest = self.background + np.sum(np.abs(self.vectors) ** 2, axis=(1, 2))
+        added = float(self.background.min()) * (1 / share - 1)
+        for _ in range(50):
+            inverse = (1 / (strongest + added) + (sensors - 1) / (self.background + added)).mean()
+            added, before = (1 - share) * sensors / float(inverse), added
+            if added < 1.001 * before:
+                break
+        return added
+
+    @property
+    def _shared(self) -> bool:
+        return self.vectors.shape[1] > 0 and self.vectors.shape[2] > 1
+
+    @cached_property
+    def _diagonal(self) -> Floats:
+        if self._shared:
+            return self.background
+        return np.asarray(self.background + np.sum(np.abs(self.vectors) ** 2, axis=(1, 2)))
+
+
+def solve(
+    measurements: Signal, sensing: Sensing, frame: Frame, prior: Prior, *, tolerance: float
+) -> tuple[Signal, Signal]:
+    """Return the weights ``C^-1 y``, and the part of ``y`` that they leave unexplained.
+
+    ``prior.sources(frame.analyse(sensing.spread(weights)))`` is the spectrum of the fit.
+    `tolerance` bounds the error's energy, in units of the noise in one sample.
+    """
+    noise = sensing.white * float(prior.background.min())
+    multiply = prior.multiplier(-noise)
+    divide = prior.divider(prior.aliasing(sensing.share))
+
+    def through(gain: Callable[[Complexes], Complexes], values: Signal) -> Signal:
+        samples = frame.synthesise(gain(frame.analyse(sensing.spread(values))))
+        return sensing.measure(samples[:, : frame.length])
+
+    weights, remainder = np.zeros_like(measurements), measurements.copy()
+    direction, before = np.zeros_like(measurements), 1.0
+    for _ in range(_MOST_STEPS):
+        # Dividing by the spectrum would be exact but for the window's ends and the gaps.
+        step = through(divide, remainder) / sensing.share
+        error = np.vdot(remainder, step).real
+        if error <= tolerance:
+            break
+        direction = step + error / before * direction
+        change = through(multiply, direction)
+        if noise:
+            change += noise * direction
+        size = error / np.vdot(direction, change).real
+        weights += size * direction
+        remainder -= size * change
+        before = error
+    return weights, remainder
