@@ -1,10 +1,13 @@
 """Samples, with everything needed to interpret them."""
 
 import math
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from bisect import bisect_right
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, fields, replace
 from datetime import UTC, datetime, timedelta
-from typing import Any
+from functools import cached_property
+from itertools import pairwise
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -20,6 +23,8 @@ LARGEST_LOADED_BYTES = 2**27
 # The key in `settings` that lists which of the original channels an excerpt kept. A stored
 # calibration and the receiver's per-channel settings go on using the original numbers.
 PICKED_CHANNELS = "picked_channels"
+
+_LAST_DAY = datetime(9999, 12, 31, tzinfo=UTC)
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
@@ -101,13 +106,20 @@ class Recording:
             sample_rate=float(sample_rate),
             center_frequency=_hertz("center_frequency", center_frequency),
             array=array,
-            observed=None if observed is None else _checked_mask(observed, values.shape),
+            observed=None if observed is None else _checked_mask(observed, values),
             segments=_checked_segments(tuple(segments), values.shape[1]),
             start_time=start_time,
             settings=dict(settings or {}),
             calibration=calibration,
             notes=tuple(notes),
         )
+        if (
+            start_time
+            and not self.time_at(values.shape[1]) < (_LAST_DAY - start_time).total_seconds()
+        ):
+            raise InputError(
+                "the recording would end after the year 9999; check its rate and times"
+            )
 
     def __repr__(self) -> str:
         sensors, length = self.samples.shape
@@ -119,16 +131,14 @@ class Recording:
 
     def time_at(self, index: int) -> float:
         """Return the seconds from the first sample to this one, counting gaps of known length."""
-        run, time = [pair for pair in self._timed_segments() if pair[0].start <= index][-1]
-        return time + (index - run.start) / self.sample_rate
+        number = self._segment_at(index)
+        return self._times[number] + (index - self.segments[number].start) / self.sample_rate
 
     def index_at(self, seconds: float) -> int:
         """Return the sample nearest this time: the next one in a gap, the length past the end."""
-        for run, time in self._timed_segments():
-            offset = max(0.0, (seconds - time) * self.sample_rate)
-            if offset < run.length:
-                return run.start + round(offset)
-        return self.samples.shape[1]
+        number = max(bisect_right(self._times, seconds) - 1, 0)
+        run, offset = self.segments[number], (seconds - self._times[number]) * self.sample_rate
+        return run.start + round(min(max(offset, 0), run.length))
 
     def excerpt(
         self, start: int = 0, stop: int | None = None, *, channels: Sequence[int] | None = None
@@ -152,7 +162,7 @@ class Recording:
         carrier, segments = self._segments_within(start, stop, delay)
         kept = object.__new__(Recording)  # a brief excerpt of many channels is not "transposed"
         vars(kept).update(
-            vars(self),
+            {field.name: getattr(self, field.name) for field in fields(self)},
             samples=_loaded(part(self.samples, start, stop, channels)),
             center_frequency=carrier,
             array=array,
@@ -161,22 +171,26 @@ class Recording:
             settings=settings,
         )
         if self.observed is not None:
-            vars(kept).update(observed=_loaded(part(self.observed, start, stop, channels)))
+            mask = part(self.observed, start, stop, channels)
+            vars(kept).update(observed=_loaded(mask, self.samples))
         return kept
 
-    def _timed_segments(self) -> Iterator[tuple[Segment, float]]:
-        """Yield each run with its time; one without a later time follows the last directly."""
-        end = 0.0
-        for run in self.segments:
-            time = max(end, run.time or 0.0)
-            yield run, time
-            end = time + run.length / self.sample_rate
+    @cached_property
+    def _times(self) -> list[float]:
+        """When each run begins; one without a later time of its own follows the last directly."""
+        times = [0.0]
+        for last, run in pairwise(self.segments):
+            times.append(max(times[-1] + last.length / self.sample_rate, run.time or 0.0))
+        return times
+
+    def _segment_at(self, index: int) -> int:
+        return max(bisect_right(self.segments, index, key=lambda run: run.start) - 1, 0)
 
     def _segments_within(
         self, start: int, stop: int, delay: float
     ) -> tuple[float, tuple[Segment, ...]]:
         """Return an excerpt's carrier, and its runs relative to that and to its first sample."""
-        runs = [run for run in self.segments if start - run.length < run.start < stop]
+        runs = self.segments[self._segment_at(start) : self._segment_at(stop - 1) + 1]
         tunings = [
             self.center_frequency if run.center_frequency is None else run.center_frequency
             for run in runs
@@ -207,13 +221,14 @@ def _subarray(array: Array, sensors: list[int]) -> Array:
     return Array(array.positions[sensors], array.speed, coupling=coupling)
 
 
-def _loaded(values: Any) -> Samples:
-    """Return a NumPy array, unless the values are on disk and large."""
+def _loaded(values: Any, samples: Samples | None = None) -> Samples:
+    """Return a NumPy array, unless the values are on disk and they, or their `samples`, large."""
     if isinstance(values, np.ndarray):
         return values
     if not isinstance(values, LazySamples):
         values = part(values, 0, values.shape[1])
-    small = math.prod(values.shape) * values.dtype.itemsize <= LARGEST_LOADED_BYTES
+    itemsize = (values if samples is None else samples).dtype.itemsize
+    small = math.prod(values.shape) * itemsize <= LARGEST_LOADED_BYTES
     return np.asarray(values) if small else values
 
 
@@ -221,7 +236,7 @@ def _as_rows(name: str, values: Any) -> Samples:
     """Return a 2-D array of anything array-like, leaving what is on disk there."""
     sliceable = isinstance(getattr(values, "dtype", None), np.dtype) and len(values.shape) == 2
     if sliceable and not isinstance(values, np.ndarray) and values.dtype.kind in "fcb":
-        return _loaded(values)
+        return cast(Samples, values)
     try:
         rows = np.atleast_2d(np.asarray(values))
     except ValueError:
@@ -242,7 +257,7 @@ def _checked_samples(samples: Any) -> Samples:
     if 0 in rows.shape:
         raise InputError(f"the recording is empty: its samples have shape {rows.shape}")
     if not isinstance(rows, np.ndarray):
-        return rows
+        return _loaded(rows)
     single = np.dtype(np.complex64 if kind == "c" else np.float32)
     double = np.dtype(np.complex128 if kind == "c" else np.float64)
     return rows.astype(single if np.can_cast(rows.dtype, single) else double, copy=False)
@@ -266,13 +281,13 @@ def _check_channel_count(shape: tuple[int, ...], array: Array | None) -> None:
         )
 
 
-def _checked_mask(observed: Any, shape: tuple[int, ...]) -> Samples:
-    mask = _as_rows("observed", observed)
+def _checked_mask(observed: Any, samples: Samples) -> Samples:
+    mask, shape = _as_rows("observed", observed), samples.shape
     if mask.dtype != bool:
         raise InputError(f"observed must be boolean, True for each sample kept; got {mask.dtype}")
     if mask.shape != shape:
         raise InputError(f"observed must have the samples' shape {shape}; got {mask.shape}")
-    return mask
+    return _loaded(mask, samples)
 
 
 def _checked_segments(segments: tuple[Segment, ...], length: int) -> tuple[Segment, ...]:

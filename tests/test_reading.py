@@ -1,3 +1,4 @@
+import inspect
 import tracemalloc
 from dataclasses import replace
 from datetime import UTC, datetime
@@ -41,7 +42,8 @@ def npy(tmp_path):
 def test_writing_loses_nothing(tmp_path, name, recording):
     write(tmp_path / name, recording)
     back = read(tmp_path / name)
-    for field, value in vars(recording).items():
+    for field in inspect.signature(Recording).parameters:
+        value = getattr(recording, field)
         if isinstance(value, Array):
             assert_array_equal(back.array.positions, value.positions)
             assert back.array.speed == value.speed
@@ -91,7 +93,7 @@ def test_a_huge_file_is_read_only_where_sliced(tmp_path):
         file.seek(44 + 8 * 10**9)
         file.write(np.array([16384, 0, 0, -32768], "<i2").tobytes())
     tracemalloc.start()
-    recording = read(path)
+    recording = read(path, unobserved="nan")
     last, end = recording.samples[:, -1], read(path, start=10**9 / 48000 - 1, channels=[3])
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()

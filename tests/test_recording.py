@@ -55,6 +55,7 @@ def test_is_frozen_and_copies_nothing(broken):
         ({"samples": np.ma.masked_less(SAMPLES, 5)}, "observed=~x.mask"),
         ({"observed": np.ones(SAMPLES.shape)}, "boolean"),
         ({"observed": np.ones(100, bool)}, "samples' shape"),
+        ({"sample_rate": 1e-300, "start_time": NOON}, "after the year 9999"),
         ({"segments": RUNS[:2]}, "cover all 100"),
         ({"segments": [Segment(0, 120), Segment(120, -20)]}, "follow one another"),
     ],

@@ -22,6 +22,8 @@ from arrayloc_hw.errors import InputError
 
 # Unpacked bytes stay in memory up to this size, and then move to a temporary file.
 _SPOOL_BYTES = 2**24
+# A stream verifies its checksum only on reaching its end, which a little padding may precede.
+_READ_AHEAD = 2**15
 _TRUNCATED = "it is truncated; copy it again"
 
 
@@ -66,8 +68,8 @@ def unpacked_blob(size: int, open_stream: Callable[[], IO[bytes] | io.BufferedIO
         nonlocal stream
         with lock:
             stream = stream or open_stream()
-            while (lacking := offset + count - spool.seek(0, 2)) > 0:
-                if not spool.write(stream.read(min(lacking, _SPOOL_BYTES))):
+            while spool.seek(0, 2) < offset + count + _READ_AHEAD:
+                if not spool.write(stream.read(_READ_AHEAD)):
                     break
             spool.seek(offset)
             return spool.read(count)

@@ -6,16 +6,14 @@ from collections.abc import Mapping
 from dataclasses import replace
 from fnmatch import fnmatchcase
 
-import numpy as np
-
 from arrayloc_hw.errors import InputError
 from arrayloc_hw.files import facts
-from arrayloc_hw.files.encoding import PART_NAMES, as_complex, decode, decoded_type, is_numeric
+from arrayloc_hw.files.encoding import PART_NAMES, decoded_type, is_numeric
 from arrayloc_hw.files.facts import key
 from arrayloc_hw.files.lazy import stacked
 from arrayloc_hw.files.names import natural_order
 from arrayloc_hw.files.options import ReadOptions
-from arrayloc_hw.files.variables import Variable, oriented
+from arrayloc_hw.files.variables import Variable, joined_parts, oriented
 from arrayloc_hw.stored import Samples, Stored
 
 # Acoular's own layout, and that of the array benchmarks it reads, put time first.
@@ -81,17 +79,8 @@ def _complex_pairs(arrays: Mapping[str, Variable]) -> dict[str, Variable]:
         for first, second in PART_NAMES:
             other = real.get(re.sub(rf"(?<![a-z]){first}$", second, lower), name)
             if other != name and arrays[other].shape == arrays[name].shape:
-                pairs[f"{name}+{other}"] = _joined_parts(arrays[name], arrays[other])
+                pairs[f"{name}+{other}"] = joined_parts(arrays[name], arrays[other])
     return pairs
-
-
-def _joined_parts(real: Variable, imaginary: Variable) -> Variable:
-    empty = (decode(np.empty(0, part.dtype)) for part in (real, imaginary))
-    return Variable(
-        real.shape,
-        as_complex(*empty).dtype,
-        lambda *where: as_complex(decode(real.span(*where)), decode(imaginary.span(*where))),
-    )
 
 
 def _choices(arrays: Mapping[str, Variable]) -> dict[str, list[str]]:

@@ -19,7 +19,7 @@ import numpy as np
 from arrayloc_hw.errors import InputError
 from arrayloc_hw.files.lazy import blocks
 from arrayloc_hw.files.native_writer import refuse_existing
-from arrayloc_hw.files.sigmf_fields import DATA, META
+from arrayloc_hw.files.sigmf_fields import DATA, META, Fields
 from arrayloc_hw.files.sigmf_recording import KEPT
 from arrayloc_hw.stored import Samples, Segment, Stored
 
@@ -84,10 +84,10 @@ def _write_samples(file: BinaryIO, samples: Samples) -> str:
 
 def _metadata(stored: Stored, digest: str) -> bytes:
     (channels, length), dtype = stored.samples.shape, stored.samples.dtype
-    kept = stored.settings.get(KEPT, {})
+    kept = Fields(dict(stored.settings)).object(KEPT)
     # Fields that count samples are wrong for an excerpt; they stay in our settings alone.
-    indexed = kept if kept.get("length") == length else {}
-    header = {k: v for k, v in kept.get("global", {}).items() if k != "core:offset"}
+    indexed = kept if kept.count("length") == length else Fields({})
+    header = {k: v for k, v in kept.object("global").values.items() if k != "core:offset"}
     spatial = stored.positions is not None or any(run.reference for run in stored.segments)
     ours = {name: EXTENSIONS[name] for name in ["spatial"] * spatial + ["arrayloc"]}
     header |= {
@@ -96,7 +96,7 @@ def _metadata(stored: Stored, digest: str) -> bytes:
         "core:sample_rate": stored.sample_rate,
         "core:num_channels": channels,
         "core:sha512": digest,
-        "core:offset": (offset := indexed.get("global", {}).get("core:offset")),
+        "core:offset": (offset := indexed.object("global").count("core:offset")),
         "core:extensions": [
             *(each for each in header.get("core:extensions", []) if each.get("name") not in ours),
             *({"name": name, "version": ours[name], "optional": True} for name in ours),
@@ -110,7 +110,8 @@ def _metadata(stored: Stored, digest: str) -> bytes:
         "arrayloc:notes": list(stored.notes) or None,
     }
     captures = [
-        indexed.get("captures", {}).get(str(run.start), {}) | _capture(stored, run, offset or 0)
+        indexed.object("captures").object(str(run.start)).values
+        | _capture(stored, run, offset or 0)
         for run in stored.segments or [Segment(0, length)]
     ]
     if stored.positions is not None:
@@ -118,7 +119,7 @@ def _metadata(stored: Stored, digest: str) -> bytes:
     metadata = {
         "global": {name: value for name, value in header.items() if value is not None},
         "captures": captures,
-        "annotations": indexed.get("annotations", []),
+        "annotations": indexed.list("annotations"),
     }
     return json.dumps(metadata, indent=2, default=_plain).encode() + b"\n"
 
@@ -129,7 +130,7 @@ def _capture(stored: Stored, run: Segment, offset: int) -> dict[str, Any]:
         own = run.center_frequency
         capture["core:frequency"] = stored.center_frequency if own is None else own
     if stored.start_time and (run.time is not None or not run.start):
-        clock = stored.start_time.astimezone(UTC) + timedelta(seconds=run.time or 0)
+        clock = stored.start_time.astimezone(UTC) + timedelta(seconds=max(run.time or 0, 0))
         capture["core:datetime"] = clock.strftime("%Y-%m-%dT%H:%M:%S.%fZ")
     if run.reference:
         capture["spatial:calibration"] = {"caltype": "other"}

@@ -76,6 +76,16 @@ def flat_variable(
     return Variable(shape, dtype, span)
 
 
+def joined_parts(real: Variable, imaginary: Variable) -> Variable:
+    """Return the complex array with these parts."""
+    empty = (decode(np.empty(0, part.dtype)) for part in (real, imaginary))
+    return Variable(
+        real.shape,
+        as_complex(*empty).dtype,
+        lambda *where: as_complex(decode(real.span(*where)), decode(imaginary.span(*where))),
+    )
+
+
 def along(variable: Variable, axis: int) -> Samples:
     """Return decoded samples with `axis` as time, and all the other axes as channels."""
     channels = math.prod(variable.shape[:axis] + variable.shape[axis + 1 :])

@@ -2,10 +2,12 @@
 
 import json
 from datetime import UTC, datetime
+from pathlib import Path
 
 import h5py
 import numpy as np
 import pytest
+import scipy.io
 from numpy.testing import assert_array_equal
 from scipy.io import savemat
 
@@ -194,6 +196,23 @@ def test_matlab_5_doubles_stored_as_integers_are_not_scaled(tmp_path):
     assert data[144] == 10  # the array's class, int16, apart from the type that its values have
     data[144] = 6  # double
     assert_array_equal(read(saved(path, data), sample_rate=1).samples, [np.arange(16)])
+
+
+@pytest.mark.parametrize("version", ["6.1_SOL2", "6.5.1_GLNX86", "7.4_GLNX86"])
+@pytest.mark.parametrize(
+    ("name", "dataset", "find"),
+    [
+        ("matrix", "testmatrix", lambda value: value),
+        ("complex", "testcomplex", lambda value: value),
+        ("struct", "teststruct.complexfield", lambda value: value["complexfield"][0, 0]),
+        ("cell", "testcell/4", lambda value: value[0, 3]),
+    ],
+)
+def test_matlab_5_as_matlab_wrote_it_and_scipy_reads_it(require, version, name, dataset, find):
+    path = Path(scipy.io.matlab.__file__).with_name("tests") / f"data/test{name}_{version}.mat"
+    require(path.exists(), "this SciPy comes without its test files")
+    recording = read(path, dataset=dataset, time_axis=1, sample_rate=1)
+    assert_array_equal(recording.samples, find(scipy.io.loadmat(path)[f"test{name}"]))
 
 
 @pytest.mark.parametrize("save", [np.savez, np.savez_compressed])

@@ -72,13 +72,23 @@ def folder(tmp_path_factory):
         archive.add(folder / "pair.sigmf-data", "pair.sigmf-data")
     writers.hdf5(folder / "foreign.h5", {"x": IQ})
     writers.matlab73(folder / "new.mat", {"x": IQ})
-    savemat(folder / "old.mat", {"x": IQ})
+    savemat(folder / "old.mat", {"s": {"x": IQ}})
+    savemat(folder / "packed.mat", {"s": {"x": IQ}}, do_compression=True)
     for path in folder.iterdir():  # so that imports are not counted as a reader's memory
         read(path, sample_rate=1)
     return folder
 
 
-OURS = ["plain.wav", "auxi.wav", "rf64.wav", "kiwi.wav", "raw.cs16", "array.npy"]
+OURS = [
+    "plain.wav",
+    "auxi.wav",
+    "rf64.wav",
+    "kiwi.wav",
+    "raw.cs16",
+    "array.npy",
+    "old.mat",
+    "packed.mat",
+]
 ARCHIVES = ["stored.npz", "deflated.npz", "archive.sigmf", "archive.sigmf.gz"]
 
 
@@ -89,12 +99,13 @@ def test_corrupted(folder, name, patches, from_end, salvage):
     data = bytearray((folder / name).read_bytes())
     for place, patch in patches:
         place = max(len(data) - 1 - place, 0) if from_end and name in ARCHIVES else place
+        place += 124 * name.endswith(".mat")  # past the text with which it opens
         data[place : place + len(patch)] = patch
     path = saved(folder / f"corrupted-{name}", data)
     outcome(path, own_parser=name in OURS, sample_rate=1, salvage=salvage)
 
 
-@pytest.mark.parametrize("name", [*OURS, *ARCHIVES, "foreign.h5", "new.mat", "old.mat"])
+@pytest.mark.parametrize("name", [*OURS, *ARCHIVES, "foreign.h5", "new.mat"])
 @given(share=st.floats(0, 1), salvage=st.booleans())
 def test_truncated_files_give_no_false_sample(folder, name, share, salvage):
     data = (folder / name).read_bytes()
@@ -103,6 +114,16 @@ def test_truncated_files_give_no_false_sample(folder, name, share, salvage):
     if recording is not None:
         whole = read(folder / name, sample_rate=1).samples
         np.testing.assert_array_equal(recording.samples, whole[:, : recording.samples.shape[1]])
+
+
+@pytest.mark.parametrize("name", ["packed.mat", "deflated.npz", "archive.sigmf.gz"])
+@given(share=st.floats(0, 1, exclude_max=True))
+def test_a_flipped_bit_in_compressed_samples_is_never_believed(folder, name, share):
+    data = bytearray((folder / name).read_bytes())
+    data[128 + int(share * (len(data) - 128))] ^= 4
+    recording = outcome(saved(folder / f"flipped-{name}", data), own_parser=False, sample_rate=1)
+    if recording is not None:
+        np.testing.assert_array_equal(recording.samples, read(folder / name, sample_rate=1).samples)
 
 
 def _places(value):
@@ -146,7 +167,8 @@ def test_npy_of_absurd_shape(folder, shape):
 
 def test_matlab_of_absurd_shape(folder):
     data = bytearray((folder / "old.mat").read_bytes())
-    data[160:168] = b"\xff\xff\xff\x7f" * 2
+    place = data.index(b"\2\0\0\0\x28\0\0\0")
+    data[place : place + 8] = b"\xff\xff\xff\x7f" * 2
     assert outcome(saved(folder / "absurd.mat", data), own_parser=True, sample_rate=1) is None
 
 
