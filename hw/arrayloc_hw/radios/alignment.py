@@ -11,6 +11,9 @@ from arrayloc_hw.radios.receiver import POLL
 
 # How far a correlation peak must stand above the mean. Noise alone reaches about 17 dB.
 LEAST_PEAK_DB = 20.0
+# A peak is sharp if all but its two neighbours are below this share of it. That takes a signal
+# about a third of the band wide.
+_SHARP = 0.25
 
 
 @dataclass(frozen=True)
@@ -118,8 +121,17 @@ class Joiner:
         )
 
 
-def lags(rows: NDArray[np.complex64]) -> list[tuple[int, float]]:
-    """Return the whole samples by which each row lags the first, and that peak's height in dB.
+@dataclass(frozen=True)
+class Lag:
+    """A correlation's peak: whole samples, its height over the mean, and whether it is one lag."""
+
+    samples: int
+    peak_db: float
+    sharp: bool
+
+
+def lags(rows: NDArray[np.complex64]) -> list[Lag]:
+    """Return how much each later row lags the first.
 
     Every frequency counts alike, so that a tone or a DC spike, which fits any lag, has no say.
     """
@@ -137,5 +149,6 @@ def lags(rows: NDArray[np.complex64]) -> list[tuple[int, float]]:
         power = np.abs(numpy_fft.ifft(phases(row) * first, planner_effort="FFTW_ESTIMATE")) ** 2
         peak = int(power.argmax())
         height = 10 * np.log10(power[peak] / power.mean()) if power[peak] > 0 else 0.0
-        found.append(((peak + length) % (2 * length) - length, float(height)))
+        sharp = np.roll(power, 1 - peak)[3:].max() < _SHARP * power[peak]
+        found.append(Lag((peak + length) % (2 * length) - length, float(height), bool(sharp)))
     return found

@@ -51,6 +51,7 @@ def test_radios_without_a_common_time_are_aligned_on_a_switched_reference(timest
         radio.tune(settings={"noise_source": True})
         noisy = radio.receive(0.05)
     assert quiet.settings["alignment"] == "correlation"
+    assert not any("narrow" in note for note in quiet.notes)
     assert coherence(quiet.samples) < 0.05
     assert coherence(noisy.samples) > 0.98  # One sample of slip would leave nothing.
 
@@ -62,6 +63,12 @@ def test_they_are_aligned_again_after_a_loss_of_unknown_length():
     for run in recording.segments:
         assert coherence(recording.samples[:, run.start : run.start + run.length]) > 0.98
     assert recording.settings["health"]["losses"] == {"an overflow": 1}
+
+
+def test_narrow_signals_from_the_air_align_only_roughly_and_it_says_so():
+    recording = receive(pair(), 0.01)
+    assert recording.settings["correlations"][0]["sharp"] == [False]
+    assert "some samples apart" in recording.notes[0]
 
 
 def test_radios_that_cannot_be_aligned_say_so():
@@ -93,12 +100,12 @@ def test_the_lag_of_a_weak_signal_is_found_under_a_strong_tone(lag):
     rows = (
         np.stack([common[8000 - delay :][: 2**15] for delay in (0, lag)]) + noise(2, 2**15) + tone
     )
-    [(found, peak_db)] = lags(rows.astype("c8"))
-    assert found == lag
-    assert peak_db > LEAST_PEAK_DB
+    [found] = lags(rows.astype("c8"))
+    assert (found.samples, found.sharp) == (lag, True)
+    assert found.peak_db > LEAST_PEAK_DB
 
 
 @pytest.mark.parametrize("scale", [0, 1])
 def test_a_tone_or_silence_gives_no_lag(scale):
     rows = scale * (noise(2, 2**15) + 30 * np.exp(0.3j * np.arange(2**15)) + 5)
-    assert lags(rows.astype("c8"))[0][1] < LEAST_PEAK_DB
+    assert lags(rows.astype("c8"))[0].peak_db < LEAST_PEAK_DB

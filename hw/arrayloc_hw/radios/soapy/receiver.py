@@ -242,11 +242,17 @@ class SoapyReceiver(Receiver):
             self._switch_reference(was_on)
         self._states = deque([replace(self._states[-1], since=time.monotonic() + _SETTLING)])
         self._expected = None
-        found, peaks = zip(*lags(rows), strict=True)
+        found = lags(rows)
+        peaks = [round(lag.peak_db, 1) for lag in found]
         if min(peaks) >= LEAST_PEAK_DB:
-            rough = self._joiner.offsets or []
-            self._joiner.offsets = [a - b for a, b in zip(rough, (0, *found), strict=True)]
-            self._lags.append({"peak_db": [round(peak, 1) for peak in peaks]})
+            rough, late = self._joiner.offsets or [], [0, *(lag.samples for lag in found)]
+            self._joiner.offsets = [a - b for a, b in zip(rough, late, strict=True)]
+            self._lags.append({"peak_db": peaks, "sharp": [lag.sharp for lag in found]})
+            if not all(lag.sharp for lag in found):
+                self.notes.append(
+                    "The signal that aligned the streams is narrow or echoes, so they may be some "
+                    "samples apart and directions wrong; align on a noise source, or calibrate."
+                )
             return
         cause = (
             f"the streams share no wideband signal to align them by (a peak of {min(peaks):.0f} "
