@@ -6,11 +6,8 @@ kills the process if the file shrinks.
 
 import importlib
 import io
-import tarfile
-import tempfile
 import threading
 import weakref
-import zipfile
 from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import dataclass
@@ -60,6 +57,8 @@ def file_blob(path: Path) -> Blob:
 
 def unpacked_blob(size: int, open_stream: Callable[[], IO[bytes] | io.BufferedIOBase]) -> Blob:
     """Return a compressed stream, which is unpacked once and only as far as it is read."""
+    import tempfile
+
     resources, lock = ExitStack(), threading.Lock()
     spool = resources.enter_context(tempfile.SpooledTemporaryFile(_SPOOL_BYTES))  # noqa: SIM115
     stream = None
@@ -80,6 +79,8 @@ def unpacked_blob(size: int, open_stream: Callable[[], IO[bytes] | io.BufferedIO
 
 def zip_members(path: Path) -> dict[str, Blob]:
     """Return the files in a zip archive by name."""
+    import zipfile
+
     archive = zipfile.ZipFile(path)
     whole = file_blob(path)
     members = {}
@@ -97,6 +98,8 @@ def zip_members(path: Path) -> dict[str, Blob]:
 
 def tar_members(path: Path, *, compressed: bool) -> dict[str, Blob]:
     """Return the files in a tar archive by name. Nothing is extracted under its own name."""
+    import tarfile
+
     whole = file_blob(path)
     with tarfile.open(path) as archive:
         files = [member for member in archive if member.isreg()]

@@ -72,7 +72,12 @@ def decode(values: NDArray[Any]) -> NDArray[Any]:
     [-1.0, 0.0, 0.5]
     """
     if parts := complex_parts(values.dtype):
-        return as_complex(*(decode(values[part]) for part in parts))
+        number = values.dtype[parts[0]]
+        if values.dtype != np.dtype([(part, number) for part in parts]):
+            return as_complex(*(decode(values[part]) for part in parts))
+        # The usual layout, I then Q with nothing between, needs only one pass.
+        both = decode(np.ascontiguousarray(values).view(number))
+        return both.view(np.result_type(both, np.complex64))
     if values.dtype == INT24:
         return np.asarray(decode(values["high"]) + values["low"] * np.float32(2**-23))
     kind, size = values.dtype.kind, values.dtype.itemsize
