@@ -1,8 +1,12 @@
+from arrayloc_hw.stored import Segment as Segment
+
 from .analysis import localize as localize
 from .arrays.array import Array as Array
 from .errors import ArraylocError as ArraylocError
+from .errors import DeviceError as DeviceError
 from .errors import InputError as InputError
 from .measurements import Measurements as Measurements
+from .radio import Radio as Radio
 from .reading import read as read
 from .reading import write as write
 from .recording import Recording as Recording

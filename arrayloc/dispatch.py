@@ -12,13 +12,13 @@ from arrayloc.pursuit.loop import MOST_SOURCES
 from arrayloc.pursuit.options import Options
 from arrayloc.pursuit.routes import Task, pursue_stream, pursue_window
 from arrayloc.pursuit.stream import Stream, frame_length
-from arrayloc.pursuit.window import Window
+from arrayloc.pursuit.window import TAPER_BINS, TAPER_LEAKAGE, Window
 from arrayloc.recording import Recording
 from arrayloc.results import Result
 from arrayloc.screening import FEWEST_SAMPLES, Screened, screen
 from arrayloc.spectra.frames import TIME_BANDWIDTH, Frames
 from arrayloc.spectra.sensing import Everything, Subset
-from arrayloc.spectra.slepian import OVERSAMPLING, Frame
+from arrayloc.spectra.slepian import OVERSAMPLING, Frame, Sensing
 from arrayloc.types import Signal
 from arrayloc.units import format_hertz
 
@@ -50,8 +50,7 @@ def from_recording(recording: Recording, options: Options) -> Result:
                 f"only {observed.sum()} samples are observed; {FEWEST_SAMPLES} are needed"
             )
         sensing = Everything() if observed is None else Subset(observed)
-        frame = _frame(stop - start, screened.real, options)
-        findings = pursue_window(Window(samples, sensing, frame, rate, carrier), task)
+        findings = pursue_window(_window(samples, sensing, stop - start, recording, task), task)
     else:
         stream = Stream(_frames(screened, task, warnings), rate, carrier)
         findings, start = pursue_stream(stream, recording.samples.shape[1], task), 0
@@ -70,8 +69,7 @@ def from_measurements(measurements: Measurements, options: Options) -> Result:
     rate, carrier = measurements.sample_rate, measurements.center_frequency
     _check_band(options, rate, carrier, operator.real, warnings)
     task = Task(options, _directional(measurements.array, options, warnings))
-    frame = _frame(length, operator.real, options)
-    window = Window(measurements.values * operator.scale, operator, frame, rate, carrier)
+    window = _window(measurements.values * operator.scale, operator, length, measurements, task)
     findings = pursue_window(window, task)
     return _result(findings, options, warnings, _BehindMeasurements(findings, window))
 
@@ -92,8 +90,21 @@ def _result(
     return Result(findings.sources, warnings + findings.warnings, findings.spectrum, separation)
 
 
-def _frame(length: int, real: bool, options: Options) -> Frame:
-    return Frame(length, real, OVERSAMPLING if options.dictionary == "slepian" else 1)
+def _window(
+    values: Signal, sensing: Sensing, length: int, origin: Recording | Measurements, task: Task
+) -> Window:
+    options, rate = task.options, origin.sample_rate
+    oversampling = OVERSAMPLING if options.dictionary == "slepian" else 1
+    frame = Frame(length, not np.iscomplexobj(values), oversampling)
+    taper_bins = max(options.resolution * length / rate, 2) if options.resolution else TAPER_BINS
+    # Narrow tapers cannot leak as little as wide ones.
+    leakage = options.leakage or float(
+        np.clip(300 * np.exp(-np.pi * taper_bins), TAPER_LEAKAGE, 0.3)
+    )
+    spatial = task.array is not None
+    return Window(
+        values, sensing, frame, rate, origin.center_frequency, spatial, taper_bins, leakage
+    )
 
 
 def _frames(screened: Screened, task: Task, warnings: list[str]) -> Frames:

@@ -17,7 +17,7 @@ from arrayloc.pursuit.scan import Scanner
 from arrayloc.pursuit.separation import StreamSeparation, WindowSeparation
 from arrayloc.pursuit.steady import Route, SteadyModel
 from arrayloc.pursuit.stream import Stream
-from arrayloc.pursuit.window import TAPER_BINS, TAPER_LEAKAGE, Window
+from arrayloc.pursuit.window import Window
 from arrayloc.types import Floats, Interval
 from arrayloc.units import format_hertz
 
@@ -63,24 +63,18 @@ class Task:
 def pursue_window(window: Window, task: Task) -> Findings:
     """Find the sources in one window."""
     options = task.options
-    taper_bins = TAPER_BINS
-    if options.resolution:
-        taper_bins = options.resolution * window.frame.length / window.sample_rate
-    # Narrow tapers cannot leak as little as wide ones.
-    leakage = options.leakage or max(TAPER_LEAKAGE, min(0.3, 100 * np.exp(-np.pi * taper_bins)))
     spike = False
     if not options.keep_dc and not window.sensing.white:
         window, spike = window.without_offset()
-    spectra = window.first_look(taper_bins, leakage)
-    if not spectra.any():
-        return silence(window.frequencies(window.bins), len(spectra), window.frame.length, spike)
-    whole = window.sensing.share == 1 and not window.sensing.white
-    weights = sensor_weights(spectra, 0.25) if whole and task.array else None
+    if not window.measurements.any():
+        sensors = window.eigenspectra.shape[2]
+        return silence(window.frequencies(window.bins), sensors, window.frame.length, spike)
+    weights = None
+    if window.complete and window.spatial:
+        weights = sensor_weights(np.mean(np.abs(window.eigenspectra) ** 2, axis=1).T, 0.25)
     if weights is not None:
         window = replace(window, measurements=window.measurements * weights[:, None])
-        spectra = spectra * weights[:, None] ** 2
-
-    cells = window.first_cells(spectra.mean(axis=0), taper_bins)
+    cells = window.cells()
     model, emitters, listed = _pursue(window, cells, window.center_frequency, weights, task)
     separation = WindowSeparation(window, model.field, emitters, listed, task.centroid)
     return _findings(model, emitters, listed, spike, separation, weights)

@@ -16,6 +16,7 @@ from arrayloc.types import Complexes
 _MOST_ORDERS = 6  # enough for cable ripple; a longer echo is found as a path of its own
 _MOST_UNKNOWNS = 256
 _CHANCE = 1e-4  # that a true plane wave is given a signature, which would cost it accuracy
+_USUAL_ERROR = 0.3  # nepers or radians: a prior, for what the data leave open
 _LONGEST_STEP = 0.7  # nepers or radians; the update is linear only so far
 
 
@@ -47,6 +48,8 @@ def adapt(field: Field, emitter: Emitter, others: list[Emitter], *, grow: bool) 
         signature.terms[:have] = emitter.signature.terms
 
     gradient, information, noise = _score(field, emitter, others, signature)
+    gradient = gradient - noise / _USUAL_ERROR**2 * signature.terms.ravel()
+    information = information + noise / _USUAL_ERROR**2 * np.eye(len(gradient))
     best, best_margin = Adaptation(emitter, 0.0), -np.inf if have else 0.0
     for order in range(max(have, 1), orders + 1):
         size = order * sensors

@@ -10,26 +10,27 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from numba import njit
 
 from arrayloc.pursuit.cells import Cells
 from arrayloc.pursuit.field import Emitter, Field
 from arrayloc.pursuit.noise import DEEPEST, unexplained
-from arrayloc.spectra.bands import levels, partition
 from arrayloc.spectra.fft import fft, rfft
-from arrayloc.spectra.multitaper import taper_power
+from arrayloc.spectra.multitaper import count_tapers
+from arrayloc.spectra.nulls import energy
+from arrayloc.spectra.sketch import Sketch, sketch, with_skirts
 from arrayloc.spectra.slepian import Frame, Prior, Sensing, solve
 from arrayloc.spectra.tapers import slepian_tapers
-from arrayloc.types import Complexes, Floats, Signal
+from arrayloc.types import Complexes, Floats, Indices, Mask, Signal
 
 # The first look at the spectrum, before any band is known: three tapers that keep 100 dB of range.
 TAPER_BINS = 12.0
 TAPER_LEAKAGE = 1e-10
+_MOST_TAPERS = 16  # more would only smooth a prior
 
 # Bins over which a prior falls by 1/e beyond a band's edge. Soft edges add the few Slepian
 # vectors past 2NW that a deep null needs, and halve the steps of the solver.
 _SOURCE_MARGIN = 1.5
-_BACKGROUND_MARGIN = 3.0
+_SKETCH_MARGIN = 3.0
 _SPIKE = 14.0  # times the level around it, which noise reaches once in a million
 _TOLERANCE = 2e-3  # of the noise's energy
 _LEAST_NOISE = 0.1  # of the share measured; below it, noise cannot be told from aliasing
@@ -41,8 +42,12 @@ class Window:
 
     Attributes
     ----------
-    center_frequency, sample_rate
+    sample_rate, center_frequency
         Hertz.
+    spatial
+        Whether the channels are an array.
+    taper_bins, leakage
+        Full width of the tapers, and the most that one may leak: the paper's 2NW′ and epsilon_c.
     """
 
     measurements: Signal
@@ -50,6 +55,14 @@ class Window:
     frame: Frame
     sample_rate: float
     center_frequency: float
+    spatial: bool
+    taper_bins: float = TAPER_BINS
+    leakage: float = TAPER_LEAKAGE
+
+    @property
+    def complete(self) -> bool:
+        """Whether the measurements are the samples themselves, all of them."""
+        return self.sensing.share == 1 and not self.sensing.white
 
     @cached_property
     def bins(self) -> Floats:
@@ -59,79 +72,97 @@ class Window:
             return np.arange(1.0, (length + 1) // 2)
         return np.arange(float(length)) - length // 2
 
+    @cached_property
+    def eigenspectra(self) -> Complexes:
+        """The proxy ``A^H y`` in the Slepian space about each cell, (cells, tapers, sensors)."""
+        tapered = self._tapers[:, None] * (
+            self.sensing.spread(self.measurements) / self.sensing.share
+        )
+        return self._in_cells((rfft if self.frame.real else fft)(tapered)).transpose(2, 0, 1)
+
+    def frequencies(self, bins: Floats) -> Floats:
+        """Return the absolute frequencies of DFT bins, in hertz."""
+        return self.center_frequency + bins * (self.sample_rate / self.frame.length)
+
     def without_offset(self) -> tuple["Window", bool]:
         """Return the window less any constant, and whether that stood out as a complex spike."""
-        length = self.frame.length
-        taper = slepian_tapers(length, 3 / length, range(1)).windows[0]
-        tapered = self.measurements * taper
+        taper = self._tapers[0]
         if not self.frame.real:
-            power = np.mean(np.abs(fft(tapered)) ** 2, axis=0)
-            if power[0] <= _SPIKE * max(power[4:24].mean(), power[-23:-3].mean()):
+            zero, gap = self.frame.length // 2, int(self.taper_bins / 2)
+            power = energy(self.eigenspectra[max(zero - 5 * gap, 0) : zero + 5 * gap + 1, :1])
+            sides = power[: len(power) // 2 - gap], power[len(power) // 2 + gap + 1 :]
+            if power[len(power) // 2] <= _SPIKE * max(side.mean() for side in sides):
                 return self, False
-        seen = self.sensing.measure(np.broadcast_to(taper, tapered.shape)).sum(axis=1)
-        offset = tapered.sum(axis=1) / np.where(seen, seen, 1)
+        seen = self.sensing.measure(np.broadcast_to(taper, self.measurements.shape)).sum(axis=1)
+        offset = self.measurements @ taper / np.where(seen, seen, 1)
         centred = self.sensing.measure(self.measurements - offset[:, None])
         return replace(self, measurements=centred), not self.frame.real
 
-    def first_look(self, taper_bins: float, leakage: float) -> Floats:
-        """Return the multitaper spectrum, (sensors, cells), of the proxy ``A^H y``."""
-        proxy = self.sensing.spread(self.measurements) / self.sensing.share
-        return self._in_cells(taper_power(proxy, taper_bins / 2 / self.frame.length, leakage))
-
-    def first_cells(self, spectrum: Floats, taper_bins: float) -> Cells:
-        """Return the cells, taking the bands to be wherever `spectrum`, (cells,), has them."""
-        step = max(int(taper_bins) // 2, 1)
-        coarse = spectrum[step // 2 :: step]
-        looks = np.full(len(coarse), 1.5)  # half of the three tapers, as neighbours overlap
-        smooth = levels(coarse * looks, looks, partition(coarse * looks, looks))
-        background = np.interp(self.bins, self.bins[step // 2 :: step], smooth)
-        nothing = np.zeros((len(self.frame.bins), 0, 1), complex)
-        return self._restored(self._prior(self._softened(background, _BACKGROUND_MARGIN), nothing))
+    def cells(self) -> Cells:
+        """Return the cells, taking the bands to be where the tapers show them."""
+        return self._restored(self._prior(self._sketch.background, [self._sketched_atoms([])]))
 
     def refit(self, field: Field, emitters: list[Emitter]) -> Cells | None:
         """Return the cells with `emitters` in the fit, if the first cells are not good enough."""
-        if self.sensing.share == 1 and field.ridge is None and not self._smears(field, emitters):
+        if self.complete and field.ridge is None and not self._smears(field, emitters):
             return None
-        cells = self._restored(self.prior(field, emitters))
-        return cells if field.search else cells.pooled()
+        return self._restored(self.prior(field, emitters))
 
     def prior(self, field: Field, emitters: list[Emitter]) -> Prior:
-        """Return the covariance of the atoms, with the components of `emitters` in order."""
-        background = self._softened(unexplained(field, emitters), _BACKGROUND_MARGIN)
-        sensors = field.cells.sensors
-        if sensors == 1 and field.ridge is None:  # one row can hold them all
-            total = sum((e.density_over(slice(0, len(self.bins))) for e in emitters), 0 * self.bins)
-            amplitude = np.sqrt(self._softened(total, _SOURCE_MARGIN))
-            return self._prior(background, amplitude[:, None, None].astype(complex))
+        """Return the covariance of the atoms: `emitters`, and a background for all the rest."""
+        if not self.spatial:  # one row can hold them all
+            whole = slice(0, len(self.bins))
+            total = sum((field.regularised(e).density_over(whole) for e in emitters), 0 * self.bins)
+            amplitude = np.sqrt(self._over_atoms(total, _SOURCE_MARGIN)[0]).astype(complex)
+            return self._prior(unexplained(field, emitters), [amplitude[:, None, None]])
         parts = [self.atoms(field, emitter) for emitter in emitters]
-        empty = np.zeros((len(background), 0, sensors), complex)
-        return self._prior(background, np.concatenate([empty, *parts], axis=1))
+        background = np.minimum(field.floor, self._sketch.background)
+        return self._prior(background, [self._sketched_atoms(emitters), *parts])
 
     def atoms(self, field: Field, emitter: Emitter) -> Complexes:
         """Return its response times the root of its density, (atoms, components, sensors)."""
-        density = self.density(field, emitter)
+        density = field.regularised(emitter).density_over(slice(0, len(self.bins)))
+        density, _ = self._over_atoms(density, _SOURCE_MARGIN)
         used = np.flatnonzero(density)
         response = field.response(emitter, self.frequencies(self.frame.bins[used]))[:, :, 0]
         vectors = np.zeros((len(density), *response.shape[1:]), complex)
         vectors[used] = response * np.sqrt(density[used])[:, None, None]
         return vectors
 
-    def density(self, field: Field, emitter: Emitter) -> Floats:
-        """Return the variance that the fit gives each of an emitter's atoms."""
-        density = field.regularised(emitter).density_over(slice(0, len(self.bins)))
-        return self._softened(density, _SOURCE_MARGIN)
-
-    def frequencies(self, bins: Floats) -> Floats:
-        """Return the absolute frequencies of DFT bins, in hertz."""
-        return self.center_frequency + bins * (self.sample_rate / self.frame.length)
-
     def correlations(self, prior: Prior, tolerance: float) -> tuple[Complexes, Signal]:
         """Return ``F A^H C^-1 y``, (sensors, atoms), and the measurements left unexplained."""
-        tolerance *= self.sensing.share * self.frame.length
+        tolerance *= self.sensing.share * self.frame.length * self.eigenspectra.shape[2]
         weights, left = solve(
             self.measurements, self.sensing, self.frame, prior, tolerance=tolerance
         )
         return self.frame.analyse(self.sensing.spread(weights)), left
+
+    @property
+    def _tapers(self) -> Floats:
+        length, half_width = self.frame.length, self.taper_bins / 2 / self.frame.length
+        short = min(length, 256 + 8 * int(self.taper_bins))  # the count depends on NW alone
+        count = min(count_tapers(short, self.taper_bins / 2 / short, self.leakage), _MOST_TAPERS)
+        return slepian_tapers(length, half_width, range(count)).windows
+
+    @cached_property
+    def _sketch(self) -> Sketch:
+        return sketch(
+            self.eigenspectra, self.taper_bins, spatial=self.spatial and self.sensing.share > 0.9
+        )
+
+    def _sketched_atoms(self, emitters: list[Emitter]) -> Complexes:
+        """Return the sketch's vectors over the atoms, but for the cells of `emitters`."""
+        vectors = self._sketch.vectors
+        if not vectors.size:
+            sensors = vectors.shape[2] if self.spatial else 1
+            return np.zeros((len(self.frame.bins), 0, sensors), complex)
+        strength = energy(vectors)
+        for emitter in emitters:
+            reach = int(self.taper_bins)
+            strength[max(emitter.start - reach, 0) : emitter.stop + reach] = 0
+        softened, cells = self._over_atoms(strength, _SKETCH_MARGIN)
+        scale = np.sqrt(softened / np.maximum(strength[cells], 1e-300))
+        return np.asarray(vectors[cells] * scale[:, None, None])
 
     def _restored(self, prior: Prior) -> Cells:
         correlations, left = self.correlations(prior, _TOLERANCE)
@@ -143,16 +174,22 @@ class Window:
         length = self.frame.length
         snapshots = np.ascontiguousarray(self._in_cells(spectrum).T)[:, None] / np.sqrt(length)
         weight = (2 if self.frame.real else 1) / length
-        return Cells(self.frequencies(self.bins), snapshots, 1.0, weight)
+        cells = Cells(self.frequencies(self.bins), snapshots, 1.0, weight)
+        return cells if self.spatial else cells.pooled()
 
-    def _prior(self, seen: Floats, vectors: Complexes) -> Prior:
+    def _prior(self, seen: Floats, parts: list[Complexes]) -> Prior:
         """Return the prior for a background that, as `seen` in the cells, includes aliasing."""
+        vectors = packed(parts)
         share, sensors = self.sensing.share, vectors.shape[2]
-        strongest = seen + np.sum(vectors.real**2 + vectors.imag**2, axis=(1, 2))
+        seen, _ = self._over_atoms(seen, _SKETCH_MARGIN)
+        strongest = seen + energy(vectors)
         seen = np.maximum(seen, DEEPEST * strongest.max() / sensors)
         if share < 1:
-            aliasing = (1 - share) * sensors / np.mean(1 / strongest + (sensors - 1) / seen)
-            seen = np.maximum(seen - aliasing, _LEAST_NOISE * share * seen)
+            occupied = np.mean(1 - seen / strongest) / sensors
+            noise_share = max((share - occupied) / (1 - occupied), _LEAST_NOISE * share)
+            aliasing = (1 - noise_share) / np.mean(1 / seen)
+            # Only a clear excess over the aliasing, which is white, is coloured noise.
+            seen = np.maximum(seen - 1.5 * aliasing, noise_share * seen)
         return Prior(seen, vectors)
 
     def _smears(self, field: Field, emitters: list[Emitter]) -> bool:
@@ -168,7 +205,8 @@ class Window:
             share = (
                 delay / self.frame.length * min(1, delay * len(emitter.density) / len(self.bins))
             )
-            snr = field.cells.sensors * np.sum(emitter.density / field.floor[emitter.span])
+            noise = np.minimum(field.floor, self._sketch.background)[emitter.span]
+            snr = field.cells.sensors * np.sum(emitter.density / noise)
             if share * snr > 4 * np.sqrt(len(emitter.density)):  # four sigma of the noise
                 return True
         return False
@@ -178,30 +216,35 @@ class Window:
             return spectrum[..., 1 : len(self.bins) + 1]
         return np.fft.fftshift(spectrum, -1)
 
-    def _softened(self, density: Floats, margin: float) -> Floats:
-        """Return a density over the cells as one over the atoms, with skirts below each step."""
-        oversampling, atoms = self.frame.oversampling, len(self.frame.bins)
-        fine = np.repeat(density, oversampling)
-        if self.frame.real:
-            fine = np.pad(fine, (oversampling, atoms - oversampling - len(fine)), mode="edge")
-        else:
-            fine = np.roll(fine, oversampling * int(self.bins[0]))
-        if oversampling == 1:  # the Fourier dictionary: DFT bins, and no more
-            return fine
-        reach = np.arange(int(6 * margin * oversampling))
-        skirt = np.exp(-((reach / (margin * oversampling)) ** 2))
-        return _dilated(fine, skirt, not self.frame.real)
+    @cached_property
+    def _cell_of_atom(self) -> Indices:
+        cells = np.floor(self.frame.bins + 0.25 - self.bins[0]).astype(np.intp)
+        return np.clip(cells, 0, len(self.bins) - 1) if self.frame.real else cells % len(self.bins)
+
+    def _over_atoms(self, density: Floats, margin: float) -> tuple[Floats, Indices]:
+        """Return a density over the cells as one over the atoms, with skirts; and each one's cell.
+
+        The Fourier dictionary has DFT bins, and no skirts.
+        """
+        oversampling = self.frame.oversampling
+        margin *= oversampling * (oversampling > 1)
+        softened, atoms = with_skirts(
+            density[self._cell_of_atom], margin, circular=not self.frame.real
+        )
+        return softened, self._cell_of_atom[atoms]
 
 
-@njit(cache=True, nogil=True)
-def _dilated(values: Floats, skirt: Floats, circular: bool) -> Floats:
-    """Raise each value to the skirts of its neighbours; only steps have skirts that show."""
-    size = len(values)
-    raised = values.copy()
-    for i in range(size):
-        if values[i] > 1.2 * min(values[i - 1], values[(i + 1) % size]):
-            for offset in range(1 - len(skirt), len(skirt)):
-                if circular or 0 <= i + offset < size:
-                    j = (i + offset) % size
-                    raised[j] = max(raised[j], values[i] * skirt[abs(offset)])
-    return raised
+def packed(parts: list[Complexes]) -> Complexes:
+    """Join `parts`, each (atoms, rows, sensors), in as few rows as their bands allow."""
+    rows: list[Complexes] = []
+    busy: list[Mask] = []
+    for part in parts:
+        for row in part.transpose(1, 0, 2):
+            used = row.any(axis=1)
+            free = next((i for i, taken in enumerate(busy) if not np.any(taken & used)), None)
+            if free is None:
+                rows.append(row)
+                busy.append(used)
+            else:
+                rows[free], busy[free] = rows[free] + row, busy[free] | used
+    return np.stack(rows, axis=1) if rows else parts[0]

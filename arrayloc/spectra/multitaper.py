@@ -1,5 +1,7 @@
 """Thomson's multitaper spectrum: the energy in the Slepian space about each frequency."""
 
+from functools import lru_cache
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -74,7 +76,8 @@ def taper_power(samples: Signal, half_width: float, leakage: float) -> Floats:
     """
     length = samples.shape[-1]
     samples = samples.astype(np.result_type(samples, float), copy=False)
-    count, transition = choose_tapers(length, half_width, leakage)
+    count = count_tapers(length, half_width, leakage)
+    transition = _transition_tapers(length, half_width, leakage)
     if count <= len(transition.windows):
         windows = slepian_tapers(length, half_width, range(count)).windows
         return _weighted_power(samples, windows, np.full(count, 1 / count))
@@ -88,21 +91,26 @@ def taper_power(samples: Signal, half_width: float, leakage: float) -> Floats:
     return np.maximum(power + _eigenvalue_weighted_power(samples, half_width), 0) / count
 
 
-def choose_tapers(length: int, half_width: float, leakage: float) -> tuple[int, Tapers]:
-    """Return how many tapers leak less than `leakage`, and those of the transition band."""
-    if not _LEAST_LEAKAGE <= leakage <= 0.5:
-        raise InputError(f"leakage must lie between {_LEAST_LEAKAGE:g} and 0.5; got {leakage}")
-    orders = transition_orders(length, half_width, _tolerance(leakage))
-    if len(orders) * length > _MOST_TAPER_SAMPLES:
-        raise InputError(f"{length} samples are too many for one taper; average shorter pieces")
-    transition = slepian_tapers(length, half_width, orders)
+@lru_cache(maxsize=64)
+def count_tapers(length: int, half_width: float, leakage: float) -> int:
+    """Return how many tapers leak less than `leakage`: the paper's K′ for its epsilon_c."""
+    transition = _transition_tapers(length, half_width, leakage)
     count = transition.first + int(np.sum(transition.concentrations > 1 - leakage))
     if not count:
         raise InputError(
             f"no taper leaks less than {leakage:g} outside {2 * length * half_width:.3g} bins; "
             "widen the bandwidth or allow more leakage"
         )
-    return count, transition
+    return count
+
+
+def _transition_tapers(length: int, half_width: float, leakage: float) -> Tapers:
+    if not _LEAST_LEAKAGE <= leakage <= 0.5:
+        raise InputError(f"leakage must lie between {_LEAST_LEAKAGE:g} and 0.5; got {leakage}")
+    orders = transition_orders(length, half_width, _tolerance(leakage))
+    if len(orders) * length > _MOST_TAPER_SAMPLES:
+        raise InputError(f"{length} samples are too many for one taper; average shorter pieces")
+    return slepian_tapers(length, half_width, orders)
 
 
 def _tolerance(leakage: float) -> float:

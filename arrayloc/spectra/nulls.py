@@ -44,7 +44,9 @@ class Nulls:
 
 def energy(vectors: Complexes) -> Floats:
     """Return the summed squared magnitudes, (cells,), of `vectors`, (cells, ...)."""
-    parts = np.ascontiguousarray(vectors, complex).reshape(len(vectors), -1).view(float)
+    parts = (
+        np.ascontiguousarray(vectors, complex).reshape(len(vectors), vectors[0].size).view(float)
+    )
     return np.asarray(np.einsum("fi,fi->f", parts, parts))
 
 

@@ -17,7 +17,7 @@ from typing import Protocol
 import numpy as np
 
 from arrayloc.spectra.fft import fft, ifft, irfft, rfft
-from arrayloc.spectra.nulls import Nulls, inner
+from arrayloc.spectra.nulls import Nulls, energy, inner
 from arrayloc.types import Complexes, Floats, Signal
 
 OVERSAMPLING = 2
@@ -125,14 +125,15 @@ class Prior:
         if share >= 1:
             return 0.0
         sensors = self.vectors.shape[2]
-        strongest = self.background + np.sum(np.abs(self.vectors) ** 2, axis=(1, 2))
-        added = float(self.background.min()) * (1 / share - 1)
-        for _ in range(50):
-            inverse = (1 / (strongest + added) + (sensors - 1) / (self.background + added)).mean()
-            added, before = (1 - share) * sensors / float(inverse), added
-            if added < 1.001 * before:
-                break
-        return added
+        background, strongest = self.background[::4], (self.background + energy(self.vectors))[::4]
+        low, high = (1 / share - 1) * np.array([background.min(), strongest.max()])
+        while high > 1.002 * low:
+            added = np.sqrt(low * high)
+            free = np.mean(
+                added / (strongest + added) + (sensors - 1) * added / (background + added)
+            )
+            low, high = (added, high) if free < (1 - share) * sensors else (low, added)
+        return float(low)
 
     @property
     def _shared(self) -> bool:
@@ -142,7 +143,7 @@ class Prior:
     def _diagonal(self) -> Floats:
         if self._shared:
             return self.background
-        return np.asarray(self.background + np.sum(np.abs(self.vectors) ** 2, axis=(1, 2)))
+        return np.asarray(self.background + energy(self.vectors))
 
 
 def solve(

@@ -1,0 +1,83 @@
+"""A first, coarse picture of a window's spectrum, from tapers alone, before any source is known.
+
+It is the prior with which the leakage is first solved away, so it has to say in which directions
+each band is strong as well: noise would otherwise be continued past the window as if it were signal.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numba import njit
+
+from arrayloc.spectra.bands import levels, partition
+from arrayloc.spectra.nulls import energy
+from arrayloc.types import Complexes, Floats, Indices
+
+_STRONG = 8.0  # times the background; a weaker direction leaks too little to matter
+
+
+@dataclass(frozen=True, eq=False)
+class Sketch:
+    """The covariance ``background I + sum(v v^H)``, constant over stretches of cells.
+
+    Attributes
+    ----------
+    background
+        (cells,).
+    vectors
+        (cells, rank, sensors).
+    """
+
+    background: Floats
+    vectors: Complexes
+
+
+def sketch(eigenspectra: Complexes, taper_bins: float, *, spatial: bool) -> Sketch:
+    """Return the sketch of tapered DFTs, (cells, tapers, sensors), whose tapers are so wide.
+
+    Unless it is to be `spatial`, everything is background.
+    """
+    cells, tapers, sensors = eigenspectra.shape
+    step = max(int(taper_bins) // 2, 1)
+    coarse = eigenspectra[step // 2 :: step]
+    looks = np.full(len(coarse), max(tapers / 2, 1))  # neighbours overlap by half
+    energies = energy(coarse) * looks / (tapers * sensors)
+    cuts = partition(energies, looks)
+    background = levels(energies, looks, cuts)
+    quietest = background.min()
+
+    parts = []
+    for start, stop in zip(cuts, cuts[1:], strict=False):
+        if spatial and background[start] * sensors > (_STRONG + sensors) * quietest:
+            rows = coarse[start:stop].reshape(-1, sensors)
+            strengths, directions = np.linalg.eigh(rows.T @ rows.conj() / len(rows))
+            strong = strengths > _STRONG * max(strengths[(sensors - 1) // 4], quietest)
+            background[start:stop] = max(strengths[~strong].mean(), quietest)
+            parts.append((start, stop, (directions[:, strong] * np.sqrt(strengths[strong])).T))
+    vectors = np.zeros((len(coarse), max((len(p[2]) for p in parts), default=0), sensors), complex)
+    for start, stop, part in parts:
+        vectors[start:stop, : len(part)] = part
+    nearest = np.minimum(np.arange(cells) // step, len(coarse) - 1)
+    return Sketch(background[nearest], vectors[nearest])
+
+
+def with_skirts(values: Floats, margin: float, *, circular: bool) -> tuple[Floats, Indices]:
+    """Return `values` with a Gaussian skirt, down by 1/e at `margin` places, below each step.
+
+    Also return the place from which each value then comes.
+    """
+    skirt = np.exp(-((np.arange(max(int(6 * margin), 1)) / max(margin, 1e-9)) ** 2))
+    return _dilated(np.ascontiguousarray(values), skirt, circular)
+
+
+@njit(cache=True, nogil=True)
+def _dilated(values: Floats, skirt: Floats, circular: bool) -> tuple[Floats, Indices]:
+    size = len(values)
+    raised, origins = values.copy(), np.arange(size)
+    for i in range(size):
+        if values[i] > 1.2 * min(values[i - 1], values[i + 1 - size]):
+            for offset in range(1 - len(skirt), len(skirt)):
+                j = (i + offset) % size
+                if (circular or j == i + offset) and values[i] * skirt[abs(offset)] > raised[j]:
+                    raised[j], origins[j] = values[i] * skirt[abs(offset)], i
+    return raised, origins
