@@ -15,7 +15,8 @@ from numpy.typing import ArrayLike
 from arrayloc.arrays.array import Array
 from arrayloc.errors import InputError
 from arrayloc_hw.files.lazy import LazySamples, part
-from arrayloc_hw.stored import Samples, Segment
+from arrayloc_hw.stored import Samples
+from arrayloc_hw.stored import Segment as Segment
 
 # Samples larger than this stay on disk. It holds one second of five channels at 2.4 MS/s.
 LARGEST_LOADED_BYTES = 2**27
