@@ -10,8 +10,9 @@ from arrayloc.measurements import Measurements
 from arrayloc.pursuit.findings import Findings
 from arrayloc.pursuit.loop import MOST_SOURCES
 from arrayloc.pursuit.options import Options
-from arrayloc.pursuit.routes import Task, pursue_stream, pursue_window
+from arrayloc.pursuit.routes import Task, pursue_stream, pursue_tiles, pursue_window
 from arrayloc.pursuit.stream import Stream, frame_length
+from arrayloc.pursuit.tiles import tile_length
 from arrayloc.pursuit.window import TAPER_BINS, TAPER_LEAKAGE, Window
 from arrayloc.recording import Recording
 from arrayloc.results import Result
@@ -36,6 +37,9 @@ def from_recording(recording: Recording, options: Options) -> Result:
     rate, carrier = recording.sample_rate, recording.center_frequency
     _check_band(options, rate, carrier, screened.real, warnings)
     task = Task(options, _usable_array(recording.array, screened, options, warnings))
+    if (findings := _from_tiles(screened, task)) is not None:
+        return _result(findings, options, warnings, _InRecording(findings, screened, 0))
+
     (start, stop), sensors = screened.runs[0], len(screened.channels)
     size = (stop - start) * sensors
 
@@ -88,6 +92,21 @@ def _result(
             f"The search stopped at {found} sources; narrow the band to see any others."
         )
     return Result(findings.sources, warnings + findings.warnings, findings.spectrum, separation)
+
+
+def _from_tiles(screened: Screened, task: Task) -> Findings | None:
+    """Try sound from an array as talkers, unless the options ask for the paper's own method."""
+    options, recording = task.options, screened.recording
+    by_the_paper = (options.model, options.dictionary) != ("coupled", "slepian") or any(
+        (options.resolution, options.leakage, options.ridge, options.spacing)
+    )
+    if task.array is None or not screened.real or recording.observed is not None or by_the_paper:
+        return None
+    total = sum(stop - start for start, stop in screened.runs)
+    length = tile_length(total, task.array.aperture / task.array.speed * recording.sample_rate)
+    frames = Frames(screened.read, screened.runs, len(screened.channels), length, real=True)
+    stream = Stream(frames, recording.sample_rate, recording.center_frequency)
+    return pursue_tiles(stream, recording.samples.shape[1], task)
 
 
 def _window(

@@ -16,6 +16,7 @@ DC_SPIKE = (
     "There is a spike at the centre frequency, which is taken for the receiver's own DC offset "
     "and not listed; if it is a carrier, use keep_dc (--keep-dc)."
 )
+INSIGNIFICANT = "is no stronger than noise, or an echo of another source, could be"
 _QUANTILES = np.array([0.1, 0.3, 0.5, 0.7, 0.9])
 
 
@@ -80,7 +81,7 @@ def describe(field: Field, emitter: Emitter, others: list[Emitter]) -> tuple[Sou
         power_db=float(10 * np.log10(emitter.power)),
         snr_db=float(10 * np.log10(snr)),
     )
-    doubts = [] if emitter.evidence > 0 else ["is no stronger than noise alone could be"]
+    doubts = [] if emitter.evidence > 0 else [INSIGNIFICANT]
     if field.search is None:
         return source, doubts
     assert emitter.direction is not None

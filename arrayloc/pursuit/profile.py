@@ -16,7 +16,7 @@ NOTCH = 0.03
 # Nats at which a stretch beside a source belongs to it: three sigma, as its place is given.
 _PRESENT = 4.5
 # The band reported leaves out ends that hold this share of the power, as ITU's 99% bandwidth.
-_SKIRT_POWER = 0.005
+SKIRT_POWER = 0.005
 # A finite window spills this share of a band's density into the next cell or two.
 _SKIRT_LEVEL = 0.04
 _LINE_CELLS = 8  # no wider than this, a band is placed by its centroid
@@ -104,7 +104,7 @@ def occupied_band(field: Field, emitter: Emitter, others: list[Emitter]) -> tupl
     steps = np.flatnonzero(np.abs(np.diff(snr)) > 0.05 * np.minimum(snr[1:], snr[:-1])) + 1
     cuts = np.array([0, *steps, len(snr)])
     share = np.append(0, np.cumsum(emitter.density))[cuts] / emitter.density.sum()
-    low, high = cuts[share <= _SKIRT_POWER][-1], cuts[share >= 1 - _SKIRT_POWER][0]
+    low, high = cuts[share <= SKIRT_POWER][-1], cuts[share >= 1 - SKIRT_POWER][0]
 
     # The outermost stretches may still hold a cell or two of spill: weigh each cell between the
     # level just inside and the level of a skirt.

@@ -18,6 +18,10 @@ from arrayloc.pursuit.separation import StreamSeparation, WindowSeparation
 from arrayloc.pursuit.steady import Route, SteadyModel
 from arrayloc.pursuit.stream import Stream
 from arrayloc.pursuit.window import Window
+from arrayloc.pursuit.sparse import Room, SparseModel
+from arrayloc.pursuit.talkers import TalkerSeparation, describe_talkers
+from arrayloc.pursuit.tiles import LEAST_CELLS, coherent_tiles
+from arrayloc.results import Spectrum
 from arrayloc.types import Floats, Interval
 from arrayloc.units import format_hertz
 
@@ -95,6 +99,30 @@ def pursue_stream(stream: Stream, length: int, task: Task) -> Findings:
         stream, model.field, emitters, listed, task.centroid, scale, length
     )
     return _findings(model, emitters, listed, spike, separation, weights)
+
+
+def pursue_tiles(stream: Stream, length: int, task: Task) -> Findings | None:
+    """Find the sources of a sound that comes and goes; None if it is not of that kind."""
+    search, options = task.search(), task.options
+    assert search is not None
+    low, high = options.band or (-np.inf, np.inf)
+    if np.sum((stream.frequencies >= low) & (stream.frequencies <= high)) < LEAST_CELLS:
+        return None
+    searched = task.searched(stream.frequencies)
+    if (tiles := coherent_tiles(stream, searched)) is None:
+        return None
+    model = SparseModel(tiles, Room(search, stream.frequencies[searched]), options.false_alarm)
+    talkers = pursue(model, options.n_sources, options.method)[: options.n_sources]
+    if not talkers:
+        return None
+    described = describe_talkers(model, talkers, 2 / stream.frames.length)
+    order = np.argsort([-source.power_db for source, _ in described])
+    sources, doubts = numbered([described[i] for i in order])
+    per_hertz = 2 / stream.sample_rate
+    spectrum = Spectrum(model.room.frequencies, per_hertz * tiles.density, per_hertz * tiles.floor)
+    ordered = [talkers[i] for i in order]
+    separation = TalkerSeparation(stream, searched, model, ordered, task.centroid, length)
+    return Findings(sources, doubts, spectrum, separation, np.ones(stream.frames.sensors))
 
 
 def _pursue(
