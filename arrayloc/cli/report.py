@@ -60,10 +60,20 @@ def check_reports(
     check_outputs(*paths, plot, annotations, overwrite=overwrite, inputs=inputs)
 
 
-def check_heading(heading: float | None, recording: "Recording") -> None:
-    """Refuse a heading where there can be no bearings."""
+def check_array(recording: "Recording", *, heading: float | None = None) -> list[str]:
+    """Warn at once of a geometry that looks mistyped, since searching with it can take long.
+
+    Return the warnings, for the record. A heading without an array is refused.
+    """
+    from arrayloc.arrays.plausibility import geometry_warnings
+
     if heading is not None and recording.array is None:
         raise InputError("--heading has no effect without the sensors' positions; give --array")
+    rate, carrier = recording.sample_rate, recording.center_frequency
+    doubts = geometry_warnings(recording.array, sample_rate=rate, center_frequency=carrier)
+    for doubt in doubts:
+        warn(doubt)
+    return doubts
 
 
 def provenance(

@@ -7,7 +7,7 @@ A command gains them all like this::
         result = search.localize(recording)
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
@@ -15,8 +15,6 @@ import typer
 
 from arrayloc.cli.groups import flag_group
 from arrayloc.cli.quantities import Range, degrees_range, hertz, hertz_range
-from arrayloc.cli.terminal import warn
-from arrayloc.errors import InputError
 
 if TYPE_CHECKING:
     from arrayloc.recording import Recording
@@ -68,10 +66,10 @@ class SearchOptions:
         Literal["coupled", "separable"], _tuning(None, "How space and time are modelled.")
     ] = "coupled"
     resolution: Annotated[
-        float | None, _tuning("HZ", "Full width of the spectrum's smoothing.", parser=hertz)
+        float | None, _tuning("HZ", "The narrowest band looked for.", parser=hertz)
     ] = None
     spacing: Annotated[
-        float | None, _tuning("HZ", "Least distance between peaks picked together.", parser=hertz)
+        float | None, _tuning("HZ", "Nearer sources from one direction are one.", parser=hertz)
     ] = None
     leakage: Annotated[
         float | None, _tuning("SHARE", "Most energy that a taper may have outside its band.")
@@ -85,19 +83,10 @@ class SearchOptions:
         return dict(vars(self))
 
     def localize(self, recording: "Recording") -> "Result":
-        """Search a recording as the flags say, warning also of a geometry that looks mistyped."""
+        """Search a recording as the flags say."""
         from arrayloc.analysis import localize
-        from arrayloc.arrays.plausibility import geometry_warnings
 
-        array, rate, carrier = recording.array, recording.sample_rate, recording.center_frequency
-        doubts = geometry_warnings(array, sample_rate=rate, center_frequency=carrier)
-        try:
-            result = localize(recording, **self.keywords())
-        except InputError:
-            for doubt in doubts:  # it may well be the cause
-                warn(doubt)
-            raise
-        return replace(result, warnings=list(dict.fromkeys([*doubts, *result.warnings])))
+        return localize(recording, **self.keywords())
 
 
 with_search_options = flag_group("search", SearchOptions)

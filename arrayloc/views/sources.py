@@ -7,8 +7,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.projections.polar import PolarAxes
+from matplotlib.transforms import ScaledTranslation
 
-from arrayloc.arrays.array import Array, turn
+from arrayloc.arrays.array import Array, toward, turn
 from arrayloc.results import Result, Source, Spectrum
 from arrayloc.types import Floats
 from arrayloc.units import prefix_for
@@ -41,7 +42,7 @@ def result_figure(result: Result, array: Array | None = None, *, title: str = ""
             _draw_sky(dial, result.sources)
         else:
             _draw_bearings(dial, result.sources, array)
-        ambiguous = any(source.ambiguities for source in result.sources)
+        ambiguous = len(dial.texts) > len(result.sources)
         dial.set_xlabel(
             f"shaded: ±{_SPREAD} standard deviations" + "; hollow: equally possible" * ambiguous,
             size=9,
@@ -52,7 +53,7 @@ def result_figure(result: Result, array: Array | None = None, *, title: str = ""
 def _smoothed(values: Floats) -> Floats:
     """Return running means, thinned to about `_POINTS`."""
     step = -(-len(values) // _POINTS)
-    width = step * _SMOOTHING if len(values) > _POINTS / 2 else 1
+    width = step * _SMOOTHING if len(values) > 10 * _SMOOTHING else 1
     windows = np.lib.stride_tricks.sliding_window_view(values, width)
     return np.asarray(windows[::step].mean(1, dtype=float))
 
@@ -70,18 +71,19 @@ def _draw_spectrum(axes: Axes, spectrum: Spectrum, sources: Sequence[Source]) ->
     axes.plot(frequencies, floor, color=INK, linewidth=1.2, linestyle="--", label="noise floor")
 
     rows = _rows(sources, least_width=0.04 * float(np.ptp(spectrum.frequencies)))
-    pitch = min(0.06, 0.45 / (max(rows, default=0) + 1))
+    depth = max(rows, default=0) + 1
+    pitch, tint = min(0.06, 0.45 / depth), min(0.13, 0.24 / depth)
     for number, (source, row) in enumerate(zip(sources, rows, strict=True)):
         edges = (source.frequency + np.array([-0.5, 0.5]) * source.bandwidth) / scale
         height, above = 0.955 - pitch * row, axes.get_xaxis_transform()
-        axes.axvspan(edges[0], edges[1], 0, height, color=colour(number), alpha=0.13, linewidth=0.8)
+        axes.axvspan(edges[0], edges[1], 0, height, color=colour(number), alpha=tint, linewidth=0.8)
         axes.plot(edges, [height] * 2, color=colour(number), linewidth=2.5, transform=above)
         _badge(axes, number, edges.mean(), height, transform=above)
 
     bottom, top = axes.get_ylim()
     if np.isfinite(floor).any():
         bottom = max(bottom, float(np.nanmin(floor)) - _BELOW_FLOOR_DB)
-    headroom = 0.04 + pitch * (max(rows, default=0) + 1)
+    headroom = 0.04 + pitch * depth
     axes.set_ylim(bottom, top + (top - bottom) * headroom / (1 - headroom))
     axes.set_xlim(spectrum.frequencies[0] / scale, spectrum.frequencies[-1] / scale)
     axes.set(xlabel=f"Frequency ({unit})", ylabel="Power density (dB/Hz)")
@@ -132,7 +134,7 @@ def _draw_sky(axes: PolarAxes, sources: Sequence[Source]) -> None:
     """Draw directions as seen from above, with the zenith at the centre."""
     below = any((source.elevation or 0) < 0 for source in sources)
     reach = 180 if below else 90
-    around = np.linspace(0, 2 * np.pi, 90)
+    around, inches = np.linspace(0, 2 * np.pi, 90), axes.figure.dpi_scale_trans
     for number, source in enumerate(sources):
         if source.azimuth is None or source.elevation is None:
             continue
@@ -141,7 +143,12 @@ def _draw_sky(axes: PolarAxes, sources: Sequence[Source]) -> None:
         angles = np.radians(source.azimuth + wide * np.cos(around))
         radii = np.clip(90 - source.elevation + tall * np.sin(around), 0, reach)
         axes.fill(angles, radii, color=colour(number), alpha=0.25, linewidth=0)
-        _badge(axes, number, np.radians(source.azimuth), 90 - source.elevation)
+        place = np.radians(source.azimuth), 90 - source.elevation
+        axes.plot(*place, ".", color=colour(number))
+        # The number stands aside so as not to hide the shading, and neighbours' to other sides.
+        right, up, _ = 0.14 * toward(45 + 100 * number)
+        aside = ScaledTranslation(right, up, inches)
+        _badge(axes, number, *place, transform=axes.transData + aside)
         for other in source.ambiguities[:_MOST_AMBIGUITIES]:
             if 90 - other.elevation <= reach:
                 _badge(axes, number, np.radians(other.azimuth), 90 - other.elevation, hollow=True)

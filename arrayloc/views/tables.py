@@ -38,9 +38,13 @@ def source_columns(
     }
     if all(source.azimuth is None for source in sources):
         return columns
-    columns["Azimuth"] = [format_angle(s.azimuth, s.azimuth_std, wrap=True) for s in sources]
+    columns["Azimuth"] = _lined_up(
+        [format_angle(s.azimuth, s.azimuth_std, wrap=True) for s in sources]
+    )
     if any(source.elevation_std is not None or source.elevation for source in sources):
-        columns["Elevation"] = [format_angle(s.elevation, s.elevation_std) for s in sources]
+        columns["Elevation"] = _lined_up(
+            [format_angle(s.elevation, s.elevation_std) for s in sources]
+        )
     if heading is not None:
         columns["Compass"] = [
             format_angle(
@@ -81,7 +85,7 @@ def format_frequencies(sources: Sequence[Source]) -> list[str]:
     """Return the centres in one unit, to a thirtieth of the narrowest band."""
     scale, unit = prefix_for(max((abs(source.frequency) for source in sources), default=0))
     narrowest = min((source.bandwidth for source in sources if source.bandwidth > 0), default=1)
-    decimals = min(max(math.ceil(math.log10(30 * scale / narrowest)), 0), 9)
+    decimals = min(max(math.ceil(math.log10(30 * scale / narrowest)), 2), 9)
     return [f"{source.frequency / scale:z.{decimals}f} {unit}" for source in sources]
 
 
@@ -107,6 +111,12 @@ def format_angle(angle: float | None, std: float | None = None, *, wrap: bool = 
     return f"{text} ± {max(std, 0.01):4.{2 if std < 9.995 else 1 if std < 99.95 else 0}f}°"
 
 
+def _lined_up(angles: list[str]) -> list[str]:
+    """Pad the angles that lack a standard deviation, if others have one."""
+    blank = " " * len(" ± 0.00°") * any("±" in angle for angle in angles)
+    return [angle if "±" in angle else angle + blank for angle in angles]
+
+
 def _percent(share: float | None) -> str:
     return _MISSING if share is None or math.isnan(share) else f"{share:.1%}"
 
@@ -116,6 +126,9 @@ def _decibels(level: float) -> str:
 
 
 def _ambiguities(sources: Sequence[Source], heading: float | None) -> Iterator[str]:
+    if len(sources) > 1 and all(map(_is_only_mirrored_below, sources)):
+        yield "Each source could equally be at the opposite elevation (mirror)."
+        return
     for number, source in enumerate(sources):
         shown = source.ambiguities[:_MOST_AMBIGUITIES]
         others = [_direction(other, source, heading) for other in shown]
@@ -123,6 +136,14 @@ def _ambiguities(sources: Sequence[Source], heading: float | None) -> Iterator[s
             others.append(f"{hidden} more")
         if others:
             yield f"Source {number} could equally be at {'; or '.join(others)}."
+
+
+def _is_only_mirrored_below(source: Source) -> bool:
+    """Return whether a source's one ambiguity is that which a level array gives every source."""
+    if len(source.ambiguities) != 1 or source.azimuth is None or source.elevation is None:
+        return False
+    [other] = source.ambiguities
+    return math.dist((other.azimuth, -other.elevation), (source.azimuth, source.elevation)) < 0.01
 
 
 def _direction(other: Ambiguity, source: Source, heading: float | None) -> str:

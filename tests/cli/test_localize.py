@@ -97,8 +97,9 @@ def test_annotations_count_samples_from_the_start_of_the_file(capsys):
 
 
 def test_a_geometry_in_the_wrong_unit_draws_a_warning(capsys):
-    outcome = run(capsys, "localize", "sound.wav", "--array", "uca:4:4.3", "--sources", 1)
-    assert "mm or cm" in outcome.err
+    outcome = run(capsys, "localize", "sound.wav", "--array", "uca:4:0.043mm", "--json")
+    assert "check the geometry's unit" in outcome.err
+    assert "check the geometry's unit" in json.loads(outcome.out)["warnings"][0]
 
 
 @pytest.mark.parametrize(

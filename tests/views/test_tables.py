@@ -1,5 +1,6 @@
 from dataclasses import replace
 
+from arrayloc.results import Ambiguity
 from arrayloc.simulation.scene import Emitter
 from arrayloc.views.comparison import describe_comparison
 from arrayloc.views.tables import describe_sources
@@ -25,6 +26,12 @@ def test_directions_come_with_their_doubts():
         "",
         "Source 0 could equally be at azimuth 330.00°, compass 120.00° (mirror).",
     ]
+
+
+def test_a_level_arrays_mirror_is_named_once():
+    above = replace(UNSURE, ambiguities=(Ambiguity("mirror", 200, -35),))
+    assert describe_sources([above, above]).count("could equally") == 1
+    assert describe_sources([above, LOCATED]).count("could equally") == 2
 
 
 def test_no_sources():

@@ -8,7 +8,7 @@ import typer
 
 from arrayloc.cli.inputs import Files, ReaderOptions, with_reader_options
 from arrayloc.cli.outputs import Overwrite
-from arrayloc.cli.report import check_reports, provenance, show_result
+from arrayloc.cli.report import check_array, check_reports, provenance, show_result
 from arrayloc.cli.search import SearchOptions, with_search_options
 from arrayloc.cli.terminal import show, warn
 from arrayloc.errors import InputError
@@ -59,6 +59,7 @@ def extract(
     written = [output] if as_sound else written_files(output)
     check_reports(*written, files=files, reader=reader, search=search, overwrite=overwrite)
 
+    check_array(recording)
     result = search.localize(recording)
     origin = provenance(files, reader, search, source=source)
     show_result(origin.input, recording, result)
@@ -74,7 +75,7 @@ def extract(
         write(output, replace(tuned, settings={"extracted": history}), overwrite=overwrite)
         show(f"\nWrote source {source} to {output}: {describe_recording(tuned)}")
         if found.frequency < 0:
-            warn("The source lay below 0 Hz, so the file has no carrier; give --center-frequency.")
+            warn("The source lay below 0 Hz and is now at 0; --center-frequency keeps its place.")
 
 
 def _is_sound(recording: "Recording") -> bool:

@@ -11,7 +11,7 @@ from arrayloc.cli.outputs import Overwrite
 from arrayloc.cli.report import (
     AnnotationsFile,
     Heading,
-    check_heading,
+    check_array,
     check_reports,
     provenance,
     show_result,
@@ -56,15 +56,16 @@ def localize(
         overwrite=overwrite,
     )
     recording = reader.read(files)
-    check_heading(heading, recording)
+    doubts = check_array(recording, heading=heading)
     result = search.localize(recording)
     origin = provenance(files, reader, search, heading=heading)
-    record = result_record(result.sources, result.warnings, notes=recording.notes, heading=heading)
+    warnings = [*doubts, *result.warnings]
+    record = result_record(result.sources, warnings, notes=recording.notes, heading=heading)
 
     if csv is not None:
         from arrayloc.views.spreadsheet import write_csv
 
-        rows = [{**row, "warnings": " ".join(result.warnings)} for row in record["sources"]]
+        rows = [{**row, "warnings": " ".join(warnings)} for row in record["sources"]]
         write_csv(csv, [*source_fields(heading=heading), "warnings"], rows, origin)
     if annotations is not None:
         from arrayloc.views.annotations import Annotation, own_metadata, write_annotations
