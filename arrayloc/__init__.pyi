@@ -1,3 +1,4 @@
+from . import lines as lines
 from .analysis import localize as localize
 from .arrays.array import Array as Array
 from .errors import ArraylocError as ArraylocError

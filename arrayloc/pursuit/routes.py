@@ -25,6 +25,8 @@ from arrayloc.results import Spectrum
 from arrayloc.types import Floats, Interval
 from arrayloc.units import format_hertz
 
+_TALKERS_ELEVATION = (-55.0, 55.0)
+
 
 @dataclass(frozen=True, eq=False)
 class Task:
@@ -111,11 +113,15 @@ def pursue_tiles(stream: Stream, length: int, task: Task) -> Findings | None:
     searched = task.searched(stream.frequencies)
     if (tiles := coherent_tiles(stream, searched)) is None:
         return None
-    model = SparseModel(tiles, Room(search, stream.frequencies[searched]), options.false_alarm)
+    # Talkers are seldom level with the array, and a wrong elevation turns into ghosts in azimuth.
+    free = replace(search, elevation=_TALKERS_ELEVATION)
+    level = options.elevation is None and search.normal is None
+    room = Room(free if level else search, stream.frequencies[searched])
+    model = SparseModel(tiles, room, options.false_alarm)
     talkers = pursue(model, options.n_sources, options.method)[: options.n_sources]
     if not talkers:
         return None
-    described = describe_talkers(model, talkers, 2 / stream.frames.length)
+    described = describe_talkers(model, talkers, search, 2 / stream.frames.length)
     order = np.argsort([-source.power_db for source, _ in described])
     sources, doubts = numbered([described[i] for i in order])
     per_hertz = 2 / stream.sample_rate

@@ -18,11 +18,13 @@ from arrayloc.types import Complexes, Floats, Indices, Mask
 
 # The room's level relative to a source's, in its clean tiles and in its smeared ones.
 _SPREADS = np.array([0.02, 0.2])
-_SENSOR_NOISE = 0.05  # added to the diffuse field, which is singular at low frequencies
+_SENSOR_NOISE = 0.03  # added to the diffuse field, which is singular at low frequencies
 _OVERLAP = 6.0  # tiles that count as one, since neighbours share samples
 _TRIAL_SHARE = 0.05  # of the tiles, given to a direction to see what it gains
-# A direction that gains less than this share of what the best one does is the room's echo.
-_ECHO = 0.05
+# In a room so live that all tiles are smeared, an echo gains up to this share of what the best
+# talker does.
+_ECHO = 0.25
+_SAME = 0.97  # coherence between two directions' responses, above which they are one talker
 _MOST_VALUES = 2**23  # tiles times beams
 _MOST_STEPS = 12
 _NUDGE = 0.05  # degrees, for slopes
@@ -63,9 +65,10 @@ class Room:
         self.search, self.frequencies = search, frequencies
         places = search.array.positions
         delays = np.linalg.norm(places[:, None] - places, axis=-1) / search.array.speed
-        diffuse = np.sinc(2 * frequencies[:, None, None] * delays) + _SENSOR_NOISE * np.eye(
-            len(places)
-        )
+        diffuse = np.sinc(2 * frequencies[:, None, None] * delays)
+        diffuse = diffuse @ diffuse  # a tile's main direction favours the field's strong modes
+        diffuse /= np.einsum("fpp->f", diffuse)[:, None, None] / len(places)
+        diffuse += _SENSOR_NOISE * np.eye(len(places))
         self._whiteners = np.linalg.inv(np.linalg.cholesky(diffuse)).astype(np.complex64)
 
     def whitened(self, vectors: Complexes, cells: Indices) -> Complexes:
@@ -75,10 +78,10 @@ class Room:
         return np.asarray(white / (np.linalg.norm(white, axis=1, keepdims=True) + 1e-30))
 
     def likelihoods(
-        self, white: Complexes, cells: Indices, directions: Floats, spreads: Floats = _SPREADS
+        self, white: Complexes, cells: Indices, directions: Floats, spreads: Floats | None = None
     ) -> Floats:
         """Return the ratios, (spreads, tiles, directions), for tiles in order of `cells`."""
-        array = self.search.array
+        array, spreads = self.search.array, _SPREADS if spreads is None else spreads
         phases = (
             2 * np.pi * self.frequencies[:, None, None] * array.leads(*directions.T).T
         ).astype(np.float32)
@@ -112,7 +115,7 @@ class SparseModel:
         present = self.parts(found).sum(axis=0).astype(np.float32)
         odds = (_TRIAL_SHARE / present)[:, None] * self._on_grid
         gains = np.log(odds + np.float32(1 - _TRIAL_SHARE)).sum(axis=0) / _OVERLAP
-        toll = self._threshold + _ECHO / 2 * max((each.power for each in found), default=0)
+        toll = self._threshold + _echo(found) / 4  # a trial share gains far from all
         peaks: list[Talker] = []
         for talker in [*found, *barred]:
             gains[self._near(self._grid, talker.direction)] = -np.inf
@@ -189,16 +192,20 @@ class SparseModel:
             kept = _fitted_shares(others, np.delete(shares, i))
             without = kept @ others + max(1 - kept.sum(), 1e-3)
             losses.append(float(np.sum(np.log(parts.sum(axis=0) / without))) / _OVERLAP)
-        toll = self._threshold + _ECHO * max(losses, default=0)
-        return [
-            replace(each, power=loss, evidence=loss - toll)
-            for each, loss in zip(talkers, losses, strict=True)
-        ]
+        talkers = [replace(each, power=loss) for each, loss in zip(talkers, losses, strict=True)]
+        toll = self._threshold + _echo(talkers)
+        return [replace(each, evidence=each.power - toll) for each in talkers]
 
     def _near(self, directions: Floats, direction: Direction) -> Mask:
         """Return which `directions` are too close to be another talker in the same room."""
         middle = self.room.frequencies[self.tiles.cells[[len(self._white) * 3 // 4]]]
-        return self.search.coherence(middle, direction, directions) > 0.9
+        return self.search.coherence(middle, direction, directions) > _SAME
+
+
+def _echo(talkers: list[Talker]) -> float:
+    """Return the nats that an echo of the best of `talkers` could gain."""
+    best = max(talkers, key=lambda each: each.power, default=None)
+    return 0.0 if best is None else float(_ECHO * best.power * best.shares[-1] / best.shares.sum())
 
 
 def _fitted_shares(ratios: Floats, shares: Floats) -> Floats:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from arrayloc.arrays.array import toward
+from arrayloc.arrays.search import Search
 from arrayloc.pursuit.bearings import assess
 from arrayloc.pursuit.findings import INSIGNIFICANT, even_shares, with_bearing
 from arrayloc.pursuit.profile import SKIRT_POWER
@@ -15,13 +16,18 @@ from arrayloc.spectra.nulls import Nulls, inner
 from arrayloc.types import Complexes, Floats, Indices, Signal
 
 _SMOOTHING = 9  # cells over which a talker's share of the spectrum is averaged
+_NOTABLE_TILT = 25.0  # degrees; a small flat array cannot be sure of less
 _ROOM = 0.03  # of a tile's power, which the filter takes to come from no talker
 
 
 def describe_talkers(
-    model: SparseModel, talkers: list[Talker], weight: float
+    model: SparseModel, talkers: list[Talker], search: Search, weight: float
 ) -> list[tuple[Source, list[str]]]:
-    """Return each talker as a source, with the doubts about it; `weight` is as `Cells` has it."""
+    """Return each talker as a source, with the doubts about it.
+
+    `search` is the one asked for, which may hold the elevation that the model has fitted, and
+    `weight` is as `Cells` has it.
+    """
     tiles, frequencies = model.tiles, model.room.frequencies
     spacing = frequencies[1] - frequencies[0]
     parts = model.parts(talkers)
@@ -60,14 +66,18 @@ def describe_talkers(
         along = np.abs(np.sum(response.conj() * vectors, axis=1)) ** 2
         along /= np.sum(np.abs(response) ** 2, axis=1) * np.sum(np.abs(vectors) ** 2, axis=1)
         bearing = assess(
-            model.search,
-            talker.direction,
+            search,
+            search.confine(np.array(talker.direction)),
             even_shares(frequencies[tiles.cells], own),
-            talker.variance,
+            talker.variance[: len(search.axes)],
             sharpness=max(talker.power, 0.0),
             fit=float(np.average(along, weights=own)),
         )
         doubts = [] if talker.evidence > 0 else [INSIGNIFICANT]
+        if (tilt := abs(talker.direction[1] - bearing.direction[1])) > _NOTABLE_TILT:
+            doubts.append(
+                f"seems {tilt:.0f}° off the level; search elevation too, to have it reported"
+            )
         described.append((with_bearing(source, bearing), [*doubts, *bearing.doubts]))
     return described
 
