@@ -1,6 +1,10 @@
 from . import lines as lines
 from .analysis import localize as localize
 from .arrays.array import Array as Array
+from .arrays.bound import azimuth_bounds as azimuth_bounds
+from .arrays.files import load_array as load_array
+from .calibration.estimating import calibrate as calibrate
+from .calibration.files import Calibration as Calibration
 from .errors import ArraylocError as ArraylocError
 from .errors import DeviceError as DeviceError
 from .errors import InputError as InputError
@@ -12,4 +16,11 @@ from .recording import Recording as Recording
 from .recording import Segment as Segment
 from .results import Result as Result
 from .results import Source as Source
+from .simulation.render import simulate as simulate
+from .simulation.scene import Emitter as Emitter
+from .simulation.scene import Scene as Scene
+from .scanning.records import Detection as Detection
+from .scanning.records import Scan as Scan
+from .scanning.records import Track as Track
+from .scanning.survey import scan as scan
 from .spectra.multitaper import multitaper as multitaper

@@ -1,6 +1,8 @@
 """`localize`: from a recording to its sources."""
 
-from typing import Any
+from dataclasses import replace
+from os import PathLike
+from typing import TYPE_CHECKING
 
 from arrayloc.dispatch import from_measurements, from_recording
 from arrayloc.errors import InputError
@@ -11,6 +13,9 @@ from arrayloc.recording import Recording
 from arrayloc.results import Result
 from arrayloc.threads import single_threaded_blas
 from arrayloc.types import Interval
+
+if TYPE_CHECKING:
+    from arrayloc.calibration.files import Calibration
 
 
 @single_threaded_blas()
@@ -24,7 +29,7 @@ def localize(
     band: Interval | None = None,
     azimuth: Interval | None = None,
     elevation: Interval | None = None,
-    calibration: Any = None,
+    calibration: "Calibration | str | PathLike[str] | None" = None,
     false_alarm: float = 0.01,
     keep_dc: bool = False,
     resolution: float | None = None,
@@ -87,4 +92,10 @@ def localize(
             f"localize takes a Recording, not {type(recording).__name__}; make one with "
             "arrayloc.Recording(samples, sample_rate=...) or arrayloc.read(path)"
         )
-    return from_recording(recording, options)
+    if calibration is None and recording.calibration is None:
+        return from_recording(recording, options)
+    from arrayloc.calibration.apply import calibrated
+
+    recording, warnings = calibrated(recording, calibration, band=options.band)
+    result = from_recording(recording, options)
+    return replace(result, warnings=list(dict.fromkeys([*warnings, *result.warnings])))

@@ -1,0 +1,127 @@
+"""The signal that the channels have in common: its lags, and its share of each frequency."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from arrayloc.spectra.fft import fast_length, fft, ifft
+from arrayloc.types import Complexes, Floats, Indices, Interval, Mask, Signal
+
+# The bins that a tone fills: this taper's main lobe, beyond which it leaks less than -74 dB.
+TONE_BINS = 8
+_KAISER_BETA = 10.0
+_FRAMES = 64  # end to end in the samples, which makes chance coherence small
+_SHORTEST_FRAME, _LONGEST_FRAME = 32, 2**14
+_MOST_MATRIX_VALUES = 2**22
+_CHUNK_VALUES = 2**19
+_FACTOR_STEPS = 30
+
+_LONGEST_CORRELATED = 2**18
+# The strongest bins are cut down to the level of this one, so that a spur cannot set the lag.
+_LOUD_BINS = 128
+_CLEAR_PEAK = 50.0  # times the mean power of the correlation; noise alone reaches about 30
+_RIVAL_PEAK = 0.8  # of the highest's power
+
+
+@dataclass(frozen=True, eq=False)
+class Common:
+    """The one signal that best explains what the channels share, bin by bin.
+
+    Attributes
+    ----------
+    cycles
+        (bins,) cycles a sample, ascending.
+    amplitudes
+        (channels, bins) of that signal, each bin with a phase of its own.
+    powers
+        (channels, bins) of all that each channel holds.
+    """
+
+    cycles: Floats
+    amplitudes: Complexes
+    powers: Floats
+
+    @property
+    def coherence(self) -> Floats:
+        """The share (channels, bins) of the power that is the common signal."""
+        tiny = np.finfo(float).tiny
+        return np.asarray(np.minimum(np.abs(self.amplitudes) ** 2 / (self.powers + tiny), 1))
+
+    def within(self, bins: Mask) -> "Common":
+        """Return it in some of the bins."""
+        return Common(self.cycles[bins], self.amplitudes[:, bins], self.powers[:, bins])
+
+
+def whole_lags(samples: Signal, band: Interval) -> tuple[Indices, bool]:
+    """Return the samples by which each channel lags the first, and whether other lags fit too.
+
+    `band` is in cycles a sample. Lags are found up to a third of the samples.
+    """
+    samples = samples[:, :_LONGEST_CORRELATED]
+    count, length = samples.shape
+    reach = length // 3
+    size = fast_length(length + reach)
+    edge = np.minimum(np.arange(length), np.arange(length)[::-1]) / (length / 20)
+    taper = (np.sin(np.pi / 2 * np.minimum(edge, 1)) ** 2).astype(np.float32)
+    cycles = np.fft.fftfreq(size)
+    inside = (band[0] <= cycles) & (cycles <= band[1])
+    spectra = [fft(row * taper, size) * inside for row in samples]
+    loud = size - 1 - min(_LOUD_BINS, int(inside.sum()) // 4)
+
+    def against(anchor: int) -> tuple[Indices, Mask, Mask]:
+        lags, clear, rivalled = np.zeros(count, np.intp), *np.zeros((2, count), bool)
+        for channel in set(range(count)) - {anchor}:
+            cross = spectra[channel].astype(complex) * spectra[anchor].conj()
+            sizes = np.abs(cross) + np.finfo(float).tiny
+            cross *= np.minimum(np.partition(sizes, loud)[loud] / sizes, 1)
+            power = np.abs(np.roll(ifft(cross), reach)[: 2 * reach + 1]) ** 2
+            lags[channel] = power.argmax() - reach
+            clear[channel] = power.max() > _CLEAR_PEAK * power.mean()
+            high = power > _RIVAL_PEAK * power.max()
+            rivalled[channel] = np.count_nonzero(high[1:] & ~high[:-1]) > 1
+        return lags - lags[0], clear, rivalled
+
+    lags, clear, rivalled = against(0)
+    # If the first channel is the one at fault, the others must still line up to show that.
+    if not clear.any() and count > 2 and (second := against(1))[1].any():
+        lags, clear, rivalled = second
+    return lags, bool(rivalled.any())
+
+
+def common_signal(runs: list[Signal]) -> Common:
+    """Return what the channels share in these unbroken runs, each (channels, time) and aligned."""
+    count, lengths = len(runs[0]), [run.shape[1] for run in runs]
+    wanted = min(sum(lengths) / _FRAMES, max(lengths), _MOST_MATRIX_VALUES / count**2)
+    length = int(np.clip(2 ** int(np.log2(wanted)), _SHORTEST_FRAME, _LONGEST_FRAME))
+    taper = np.kaiser(length, _KAISER_BETA).astype(np.float32)
+    matrices = np.zeros((length, count, count), complex)
+    step = max(_CHUNK_VALUES // (count * length), 1)
+    for run in runs:
+        if run.shape[1] >= length:
+            frames = sliding_window_view(run, length, axis=1)[:, :: length // 4]
+            for first in range(0, frames.shape[1], step):
+                bins = fft(frames[:, first : first + step] * taper).transpose(2, 0, 1)
+                bins = np.ascontiguousarray(bins, complex)
+                matrices += bins @ bins.conj().mT
+    matrices = np.fft.fftshift(matrices, axes=0)
+    powers = np.einsum("fpp->fp", matrices).real
+    cycles = np.fft.fftshift(np.fft.fftfreq(length))
+    return Common(cycles, _one_factor(matrices, powers).T, powers.T)
+
+
+def _one_factor(matrices: Complexes, powers: Floats) -> Complexes:
+    """Return the vectors v for which v v^H best fits each matrix off its diagonal.
+
+    The diagonal holds each channel's own noise, which would bias an eigenvector's gains. Two
+    channels cannot show whose noise is whose, and are taken to have the same SNR.
+    """
+    scales = np.sqrt(powers + np.finfo(float).tiny)
+    coherences = matrices / scales[:, :, None] / scales[:, None, :]
+    vectors = np.linalg.eigh(coherences)[1][:, :, -1]
+    coherences *= 1 - np.eye(powers.shape[1])
+    for _ in range(_FACTOR_STEPS):
+        sizes = np.abs(vectors) ** 2
+        others = sizes.sum(axis=1, keepdims=True) - sizes + 1e-12
+        vectors = (vectors + np.einsum("fpq,fq->fp", coherences, vectors) / others) / 2
+    return np.asarray(vectors * scales)
