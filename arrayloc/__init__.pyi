@@ -16,11 +16,11 @@ from .recording import Recording as Recording
 from .recording import Segment as Segment
 from .results import Result as Result
 from .results import Source as Source
-from .simulation.render import simulate as simulate
-from .simulation.scene import Emitter as Emitter
-from .simulation.scene import Scene as Scene
 from .scanning.records import Detection as Detection
 from .scanning.records import Scan as Scan
 from .scanning.records import Track as Track
 from .scanning.survey import scan as scan
+from .simulation.render import simulate as simulate
+from .simulation.scene import Emitter as Emitter
+from .simulation.scene import Scene as Scene
 from .spectra.multitaper import multitaper as multitaper
