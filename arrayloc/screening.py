@@ -96,6 +96,7 @@ def screen(recording: Recording) -> Screened:
     clipped = (
         (at_limit >= np.maximum(_CLIPPED_SHARE * counts, _FEWEST_CLIPPED)) & (powers > 0) & ~dead
     )
+    clipped &= at_limit < 0.9 * parts.shape[1]  # one-bit samples are all at the limit by design
     if clipped.any():
         share = np.max((at_limit / counts)[clipped]) * probe.shape[1] / parts.shape[1]
         warnings.append(

@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import betainc
 
 from arrayloc.arrays.array import toward, turn
 from arrayloc.arrays.search import Direction, Search
@@ -15,7 +14,7 @@ _TIE = 5.0  # nats; a lobe that fits no worse than this is as likely as the one 
 _VAGUE_DEGREES = 15.0
 _SMALL_APERTURE = 0.1  # wavelengths; smaller, and ordinary sensor errors swamp the delays
 _NOTABLE_MISFIT = 1e-3  # 2 degrees of phase error
-_TWO_PATH_CHANCE = 1e-3
+_TWO_PATH_CHANCE = 0.01
 
 
 @dataclass(frozen=True)
@@ -153,10 +152,8 @@ def _two_paths(
     second = np.abs(alone[:, None] - alike * alone) ** 2 / np.maximum(1 - np.abs(alike) ** 2, 1e-3)
     pair = np.unravel_index(np.argmax(second + np.abs(alone) ** 2), second.shape)
     one, two = 1 - np.max(np.abs(alone) ** 2), 1 - np.max(second + np.abs(alone) ** 2)
-    if (
-        betainc(left_over, 1.5, np.clip(two / max(one, 1e-12), 0, 1)) * len(heard)
-        > 10 * _TWO_PATH_CHANCE
-    ):
+    # The share of a random misfit that a second path leaves has a Beta law; this is its tail.
+    if len(heard) * (max(two, 0) / max(one, 1e-12)) ** left_over > _TWO_PATH_CHANCE:
         return None
     amplitudes = np.linalg.lstsq(beams[list(pair)].T, heard)[0]
     return np.asarray(azimuths[list(pair)][np.argsort(-np.abs(amplitudes))])

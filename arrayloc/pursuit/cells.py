@@ -1,9 +1,11 @@
 """The data as the pursuit sees them: snapshots of the sensors in each frequency cell."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
+from arrayloc.spectra.nulls import energy
 from arrayloc.types import Complexes, Floats
 
 
@@ -39,6 +41,11 @@ class Cells:
     def sensors(self) -> int:
         """How many sensors there are."""
         return int(self.snapshots.shape[2])
+
+    @cached_property
+    def energies(self) -> Floats:
+        """The summed squares of each cell's snapshots, (cells,)."""
+        return energy(self.snapshots)
 
     @property
     def spacing(self) -> float:

@@ -49,6 +49,8 @@ class Emitter:
         Degrees; None for one sensor.
     variance
         (axes,) square degrees, from noise, of the angles searched.
+    merged
+        Whether it is made of pieces that were found apart, and may have gaps between them.
     power, evidence, listed
         As the loop's `Atom` has them.
     """
@@ -58,6 +60,7 @@ class Emitter:
     direction: Direction | None = None
     signature: Signature | None = None
     variance: Floats | None = None
+    merged: bool = False
     power: float = 0.0
     evidence: float = 0.0
     listed: bool = True
@@ -82,13 +85,19 @@ class Emitter:
         """Return whether it has cells in `span`."""
         return bool(self.start < span.stop and span.start < self.stop)
 
+    def overlap(self, span: slice) -> tuple[slice, slice]:
+        """Return the cells that it shares with `span`, counted from its start and from the span's."""
+        low, high = max(self.start, span.start), min(self.stop, span.stop)
+        return slice(low - self.start, high - self.start), slice(
+            low - span.start, high - span.start
+        )
+
     def density_over(self, span: slice) -> Floats:
         """Return its density in each cell of `span`, zero beyond its own."""
         density = np.zeros(span.stop - span.start)
         if self.touches(span):
-            low, high = max(self.start, span.start), min(self.stop, span.stop)
-            own = self.density[low - self.start : high - self.start]
-            density[low - span.start : high - span.start] = own
+            own, shared = self.overlap(span)
+            density[shared] = self.density[own]
         return density
 
 
@@ -127,6 +136,20 @@ class Field:
     def white(self) -> Complexes:
         """The snapshots in units of the noise, (cells, rows, sensors)."""
         return np.asarray(self.cells.snapshots * (1 / np.sqrt(self.floor))[:, None, None])
+
+    @cached_property
+    def energies(self) -> Floats:
+        """The energy of `white` in each cell, (cells,)."""
+        return np.asarray(self.cells.energies / self.floor)
+
+    def snr(self, emitters: Sequence[Emitter], span: slice) -> Floats:
+        """Return the summed density of `emitters` over the floor's, in each cell of `span`."""
+        total = np.zeros(span.stop - span.start)
+        for emitter in emitters:
+            if emitter.touches(span):
+                own, shared = emitter.overlap(span)
+                total[shared] += emitter.density[own]
+        return total / self.floor[span]
 
     def response(self, emitter: Emitter, frequencies: Floats, *, slopes: bool = False) -> Complexes:
         """Return the vectors, (frequencies, components, 1, sensors), that span `emitter`.
@@ -175,9 +198,8 @@ class Field:
             placed.append((emitter, vectors, rows[: vectors.shape[1]]))
         stacked = np.zeros((span.stop - span.start, len(free_from), self.cells.sensors), complex)
         for emitter, vectors, rows in placed:
-            low, high = max(emitter.start, span.start), min(emitter.stop, span.stop)
-            own = vectors[low - emitter.start : high - emitter.start]
-            stacked[low - span.start : high - span.start, rows] = own
+            own, shared = emitter.overlap(span)
+            stacked[shared, rows] = vectors[own]
         return stacked
 
     def nulls(self, emitters: Sequence[Emitter], span: slice) -> Nulls:

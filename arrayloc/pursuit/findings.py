@@ -9,7 +9,6 @@ from arrayloc.pursuit.bearings import Bearing, assess
 from arrayloc.pursuit.field import Emitter, Field
 from arrayloc.pursuit.profile import occupied_band
 from arrayloc.results import Source, Spectrum
-from arrayloc.spectra.nulls import energy
 from arrayloc.types import Floats, Signal
 
 DC_SPIKE = (
@@ -64,7 +63,7 @@ def spectrum_of(field: Field) -> Spectrum:
     """Return the spectrum that was searched, in power per hertz."""
     cells = field.cells
     per_hertz = cells.weight / cells.spacing
-    density = energy(cells.snapshots) * (per_hertz / cells.looks / cells.sensors)
+    density = cells.energies * (per_hertz / cells.looks / cells.sensors)
     span = field.searched
     return Spectrum(cells.frequencies[span], density[span], per_hertz * field.floor[span])
 

@@ -9,6 +9,9 @@ MOST_SOURCES = 64
 # With the count given, the search goes on for up to this many sources more: the first found are
 # not always the strongest, and two of them may turn out to be one.
 _LOOK_AHEAD = 8
+# Nats that a peak may gain once its edges and direction are refined. With the count given, it is
+# worth a try if that could oust a source which is itself not significant.
+_REFINEMENT = 4.0
 _PATIENCE = 4  # steps that change nothing, before the search gives up
 
 
@@ -63,7 +66,9 @@ def pursue(model: Model[A], count: int | None, method: Method) -> list[A]:
             break
         batch = 1 if method == "omp" else 2 * max(wanted or listed, 1)
         peaks = model.identify(found, batch, barred)
-        new = [peak for i, peak in enumerate(peaks) if peak.evidence > 0 or listed + i < wanted]
+        weakest = min((atom.evidence for atom in found if atom.listed and count), default=0.0)
+        bar = 0.0 if weakest > 0 or not count else min(weakest - _REFINEMENT, 0.0)
+        new = [peak for i, peak in enumerate(peaks) if peak.evidence > bar or listed + i < wanted]
         if not new:
             break
         merged = model.estimate(found, new)

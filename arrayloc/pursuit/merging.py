@@ -6,15 +6,16 @@ from itertools import combinations
 import numpy as np
 
 from arrayloc.pursuit.field import Emitter, Field, joint_span
-from arrayloc.pursuit.profile import NOTCH
+from arrayloc.pursuit.profile import NOTCH, VALLEY, without_skirts
 from arrayloc.types import Floats
 
 # Nats that two directions must gain over one: four sigma.
 _DISTINCT = 8.0
 # Parts of one source's band may differ by this much in response on a real array.
 _RIPPLE = 0.002
-# An edge is sharp if the density gets to a quarter of its mean within this share of the band.
-_SHARP = 0.03
+# An edge is sharp if the density gets to a quarter of its mean within the first share of the
+# band, and a fade if it does not within the second.
+_SHARP, _FADING = 0.03, 0.1
 
 
 def merge_pair(field: Field, emitters: list[Emitter], spacing: float) -> list[Emitter] | None:
@@ -31,6 +32,7 @@ def merge_pair(field: Field, emitters: list[Emitter], spacing: float) -> list[Em
                 max(lower, upper, key=lambda emitter: emitter.power),
                 start=span.start,
                 density=lower.density_over(span) + upper.density_over(span),
+                merged=lower.merged or upper.merged or upper.start > lower.stop,
                 power=lower.power + upper.power,
             )
             return [each for each in emitters if each not in (lower, upper)] + [joined]
@@ -39,7 +41,17 @@ def merge_pair(field: Field, emitters: list[Emitter], spacing: float) -> list[Em
 
 def _adjoin(lower: Emitter, upper: Emitter, spacing: float) -> bool:
     apart = abs(upper.start + upper.stop - lower.start - lower.stop) / 2
-    return upper.start - lower.stop <= NOTCH * (upper.stop - lower.start) or apart < spacing
+    notch = NOTCH * (upper.stop - lower.start)
+    if apart < spacing or upper.start - lower.stop > notch:
+        return apart < spacing
+    below, above = without_skirts(lower.density), without_skirts(upper.density)
+    between = slice(lower.start + below.stop, upper.start + above.start)
+    if between.stop - between.start <= notch:
+        return True
+    rim = min(lower.density[below].mean(), upper.density[above].mean())
+    return bool(
+        np.sum(lower.density_over(between) + upper.density_over(between) < VALLEY * rim) <= notch
+    )
 
 
 def _across_fades(field: Field, ordered: list[Emitter]) -> list[tuple[Emitter, Emitter]]:
@@ -48,25 +60,26 @@ def _across_fades(field: Field, ordered: list[Emitter]) -> list[tuple[Emitter, E
     A transmitter's band has two like edges. One that starts sharply and then sinks gradually has
     not ended: it goes on to the next sharp edge, if that faces the other way.
     """
-    pairs = []
-    for i, lower in enumerate(ordered[:-1]):
-        if _sharp(lower.density) and not _sharp(lower.density[::-1]):
-            width = len(lower.density)
-            closers = [
-                upper
-                for upper in ordered[i + 1 :]
-                if upper.start - lower.stop < 2 * (width + len(upper.density))
-                and _sharp(upper.density[::-1])
-                and not _sharp(upper.density)
-            ]
-            pairs += [(lower, upper) for upper in closers[:1]]
-    return pairs
+    shapes = [_slant(emitter.density) for emitter in ordered]
+    return [
+        (lower, upper)
+        for i, lower in enumerate(ordered)
+        if shapes[i] < 0
+        for upper in [
+            each for each, shape in zip(ordered[i:], shapes[i:], strict=True) if shape > 0
+        ][:1]
+        if upper.start - lower.stop < 2 * (len(lower.density) + len(upper.density))
+    ]
 
 
-def _sharp(density: Floats) -> bool:
-    """Return whether a band begins abruptly."""
-    head = density[: max(round(_SHARP * len(density)), 1) + 2]
-    return bool(head.max() >= density.mean() / 4)
+def _slant(density: Floats) -> int:
+    """Return -1 for a band that begins sharply and fades out, 1 for the reverse, and else 0."""
+    core = density[without_skirts(density)]
+    strong = np.flatnonzero(core >= core.mean() / 4)
+    before, after = strong[0] / len(core), 1 - (strong[-1] + 1) / len(core)
+    if min(before, after) > _SHARP or max(before, after) < max(_FADING, 16 / len(core)):
+        return 0
+    return 1 if before > after else -1
 
 
 def _same_direction(field: Field, first: Emitter, second: Emitter) -> bool:

@@ -21,7 +21,7 @@ def estimate_floor(field: Field, emitters: list[Emitter]) -> Floats:
     has only the shape to go by.
     """
     cells = field.cells
-    total = energy(cells.snapshots)
+    total = cells.energies
     lowest = DEEPEST * total.max() / cells.looks / cells.sensors + 1e-300
     if cells.sensors == 1:
         return np.maximum(noise_floor(total, cells.looks), lowest)
@@ -38,10 +38,7 @@ def estimate_floor(field: Field, emitters: list[Emitter]) -> Floats:
 
 
 def unexplained(field: Field, emitters: list[Emitter]) -> Floats:
-    """Return the density, in each cell, of the noise and of whatever `emitters` leave."""
-    if field.cells.sensors > 1:
-        return field.floor
-    nulls = field.nulls(emitters, slice(0, len(field.cells)))
-    left = energy(field.white) * np.exp(-nulls.log_determinant)
+    """Return one sensor's density, in each cell, of the noise and of whatever `emitters` leave."""
+    left = field.energies / (1 + field.snr(emitters, slice(0, len(field.cells))))
     looks = np.full(len(left), field.cells.looks)
     return np.asarray(field.floor * np.maximum(levels(left, looks, partition(left, looks)), 0.5))

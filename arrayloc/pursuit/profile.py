@@ -6,51 +6,104 @@ import numpy as np
 
 from arrayloc.pursuit.detection import Detector
 from arrayloc.pursuit.field import Emitter, Field
-from arrayloc.spectra.bands import band_edges, likeliest_run, partition
+from arrayloc.spectra.bands import band_edges, edge_median, partition
 from arrayloc.spectra.nulls import energy, inner
-from arrayloc.types import Floats, Indices
+from arrayloc.types import Floats, Indices, Mask
 
 # A gap up to this share of the band around it is a notch, such as OFDM's empty centre carrier.
 # Guard bands between channels are wider.
 NOTCH = 0.03
+# A wider stretch this far below both sides lies between two sources whose skirts meet.
+VALLEY = 0.01
 # Nats at which a stretch beside a source belongs to it: three sigma, as its place is given.
 _PRESENT = 4.5
+_FAINT = 40.0  # nats; below this, cutting the spectrum into stretches may miss a band's edges
 # The band reported leaves out ends that hold this share of the power, as ITU's 99% bandwidth.
-SKIRT_POWER = 0.005
-# A finite window spills this share of a band's density into the next cell or two.
-_SKIRT_LEVEL = 0.04
+_SKIRT_POWER = 0.005
+# A finite window spills this share of a band's density into the next few cells.
+_SKIRT_LEVEL = 0.06
+_MOST_INWARD = 32  # cells by which an edge can be in doubt; a fade further in is no edge
 _LINE_CELLS = 8  # no wider than this, a band is placed by its centroid
 
 
 @dataclass(frozen=True, eq=False)
 class Beam:
-    """One direction over a span of cells, with the other sources nulled. All are (cells,).
+    """One direction over a `span` of cells, with the other sources nulled.
 
     Attributes
     ----------
     energies
-        The mean is ``looks (1 + snr * gain)``.
+        (cells,) with the mean ``looks (1 + snr * gain)``.
     gain
-        What the array adds to a source's SNR, nulls and all.
+        (cells,) what the array adds to a source's SNR, nulls and all.
     totals
-        Energy in every direction; noise gives `looks` for each sensor.
+        (cells,) energy in every direction; noise gives `looks` for each of the `sensors`.
     """
 
+    span: slice
     energies: Floats
     gain: Floats
     totals: Floats
+    looks: float
+    sensors: int
 
     @classmethod
-    def of(cls, field: Field, emitter: Emitter, others: list[Emitter], span: slice) -> "Beam":
-        """Point at `emitter`."""
+    def of(cls, field: Field, emitter: Emitter, others: list[Emitter], reach: int = 0) -> "Beam":
+        """Point at `emitter`, over its own cells and `reach` more on either side."""
+        cells, searched = field.cells, field.searched
+        span = slice(
+            max(emitter.start - reach, searched.start), min(emitter.stop + reach, searched.stop)
+        )
+        if field.search is None:
+            gain = 1 / (1 + field.snr(others, span))
+            energies = field.energies[span] * gain
+            return cls(span, energies, gain, energies, cells.looks, 1)
         nulls = field.nulls(others, span)
-        response = field.response(emitter, field.cells.frequencies[span])[:, :, 0]
+        response = field.response(emitter, cells.frequencies[span])[:, :, 0]
         weights, white = nulls.apply(response), field.white[span]
         overlaps = inner(response, weights)
         passed = np.maximum(np.einsum("fii->f", overlaps).real, 1e-15)
-        totals = energy(white) - energy(inner(nulls.rows, white))
+        totals = field.energies[span] - energy(inner(nulls.rows, white))
         gain = np.maximum(energy(overlaps) / passed, 1e-15)
-        return cls(energy(inner(weights, white)) / passed, gain, totals)
+        energies = energy(inner(weights, white)) / passed
+        return cls(span, energies, gain, totals, cells.looks, cells.sensors)
+
+    @property
+    def excess(self) -> float:
+        """The energy by which it outdoes the mean of the other directions."""
+        return float(np.sum(self.energies - (self.totals - self.energies) / (self.sensors - 1)))
+
+
+@dataclass(frozen=True, eq=False)
+class _Stretches:
+    """Parts of a beam, in order: their cells within it, nats gained, and SNRs at one sensor."""
+
+    starts: Indices
+    stops: Indices
+    gains: Floats
+    snrs: Floats
+
+    @classmethod
+    def of(cls, beam: Beam, detector: Detector, cuts: Indices) -> "_Stretches":
+        starts, stops = cuts[:-1], cuts[1:]
+        gains, _ = detector.gains(beam.energies[:, None], beam.totals, beam.looks, starts, stops)
+        # A rough mean, then one step of Fisher scoring.
+        within, offsets = slice(cuts[0], cuts[-1]), starts - cuts[0]
+        excess, gain = beam.energies[within] / beam.looks - 1, beam.gain[within]
+        rough = np.maximum(np.add.reduceat(excess, offsets) / np.add.reduceat(gain, offsets), 0)
+        weights = gain / (1 + np.repeat(rough, stops - starts) * gain) ** 2
+        snrs = np.add.reduceat(weights * excess, offsets) / np.add.reduceat(weights * gain, offsets)
+        return cls(starts, stops, gains, np.maximum(snrs, 1e-9))
+
+    def __getitem__(self, which: slice | Mask) -> "_Stretches":
+        return _Stretches(
+            self.starts[which], self.stops[which], self.gains[which], self.snrs[which]
+        )
+
+    def evidence(self, detector: Detector) -> float:
+        if not len(self.gains):
+            return -np.inf
+        return float(self.gains.sum() - detector.threshold(int(self.stops[-1] - self.starts[0])))
 
 
 def reshape(field: Field, detector: Detector, emitter: Emitter, others: list[Emitter]) -> Emitter:
@@ -58,102 +111,110 @@ def reshape(field: Field, detector: Detector, emitter: Emitter, others: list[Emi
 
     Its density is constant, relative to the floor, between the cuts that the data call for.
     """
-    looks, searched = field.cells.looks, field.searched
     reach = max(len(emitter.density), 32)
     while True:
-        span = slice(
-            max(emitter.start - reach, searched.start), min(emitter.stop + reach, searched.stop)
+        beam = Beam.of(field, emitter, others, reach)
+        first, size = beam.span.start, len(beam.gain)
+        stretches = _Stretches.of(
+            beam, detector, partition(beam.energies, np.full(size, beam.looks))
         )
-        beam = Beam.of(field, emitter, others, span)
-        cuts = partition(beam.energies, np.full(len(beam.gain), looks))
-        gains, _ = detector.gains(beam.energies[:, None], beam.totals, looks, cuts[:-1], cuts[1:])
-        kept = _own_stretches(cuts, gains, emitter, span)
-        if not kept.size:
-            inside = emitter.start - span.start, emitter.stop - span.start
-            cuts, kept = np.array(band_edges(beam.energies / looks, *inside)), np.array([0])
-            gains, _ = detector.gains(
-                beam.energies[:, None], beam.totals, looks, cuts[:1], cuts[1:]
+        own = _own(stretches[stretches.gains > _PRESENT], emitter, beam.span)
+        if own.evidence(detector) < _FAINT:
+            edges = band_edges(
+                beam.energies / beam.looks, emitter.start - first, emitter.stop - first
             )
-        low, high = int(cuts[kept[0]]), int(cuts[kept[-1] + 1])
-        cut_short = (low == 0 and span.start > searched.start) or (
-            span.start + high == span.stop < searched.stop
-        )
-        if not cut_short:
+            plain = _Stretches.of(beam, detector, np.array(edges))
+            own = max(own, plain, key=lambda each: each.evidence(detector))
+        low, high = int(own.starts[0]), int(own.stops[-1])
+        open_below = low == 0 and first > field.searched.start
+        if not (open_below or (high == size and beam.span.stop < field.searched.stop)):
             break
         reach *= 4
 
-    snr = np.zeros(len(cuts) - 1)
-    snr[kept] = _stretch_snr(beam, looks, cuts)[kept]
-    density = np.repeat(snr, np.diff(cuts))[low - cuts[0] : high - cuts[0]]
-    density *= field.floor[span][low:high]
+    density = np.zeros(high - low)
+    for start, stop, snr in zip(own.starts - low, own.stops - low, own.snrs, strict=True):
+        density[start:stop] = snr
+    density *= field.floor[first + low : first + high]
+    power = float(density.sum()) * field.cells.weight
     return replace(
-        emitter,
-        start=span.start + low,
-        density=density,
-        power=float(density.sum()) * field.cells.weight,
-        evidence=float(gains[kept].sum() - detector.threshold(high - low)),
+        emitter, start=first + low, density=density, power=power, evidence=own.evidence(detector)
     )
+
+
+def without_skirts(density: Floats) -> slice:
+    """Return the cells that hold all but the outer half percent of the power on either side."""
+    sums = np.cumsum(density)
+    low, high = np.searchsorted(sums, [_SKIRT_POWER * sums[-1], (1 - _SKIRT_POWER) * sums[-1]])
+    return slice(int(low), int(high) + 1)
 
 
 def occupied_band(field: Field, emitter: Emitter, others: list[Emitter]) -> tuple[float, float]:
-    """Return the edges, in cells, of the band that holds its power, without skirts.
+    """Return the edges of its band, in cells; cell ``k`` covers ``k - 0.5`` to ``k + 0.5``.
 
-    Cell ``k`` covers ``k - 0.5`` to ``k + 0.5``.
+    Each is the median, given the data, of where the level just inside gives way to a skirt.
     """
-    snr = emitter.density / field.floor[emitter.span]
-    steps = np.flatnonzero(np.abs(np.diff(snr)) > 0.05 * np.minimum(snr[1:], snr[:-1])) + 1
-    cuts = np.array([0, *steps, len(snr)])
-    share = np.append(0, np.cumsum(emitter.density))[cuts] / emitter.density.sum()
-    low, high = cuts[share <= SKIRT_POWER][-1], cuts[share >= 1 - SKIRT_POWER][0]
+    core = without_skirts(emitter.density)
+    snr = (emitter.density / field.floor[emitter.span])[core]
+    beam = Beam.of(field, emitter, others, len(snr) // 2 + 2)
 
-    # The outermost stretches may still hold a cell or two of spill: weigh each cell between the
-    # level just inside and the level of a skirt.
-    beam = Beam.of(field, emitter, others, emitter.span)
-    ratios, gain = beam.energies[low:high] / field.cells.looks, beam.gain[low:high]
-    ends = min(max((high - low) // 8, 1), 16)
-    halves = [(high - low) // 2, high - low - (high - low) // 2]
-    level = np.repeat([snr[low:high][:ends].mean(), snr[low:high][-ends:].mean()], halves) * gain
-    signal, skirt = 1 + level, 1 + _SKIRT_LEVEL * level
-    gains = ratios * (1 / skirt - 1 / signal) - np.log(signal / skirt)
-    first = low + likeliest_run(gains[:ends], ends - 1)[0]
-    last = high - ends + likeliest_run(gains[-ends:], 0)[1]
+    def edge(cells: Indices, inside: Floats) -> float:
+        """Return how many of `cells`, which run outward from within the band, belong to it."""
+        present = np.sort(inside[inside > 0])
+        level = present[len(present) // 2] * beam.gain[cells]
+        signal, skirt = 1 + level, 1 + _SKIRT_LEVEL * level
+        gains = beam.energies[cells] * (1 / skirt - 1 / signal) - beam.looks * np.log(
+            signal / skirt
+        )
+        return edge_median(gains)
 
-    middle = (first + last - 1) / 2
-    if last - first <= _LINE_CELLS:
-        weights = beam.energies[first:last] + 1e-30
-        middle = float(np.average(np.arange(first, last), weights=weights))
-    return emitter.start + middle - (last - first) / 2, emitter.start + middle + (last - first) / 2
+    quarter, inward = -(-len(snr) // 4), min(len(snr) // 2, _MOST_INWARD)
+    below = emitter.start - beam.span.start + core.start + inward
+    above = emitter.start - beam.span.start + core.stop - inward
+    first = below - edge(np.arange(below)[::-1], snr[:quarter])
+    last = above + edge(np.arange(above, len(beam.gain)), snr[-quarter:])
+    size, middle = max(last - first, 1), (first + last - 1) / 2
+    if size <= _LINE_CELLS:
+        cells = np.arange(int(first), int(last) + 1).clip(0, len(beam.gain) - 1)
+        middle = float(np.average(cells, weights=beam.energies[cells] + 1e-30))
+    return beam.span.start + middle - size / 2, beam.span.start + middle + size / 2
 
 
-def _own_stretches(cuts: Indices, gains: Floats, emitter: Emitter, span: slice) -> Indices:
-    """Return the stretches with signal that are the emitter's, or joined to those by notches."""
-    present = np.flatnonzero(gains > _PRESENT)
-    starts, stops = cuts[present], cuts[present + 1]
-    inside = np.flatnonzero(
-        (starts < emitter.stop - span.start) & (stops > emitter.start - span.start)
-    )
-    if not inside.size:
-        return inside
-    if not emitter.power:  # a mere peak, whose window may cover several sources
-        inside = inside[[np.argmax(gains[present[inside]])]]
-    first, last = inside[0], inside[-1]
-    gaps = starts[1:] - stops[:-1]
+def _own(present: _Stretches, emitter: Emitter, span: slice) -> _Stretches:
+    """Return the stretches that are the emitter's: its best one, and those joined to that.
+
+    Notches do not part them, nor do the gaps of an emitter that has been merged across them.
+    """
+    start, stop = emitter.start - span.start, emitter.stop - span.start
+    inside = np.flatnonzero((present.starts < stop) & (present.stops > start))
+    if len(inside) == 0 or len(present.gains) == 1:
+        return present[: len(inside)]
+    best = int(inside[np.argmax(present.gains[inside])])
+    first, last = (int(inside[0]), int(inside[-1])) if emitter.merged else (best, best)
+    lowest = first - _before_valley(present[first::-1])
+    highest = last + _before_valley(present[last:])
+    gaps = present.starts[1:] - present.stops[:-1]
     while True:
-        wide = np.flatnonzero(gaps > NOTCH * (stops[last] - starts[first]))
-        grown = wide[wide < first].max(initial=-1) + 1, wide[wide >= last].min(initial=len(gaps))
+        width = max(
+            present.stops[last] - present.starts[first], (stop - start) * bool(emitter.power)
+        )
+        wide = np.flatnonzero(gaps > NOTCH * width)
+        grown = (
+            wide[wide < first].max(initial=lowest - 1) + 1,
+            wide[wide >= last].min(initial=highest),
+        )
         if grown == (first, last):
             return present[first : last + 1]
         first, last = grown
 
 
-def _stretch_snr(beam: Beam, looks: float, cuts: Indices) -> Floats:
-    """Return each stretch's SNR at one sensor: a rough mean, then one step of Fisher scoring."""
-    within = slice(cuts[0], cuts[-1])
-    excess, gain = beam.energies[within] / looks - 1, beam.gain[within]
-
-    def sums(values: Floats) -> Floats:
-        return np.add.reduceat(values, cuts[:-1] - cuts[0])
-
-    rough = np.maximum(sums(excess) / sums(gain), 0)
-    weights = gain / (1 + np.repeat(rough, np.diff(cuts)) * gain) ** 2
-    return np.asarray(np.maximum(sums(weights * excess) / sums(weights * gain), 1e-9))
+def _before_valley(outward: _Stretches) -> int:
+    """Return how many stretches, after the first, come before the bottom of a valley."""
+    snrs = outward.snrs
+    rims = np.minimum(np.maximum.accumulate(snrs), np.maximum.accumulate(snrs[::-1])[::-1])
+    deep = np.concatenate([[False], snrs < VALLEY * rims, [False]])
+    for start, stop in np.flatnonzero(deep[1:] != deep[:-1]).reshape(-1, 2):
+        ends = outward.starts[[0, stop]], outward.stops[[0, stop]]
+        width = np.sum((outward.stops - outward.starts)[start:stop])
+        if width > NOTCH * (ends[1].max() - ends[0].min()):
+            return int(start + np.argmin(snrs[start:stop]))
+    return len(snrs) - 1

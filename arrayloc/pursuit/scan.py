@@ -7,6 +7,7 @@ from arrayloc.arrays.search import PHASE_STEP, Search
 from arrayloc.pursuit.detection import Detector, windows
 from arrayloc.pursuit.field import Emitter, Field
 from arrayloc.spectra.bands import pick_peaks
+from arrayloc.spectra.nulls import energy, inner
 from arrayloc.types import Complexes, Floats
 
 _MOST_RESPONSES = 2**24  # kept for the grid; past this the grid is made coarser
@@ -43,16 +44,14 @@ class Scanner:
         self, field: Field, found: list[Emitter], count: int, barred: list[Emitter]
     ) -> list[Emitter]:
         """Return the `count` best windows as emitters of no power yet, best first."""
-        nulls = field.nulls(found, field.searched)
-        white = field.white[field.searched]
-        residual = nulls.apply(white)
-        totals = np.einsum(
-            "fi,fi->f", *(x.reshape(len(x), -1).view(float) for x in (white, residual))
-        )
+        totals = field.energies[field.searched]
         if field.search is None:
+            totals = totals / (1 + field.snr(found, field.searched))
             beams = totals[:, None]
         else:
-            beams = self._beams(residual, nulls.rows)
+            nulls, white = field.nulls(found, field.searched), field.white[field.searched]
+            beams = self._beams(nulls.apply(white), nulls.rows)
+            totals = totals - energy(inner(nulls.rows, white))
             totals = totals[: len(beams) * self._pool].reshape(len(beams), -1).sum(axis=1)
         looks = field.cells.looks * self._pool
         scores, best = self.detector.gains(beams, totals, looks, self._starts, self._stops)

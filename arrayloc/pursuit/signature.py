@@ -4,32 +4,25 @@ That remainder is coherent with the source, so it belongs in the source's own re
 out, it would come back as a ghost.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
-from scipy.special import gammainccinv
 
 from arrayloc.pursuit.field import Emitter, Field, Signature
-from arrayloc.spectra.nulls import inner
-from arrayloc.types import Complexes
+from arrayloc.spectra.gamma import gamma_quantile
+from arrayloc.spectra.nulls import energy, inner
+from arrayloc.types import Complexes, Floats
 
 _MOST_ORDERS = 6  # enough for cable ripple; a longer echo is found as a path of its own
-_MOST_UNKNOWNS = 256
-_CHANCE = 1e-4  # that a true plane wave is given a signature, which would cost it accuracy
+_MOST_UNKNOWNS = 128
+_SIGMAS = 3.7  # so that one true plane wave in 10000 gets a signature, which costs accuracy
 _USUAL_ERROR = 0.3  # nepers or radians: a prior, for what the data leave open
-_LONGEST_STEP = 0.7  # nepers or radians; the update is linear only so far
+_LONGEST_STEP = 0.7  # likewise; the update is linear only so far
+_NODES = 32  # frequencies at which the information is evaluated
 
 
-@dataclass(frozen=True, eq=False)
-class Adaptation:
-    """An emitter with a better signature, and the energy that explains, in units of the noise."""
-
-    emitter: Emitter
-    explained: float
-
-
-def adapt(field: Field, emitter: Emitter, others: list[Emitter], *, grow: bool) -> Adaptation:
-    """Take one step of Fisher scoring on the signature.
+def adapt(field: Field, emitter: Emitter, others: list[Emitter], *, grow: bool) -> Emitter:
+    """Return `emitter` after one step of Fisher scoring on its signature.
 
     With `grow`, it gains as many orders as are significant; without, it keeps those it has.
     """
@@ -37,63 +30,63 @@ def adapt(field: Field, emitter: Emitter, others: list[Emitter], *, grow: bool) 
     have = len(emitter.signature.terms) if emitter.signature else 0
     most = min(_MOST_ORDERS, max(_MOST_UNKNOWNS // sensors, 1), -(-len(frequencies) // 8))
     orders = max(most, have) if grow else have
-    if field.separable or not orders:
-        return Adaptation(emitter, 0.0)
+    if field.search is None or field.separable or not orders:
+        return emitter
     half = field.cells.spacing / 2
-    signature = Signature(
-        np.zeros((orders, sensors), complex), (frequencies[0] - half, frequencies[-1] + half)
-    )
+    band = (frequencies[0] - half, frequencies[-1] + half)
+    signature = Signature(np.zeros((orders, sensors), complex), band)
     if emitter.signature:
         signature = replace(signature, band=emitter.signature.band)
         signature.terms[:have] = emitter.signature.terms
 
-    gradient, information, noise = _score(field, emitter, others, signature)
-    gradient = gradient - noise / _USUAL_ERROR**2 * signature.terms.ravel()
-    information = information + noise / _USUAL_ERROR**2 * np.eye(len(gradient))
-    best, best_margin = Adaptation(emitter, 0.0), -np.inf if have else 0.0
+    gradient, information = _score(field, emitter, others, signature.basis(frequencies))
+    gradient -= signature.terms.ravel() / _USUAL_ERROR**2
+    information += np.eye(len(gradient)) / _USUAL_ERROR**2
+    best, best_margin = emitter, -np.inf if have else 0.0
     for order in range(max(have, 1), orders + 1):
         size = order * sensors
         step = np.linalg.solve(information[:size, :size], gradient[:size])
-        explained = float(np.vdot(gradient[:size], step).real)
         freedom = (order - have) * (sensors - 1)
-        margin = explained / noise - (gammainccinv(freedom, _CHANCE) if freedom else 0.0)
-        if margin > best_margin:
+        toll = gamma_quantile(freedom, _SIGMAS) if freedom else 0.0
+        if (margin := np.vdot(gradient[:size], step).real - toll) > best_margin:
             step = step.reshape(order, sensors) / max(np.abs(step).max() / _LONGEST_STEP, 1)
-            terms = signature.terms[:order] + step - step.mean(axis=1, keepdims=True)
-            adapted = _recentred(field, emitter, replace(signature, terms=terms))
-            best, best_margin = Adaptation(adapted, explained), margin
+            terms = signature.terms[:order] + step
+            terms -= terms.mean(axis=1, keepdims=True)
+            best, best_margin = _recentred(field, emitter, replace(signature, terms=terms)), margin
     return best
 
 
 def _score(
-    field: Field, emitter: Emitter, others: list[Emitter], signature: Signature
-) -> tuple[Complexes, Complexes, float]:
-    """Return the gradient and information by the signature's terms, and the residual's level."""
+    field: Field, emitter: Emitter, others: list[Emitter], basis: Floats
+) -> tuple[Complexes, Complexes]:
+    """Return the gradient and the information by the terms of `basis`, (its cells, orders)."""
     span, looks, sensors = emitter.span, field.cells.looks, field.cells.sensors
     nulls, white = field.nulls([emitter, *others], span), field.white[span]
     vector = field.vectors(emitter)
     nulled, residual = nulls.apply(vector), nulls.apply(white)
-    amplitudes = inner(nulled, white)[:, 0]
-    pull = np.einsum("fr,frp->fp", amplitudes.conj(), residual) - looks * nulled[:, 0]
-    basis = signature.basis(field.cells.frequencies[span])
+    amplitudes = inner(nulled, white)
+    pull = (amplitudes.conj() @ residual - looks * nulled)[:, 0]
     gradient = basis.T @ (vector[:, 0].conj() * pull)
 
     # The information is that of a regression on the source's amplitude, through R^-1.
-    weights = np.sum(np.abs(amplitudes) ** 2, axis=1)
-    weights = (weights + looks * inner(vector, nulled)[:, 0, 0].real) / 2
-    scaled = basis * np.sqrt(np.maximum(weights, 0))[:, None]
-    rows = vector.conj() * nulls.rows
-    lost = (scaled[:, None, :, None] * rows[:, :, None, :]).reshape(-1, gradient.size)
-    plain = np.einsum("fi,fj,fp->ijp", scaled, scaled, np.abs(vector[:, 0]) ** 2, optimize=True)
-    information = np.einsum("ijp,pq->ipjq", plain, np.eye(sensors)).reshape(gradient.size, -1)
-    information = information - lost.T @ lost.conj()
-    # A gain common to all sensors is the source's own business: pin it.
-    common = np.kron(np.eye(len(basis.T)), np.full((sensors, sensors), 1 / sensors))
-    differing = np.eye(gradient.size) - common
-    scale = np.trace(information).real / gradient.size + 1e-30
-    information = differing @ information @ differing + scale * (common + 1e-9 * differing)
-    noise = np.vdot(white, residual).real / (looks * len(white) * sensors)
-    return differing @ gradient.ravel(), information, max(float(noise), 1.0)
+    strength = energy(vector)
+    weights = strength * (energy(amplitudes) + looks * inner(vector, nulled)[:, 0, 0].real) / 2
+    present = np.flatnonzero(strength)
+    starts = present[
+        np.unique(np.linspace(0, len(present) - 1, _NODES, endpoint=False).astype(int))
+    ]
+    middles = present[np.searchsorted(present, (starts + np.append(starts[1:], present[-1])) // 2)]
+    unit = vector[middles, 0] / np.sqrt(strength[middles])[:, None]
+    rows = unit.conj()[:, None] * nulls.rows[middles]
+    passed = np.abs(unit[:, None]) ** 2 * np.eye(sensors) - rows.transpose(0, 2, 1) @ rows.conj()
+    moments = np.add.reduceat(weights[:, None, None] * basis[:, :, None] * basis[:, None], starts)
+    # A gain common to all sensors is the source's own business, and is left out.
+    differing = np.eye(sensors) - 1 / sensors
+    information = np.tensordot(moments, differing @ passed @ differing, (0, 0)).transpose(
+        0, 2, 1, 3
+    )
+    noise = max(np.vdot(white, residual).real / (looks * len(white) * sensors), 1.0)
+    return (gradient @ differing).ravel() / noise, information.reshape(gradient.size, -1) / noise
 
 
 def _recentred(field: Field, emitter: Emitter, signature: Signature) -> Emitter:
@@ -103,7 +96,7 @@ def _recentred(field: Field, emitter: Emitter, signature: Signature) -> Emitter:
     assert emitter.direction is not None
     low, high = signature.band
     slopes = np.pi * (low + high) * search.lead_slopes(emitter.direction)
-    # A phase slope of under a radian a radian is mostly sensor error, and is left where it is.
+    # Where a turn barely changes the phases, they are sensor errors, and stay where they are.
     weak = np.radians(0.1) ** 2 * np.eye(len(slopes))
     angles = np.array(emitter.direction)
     angles[search.axes] += np.linalg.solve(

@@ -18,6 +18,11 @@ _MOST_ROUNDS = 6
 _ROUGH, _FINE = 0.5, 0.01  # nats left on the table while searching, and at the end
 _FLOOR_MOVED = 0.4  # in the log; less than this changes no estimate much
 _DC_CELLS = 6  # a receiver's own spike lies within this many cells of the carrier
+_FLICKER_WIDTH, _FLICKER_SNR = 0.005, 10.0  # share of the spectrum, and ratio: at most
+# SNR in its beam above which an emitter's waveform is known well enough for any misfit to be
+# put down to it, and not to other weak sources.
+_CLEAR = 3.0
+_COUPLED = 0.1  # coherence below which two weak emitters hardly pull at each other
 
 
 class Route(Protocol):
@@ -53,49 +58,70 @@ class SteadyModel:
     def estimate(self, found: list[Emitter], new: list[Emitter]) -> list[Emitter]:
         """Find the edges of the `new` peaks, and refit them with the emitters that they overlap."""
         if not new:
-            found = [self._adapted(each, found, grow=True) for each in found]
-            return self._refit(found, [], _FINE) if found else []
+            clear = [each for each in found if self._clear(each)]
+            everyone = self._adapted(clear, _without(found, *clear), grow=True)
+            return self._refit(everyone + _without(found, *clear), [], _FINE) if found else []
         moving: list[Emitter] = []
         for peak in new:
-            everyone = found + moving
-            newcomer = reshape(self.field, self.scanner.detector, peak, everyone)
-            near = [each for each in everyone if each.touches(newcomer.span)]
-            found = [each for each in found if each not in near]
-            moving = [each for each in moving if each not in near]
-            moving += self._as_remainder(newcomer, near, everyone) or [*near, newcomer]
+            newcomer = self._reshaped(peak, found + moving)
+            near = [each for each in found + moving if self._interact(each, newcomer)]
+            found, moving = _without(found, *near), _without(moving, *near)
+            moving += self._as_remainder(newcomer, near, found + moving) or [*near, newcomer]
         return self._refit(moving, found, _ROUGH)
 
+    def is_dc_spike(self, emitter: Emitter) -> bool:
+        """Return whether it is a line at the carrier, or the weak flicker noise around one."""
+        if self.dc_cell is None:
+            return False
+        spike = emitter.density_over(slice(self.dc_cell - _DC_CELLS, self.dc_cell + _DC_CELLS + 1))
+        centred = spike[_DC_CELLS - 1 : _DC_CELLS + 2].max() >= spike.max()
+        if centred and spike.sum() > 0.9 * emitter.density.sum():
+            return True
+        narrow = len(emitter.density) <= _FLICKER_WIDTH * len(self.field.cells)
+        weak = np.mean(emitter.density / self.field.floor[emitter.span]) < _FLICKER_SNR
+        return bool(spike[_DC_CELLS] and narrow and weak)
+
     def _as_remainder(
-        self, newcomer: Emitter, near: list[Emitter], everyone: list[Emitter]
+        self, newcomer: Emitter, near: list[Emitter], rest: list[Emitter]
     ) -> list[Emitter]:
-        """Return `near` with signatures that explain the newcomer away, or nothing if none do."""
-        if self.field.search is None or not near:
+        """Return `near` with signatures that explain most of the newcomer, or nothing if none do."""
+        span = newcomer.span
+        stronger = [
+            e
+            for e in near
+            if e.density_over(span).sum() > 2 * newcomer.density.sum() and self._clear(e)
+        ]
+        if self.field.search is None or not stronger:
             return []
-        beam = Beam.of(self.field, newcomer, everyone, newcomer.span)
-        noise = np.sum(beam.totals - beam.energies) / (self.field.cells.sensors - 1)
-        changes = [adapt(self.field, each, _without(everyone, each), grow=True) for each in near]
-        explained = sum(change.explained for change in changes)
-        if not explained or explained < (beam.energies.sum() - noise) / 2:
-            return []
-        return [change.emitter for change in changes]
+        others = _without(near, *stronger)
+        left = excess = Beam.of(self.field, newcomer, near + rest).excess
+        while True:
+            stronger = self._adapted(stronger, others + rest, grow=True)
+            before, left = left, Beam.of(self.field, newcomer, stronger + others + rest).excess
+            if left < excess / 2:
+                return stronger + others
+            if not 0 < left < 0.85 * before:
+                return []
 
     def _refit(self, moving: list[Emitter], fixed: list[Emitter], settled: float) -> list[Emitter]:
         """Alternate between directions, the floor and bands until they agree."""
         for _ in range(_MOST_ROUNDS):
             moving = self._steered(moving, fixed, settled)
-            if not (moved := self._update_field(moving + fixed)) and self.field.search is None:
-                moving, fixed = self._merged(moving, fixed)
-                break
-            before = {(each.start, each.stop) for each in moving}
-            for i, emitter in enumerate(moving):
-                others = _without(moving, emitter) + fixed
-                moving[i] = reshape(self.field, self.scanner.detector, emitter, others)
+            cells = self.field.cells
+            moved = self._update_field(moving + fixed)
+            before = [each.span for each in moving]
+            if self.field.cells is not cells or self.field.search is not None:
+                for i, emitter in enumerate(moving):
+                    moving[i] = self._reshaped(emitter, _without(moving, emitter) + fixed)
             moving, fixed = self._merged(moving, fixed)
             if not moved and _alike(before, moving):
                 break
         if settled == _FINE:
             moving = self._steered(moving, fixed, settled)
         return [self._judged(each, moving + fixed) for each in moving] + fixed
+
+    def _reshaped(self, emitter: Emitter, others: list[Emitter]) -> Emitter:
+        return reshape(self.field, self.scanner.detector, emitter, others)
 
     def _steered(
         self, moving: list[Emitter], fixed: list[Emitter], settled: float
@@ -105,26 +131,25 @@ class SteadyModel:
         steered: list[Emitter] = []
         for group in _overlapping_groups(moving):
             for _ in range(2):
-                for i, emitter in enumerate(group):
-                    group[i] = self._adapted(emitter, group + fixed, grow=False)
+                group = self._adapted(group, fixed, grow=False)
             steered += steer(self.field, group, fixed, settled)
         return steered
 
-    def _adapted(self, emitter: Emitter, everyone: list[Emitter], *, grow: bool) -> Emitter:
-        if self.field.search is None or not (grow or emitter.signature):
-            return emitter
-        return adapt(self.field, emitter, _without(everyone, emitter), grow=grow).emitter
+    def _adapted(self, moving: list[Emitter], fixed: list[Emitter], *, grow: bool) -> list[Emitter]:
+        moving = list(moving)
+        for i, emitter in enumerate(moving):
+            moving[i] = adapt(self.field, emitter, _without(moving, emitter) + fixed, grow=grow)
+        return moving
 
     def _update_field(self, emitters: list[Emitter]) -> bool:
         """Measure the floor anew, after solving for the emitters if need be; say if it moved."""
         before = self.field.floor
-        if self.field.search is not None:
-            self.field = self.field.with_floor(estimate_floor(self.field, emitters))
-        if (cells := self.route.refit(self.field, emitters)) is not None:
+        cells = self.route.refit(self.field, emitters)
+        if cells is not None:
             self.field = replace(self.field, cells=cells)
-            self.field = self.field.with_floor(estimate_floor(self.field, emitters))
-        elif self.field.floor is before:
+        elif self.field.search is None:
             return False
+        self.field = self.field.with_floor(estimate_floor(self.field, emitters))
         change = np.abs(np.log(self.field.floor / before))
         return any(change[each.span].mean() > _FLOOR_MOVED for each in emitters)
 
@@ -133,9 +158,8 @@ class SteadyModel:
     ) -> tuple[list[Emitter], list[Emitter]]:
         while merged := merge_pair(self.field, moving + fixed, self.spacing):
             *others, joined = merged
-            joined = reshape(self.field, self.scanner.detector, joined, others)
             fixed = [each for each in fixed if each in others]
-            moving = [each for each in moving if each in others] + [joined]
+            moving = [each for each in moving if each in others] + [self._reshaped(joined, others)]
         return moving, fixed
 
     def _judged(self, emitter: Emitter, everyone: list[Emitter]) -> Emitter:
@@ -143,33 +167,35 @@ class SteadyModel:
         artefact = self.is_dc_spike(emitter)
         if self.field.search is not None:
             blurred = (2 * np.pi * self.field.cells.blur * self.field.search.delay_spread) ** 2
-            beneath = sum(
-                each.density_over(emitter.span).sum() for each in _without(everyone, emitter)
-            )
-            artefact |= bool(emitter.density.sum() < 4 * blurred * beneath)
+            above = sum(e.density_over(emitter.span).sum() for e in _without(everyone, emitter))
+            artefact |= bool(emitter.density.sum() < 4 * blurred * above)
         return emitter if emitter.listed != artefact else replace(emitter, listed=not artefact)
 
-    def is_dc_spike(self, emitter: Emitter) -> bool:
-        """Return whether nearly all of its power lies at the carrier."""
-        if self.dc_cell is None:
+    def _clear(self, emitter: Emitter) -> bool:
+        snr = np.mean(emitter.density / self.field.floor[emitter.span])
+        return bool(self.field.cells.sensors * snr > _CLEAR)
+
+    def _interact(self, old: Emitter, new: Emitter) -> bool:
+        search = self.field.search
+        if not old.touches(new.span):
             return False
-        spike = emitter.density_over(slice(self.dc_cell - _DC_CELLS, self.dc_cell + _DC_CELLS + 1))
-        centred = spike[_DC_CELLS - 1 : _DC_CELLS + 2].max() >= spike.max()
-        return bool(centred and spike.sum() > 0.9 * emitter.density.sum())
-
-
-def _without(emitters: list[Emitter], one: Emitter) -> list[Emitter]:
-    return [each for each in emitters if each is not one]
-
-
-def _alike(spans: set[tuple[int, int]], emitters: list[Emitter]) -> bool:
-    """Return whether the emitters have those spans, to within a twentieth of their widths."""
-    return len(spans) <= len(emitters) and all(
-        any(
-            abs(e.start - start) + abs(e.stop - stop) <= len(e.density) / 20
-            for start, stop in spans
+        if search is None or new.direction is None or self._clear(old) or self._clear(new):
+            return True
+        middle = self.field.cells.frequencies[[(new.start + new.stop) // 2]]
+        return bool(
+            search.coherence(middle, new.direction, np.array([old.direction]))[0] > _COUPLED
         )
-        for e in emitters
+
+
+def _without(emitters: list[Emitter], *unwanted: Emitter) -> list[Emitter]:
+    return [each for each in emitters if each not in unwanted]
+
+
+def _alike(spans: list[slice], emitters: list[Emitter]) -> bool:
+    """Return whether the emitters have those spans, to within a tenth of their widths."""
+    return len(spans) == len(emitters) and all(
+        abs(e.start - span.start) + abs(e.stop - span.stop) <= len(e.density) / 10
+        for e, span in zip(emitters, spans, strict=True)
     )
 
 

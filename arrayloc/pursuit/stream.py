@@ -14,7 +14,7 @@ from arrayloc.types import Floats, Indices
 _LONGEST_FRAME = 4096
 _SHORTEST_FRAME = 32
 _LEAST_FRAMES = 8
-_MOST_VALUES = 2**19  # in all the cross-spectral matrices
+_USUAL_VALUES, _MOST_VALUES = 2**17, 2**25  # in all the cross-spectral matrices
 
 
 def frame_length(run: int, total: int, sensors: int, delay: float, wanted: float | None) -> int:
@@ -22,9 +22,9 @@ def frame_length(run: int, total: int, sensors: int, delay: float, wanted: float
 
     `wanted` is the length that the resolution asked for would need. All are in samples.
     """
-    usual = max(min(_LONGEST_FRAME, _MOST_VALUES // sensors**2), 32 * delay)
+    usual = max(min(_LONGEST_FRAME, _USUAL_VALUES // sensors**2), 256, 32 * delay)
     length = min(wanted or min(usual, total / _LEAST_FRAMES, run / 2), run)
-    length = min(length, 64 * _MOST_VALUES // sensors**2)
+    length = min(length, _MOST_VALUES // sensors**2)
     return 2 ** int(np.log2(max(length, _SHORTEST_FRAME)))
 
 

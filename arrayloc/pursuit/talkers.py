@@ -8,7 +8,7 @@ from arrayloc.arrays.array import toward
 from arrayloc.arrays.search import Search
 from arrayloc.pursuit.bearings import assess
 from arrayloc.pursuit.findings import INSIGNIFICANT, even_shares, with_bearing
-from arrayloc.pursuit.profile import SKIRT_POWER
+from arrayloc.pursuit.profile import without_skirts
 from arrayloc.pursuit.sparse import SparseModel, Talker
 from arrayloc.pursuit.stream import Stream
 from arrayloc.results import Source
@@ -49,13 +49,10 @@ def describe_talkers(
 
     described = []
     for talker, density, own in zip(talkers, densities, owned, strict=True):
-        low, high = np.searchsorted(
-            np.cumsum(density) / density.sum(), [SKIRT_POWER, 1 - SKIRT_POWER]
-        )
-        band = slice(low, high + 1)
+        band = without_skirts(density)
         source = Source(
-            frequency=float(frequencies[low] + frequencies[high]) / 2,
-            bandwidth=float((high + 1 - low) * spacing),
+            frequency=float(frequencies[band].mean()),
+            bandwidth=float((band.stop - band.start) * spacing),
             power_db=float(10 * np.log10(density.sum() * weight)),
             snr_db=float(10 * np.log10(density[band].sum() / tiles.floor[band].sum())),
         )

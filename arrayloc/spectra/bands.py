@@ -4,6 +4,8 @@ A cell that averages `looks` independent periodogram values of mean ``m`` has th
 ``-looks (log m + value / m)``. Every search here runs on prefix sums of that.
 """
 
+from itertools import pairwise
+
 import numpy as np
 from numba import njit
 
@@ -43,7 +45,7 @@ def band_edges(ratios: Floats, start: int, stop: int) -> tuple[int, int]:
     for _ in range(8):
         if level <= 1:
             break
-        edges = likeliest_run(ratios * (1 - 1 / level) - np.log(level), (start + stop) // 2)
+        edges = _likeliest_run(ratios * (1 - 1 / level) - np.log(level), (start + stop) // 2)
         if edges == (start, stop):
             break
         start, stop = edges
@@ -51,7 +53,19 @@ def band_edges(ratios: Floats, start: int, stop: int) -> tuple[int, int]:
     return start, stop
 
 
-def likeliest_run(gains: Floats, inside: int) -> tuple[int, int]:
+def edge_median(gains: Floats) -> float:
+    """Return how many cells belong to a band, given the nats that each in turn gains if it does.
+
+    It is the median of the posterior, which errs less than its peak when the band is weak.
+    """
+    sums = np.append(0.0, np.cumsum(gains))
+    chances = np.exp(np.maximum(sums - sums.max(), -30))
+    return float(
+        np.interp(chances.sum() / 2, np.cumsum(chances) - chances / 2, np.arange(len(sums)))
+    )
+
+
+def _likeliest_run(gains: Floats, inside: int) -> tuple[int, int]:
     """Return the start and stop of the run with the greatest sum that holds cell `inside`."""
     sums = np.concatenate([[0.0], np.cumsum(gains)])
     return int(np.argmin(sums[: inside + 1])), inside + 1 + int(np.argmax(sums[inside + 1 :]))
@@ -71,17 +85,24 @@ def partition(energies: Floats, looks: Floats, *, shortest: int = 1) -> Indices:
         Least length of a stretch, in cells.
     """
     penalty = np.log(len(energies)) + _CUT_MARGIN
-    cuts, pending = [0, len(energies)], [(0, len(energies))]
-    while pending:
-        low, high = pending.pop()
-        if high - low < 2 * shortest:
-            continue
-        gain, start, stop = _best_stretch(energies[low:high], looks[low:high], shortest)
-        if gain > penalty:
-            ends = sorted({low, low + start, low + stop, high})
-            cuts += ends[1:-1]
-            pending += zip(ends, ends[1:], strict=False)
-    return _settled(energies, looks, np.array(sorted(cuts)), shortest, penalty / 2)
+    whole: set[tuple[int, int]] = set()
+    cuts = np.array([0, len(energies)], np.intp)
+    for _ in range(3):  # settling the cuts can leave a stretch that needs cutting again
+        pending = [pair for pair in pairwise(cuts.tolist()) if pair not in whole]
+        found = set(cuts.tolist())
+        while pending:
+            low, high = pending.pop()
+            gain, start, stop = _best_stretch(energies[low:high], looks[low:high], shortest)
+            if gain > penalty and high - low >= 2 * shortest:
+                ends = sorted({low, low + start, low + stop, high})
+                found.update(ends)
+                pending += pairwise(ends)
+            else:
+                whole.add((low, high))
+        if len(found) == len(cuts):
+            break
+        cuts = _settled(energies, looks, np.array(sorted(found)), shortest, penalty / 2)
+    return cuts
 
 
 def levels(energies: Floats, looks: Floats, boundaries: Indices) -> Floats:

@@ -5,8 +5,8 @@ of the distance to the end. Whatever rises faster is a signal, and stays one unt
 """
 
 import numpy as np
-from scipy.special import gammaincinv
 
+from arrayloc.spectra.gamma import gamma_quantile
 from arrayloc.types import Floats, Mask
 
 # The steepest floor goes as the fourth power of the distance to the end: 12 dB an octave, twice
@@ -28,7 +28,7 @@ def noise_floor(energies: Floats, looks: float) -> Floats:
     starts = np.linspace(0, cells - size, points).astype(int)
     groups = energies[starts[:, None] + np.arange(size)]
     # Clipping at a multiple of the median keeps a tone from lifting its whole group.
-    ceiling = np.median(groups, axis=1) * gammaincinv(looks, 0.9999) / gammaincinv(looks, 0.5)
+    ceiling = np.median(groups, axis=1) * gamma_quantile(looks, 4) / gamma_quantile(looks, 0)
     means = np.minimum(groups, ceiling[:, None]).mean(axis=1) / looks
     heights = np.log(np.maximum(means, means.max() * 1e-30 + 1e-300))
 

@@ -17,10 +17,13 @@ from typing import Protocol
 import numpy as np
 
 from arrayloc.spectra.fft import fft, ifft, irfft, rfft
+from arrayloc.spectra.gram import exact_inverse
 from arrayloc.spectra.nulls import Nulls, energy, inner
 from arrayloc.types import Complexes, Floats, Signal
 
 OVERSAMPLING = 2
+_WHITE = 4.0  # a background within this factor of its median is white enough for the Gram matrix
+_STEP_COST = 200  # of a step, for each atom and sensor, in complex products of a Cholesky factor
 _MOST_STEPS = 600  # a range of 130 dB takes about 200
 
 
@@ -104,14 +107,14 @@ class Prior:
 
     def multiplier(self, added: float) -> Callable[[Complexes], Complexes]:
         """Return the product with the covariance plus ``added I``."""
-        diagonal = self._diagonal + added
+        diagonal = self.diagonal + added
         if not self._shared:
             return lambda spectrum: diagonal * spectrum
         return lambda spectrum: diagonal * spectrum + self.sources(spectrum)
 
     def divider(self, added: float) -> Callable[[Complexes], Complexes]:
         """Return the inverse of `multiplier`."""
-        inverse = 1 / (self._diagonal + added)
+        inverse = 1 / (self.diagonal + added)
         if not self._shared:
             return lambda spectrum: inverse * spectrum
         nulls = Nulls.of(self.vectors * np.sqrt(inverse)[:, None, None])
@@ -140,7 +143,8 @@ class Prior:
         return self.vectors.shape[1] > 0 and self.vectors.shape[2] > 1
 
     @cached_property
-    def _diagonal(self) -> Floats:
+    def diagonal(self) -> Floats:
+        """(atoms,) the part that is a multiple of the identity: all of it, for one sensor."""
         if self._shared:
             return self.background
         return np.asarray(self.background + energy(self.vectors))
@@ -156,17 +160,24 @@ def solve(
     """
     noise = sensing.white * float(prior.background.min())
     multiply = prior.multiplier(-noise)
-    divide = prior.divider(prior.aliasing(sensing.share))
 
     def through(gain: Callable[[Complexes], Complexes], values: Signal) -> Signal:
         samples = frame.synthesise(gain(frame.analyse(sensing.spread(values))))
         return sensing.measure(samples[:, : frame.length])
 
+    precondition = _exact_inverse(sensing, frame, prior, measurements.shape)
+    exact = precondition is not None
+    if precondition is None:
+        # Dividing by the spectrum would be exact but for the window's ends and the gaps.
+        divide = prior.divider(prior.aliasing(sensing.share))
+
+        def precondition(values: Signal) -> Signal:
+            return through(divide, values) / sensing.share
+
     weights, remainder = np.zeros_like(measurements), measurements.copy()
     direction, before = np.zeros_like(measurements), 1.0
     for _ in range(_MOST_STEPS):
-        # Dividing by the spectrum would be exact but for the window's ends and the gaps.
-        step = through(divide, remainder) / sensing.share
+        step = precondition(remainder)
         error = np.vdot(remainder, step).real
         if error <= tolerance:
             break
@@ -178,4 +189,33 @@ def solve(
         weights += size * direction
         remainder -= size * change
         before = error
-    return weights, remainder
+    # An exact solution leaves only rounding, which would leak from the strongest bands if kept.
+    return weights, remainder * (not exact)
+
+
+def _exact_inverse(
+    sensing: Sensing, frame: Frame, prior: Prior, shape: tuple[int, ...]
+) -> Callable[[Signal], Signal] | None:
+    """Return nearly ``C^-1`` by the Gram matrix, if the bands are narrow, strong and on white noise."""
+    noise = float(np.median(prior.background[::16]))
+    vectors = prior.vectors
+    if vectors.shape[2] == 1:
+        vectors = np.sqrt(np.maximum(prior.diagonal - noise, 0))[:, None, None]
+    elif prior.background.max() > _WHITE * noise:
+        return None
+    strengths = np.sum(vectors.real**2 + vectors.imag**2, axis=2) * (sensing.share / noise)
+    atoms, rows = np.nonzero(strengths > 0.3)
+    size = len(atoms) * (2 if frame.real else 1)
+    if sensing.white or not size or prior.background.min() < noise / _WHITE:
+        return None
+    steps = min(3 * strengths.max() ** 0.2, _MOST_STEPS)  # as measured for conjugate gradients
+    if size**3 / 3 + 30 * size**2 * shape[0] > _STEP_COST * steps * shape[0] * frame.period:
+        return None
+    chosen = vectors[atoms, rows].astype(complex)
+    if frame.real:
+        atoms, chosen = np.append(atoms, -atoms % frame.period), np.vstack([chosen, chosen.conj()])
+    observed = sensing.measure(np.ones(shape)) > 0
+    if shape[0] != chosen.shape[1]:  # channels that are no array: each on its own
+        return None
+    inverse = exact_inverse(observed, frame.period, atoms, chosen, noise)
+    return inverse if inverse is None or not frame.real else lambda values: inverse(values).real
