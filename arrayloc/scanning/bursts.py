@@ -29,14 +29,15 @@ _LEAST_ENERGY = 1e-3  # of the source's; less is the click of a neighbour that k
 
 @dataclass(frozen=True)
 class Burst:
-    """A stretch in shares of the window, and its mean power over that of the whole window."""
+    """A stretch and its peak in shares of the window, and its mean power over the window's."""
 
     start: float
     end: float
+    peak: float
     gain: float = 1.0
 
 
-WHOLE = Burst(0.0, 1.0)
+WHOLE = Burst(0.0, 1.0, 0.5)
 
 
 def find_bursts(
@@ -73,14 +74,17 @@ def _stretches(envelope: Floats, looks: float, snr: float) -> tuple[Burst, ...]:
     signal = np.maximum(levels(energies, weights, cuts) - 1, 1e-9)
     usual = np.sum(signal**2) / np.sum(signal)
     on = signal > min(_OFF_SHARE * usual, max(_IN_THE_NOISE, _DEEP_SHARE * snr))
-    if usual < _WEAKEST_TIMED or on.all():
+    if usual < _WEAKEST_TIMED:
         return ()
     edges = np.flatnonzero(np.diff(on, prepend=False, append=False))
     silences = edges[1:-1].reshape(-1, 2)
     silences = silences[np.diff(silences)[:, 0] * looks / cells >= _SHORTEST_SILENCE_LOOKS]
     steps = np.concatenate([edges[:1], silences.ravel(), edges[-1:]]).reshape(-1, 2).tolist()
-    return tuple(
-        Burst(start / cells, end / cells, float(signal[start:end].mean() / signal.mean()))
-        for start, end in steps
-        if signal[start:end].sum() > _LEAST_ENERGY * signal.sum()
-    )
+    bursts = []
+    for start, end in steps:
+        own = signal[start:end]
+        if own.sum() > _LEAST_ENERGY * signal.sum():
+            peak = start + float(np.flatnonzero(own == own.max()).mean()) + 0.5
+            gain = float(own.mean() / signal.mean())
+            bursts.append(Burst(start / cells, end / cells, peak / cells, gain))
+    return tuple(bursts)

@@ -37,7 +37,7 @@ class Track:
     detections
         Its band and direction over time.
     peak
-        The time of its strongest detection, if that stands 6 dB above the median one.
+        When it was strongest, if a detection stands 6 dB above the median one.
     warnings
         The doubts that hold for most of it, a sentence each.
     file

@@ -2,12 +2,13 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from datetime import datetime, timedelta
 
 import numpy as np
 
+from arrayloc.arrays.array import turn
 from arrayloc.results import Source
 from arrayloc.scanning.records import Detection, Track
 from arrayloc.scanning.sightings import Look
@@ -15,6 +16,7 @@ from arrayloc.scanning.tracker import Link, Tracker
 from arrayloc.types import Floats
 
 _FIGURES = re.compile(r"\d+\.\d+|\d+(?=[%°])")
+_SPLINTER_DB, _SPLINTER_DEGREES = 8.0, 15.0
 _PEAK_DB = 6.0  # a steady source varies by less from window to window
 
 
@@ -41,18 +43,50 @@ def summarise(
 ) -> tuple[list[Track], list[str]]:
     """Return the tracks in the order in which they start, and the windows' warnings once each."""
     linked: dict[int, list[Link]] = defaultdict(list)
+    splinters: set[int] = set()
+    before: list[Link] = []
     tally, total = Tally(), 0
     for look in looks:
         total += 1
         tally.add(look.warnings, look.start)
-        for link in tracker.update(look):
+        links = tracker.update(look)
+        for link in links:
             linked[link.track].append(link)
-    tracks = [_track(links, file, start_time) for links in linked.values()]
+        splinters.update(_splinters(before + links))
+        before = links
+    tracks = [
+        _track(links, file, start_time)
+        for number, links in linked.items()
+        if len(links) > 1 or number not in splinters
+    ]
     warnings = [
         text if count == total else f"In {count} of {total} windows, from {since:.6g} s: {text}"
         for text, since, count in tally.counts()
     ]
     return sorted(tracks, key=lambda track: (track.start, -track.source.power_db)), warnings
+
+
+def _splinters(links: list[Link]) -> Iterator[int]:
+    """Yield the tracks of detections that touch a far stronger one in time, band and bearing.
+
+    A window in which an emitter keys on, or two merge, can leave such pieces of them.
+    """
+    if not links:
+        return
+    start, end = np.array([(link.detection.start, link.detection.end) for link in links]).T
+    sources = [link.detection.source for link in links]
+    power, frequency, width, azimuth = np.array(
+        [(s.power_db, s.frequency, s.bandwidth, s.azimuth) for s in sources], float
+    ).T
+    for index, link in enumerate(links):
+        instant = 1e-6 * (end[index] - start[index])
+        if np.any(
+            (np.maximum(start, start[index]) <= np.minimum(end, end[index]) + instant)
+            & (power >= power[index] + _SPLINTER_DB)
+            & (np.abs(frequency - frequency[index]) <= width / 2)
+            & ~(np.abs(turn(azimuth, azimuth[index])) > _SPLINTER_DEGREES)
+        ):
+            yield link.track
 
 
 def _track(links: list[Link], file: str | None, start_time: datetime | None) -> Track:
@@ -65,18 +99,17 @@ def _track(links: list[Link], file: str | None, start_time: datetime | None) -> 
         detections[-1].end,
         _typical(detections),
         detections,
-        _peak(detections),
+        _peak(links),
         tuple(f"It {text}" for text, _, count in doubts.counts() if 2 * count > len(links)),
         file,
         start_time and start_time + timedelta(seconds=start),
     )
 
 
-def _peak(detections: Sequence[Detection]) -> float | None:
-    levels = [detection.source.power_db for detection in detections]
-    strongest = detections[int(np.argmax(levels))]
+def _peak(links: list[Link]) -> float | None:
+    levels = [link.detection.source.power_db for link in links]
     stands_out = max(levels) - np.median(levels) >= _PEAK_DB
-    return (strongest.start + strongest.end) / 2 if stands_out else None
+    return links[int(np.argmax(levels))].peak if stands_out else None
 
 
 def _typical(detections: Sequence[Detection]) -> Source:

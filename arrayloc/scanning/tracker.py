@@ -28,22 +28,26 @@ _SETTLED = 4  # windows in which a track is seen before its rate is trusted thro
 _LEAST_ANGLE_STD, _FIRST_TURN_STD, _TURN_AGILITY = 0.7, 4.0, 0.3
 _ANGLE_GATE = 4.0  # standard deviations
 _LEAST_ANGLE_GATE = 6.0  # a source may jerk this far, however smoothly it moved before
+_MOST_PREDICTED_STD = 4.0  # however long a track was silent, it does not reach round the dial
 _ELEVATION_STD = 3.0  # from one window to the next, beyond what noise explains
 # Shares of the bandwidth, with the same unit of time.
 _CENTRE_STD, _FIRST_DRIFT_STD, _DRIFT_AGILITY = 0.15, 0.3, 0.03
 _BAND_GATE = 1.2  # times the distance at which two bands just touch, as a sweep's do
 _WIDTH_GATE = 5.0  # ratio of widths past which, without a bearing, a source is another emitter
+_KEYING_BLUR = 10.0  # over its duration: the width that even a tone has when it is that brief
 _LEAST_CELLS = 2  # the width given to a tone
+_LEVEL_STD_DB = 4.0  # breaks ties only, since levels fade and swell
 
 _UNPAIRED = 1e6
 
 
 @dataclass(frozen=True)
 class Link:
-    """A detection, the number of its track, and the doubts about it."""
+    """A detection, the number of its track, the time of its peak, and the doubts about it."""
 
     track: int
     detection: Detection
+    peak: float
     doubts: tuple[str, ...]
 
 
@@ -121,7 +125,7 @@ class Tracker:
             if track is None or not self._continues(track, burst, look):
                 track = self._begin(detection, look)
             track.end, track.switched_off = detection.end, burst.end < 1
-            yield Link(track.number, detection, sighting.doubts)
+            yield Link(track.number, detection, look.time_at(burst.peak), sighting.doubts)
 
     def _reaches(self, track: _Live, time: float) -> bool:
         gap = _USUAL_GAP * self.window if self.max_gap is None else self.max_gap
@@ -160,8 +164,11 @@ class Tracker:
         # A band that only jumps about, as speech does, has no drift to predict.
         if min(apart, abs(source.frequency - track.source.frequency) / touching) > _BAND_GATE:
             return None
-        widening = abs(math.log(width / track.width))
+        burst = look.detection(source, sighting.bursts[0])
+        blur = _KEYING_BLUR / min(burst.end - burst.start, track.end - track.start)
+        widening = abs(math.log(max(width, blur) / max(track.width, blur)))
         cost = (3 * min(apart, _BAND_GATE)) ** 2 + 2 * widening**2
+        cost += math.log1p(((source.power_db - track.source.power_db) / _LEVEL_STD_DB) ** 2)
         if track.azimuth is None or source.azimuth is None:
             alike = widening < math.log(_WIDTH_GATE)
             return _Match(cost, source, frequency, track.azimuth) if alike else None
@@ -173,7 +180,8 @@ class Tracker:
         rise /= math.hypot(
             _ELEVATION_STD, source.elevation_std or 0, track.source.elevation_std or 0
         )
-        reach = max(_ANGLE_GATE * math.sqrt(variance), _LEAST_ANGLE_GATE)
+        reach = min(azimuth.variance, _MOST_PREDICTED_STD**2) + _variance(source.azimuth_std)
+        reach = max(_ANGLE_GATE * math.sqrt(reach), _LEAST_ANGLE_GATE)
         if abs(miss) > reach or abs(rise) > _ANGLE_GATE:
             return None
         cost += miss**2 / variance + math.log(variance) + rise**2

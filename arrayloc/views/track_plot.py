@@ -84,7 +84,7 @@ def _draw_boxes(
         left, right = track.start * second, track.end * second
         boxes.append([(left, bottom), (right, bottom), (right, top), (left, top)])
         if number in labelled:
-            _label(axes, number, left, top, ha="left", va="top")
+            _label(axes, number, left, top, below=True)
     edges = [colour(number) for number in tracks]
     axes.add_collection(PolyCollection(boxes, facecolors="none", edgecolors=edges, linewidths=1.5))
 
@@ -121,14 +121,7 @@ def _draw_bearings(
         if len(rows) <= _MOST_BARS:
             bars.add(number, np.array([[middle, angle - reach], [middle, angle + reach]]))
         if number in labelled:
-            _label(
-                axes,
-                number,
-                start[0],
-                angle[0],
-                ha="left",
-                va="top" if angle[0] > 335 else "bottom",
-            )
+            _label(axes, number, start[0], angle[0], below=angle[0] > 335)
     bars.draw(axes, width=1, alpha=0.35)
     joins.draw(axes, width=0.8, alpha=0.6)
     dashes.draw(axes, width=2.5, alpha=1)
@@ -155,8 +148,10 @@ class _Lines:
         axes.add_collection(lines)
 
 
-def _label(axes: Axes, number: int, x: float, y: float, *, ha: str, va: str) -> None:
+def _label(axes: Axes, number: int, x: float, y: float, *, below: bool) -> None:
     box = {"boxstyle": "round,pad=0.2", "facecolor": colour(number), "edgecolor": "none"}
-    offset = (2, -2 if va == "top" else 5)
+    offset = (3, -3 if below else 5)
     text = axes.annotate(str(number), (x, y), offset, textcoords="offset points", bbox=box)
-    text.set(color="white", size=7.5, weight="bold", ha=ha, va=va, in_layout=False)
+    text.set(
+        color="white", size=7.5, weight="bold", va="top" if below else "bottom", in_layout=False
+    )

@@ -59,10 +59,10 @@ def waterfall_of(
     begin, end = recording.time_at(stretch[0]), recording.time_at(stretch[1] - 1) + 1 / rate
     # About as many frames as rows in a brief recording, and else a row's width to a bin.
     total, zoom = stretch[1] - stretch[0], rate / (high - low)
-    longest = min(_MOST_ROWS * max(zoom, 1), np.sqrt(total * zoom), _BLOCK)
+    longest = min(_MOST_ROWS * max(zoom, 1), np.sqrt(total * zoom) / 1.5, _BLOCK)
     length = max(1 << int(np.log2(min(longest, max(stop - start for start, stop, _ in runs)))), 16)
     rows = int(np.clip((high - low) / rate * length, 1, _MOST_ROWS))
-    columns = int(np.clip((end - begin) * rate / length / 2, 1, _COLUMNS))
+    columns = int(np.clip((end - begin) * rate / length / 1.25, 1, _COLUMNS))
 
     sums, counts = np.zeros((2, rows * columns))
     for start, stop, carrier in runs:
