@@ -41,8 +41,11 @@ class Dictionary:
 
     def atoms(self, bins: Floats) -> Complexes:
         """Return the atoms (lines, length) at any frequencies."""
-        turns = np.outer(bins / self.length, np.arange(self.length))
-        return np.asarray(self.envelope * np.exp(2j * np.pi * turns))
+        # Two short tables and their products cost far less than an exponential for each sample.
+        side = int(np.ceil(np.sqrt(self.length)))
+        phases = np.outer(2j * np.pi * bins / self.length, np.arange(side))
+        square = np.exp(side * phases)[:, :, None] * np.exp(phases)[:, None]
+        return np.asarray(self.envelope * square.reshape(len(bins), side**2)[:, : self.length])
 
     def correlate(self, samples: Signal) -> Complexes:
         """Return the inner products (..., grid) of the grid's atoms with (..., length)."""

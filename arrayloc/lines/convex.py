@@ -158,14 +158,14 @@ def _shrink(gram: Complexes, pulls: Complexes, start: Complexes, penalty: float)
         largest = 0.0
         for i in range(len(weights)):
             free = weights[i] + pulls[i]
-            size = abs(free)
+            size = np.sqrt(free.real**2 + free.imag**2)  # several times as fast as abs
             shrunk = free * (1 - penalty / size) if size > penalty else 0j
             change = shrunk - weights[i]
             if change != 0:
                 weights[i] = shrunk
                 for j in range(len(weights)):
                     pulls[j] -= change * gram[i, j]
-                largest = max(largest, abs(change))
-        if largest < _TOLERANCE / 20 * penalty:
+                largest = max(largest, change.real**2 + change.imag**2)
+        if largest < (_TOLERANCE / 20 * penalty) ** 2:
             break
     return weights

@@ -1,0 +1,68 @@
+"""Writes the page and its figures from the runs kept in a folder."""
+
+import inspect
+from io import BytesIO
+from pathlib import Path
+from string import Template
+
+from PIL import Image
+
+from tools.reproduce.experiment import Claim
+from tools.reproduce.running import EXPERIMENTS, Run
+
+_DOTS_PER_INCH, _COLOURS = 90, 128  # a figure is then some 20 kB
+
+
+def kept_run(folder: Path, name: str) -> Path:
+    """Return where an experiment's measurements are kept."""
+    return folder / "figures" / "measured" / f"{name}.npz"
+
+
+def write_figure(run: Run, folder: Path) -> None:
+    """Draw a run's figure."""
+    picture = BytesIO()
+    run.experiment.draw(run.data).savefig(picture, dpi=_DOTS_PER_INCH)
+    small = Image.open(picture).convert("RGB").quantize(_COLOURS, Image.Quantize.FASTOCTREE)
+    small.save(folder / "figures" / f"{run.experiment.name}.png", optimize=True)
+
+
+def write_page(folder: Path) -> Path:
+    """Write ``paper.md`` from every run in `folder`, and return its path."""
+    paths = [kept_run(folder, name) for name in EXPERIMENTS]
+    runs = [Run.load(path) for path in paths if path.exists()]
+    template = Template(Path(__file__).with_name("page.md").read_text(encoding="utf-8"))
+    text = template.substitute(
+        claims="\n".join(_row(r, claim) for r in runs for claim in r.experiment.claims(r.data)),
+        experiments="\n\n".join(map(_section, runs)),
+        minutes=f"{sum(run.seconds for run in runs) / 60:.0f}",
+        machine=" and ".join(sorted({run.machine for run in runs})),
+    )
+    page = folder / "paper.md"
+    page.write_text(text, encoding="utf-8")
+    return page
+
+
+def verdict(claim: Claim) -> str:
+    """Return a word for whether the measurement bears the paper out."""
+    return "**partly**" if claim.holds is None else "yes" if claim.holds else "**no**"
+
+
+def _described(run: Run) -> tuple[str, str]:
+    title, method = inspect.cleandoc(type(run.experiment).__doc__ or "").split(".\n\n", 1)
+    return title, method
+
+
+def _row(run: Run, claim: Claim) -> str:
+    anchor = _described(run)[0].lower().replace(",", "").replace(" ", "-")
+    return f"| [{claim.paper}](#{anchor}) | {claim.measured}. | {verdict(claim)} |"
+
+
+def _section(run: Run) -> str:
+    (title, method), experiment = _described(run), run.experiment
+    trials = f"{experiment.trials} trial{'s' * (experiment.trials > 1)}"
+    if experiment.trials < (experiment.paper_trials or 0):
+        trials += f" (**fewer than the paper's {experiment.paper_trials}**)"
+    return (
+        f"### {title}\n\n{method}\n\n![{title}](figures/{experiment.name}.png)\n\n"
+        f"`{experiment.name}`: {trials}, seed {run.seed}, {run.seconds:.0f} s."
+    )
