@@ -1,7 +1,6 @@
 from . import lines as lines
 from .analysis import localize as localize
 from .arrays.array import Array as Array
-from .arrays.bound import azimuth_bounds as azimuth_bounds
 from .arrays.files import load_array as load_array
 from .calibration.estimating import calibrate as calibrate
 from .calibration.files import Calibration as Calibration
@@ -20,6 +19,7 @@ from .scanning.records import Detection as Detection
 from .scanning.records import Scan as Scan
 from .scanning.records import Track as Track
 from .scanning.survey import scan as scan
+from .simulation.bound import direction_bounds as direction_bounds
 from .simulation.render import simulate as simulate
 from .simulation.scene import Emitter as Emitter
 from .simulation.scene import Scene as Scene

@@ -14,8 +14,9 @@ _TRUST_ONE_SENSOR = 1000.0
 _TRUST_ARRAY = 32.0
 
 # Tests of overlapping windows and beams are far from independent, and a gain of t nats has a
-# chance well under exp(-t). On noise, this many nats bring the false alarms to the rate asked.
-_SLACK = 2.0
+# chance well under exp(-t). On noise, this many nats keep false alarms just under the rate asked.
+_SLACK = 2.8
+_OCTAVES = 1 / (1 - 0.5**0.5)  # the sum of their shares
 
 
 @dataclass(frozen=True)
@@ -38,9 +39,10 @@ class Detector:
     def threshold(self, widths: Floats | Indices | int) -> Floats:
         """Return the nats that a window of each width, in cells, must gain.
 
-        Each octave of widths gets the same share of the false alarms.
+        Each octave of widths gets a share of the false alarms that falls with the root of the
+        width, since a wide source has more cells in which to show itself.
         """
-        places = (self.cells / np.asarray(widths) + 1) * np.log2(2 * self.cells)
+        places = _OCTAVES * self.cells / np.sqrt(widths)
         return np.asarray(np.log(places * self.beams / self.false_alarm) - _SLACK)
 
     def gains(

@@ -15,8 +15,8 @@ from arrayloc.types import Floats, Indices, Mask
 NOTCH = 0.03
 # A wider stretch this far below both sides lies between two sources whose skirts meet.
 VALLEY = 0.01
-# Nats at which a stretch beside a source belongs to it: three sigma, as its place is given.
-_PRESENT = 4.5
+# Nats at which a stretch beside a source belongs to it: 3.5 sigma, as its place is given.
+_PRESENT = 6.0
 _FAINT = 40.0  # nats; below this, cutting the spectrum into stretches may miss a band's edges
 # The band reported leaves out ends that hold this share of the power, as ITU's 99% bandwidth.
 _SKIRT_POWER = 0.005
@@ -103,7 +103,8 @@ class _Stretches:
     def evidence(self, detector: Detector) -> float:
         if not len(self.gains):
             return -np.inf
-        return float(self.gains.sum() - detector.threshold(int(self.stops[-1] - self.starts[0])))
+        toll = detector.threshold(int(self.stops[-1] - self.starts[0]))
+        return float(self.gains.sum() - _PRESENT * (len(self.gains) - 1) - toll)
 
 
 def reshape(field: Field, detector: Detector, emitter: Emitter, others: list[Emitter]) -> Emitter:
@@ -124,7 +125,9 @@ def reshape(field: Field, detector: Detector, emitter: Emitter, others: list[Emi
                 beam.energies / beam.looks, emitter.start - first, emitter.stop - first
             )
             plain = _Stretches.of(beam, detector, np.array(edges))
-            own = max(own, plain, key=lambda each: each.evidence(detector))
+            # A wider one could gain more merely by taking in a neighbour.
+            if not len(own.gains) or edges[1] - edges[0] < own.stops[-1] - own.starts[0]:
+                own = max(own, plain, key=lambda each: each.evidence(detector))
         low, high = int(own.starts[0]), int(own.stops[-1])
         open_below = low == 0 and first > field.searched.start
         if not (open_below or (high == size and beam.span.stop < field.searched.stop)):

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from arrayloc.pursuit.field import Emitter, Field, joint_span
-from arrayloc.spectra.nulls import Nulls, inner
+from arrayloc.spectra.nulls import Nulls, information, inner
 from arrayloc.types import Complexes, Floats
 
 _MOST_STEPS = 20
@@ -31,48 +31,26 @@ def steer(
 
     point = _Point(field, moving, background, span)
     damping = 1e-3
-    gradient, information = point.score()
+    gradient, fisher = point.score()
     for _ in range(_MOST_STEPS):
         # The limit on each step acts as a weak prior, which also settles what the data leave open.
-        step = np.linalg.solve(information + np.diag(damping / longest**2), gradient)
+        step = np.linalg.solve(fisher + np.diag(damping / longest**2), gradient)
         step /= max(np.abs(step / longest).max(), 1)
         if gradient @ step / 2 < settled:
             break
         trial = _Point(field, _moved(field, point.emitters, step), background, span)
         if trial.cost < point.cost:
             point, damping = trial, damping / 10
-            gradient, information = point.score()
+            gradient, fisher = point.score()
         else:
             damping = max(10 * damping, 3 * float(gradient @ step) / np.sum((step / longest) ** 2))
 
     prior = np.diag(np.full(len(longest), 1 / _UNKNOWN_VARIANCE))
-    variances = np.abs(np.diag(np.linalg.inv(information + prior))).reshape(len(moving), -1)
+    variances = np.abs(np.diag(np.linalg.inv(fisher + prior))).reshape(len(moving), -1)
     return [
         replace(emitter, variance=variance[1:])
         for emitter, variance in zip(point.emitters, variances, strict=True)
     ]
-
-
-def information(nulled: Complexes, vectors: Complexes, kinds: int, looks: float) -> Floats:
-    """Return the Fisher information of Gaussian sources, (components * kinds) squared.
-
-    Parameters
-    ----------
-    vectors
-        (cells, components * kinds, sensors): each component's ``v``, then its derivative by each
-        angle. The first parameter of a component is twice its log amplitude.
-    nulled
-        ``R^-1`` times `vectors`.
-    """
-    cells, size = vectors.shape[:2]
-    overlaps = inner(vectors, nulled).reshape(cells, size // kinds, kinds, size // kinds, kinds)
-    # Parameter (l, i) changes R by u v^H + v u^H, with v = vectors[l, 0] and u = vectors[l, i].
-    crossed = np.einsum("flmj,flim->limj", overlaps[:, :, 0], overlaps[..., 0])
-    aligned = np.einsum("flm,flimj->limj", overlaps[:, :, 0, :, 0].conj(), overlaps)
-    scale = np.tile(np.append(0.5, np.ones(kinds - 1)), size // kinds)
-    return np.asarray(
-        2 * looks * (crossed + aligned).real.reshape(size, size) * np.outer(scale, scale)
-    )
 
 
 class _Point:

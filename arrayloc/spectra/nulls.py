@@ -57,6 +57,28 @@ def inner(left: Complexes, right: Complexes) -> Complexes:
     return products
 
 
+def information(nulled: Complexes, vectors: Complexes, kinds: int, looks: float) -> Floats:
+    """Return the Fisher information of Gaussian sources, (components * kinds) squared.
+
+    Parameters
+    ----------
+    vectors
+        (cells, components * kinds, sensors): each component's ``v``, then its derivative by each
+        angle. The first parameter of a component is twice its log amplitude.
+    nulled
+        ``R^-1`` times `vectors`.
+    """
+    cells, size = vectors.shape[:2]
+    overlaps = inner(vectors, nulled).reshape(cells, size // kinds, kinds, size // kinds, kinds)
+    # Parameter (l, i) changes R by u v^H + v u^H, with v = vectors[l, 0] and u = vectors[l, i].
+    crossed = np.einsum("flmj,flim->limj", overlaps[:, :, 0], overlaps[..., 0])
+    aligned = np.einsum("flm,flimj->limj", overlaps[:, :, 0, :, 0].conj(), overlaps)
+    scale = np.tile(np.append(0.5, np.ones(kinds - 1)), size // kinds)
+    return np.asarray(
+        2 * looks * (crossed + aligned).real.reshape(size, size) * np.outer(scale, scale)
+    )
+
+
 @njit(cache=True, nogil=True, fastmath=True)
 def _inner(left: Complexes, right: Complexes, products: Complexes) -> None:
     for cell in range(len(left)):

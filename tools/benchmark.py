@@ -1,0 +1,175 @@
+"""Time arrayloc against fixed yardsticks in the same run, and show how it scales.
+
+    python -m tools.benchmark [NAME ...] [--talker FILE.wav ARRAY.csv]
+
+Needs the `peers` extra. Each time is the median of several, taken in turn with its yardstick.
+"""
+
+import argparse
+import subprocess
+import sys
+import tempfile
+import time
+import tracemalloc
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import scipy.fft
+
+import arrayloc
+from tests import reference, scenes
+
+
+def medians(*jobs, rounds=9):
+    """Return each job's median seconds, after one run to warm up."""
+    seconds = np.zeros((rounds + 1, len(jobs)))
+    for row in seconds:
+        for i, job in enumerate(jobs):
+            start = time.perf_counter()
+            job()
+            row[i] = time.perf_counter() - start
+    return np.median(seconds[1:], axis=0)
+
+
+def report(work, ours, yardstick, theirs, most):
+    """Print one row; `most` is the bar on our time over the yardstick's."""
+    ratio = ours / theirs
+    shown = (
+        f"{ratio:.2f} times (bar {most:g})"
+        if most >= 1
+        else f"1/{1 / ratio:.1f} (bar 1/{1 / most:g})"
+    )
+    verdict = "ok" if ratio <= most else "SHORT"
+    print(
+        f"{verdict:6}{work:24}{1e3 * ours:8.1f} ms  {yardstick:26}{1e3 * theirs:9.3f} ms  {shown}"
+    )
+    return ratio <= most
+
+
+def ten_bands(_):
+    """The paper's scene at 24 dB, against one FFT and against its OMP as printed."""
+    recording, _ = scenes.render(scenes.spread(10, 24), length=2**14)
+    samples = recording.samples[0]
+    ours, ffts = medians(
+        partial(arrayloc.localize, recording, 10),
+        lambda: [scipy.fft.fft(samples) for _ in range(100)],
+        rounds=21,
+    )
+    (literal,) = medians(partial(reference.omp, samples, 10), rounds=1)
+    yield report("ten bands", ours, "one scipy.fft.fft", ffts / 100, 400)
+    yield report("ten bands", ours, "the literal OMP", literal, 1 / 200)
+
+
+def radio_recording(*, seconds=1.0, sensors=5, sources=4):
+    """Return single-precision samples of a ring of antennas at 2.4 MS/s."""
+    emitters = [
+        arrayloc.Emitter(band.frequency, band.bandwidth, snr_db=15, azimuth=band.azimuth)
+        for band in scenes.spread(sources, 15, occupied=0.12)
+    ]
+    array = arrayloc.Array(scenes.ring(sensors, 0.052 * sensors))
+    return arrayloc.simulate(
+        arrayloc.Scene(
+            emitters,
+            sample_rate=scenes.RATE,
+            center_frequency=scenes.CARRIER,
+            duration=seconds,
+            array=array,
+        )
+    )
+
+
+def radio(_):
+    """One second of five channels, count unknown."""
+    recording = radio_recording()
+    assert recording.samples.dtype == np.complex64
+    assert len(arrayloc.localize(recording).sources) == 4
+    blocks = recording.samples[:, : 585 * 4096].reshape(5, -1, 4096)
+    ours, theirs = medians(partial(arrayloc.localize, recording), partial(scipy.fft.fft, blocks))
+    yield report("5 x 2.4 MS/s for 1 s", ours, "its 4096-point FFTs", theirs, 5)
+
+
+def music(arguments):
+    """Sources that share a band, against NormMUSIC, which is told the band."""
+    from tools import peers
+
+    six = scenes.shared_band(67 + 9 * np.arange(6), [10] * 6)[1]
+    cases = [
+        ("8 microphones", scenes.microphones()[1], (300, 6000), 3, {"size": 128, "step": 0.25}),
+        ("six in one band", six, (8e8, 12e8), 6, {"size": 64, "step": 0.25, "sector": (0, 180)}),
+    ]
+    if arguments.talker:
+        talker = arrayloc.read(arguments.talker[0], array=arguments.talker[1])
+        cases.append(("one talker", talker, (500, 4000), 1, {"size": 512, "step": 1}))
+    for name, recording, band, count, options in cases:
+        ours, theirs = medians(
+            partial(arrayloc.localize, recording, count),
+            partial(peers.azimuths, "NormMUSIC", recording, band, count, **options),
+        )
+        yield report(name, ours, "NormMUSIC", theirs, 1)
+
+
+def multitaper(_):
+    """N = 16384 and NW = 64, against the same tapers one by one."""
+    from mne.time_frequency import psd_array_multitaper
+    from scipy.signal.windows import dpss
+
+    samples = np.random.default_rng(0).normal(size=2**14)
+    tapers, concentrations = dpss(2**14, 64, 128, return_ratios=True)
+    tapers = tapers[concentrations > 0.999]
+    ours, direct, mne = medians(
+        partial(arrayloc.multitaper, samples, sample_rate=2**14, bandwidth=128),
+        lambda: np.mean(np.abs(scipy.fft.rfft(samples * tapers)) ** 2, axis=0),
+        partial(psd_array_multitaper, samples, 2**14, bandwidth=128, verbose=False),
+        rounds=5,
+    )
+    yield report("multitaper", ours, "scipy.fft, tapers given", direct, 1 / 4)
+    yield report("multitaper", ours, "MNE", mne, 1 / 10)
+
+
+def startup(_):
+    """The whole command on a small file, against importing its libraries."""
+    run = partial(subprocess.run, check=True, capture_output=True)
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / "small.h5"
+        arrayloc.write(path, radio_recording(seconds=4096 / scenes.RATE))
+        ours, theirs = medians(
+            partial(run, [sys.executable, "-m", "arrayloc", "localize", path]),
+            partial(run, [sys.executable, "-c", "import numpy, scipy.linalg, numba, h5py"]),
+        )
+    yield report("arrayloc localize", ours, "importing four libraries", theirs, 2)
+
+
+def scaling(_):
+    """Time and memory beside the samples' own, at ten times each dimension of a job."""
+    base = {"seconds": 0.1, "sensors": 4, "sources": 3}
+    for name in (None, *base):
+        job = base | ({name: 10 * base[name]} if name else {})
+        recording = radio_recording(**job)
+        (seconds,) = medians(partial(arrayloc.localize, recording), rounds=3)
+        tracemalloc.start()
+        found = len(arrayloc.localize(recording).sources)
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        print(f"      {job}: {1e3 * seconds:.0f} ms, {peak / 1e6:.0f} MB, {found} found")
+        yield found == job["sources"]
+
+
+def main():
+    """Run the benchmarks named, or all; exit 1 if one misses its bar."""
+    jobs = {job.__name__: job for job in (ten_bands, radio, music, multitaper, startup, scaling)}
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawTextHelpFormatter
+    )
+    parser.add_argument("names", nargs="*", metavar="NAME", help=", ".join(jobs))
+    parser.add_argument(
+        "--talker", nargs=2, metavar=("WAV", "ARRAY"), help="a recording of one talker"
+    )
+    arguments = parser.parse_args()
+    if unknown := set(arguments.names) - set(jobs):
+        parser.error(f"no such benchmark: {', '.join(unknown)}")
+    return not all([held for name in arguments.names or jobs for held in jobs[name](arguments)])
+
+
+if __name__ == "__main__":
+    sys.exit(main())
