@@ -10,6 +10,7 @@ from arrayloc.lines.atoms import Dictionary
 from arrayloc.types import Complexes, Floats
 
 _ZOOMS = 4  # of a peak, each tenfold; a null is only as deep as its frequency is exact
+_SPARE_COMPONENTS = 8  # beyond the lines; a null only weakens the rest, so they can be dropped
 _LEAST_SHARE = 1e-12  # of an atom's energy; less is rounding
 
 
@@ -23,6 +24,7 @@ def music(samples: Complexes, count: int, dictionary: Dictionary) -> Floats:
 def nulled_music(samples: Complexes, count: int, dictionary: Dictionary) -> Floats:
     """Return the frequencies, in bins, of the highest peak after nulling each earlier one."""
     snapshots, short = _snapshots(samples, count, dictionary)
+    snapshots = _components(snapshots, count + _SPARE_COMPONENTS)
     bins = np.zeros(0)
     for left in range(count, 0, -1):
         bins = np.append(bins, _peaks(snapshots, left, bins, short, take=1))
@@ -73,12 +75,19 @@ def _subspaces(
     """Return orthonormal rows that span the `rank` strongest components, and the nulled atoms."""
     removed = np.linalg.qr(dictionary.atoms(nulled).T)[0].T
     rest = snapshots - snapshots @ removed.conj().T @ removed
-    rows, length = rest.shape
+    return np.linalg.qr(_components(rest, rank).T)[0].T, removed
+
+
+def _components(snapshots: Complexes, count: int) -> Complexes:
+    """Return up to `count` principal components, each with its own energy: (count, length)."""
+    rows, length = snapshots.shape
+    size = min(rows, length)
+    wanted = (max(size - count, 0), size - 1)
     if rows < length:  # the smaller of the two Gram matrices has the same leading eigenvalues
-        _, mixtures = eigh(rest @ rest.conj().T, subset_by_index=(rows - rank, rows - 1))
-        return np.linalg.qr(rest.T @ mixtures.conj()[:, ::-1])[0].T, removed
-    _, vectors = eigh(rest.T @ rest.conj(), subset_by_index=(length - rank, length - 1))
-    return vectors.T, removed
+        _, mixtures = eigh(snapshots @ snapshots.conj().T, subset_by_index=wanted)
+        return np.asarray(mixtures.conj().T[::-1] @ snapshots)
+    energies, vectors = eigh(snapshots.T @ snapshots.conj(), subset_by_index=wanted)
+    return np.asarray(vectors * np.sqrt(np.abs(energies))).T[::-1]
 
 
 def _share(with_signal: Complexes, with_removed: Complexes) -> Floats:

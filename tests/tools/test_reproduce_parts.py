@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose
 from scipy.signal.windows import dpss
 from scipy.stats import rayleigh
 
+from tests import reference
 from tools.reproduce import metrics, printed, signals
 from tools.reproduce.signals import Bands
 
@@ -104,3 +105,15 @@ def test_printed_omp_needs_slepian_nulls_for_a_wide_range(generator):
     )
     assert_allclose(slepian.centres, truth.centres, atol=1e-3)
     assert metrics.band_errors(truth, fourier)[metrics.DETECTED] == 0.5
+
+
+def test_printed_omp_finds_the_bands_that_the_literal_one_does(generator):
+    truth = Bands(np.array([0.2, 0.45, 0.8]), np.array([0.03, 0.02, 0.025]))
+    samples = signals.sources(generator, truth, 2048).sum(axis=0)[0]
+    samples += 2 * signals.gaussian(generator, 2048)
+    literal = reference.omp(samples, 3, taper_bins=printed.TAPER_BINS, reach=96)
+    centres, widths = np.array(sorted(literal)).T
+    found = printed.omp(samples, 3, printed.Settings(64 / 2048, 0.1))
+    order = np.argsort(found.centres)
+    assert_allclose(found.centres[order], centres + 0.5, atol=2 / 2048)
+    assert_allclose(found.widths[order], widths, atol=4 / 2048)

@@ -77,7 +77,8 @@ class LineWidth(Experiment):
                 "Line methods fail past a time-bandwidth product of 1",
                 f"The best of them finds 95% of sources up to a product of {point(drawn)} with "
                 f"random amplitudes, and {point(equal)} with equal powers. "
-                f"At {self.products[-1]:g} they find {span(detected[1, -1])}, and {span(detected[0, -1])}",
+                f"At {self.products[-1]:g} they find {span(detected[1, -1])}, "
+                f"and {span(detected[0, -1])}",
                 (0.5 <= equal <= 2 or None) if 0.5 <= drawn <= 2 else False,
             )
         ]
