@@ -116,4 +116,5 @@ def test_printed_omp_finds_the_bands_that_the_literal_one_does(generator):
     found = printed.omp(samples, 3, printed.Settings(64 / 2048, 0.1))
     order = np.argsort(found.centres)
     assert_allclose(found.centres[order], centres + 0.5, atol=2 / 2048)
-    assert_allclose(found.widths[order], widths, atol=4 / 2048)
+    # The literal one stops before the pruning, which reads the tapers' skirts without the noise.
+    assert_allclose(found.widths[order], widths, atol=printed.TAPER_BINS / 4 / 2048)
