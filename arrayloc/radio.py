@@ -79,6 +79,7 @@ class Radio:
         timeout: float | None = None,
     ) -> None:
         self._devices = [device] if isinstance(device, str) else list(device)
+        self._switch = reference_switch
         setup = Setup(
             channels=channels,
             sample_rate=sample_rate,
@@ -98,13 +99,16 @@ class Radio:
         )
         self._receiver = open_with_array(self._devices, setup, array)
 
-    def receive(self, duration: float) -> Recording:
+    def receive(self, duration: float, *, reference: bool = False) -> Recording:
         """Return the next `duration` seconds of samples, in memory.
 
         Each call carries on where the last ended, as far as the buffer reaches (256 MiB).
+        With `reference` the samples are new ones for `calibrate`, taken with the
+        `reference_switch` on.
         """
-        blocks = self._receiver.take(sample_count(duration, self._receiver))
-        return as_recording(gather(self._receiver, blocks))
+        if reference and self._switch is None:
+            raise InputError("name the setting that turns the reference on: reference_switch=...")
+        return receive(self._receiver, sample_count(duration, self._receiver), reference=reference)
 
     def record(
         self,
@@ -172,6 +176,17 @@ def open_with_array(
         radio = receiver.dtype.kind == "c" or receiver.center_frequency
         receiver.speed = SPEED_OF_LIGHT if radio else SPEED_OF_SOUND
     return receiver
+
+
+def receive(receiver: Receiver, count: int, *, reference: bool = False) -> Recording:
+    """Return the next `count` samples; with `reference`, new ones with that switched on."""
+    if reference:
+        receiver.change(reference=True)
+    try:
+        return as_recording(gather(receiver, receiver.take(count)))
+    finally:
+        if reference:
+            receiver.change(reference=False)
 
 
 def as_recording(stored: Stored) -> Recording:

@@ -65,15 +65,17 @@ def calibrated(
 
     source = replace(screened, channels=np.arange(recording.samples.shape[0]))
     responses: dict[Entry, Response] = {}
-    corrections = []
+    corrections, doubts = [], {}
     for start, stop in screened.runs:
         entry, rows = choose(receivers, recording, start)
         if entry not in responses:
             check_sampling(entry.conditions, used)
             responses[entry] = _total(entry.response.of_channels(rows), cables)
-            warnings += differences(entry.conditions, Conditions.of(recording, start), rows)
             warnings += [*entry.warnings, *_uncovered(responses[entry], used, band)]
         corrections.append(_correction(source, start, stop, responses[entry]))
+        # An entry is at its oldest at the last sample that it serves.
+        doubts[entry] = differences(entry.conditions, Conditions.of(recording, stop - 1), rows)
+    warnings[:0] = [doubt for each in doubts.values() for doubt in each]
     corrections = _usable(corrections, warnings)
 
     shape = recording.samples.shape
@@ -116,7 +118,7 @@ def _sources(
     entry, rows = choose(given, recording, index)
     if recording.calibration is None:
         return given, (entry, rows), []
-    own = entry.cables and stored_calibration(recording)
+    own = stored_calibration(recording) if entry.cables else None
     if own and all(SPLITTER in each.references for each in own.entries):
         return own, (entry, rows), device_difference(entry.conditions, Conditions.of(recording))
     return given, (entry, rows), ["The calibration given is used in place of the recording's own."]

@@ -57,8 +57,9 @@ def combine(measured: Sequence[Entry]) -> Entry:
     warnings = polarity_warnings(entry.cables or entry.response, entry.conditions)
     if entry.response.flat and (entry.cables is None or entry.cables.flat):
         warnings.append(
-            f"The reference is a tone at {format_hertz(entry.response.frequency, digits=7)}, which "
-            "gives gain and phase only. Offsets, delays and ripple are unknown and not corrected."
+            f"The reference is a tone at {format_hertz(entry.response.frequency, digits=7)}, or as "
+            "narrow as one, which gives gain and phase only. Offsets, delays and ripple are "
+            "unknown and not corrected."
         )
     return replace(entry, warnings=(*entry.warnings, *warnings))
 
@@ -213,8 +214,8 @@ def _bearing_warnings(held_out: tuple[HeldOut, ...]) -> list[str]:
         return []
     where = describe_reference((worst.azimuth, worst.elevation))
     return [
-        f"Left out of the fit, the reference at {where} is missed by {abs(worst.after):.1f}°. Check "
-        "the directions and the geometry, avoid echoes, or add more directions."
+        f"Left out of the fit, the reference at {where} is missed by {abs(worst.after):.1f}°. "
+        "Check the directions and the geometry, avoid echoes, or add more directions."
     ]
 
 

@@ -139,7 +139,7 @@ def differences(made: Conditions, used: Conditions, rows: list[int]) -> list[str
     if not warnings and made.tuning and used.tuning and made.tuning != used.tuning:
         warnings.append(
             "The radio was opened or tuned again between the calibration and this recording. Most "
-            "radios then take new phases, which makes the directions wrong; use capture --calibrate."
+            "radios then take new phases, which makes directions wrong; use capture --calibrate."
         )
     if made.gain_db and used.gain_db and made.gain_gap(used, rows):
         warnings.append(

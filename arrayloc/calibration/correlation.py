@@ -21,7 +21,8 @@ _LONGEST_CORRELATED = 2**18
 # The strongest bins are cut down to the level of this one, so that a spur cannot set the lag.
 _LOUD_BINS = 128
 _CLEAR_PEAK = 50.0  # times the mean power of the correlation; noise alone reaches about 30
-_RIVAL_PEAK = 0.8  # of the highest's power
+# Shares of the highest peak's power: another peak that rivals it, and the dip that parts them.
+_RIVAL_PEAK, _VALLEY = 0.8, 0.2
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +49,12 @@ class Common:
         tiny = np.finfo(float).tiny
         return np.asarray(np.minimum(np.abs(self.amplitudes) ** 2 / (self.powers + tiny), 1))
 
+    @property
+    def total_coherence(self) -> Floats:
+        """The share (channels,) of the power in all the bins that is the common signal."""
+        weights = self.powers + np.finfo(float).tiny
+        return np.asarray(np.average(self.coherence, axis=1, weights=weights))
+
     def within(self, bins: Mask) -> "Common":
         """Return it in some of the bins."""
         return Common(self.cycles[bins], self.amplitudes[:, bins], self.powers[:, bins])
@@ -73,13 +80,14 @@ def whole_lags(samples: Signal, band: Interval) -> tuple[Indices, bool]:
         lags, clear, rivalled = np.zeros(count, np.intp), *np.zeros((2, count), bool)
         for channel in set(range(count)) - {anchor}:
             cross = spectra[channel].astype(complex) * spectra[anchor].conj()
-            sizes = np.abs(cross) + np.finfo(float).tiny
-            cross *= np.minimum(np.partition(sizes, loud)[loud] / sizes, 1)
+            sizes = np.abs(cross)
+            ceiling = np.partition(sizes, loud)[loud] + np.finfo(float).tiny
+            cross *= ceiling / np.maximum(sizes, ceiling)
             power = np.abs(np.roll(ifft(cross), reach)[: 2 * reach + 1]) ** 2
             lags[channel] = power.argmax() - reach
             clear[channel] = power.max() > _CLEAR_PEAK * power.mean()
-            high = power > _RIVAL_PEAK * power.max()
-            rivalled[channel] = np.count_nonzero(high[1:] & ~high[:-1]) > 1
+            valleys_passed = np.cumsum(power < _VALLEY * power.max())
+            rivalled[channel] = valleys_passed[power >= _RIVAL_PEAK * power.max()].std() > 0
         return lags - lags[0], clear, rivalled
 
     lags, clear, rivalled = against(0)
@@ -89,17 +97,23 @@ def whole_lags(samples: Signal, band: Interval) -> tuple[Indices, bool]:
     return lags, bool(rivalled.any())
 
 
-def common_signal(runs: list[Signal]) -> Common:
-    """Return what the channels share in these unbroken runs, each (channels, time) and aligned."""
+def frame_length(runs: list[Signal]) -> int:
+    """Return the number of bins in which to analyse these unbroken runs, each (channels, time)."""
     count, lengths = len(runs[0]), [run.shape[1] for run in runs]
-    wanted = min(sum(lengths) / _FRAMES, max(lengths), _MOST_MATRIX_VALUES / count**2)
-    length = int(np.clip(2 ** int(np.log2(wanted)), _SHORTEST_FRAME, _LONGEST_FRAME))
+    wanted = min(sum(lengths) / _FRAMES, max(lengths) / 4, _MOST_MATRIX_VALUES / count**2)
+    return int(np.clip(2 ** int(np.log2(wanted)), _SHORTEST_FRAME, _LONGEST_FRAME))
+
+
+def common_signal(runs: list[Signal], lags: Indices, length: int) -> Common:
+    """Return what the channels share, in `length` bins, once their `lags` are taken out."""
+    count, starts = len(lags), lags - lags.min()
     taper = np.kaiser(length, _KAISER_BETA).astype(np.float32)
     matrices = np.zeros((length, count, count), complex)
     step = max(_CHUNK_VALUES // (count * length), 1)
     for run in runs:
-        if run.shape[1] >= length:
-            frames = sliding_window_view(run, length, axis=1)[:, :: length // 4]
+        if (shared := run.shape[1] - starts.max()) >= length:
+            aligned = np.array([row[at : at + shared] for row, at in zip(run, starts, strict=True)])
+            frames = sliding_window_view(aligned, length, axis=1)[:, :: length // 4]
             for first in range(0, frames.shape[1], step):
                 bins = fft(frames[:, first : first + step] * taper).transpose(2, 0, 1)
                 bins = np.ascontiguousarray(bins, complex)

@@ -75,11 +75,16 @@ def calibrate(
         several = len(references) > 1
         with naming(describe_reference(known)) if several else nullcontext():
             check_geometry(known, each.array is not None)
-            measured.append(measure(each, known, None if several and known == SPLITTER else band))
+            measured.append(measure(each, known, band_of(known, references, band)))
             splitters.append(_own_splitter(each, known))
     if next(waiting, None) is not None:
         raise InputError(f"there are more recordings than the {len(references)} references")
     return Calibration((combine(_in_one_tuning(measured, splitters)),))
+
+
+def band_of(reference: Reference, among: list[Reference], band: Interval | None) -> Interval | None:
+    """Return one reference's band: the one given is the emitter's, if there is an emitter."""
+    return None if reference == SPLITTER and len(among) > 1 else band
 
 
 def check_geometry(reference: Reference, has_array: bool) -> None:

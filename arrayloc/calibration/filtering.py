@@ -9,11 +9,11 @@ from numpy.lib.stride_tricks import sliding_window_view
 from arrayloc.calibration.response import Response
 from arrayloc.screening import Screened
 from arrayloc.spectra.fft import fast_length, fft, ifft, irfft, rfft
-from arrayloc.types import Mask, Signal
+from arrayloc.types import Floats, Mask, Signal
 
-# Taps either side of the centre. A fractional delay jumps at the ends of the spectrum, and this
-# confines the filter's error there to 0.2% of the band on each side.
-_REACH = 512
+# Where the ends of the spectrum meet, a fractional delay jumps. The filter turns smoothly from one
+# side to the other within this share of the rate, which takes so many taps either way.
+_SEAM, _REACH = 0.004, 512
 _BLOCK = 8192
 # A run fades in and out over so many samples, lest its ends ring; as many again let the filter
 # settle. Around a missing sample, too, that many are spoilt.
@@ -54,10 +54,11 @@ class Correction:
         frames = sliding_window_view(padded, size, axis=1)[:, ::step]
         taps = _taps(self.response, recording.center_frequency, self.source.real)
         taps = taps.astype(padded.dtype)[:, None]
-        if self.source.real:
-            filtered = irfft(rfft(frames) * rfft(taps, size), size)
-        else:
-            filtered = ifft(fft(frames) * fft(taps, size))
+        filtered: Signal = (
+            irfft(rfft(frames) * rfft(taps, size), size)
+            if self.source.real
+            else ifft(fft(frames) * fft(taps, size))
+        )
         return filtered[..., 2 * _REACH :].reshape(len(padded), -1)[:, : stop - start]
 
     def observed(self, start: int, stop: int) -> Mask:
@@ -106,11 +107,20 @@ def _constants(response: Response, carrier: float, real: bool) -> Signal:
 @lru_cache(maxsize=8)
 def _taps(response: Response, carrier: float, real: bool) -> Signal:
     """Return the filters (channels, taps) that undo all but the whole-sample offsets."""
-    size = 8 * _REACH
-    cycles = np.fft.rfftfreq(size) if real else np.fft.fftfreq(size)
     aligned = response.delayed(-response.offsets.astype(float), carrier)
-    wanted = 1 / aligned.at(carrier + response.sample_rate * cycles)
-    impulse = irfft(wanted, size) if real else ifft(wanted)
+
+    def wanted(cycles: Floats) -> Signal:
+        factors = 1 / aligned.at(carrier + response.sample_rate * (abs(cycles) if real else cycles))
+        return np.where(real & (cycles < 0), factors.conj(), factors)
+
+    cycles = np.fft.fftfreq(8 * _REACH)
+    spectrum = wanted(cycles)
+    # A jump left in would become a notch, different in each channel, and pass for a source.
+    for below, above in [(0.5, -0.5), (-1e-12, 0.0)][: 1 + real]:
+        jump = np.log(wanted(np.array([above])) / wanted(np.array([below])))
+        away = np.clip(((cycles - above + 0.5) % 1 - 0.5) / _SEAM, -1, 1)
+        spectrum *= np.exp(jump * ((1 + np.sin(np.pi / 2 * away)) / 2 - (away >= 0)))
+    impulse: Signal = ifft(spectrum).real if real else ifft(spectrum)
     lags = np.arange(-_REACH, _REACH + 1)
     # Flat in the middle, so that a smooth ripple is matched exactly and not blurred.
     window = np.sin(np.pi / 2 * np.minimum(4 / 3 * (1 - np.abs(lags) / (_REACH + 1)), 1)) ** 2

@@ -16,6 +16,7 @@ _MOST_STEPS, _SETTLED = 40, 1e-4
 _LONGEST_STEP = 0.5
 # Sensors move only along axes on which the directions' unit vectors spread by this much.
 _SPREAD = 0.05
+_STRAIGHT = 1e-4  # an array this thin, for its length, is a line
 # A full coupling matrix for more sensors would need more directions than anyone measures.
 MOST_COUPLED = 16
 
@@ -37,8 +38,7 @@ def fit_array(heard: Complexes, frequencies: Floats, directions: Floats, array: 
         (directions, 2) azimuth and elevation in degrees.
     """
     count, units = len(array), toward(*directions.T)
-    _, spreads, axes = np.linalg.svd(units - units.mean(axis=0), full_matrices=False)
-    axes = axes[spreads > _SPREAD * np.sqrt(len(units))]
+    axes = _movable_axes(units, array.positions)
     metres_per_radian = array.speed / (2 * np.pi * frequencies.mean())
     # How the phase at each direction and frequency changes with a move along each axis.
     slopes = (units @ axes.T)[:, None] * (frequencies / frequencies.mean())[:, None]
@@ -84,6 +84,20 @@ def fit_array(heard: Complexes, frequencies: Floats, directions: Floats, array: 
     mixing, moves = unpacked()
     positions = array.positions + moves @ axes * metres_per_radian
     return Array(positions, array.speed, coupling=mixing / np.diag(mixing)[:, None])
+
+
+def _movable_axes(units: Floats, positions: Floats) -> Floats:
+    """Return the unit vectors (axes, 3) along which the sensors' places can be told.
+
+    A line stays a line. Bent a little, it would still confuse its two sides, but no longer say so.
+    """
+    varying = units - units.mean(axis=0)
+    level = positions[:, :2] - positions[:, :2].mean(axis=0)
+    _, extents, sides = np.linalg.svd(level)
+    if extents[1] <= _STRAIGHT * extents[0]:
+        varying[:, :2] -= np.outer(varying[:, :2] @ sides[1], sides[1])
+    _, spreads, axes = np.linalg.svd(varying, full_matrices=False)
+    return np.asarray(axes[spreads > _SPREAD * np.sqrt(len(units))])
 
 
 def azimuth_error(heard: Complexes, frequencies: Floats, direction: Floats, array: Array) -> float:

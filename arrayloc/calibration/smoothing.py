@@ -40,6 +40,7 @@ def fit_response(
 
     # A rough line first, so that the phase about it needs no unwrapping.
     trials = np.linspace(-_REACH, _REACH, 16 * _REACH + 1) / width
+    trials = trials[np.abs(trials) * np.diff(cycles).min() < 0.5]  # further ones are aliases
     phasors = weights * np.exp(1j * np.angle(factors))
     sums = phasors @ np.exp(2j * np.pi * np.outer(cycles, trials))
     best = np.abs(sums).argmax(axis=1)

@@ -95,7 +95,8 @@ def _response_table(response: Response) -> Table:
 def _response(entry: Mapping[str, Any], key: str, count: int) -> Response:
     table = _part(entry, key)
     with naming(key):
-        ripple_db = ripple_phase = np.zeros((count, 0))
+        ripple_db: Floats = np.zeros((count, 0))
+        ripple_phase = ripple_db
         if "ripple_db" in table or "ripple_phase" in table:
             ripple_db = _numbers(table, "ripple_db", count, None, limit=_MOST_DB)
             ripple_phase = _numbers(table, "ripple_phase", *ripple_db.shape)

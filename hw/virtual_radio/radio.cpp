@@ -221,6 +221,7 @@ private:
             elements.push_back(
                 {first + i, radius * std::cos(angle), radius * std::sin(angle), delay});
         }
+        readFlaws(args, int(total), radius);
         while (true) {
             auto values = args.numbers("emitter" + std::to_string(emitters.size()));
             if (values.empty()) break;
@@ -238,6 +239,30 @@ private:
         const double givenSeed = args.number("seed", -1);
         seed = givenSeed < 0 ? 0 : uint64_t(givenSeed);
         phaseKey = givenSeed < 0 ? std::random_device()() : randomBits(seed + 1, first);
+    }
+
+    // What lies before the noise source, and so shows only to emitters at known directions.
+    void readFlaws(Arguments &args, int total, double radius) {
+        const double misplaced = args.number("misplaced", 0);
+        const double couplingDb = args.number("coupling", -300, -300, 0);
+        const auto cables = args.numbers("cables");
+        if (not cables.empty() and cables.size() != elements.size())
+            throw std::invalid_argument("cables needs a number for each channel");
+        const auto path = [&](int antenna, std::complex<double> weight) {
+            const double angle = 2 * PI * antenna / total;
+            const double astray = 2 * PI * uniform(randomBits(0, antenna));
+            return Path{radius * std::cos(angle) + misplaced * std::cos(astray),
+                        radius * std::sin(angle) + misplaced * std::sin(astray), weight};
+        };
+        for (size_t i = 0; i < elements.size(); i++) {
+            const int own = elements[i].number;
+            const auto cable = std::polar(1.0, cables.empty() ? 0 : cables[i] * PI / 180);
+            const auto leak = cable * std::polar(std::pow(10, couplingDb / 20), -PI / 3);
+            elements[i].paths = {path(own, cable)};
+            for (int other = 0; other < total and couplingDb > -300; other++)
+                if (other != own and ((other + 1) % total == own or (own + 1) % total == other))
+                    elements[i].paths.push_back(path(other, leak));
+        }
     }
 
     std::unique_lock<std::mutex> changing() {
@@ -289,8 +314,8 @@ private:
         if (scalesWithRate)
             for (Emitter &emitter : scene.emitters)
                 emitter.offset *= rate, emitter.bandwidth *= rate;
-        // The noise source takes the antennas' place. From straight above, it reaches all alike.
-        if (world->noiseSource) scene.emitters = {{0, rate, noiseSourceSnr, 0, 90}};
+        scene.injected = world->noiseSource;
+        if (scene.injected) scene.emitters = {{0, rate, noiseSourceSnr, 0, 0}};
         stream.channels.clear();
         for (const size_t number : stream.numbers)
             stream.channels.emplace_back(scene, elements[number]);

@@ -108,15 +108,23 @@ struct Scene {
     std::vector<Emitter> emitters;
     double rate;
     uint64_t seed;
+    bool injected = false;  // The signals enter behind the antennas and their cables.
+};
+
+// Where an antenna really is, in metres, and how much of it reaches some receiver.
+struct Path {
+    double x, y;
+    std::complex<double> weight;
 };
 
 // One antenna and its receiver.
 struct Element {
     int number;
-    double x, y;       // metres
+    double x, y;       // metres, as reported
     double delay = 0;  // samples
     double phase = 0;  // radians
     double carrier = 433.92e6, gain = 20;
+    std::vector<Path> paths = {};
 };
 
 // The samples of one element, as long as nothing is changed.
@@ -127,19 +135,25 @@ public:
           wholeDelay(std::llround(element.delay)),
           level(float(std::pow(10, (element.gain + NOISE_DBFS) / 20))) {
         const double step = scene.rate / FRAME;
+        const std::vector<Path> paths = scene.injected ? std::vector<Path>{{0, 0, 1}} : element.paths;
         for (const Emitter &emitter : scene.emitters) {
             const double around = emitter.azimuth * PI / 180, up = emitter.elevation * PI / 180;
-            const double nearer = element.x * std::cos(around) + element.y * std::sin(around);
-            const double lead = nearer * std::cos(up) / SPEED_OF_LIGHT;
+            const double leadX = std::cos(around) * std::cos(up) / SPEED_OF_LIGHT;
+            const double leadY = std::sin(around) * std::cos(up) / SPEED_OF_LIGHT;
             const double size = std::pow(10, emitter.snr / 20) / std::sqrt(FRAME);
             const double first = std::round((emitter.offset - emitter.bandwidth / 2) / step);
             const double end = first + std::max(1.0, std::round(emitter.bandwidth / step));
             Band band{randomBits(scene.seed, bands.size()), {}};
             for (int bin = -HOP; bin < HOP; bin++) {
                 if (bin < first or bin >= end) continue;
-                const double cycles = (element.carrier + bin * step) * lead -
-                                      bin * (element.delay - wholeDelay) / FRAME;
-                const Sample response(std::polar(size, 2 * PI * cycles + element.phase));
+                std::complex<double> heard;
+                for (const Path &path : paths) {
+                    const double lead = path.x * leadX + path.y * leadY;
+                    const double cycles = (element.carrier + bin * step) * lead;
+                    heard += path.weight * std::polar(1.0, 2 * PI * cycles);
+                }
+                const double late = bin * (element.delay - wholeDelay) / FRAME;
+                const Sample response(heard * std::polar(size, element.phase - 2 * PI * late));
                 band.bins.push_back({Synthesis::slot(bin), response});
             }
             bands.push_back(band);

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from arrayloc.cli.outputs import Overwrite, check_outputs
+from arrayloc.cli.prompts import ask
 from arrayloc.cli.quantities import seconds
 from arrayloc.cli.radio_options import RadioOptions, with_radio_options
 from arrayloc.cli.signals import caught_signals
@@ -18,6 +19,7 @@ from arrayloc.errors import InputError
 from arrayloc.units import format_hertz, format_seconds
 
 if TYPE_CHECKING:
+    from arrayloc.calibration.capturing import References
     from arrayloc_hw.radios.recorder import Recorder
 
 # Seconds between progress lines: one rewritten on a terminal, and fewer added to a log.
@@ -45,6 +47,18 @@ def capture(
     bits: Annotated[
         int, typer.Option(metavar="16|32", help="Store I and Q as 16-bit integers or as floats.")
     ] = 32,
+    calibrate: Annotated[
+        bool,
+        typer.Option(
+            "--calibrate",
+            help="First record a common reference, and store its calibration. "
+            "Without `--reference-switch` you are asked to connect it.",
+        ),
+    ] = False,
+    calibrate_every: Annotated[
+        float | None,
+        typer.Option(metavar="S", parser=seconds, help="Also calibrate after each S seconds."),
+    ] = None,
     overwrite: Overwrite = False,
 ) -> None:
     """Record synchronized channels from a radio, noting every loss."""
@@ -54,28 +68,43 @@ def capture(
     check_outputs(output, overwrite=overwrite, inputs=radio.inputs())
     if output.suffix.lower() not in (".h5", ".hdf5", ".hdf"):
         raise InputError(f"capture writes HDF5, so end {output} with .h5; `convert` makes others")
+    if calibrate_every is not None and radio.reference_switch is None:
+        raise InputError("--calibrate-every needs a --reference-switch that turns the reference on")
     with radio.open() as receiver, caught_signals() as signals:
         count = None if duration is None else sample_count(duration, receiver)
         recorder = Recorder(receiver, output, bits=bits, overwrite=overwrite)
-        progress = _Progress(recorder, duration, bits)
+        references = None
+        if calibrate or calibrate_every is not None:
+            from arrayloc.calibration.capturing import References
+
+            every = None if calibrate_every is None else sample_count(calibrate_every, receiver)
+            references = References(recorder, every, None if radio.reference_switch else ask)
+        progress = _Progress(recorder, references, duration, bits)
+        run = (references or recorder).run
         try:
             with recorder:
-                recorder.run(count, watch=lambda _: progress.show(), stop=lambda: bool(signals))
+                run(count, watch=lambda _: progress.show(), stop=lambda: bool(signals))
         finally:
             progress.finish()
     if signals:
         tell(f"Stopped by {signals[0].name}.")
         if count is not None or not recorder.segments:
             raise typer.Exit(128 + signals[0])
-    elif count is not None and recorder.health.samples < count:
+    elif count is not None and progress.samples < count:
         warn("The recording ended before the duration asked for.")
 
 
 class _Progress:
     """Says what is being recorded, how it goes, and what came of it."""
 
-    def __init__(self, recorder: "Recorder", duration: float | None, bits: int) -> None:
-        self._recorder, self._duration = recorder, duration
+    def __init__(
+        self,
+        recorder: "Recorder",
+        references: "References | None",
+        duration: float | None,
+        bits: int,
+    ) -> None:
+        self._recorder, self._references, self._duration = recorder, references, duration
         self._terminal = sys.stderr.isatty()
         self._shown = time.monotonic()
         receiver = recorder.receiver
@@ -92,6 +121,11 @@ class _Progress:
         room_seconds = room / (receiver.channels * receiver.sample_rate * bits / 4)
         if room_seconds < (duration or -math.inf):
             warn(f"The disk has room for only {format_seconds(room_seconds)}.")
+
+    @property
+    def samples(self) -> int:
+        """Those stored that count toward the duration."""
+        return self._references.samples if self._references else self._recorder.health.samples
 
     def show(self) -> None:
         interval = _TERMINAL_INTERVAL if self._terminal else _LOG_INTERVAL
@@ -118,11 +152,13 @@ class _Progress:
                 f"Wrote {printable(str(recorder.path))}: {format_seconds(self._seconds())} in "
                 f"{runs} segment{'s' * (runs > 1)}\n{self._health()}"
             )
+            if self._references and self._references.entries:
+                print(self._references.summary())
         else:
             tell("Nothing was recorded.")
 
     def _seconds(self) -> float:
-        return self._recorder.health.samples / self._recorder.receiver.sample_rate
+        return self.samples / self._recorder.receiver.sample_rate
 
     def _health(self) -> str:
         health = self._recorder.health

@@ -95,6 +95,8 @@ def _contents(file: h5py.File, path: Path) -> Stored:
     # What follows the last newline is an entry that was cut short.
     for line in file["log"][:].tobytes().split(b"\n")[:-1] if "log" in file else ():
         facts |= json.loads(line)
+        if "calibration_more" in facts:
+            facts["calibration"] += facts.pop("calibration_more")
     complete = facts.get("complete", "log" not in file)
     rows = file["segments"][:] if "segments" in file else ()
     segments = tuple(_segment(row) for row in rows if row["length"])

@@ -5,6 +5,7 @@ import os
 import time
 from collections.abc import Callable
 from dataclasses import replace
+from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Any, Self
 
@@ -30,7 +31,7 @@ class Recorder:
     health
         Of the samples written.
     calibration
-        Text to store with them; set it at any time.
+        Text to store with them; set it, or add to it, at any time.
     """
 
     def __init__(
@@ -50,12 +51,19 @@ class Recorder:
         self._timeline: Timeline | None = None
         self._committed = -math.inf
         self._logged = self.calibration
+        self._opened = 0.0
         self._ending: list[str] = []
 
     @property
     def segments(self) -> int:
         """How many unbroken runs have been written."""
         return len(self._writer.segments) if self._writer else 0
+
+    @property
+    def segment_time(self) -> datetime | None:
+        """When the latest run began, as a reader of the file will reckon it."""
+        start = self._timeline.header.start_time if self._timeline else None
+        return start and start + timedelta(seconds=self._opened)
 
     @property
     def notes(self) -> list[str]:
@@ -87,8 +95,8 @@ class Recorder:
             if block:
                 self._write(block)
             if self._writer and time.monotonic() > self._committed + _COMMIT_INTERVAL:
-                if self.calibration != self._logged:
-                    self._writer.log({"calibration": self.calibration})
+                if news := self._calibration_news():
+                    self._writer.log(news)
                 self._writer.commit()
                 self._committed, self._logged = time.monotonic(), self.calibration
         except OSError as error:
@@ -106,9 +114,8 @@ class Recorder:
                 "settings": {**self.receiver.settings(), "health": self.health.summary()},
                 "notes": [*self.notes, *self._ending],
             }
-            if self.calibration != self._logged:
-                entry["calibration"] = self.calibration
-            self._writer.close(entry)
+            self._writer.close(entry | self._calibration_news())
+            self._logged = self.calibration
 
     def __enter__(self) -> Self:
         return self
@@ -128,5 +135,18 @@ class Recorder:
                 overwrite=self._overwrite,
             )
             block = replace(block, loss=None)
-        self._writer.append(block.samples, opening=self._timeline.opening(block))
+        opening, runs = self._timeline.opening(block), self._writer.segments
+        if opening and runs:
+            ended = self._opened + runs[-1].length / self.receiver.sample_rate
+            self._opened = max(ended, opening.time or 0.0)
+        self._writer.append(block.samples, opening=opening)
         self.health.count(block)
+
+    def _calibration_news(self) -> dict[str, Any]:
+        """Return what to log of the calibration: only its new end, if it has merely grown."""
+        text, logged = self.calibration, self._logged
+        if text == logged:
+            return {}
+        if text and logged and text.startswith(logged):
+            return {"calibration_more": text[len(logged) :]}
+        return {"calibration": text}

@@ -1,6 +1,7 @@
 """One or several SoapySDR devices as a single receiver."""
 
 import math
+import secrets
 import time
 from collections import deque
 from collections.abc import Mapping, Sequence
@@ -33,6 +34,8 @@ _CORRELATED = 0.2
 _FEWEST_CORRELATED, _MOST_CORRELATED = 2**14, 2**21
 # Seconds of shortfall against the host's clock that buffering does not explain.
 _SUSPICIOUS_SHORTFALL = 0.5
+# Of the random mark by which a calibration knows the one tuning whose phases it measured.
+_TUNING_BYTES = 6
 
 
 @dataclass(frozen=True)
@@ -59,6 +62,7 @@ class SoapyReceiver(Receiver):
         self._expected: int | None = None
         self._loss: str | None = None
         self._lags: list[dict[str, Any]] = []
+        self._tuning = secrets.token_hex(_TUNING_BYTES)
         logged.clear()
         try:
             self._open(arguments)
@@ -72,6 +76,7 @@ class SoapyReceiver(Receiver):
         return {
             "device": " ".join(device.name for device in self._controls.devices),
             **self._read_back,
+            "tuning": self._tuning,
             "alignment": self._method,
             **({"correlations": self._lags} if self._lags else {}),
             "continuity": "timestamps" if self._timed else "unknown",
@@ -217,6 +222,8 @@ class SoapyReceiver(Receiver):
             self._states = deque([self._states[-1]])
         self._controls.write(settings or {})
         self._controls.tune(center_frequency, gain)
+        if center_frequency is not None:
+            self._tuning = secrets.token_hex(_TUNING_BYTES)
         if reference is None:
             reference = self._states[-1].reference
         else:
