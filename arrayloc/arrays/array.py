@@ -1,6 +1,7 @@
 """A sensor array, and the one definition of its angles and delays."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,8 +18,14 @@ def toward(azimuth: ArrayLike, elevation: ArrayLike = 0.0) -> Floats:
 
     Azimuth runs counter-clockwise from +x, and elevation up from the xy plane.
     """
-    around, up = np.broadcast_arrays(np.radians(azimuth), np.radians(elevation))
-    return np.stack([np.cos(around) * np.cos(up), np.sin(around) * np.cos(up), np.sin(up)], -1)
+    around, up = np.radians(azimuth), np.radians(elevation)
+    unit, level = np.empty((*np.broadcast(around, up).shape, 3)), np.cos(up)
+    unit[..., 0], unit[..., 1], unit[..., 2] = (
+        np.cos(around) * level,
+        np.sin(around) * level,
+        np.sin(up),
+    )
+    return unit
 
 
 def turn(start: ArrayLike, end: ArrayLike) -> Floats:
@@ -71,7 +78,7 @@ class Array:
     def __len__(self) -> int:
         return len(self.positions)
 
-    @property
+    @cached_property
     def aperture(self) -> float:
         """The largest distance between two sensors, in metres."""
         return float(np.linalg.norm(self.positions[:, None] - self.positions, axis=-1).max())

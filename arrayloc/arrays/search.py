@@ -1,9 +1,11 @@
 """The directions in which to look, and those that an array cannot tell apart."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from numba import njit
 
 from arrayloc.arrays.array import Array, toward, turn
 from arrayloc.types import Complexes, Floats, Interval, Mask
@@ -88,28 +90,26 @@ class Search:
 
     def confine(self, direction: Floats) -> Direction:
         """Return the nearest direction within the ranges, on the reported side of any mirror."""
-        angles = angles_of(toward(*direction))  # carries a step over the zenith
-        if self.normal is not None and self._holds(self._mirrored(angles)):
-            if not self._holds(angles) or toward(*angles) @ self.normal < 0:
-                angles = self._mirrored(angles)
-        middle, half = np.mean(self.azimuth), np.ptp(self.azimuth) / 2
-        azimuth = middle + np.clip(turn(middle, angles[0]), -half, half)
-        return float(azimuth % 360 % 360), float(np.clip(angles[1], *self.elevation))
+        azimuth, elevation = map(float, direction)
+        if abs(elevation) > 90:  # a step over the zenith
+            azimuth, elevation = azimuth + 180, math.copysign(180, elevation) - elevation
+        angles = np.array([azimuth, elevation])
+        misplaced = self.normal is not None and (
+            toward(*angles) @ self.normal < 0 or not self._holds(angles)
+        )
+        if misplaced and self._holds(self._mirrored(angles)):
+            angles = self._mirrored(angles)
+        middle, half = sum(self.azimuth) / 2, (self.azimuth[1] - self.azimuth[0]) / 2
+        azimuth = middle + min(max(float(turn(middle, angles[0])), -half), half)
+        return azimuth % 360 % 360, min(max(float(angles[1]), self.elevation[0]), self.elevation[1])
 
     def lead_slopes(self, direction: Direction) -> Floats:
         """Return each sensor's change of lead, (axes, sensors), in seconds a degree."""
-        azimuth, elevation = direction
-        around = toward(azimuth + 90) * np.cos(np.radians(elevation))
-        tangents = np.array([around, toward(azimuth, elevation + 90)])[self.axes]
-        return np.radians(tangents @ self.array.positions.T / self.array.speed)
+        return self._leads(direction)[1:]
 
     def response(self, frequencies: Floats, direction: Direction, *, slopes: bool) -> Complexes:
         """Return the response, (frequencies, 1, sensors), then its slope a degree on each axis."""
-        phases = np.multiply.outer(2 * np.pi * frequencies, self.array.leads(*direction))
-        heard = (np.cos(phases) + 1j * np.sin(phases))[:, None]
-        if slopes:
-            rates = 2j * np.pi * frequencies[:, None, None] * self.lead_slopes(direction)
-            heard = np.concatenate([heard, rates * heard], axis=1)
+        heard = _plane_wave(frequencies, self._leads(direction)[: None if slopes else 1])
         if self.array.coupling is not None:
             heard = (heard.reshape(-1, len(self.array)) @ self.array.coupling.T).reshape(
                 heard.shape
@@ -122,6 +122,14 @@ class Search:
         other = self.array.response(frequencies[:, None], *others.T)
         norms = np.sum(np.abs(own) ** 2, -1) * np.sum(np.abs(other) ** 2, -1)
         return np.asarray(np.mean(np.abs(np.sum(own.conj() * other, -1)) ** 2 / norms, axis=0))
+
+    def likeness(self, frequencies: Floats, first: Direction, second: Direction) -> float:
+        """Return the `coherence` of two directions."""
+        one, other = (
+            self.response(frequencies, each, slopes=False)[:, 0] for each in (first, second)
+        )
+        overlaps = np.abs((one.conj() * other).sum(axis=1)) ** 2
+        return float(overlaps.sum() * len(one) / (np.vdot(one, one) * np.vdot(other, other)).real)
 
     def mirror(self, direction: Direction) -> Direction | None:
         """Return the mirror image of `direction`, if the array has one apart from it."""
@@ -169,6 +177,14 @@ class Search:
         peak = self.confine(start)
         return peak, float(self.coherence(frequencies, direction, np.array([peak]))[0])
 
+    def _leads(self, direction: Direction) -> Floats:
+        """Return the leads in seconds, then their slopes on each axis: (1 + axes, sensors)."""
+        around, up = map(math.radians, direction)
+        x, y, level, z = math.cos(around), math.sin(around), math.cos(up), math.sin(up)
+        tangents = [(-y * level, x * level, 0.0), (-x * z, -y * z, level)]
+        rows = [(x * level, y * level, z), *(map(math.radians, tangents[i]) for i in self.axes)]
+        return np.array([tuple(row) for row in rows]) @ self.array.positions.T / self.array.speed
+
     @cached_property
     def _scatter(self) -> Floats:
         return self.array.positions.T @ self.array.positions / len(self.array)
@@ -179,12 +195,9 @@ class Search:
         return angles_of(unit - 2 * (unit @ self.normal)[..., None] * self.normal)
 
     def _holds(self, directions: Floats) -> Mask:
-        around = (directions[..., 0] - self.azimuth[0]) % 360 <= np.ptp(self.azimuth)
-        up = (
-            np.abs(directions[..., 1] - np.mean(self.elevation))
-            <= np.ptp(self.elevation) / 2 + 1e-9
-        )
-        return np.asarray(around & up)
+        (first, last), (low, high) = self.azimuth, self.elevation
+        around, up = (directions[..., 0] - first) % 360, directions[..., 1]
+        return np.asarray((around <= last - first) & (low - 1e-9 <= up) & (up <= high + 1e-9))
 
     def _yields_to_mirror(self, directions: Floats) -> Mask:
         if self.normal is None:
@@ -197,3 +210,24 @@ def _midpoints(low: float, high: float, step: float) -> Floats:
     """Return the middles of an even number of equal parts: never an end, where slopes vanish."""
     parts = max(2 * int(np.ceil((high - low) / step / 2)), 1)
     return low + (np.arange(parts) + 0.5) * (high - low) / parts
+
+
+@njit(cache=True, nogil=True, fastmath=True)
+def _plane_wave(frequencies: Floats, leads: Floats) -> Complexes:
+    """Return ``exp(2j pi f leads[0])`` and its slopes, by one product where `f` steps evenly."""
+    kinds, sensors = leads.shape
+    heard = np.empty((len(frequencies), kinds, sensors), np.complex128)
+    advance, step = np.ones(sensors, np.complex128), 0.0
+    for k, frequency in enumerate(frequencies):
+        even = k > 0 and abs(frequency - frequencies[k - 1] - step) <= 1e-6 * abs(step)
+        if not even and k + 1 < len(frequencies):
+            step = frequencies[k + 1] - frequency
+        for p in range(sensors):
+            if even:
+                heard[k, 0, p] = heard[k - 1, 0, p] * advance[p]
+            else:
+                heard[k, 0, p] = np.exp(2j * np.pi * frequency * leads[0, p])
+                advance[p] = np.exp(2j * np.pi * step * leads[0, p])
+            for kind in range(1, kinds):
+                heard[k, kind, p] = heard[k, 0, p] * (2j * np.pi * frequency * leads[kind, p])
+    return heard

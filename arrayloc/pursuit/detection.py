@@ -111,8 +111,10 @@ def _gains(
         count = looks * (stops[window] - starts[window])
         rest = count * (sensors - 1) + trust
         outside = sums[stops[window]] - sums[starts[window]] - peaks[window] if sensors > 1 else 0.0
-        excess = peaks[window] * rest / (count * (max(outside, 0.0) + trust)) - 1
-        if excess > 0 and excess * excess * count > 6:  # else too small to be worth logarithms
+        expected = count * (max(outside, 0.0) + trust)
+        above = max(peaks[window] * rest - expected, 0.0)
+        if above * above * (count - 0.7) > 6 * expected * expected:  # else not worth logarithms
+            excess = above / expected
             pooled = np.log1p(excess * count / (count + rest))
             gains[window] = (count + rest) * pooled - count * np.log1p(excess)
     return gains

@@ -106,6 +106,17 @@ def joint_span(emitters: Sequence[Emitter]) -> slice:
     return slice(min(each.start for each in emitters), max(each.stop for each in emitters))
 
 
+def overlapping_groups(emitters: list[Emitter]) -> list[list[Emitter]]:
+    """Return `emitters` in groups, such that no two groups share a cell."""
+    groups: list[list[Emitter]] = []
+    for emitter in sorted(emitters, key=lambda each: each.start):
+        if groups and emitter.start < max(each.stop for each in groups[-1]):
+            groups[-1].append(emitter)
+        else:
+            groups.append([emitter])
+    return groups
+
+
 @dataclass(frozen=True, eq=False)
 class Field:
     """The cells, their noise floor, and the response of the sensors.
@@ -135,7 +146,8 @@ class Field:
     @cached_property
     def white(self) -> Complexes:
         """The snapshots in units of the noise, (cells, rows, sensors)."""
-        return np.asarray(self.cells.snapshots * (1 / np.sqrt(self.floor))[:, None, None])
+        parts = self.cells.snapshots.view(float) * (1 / np.sqrt(self.floor))[:, None, None]
+        return np.asarray(parts.view(complex))
 
     @cached_property
     def energies(self) -> Floats:
@@ -174,13 +186,11 @@ class Field:
 
     def vectors(self, emitter: Emitter) -> Complexes:
         """Return its response times the root of its SNR, (its cells, components, sensors)."""
-        known = self._responses.get(emitter)
-        if known is None:
-            known = self.response(emitter, self.cells.frequencies[emitter.span])[:, :, 0]
-            self._responses[emitter] = known
-        return np.asarray(
-            known * np.sqrt(emitter.density / self.floor[emitter.span])[:, None, None]
-        )
+        if emitter not in self._vectors:
+            response = self.response(emitter, self.cells.frequencies[emitter.span])[:, :, 0]
+            amplitude = np.sqrt(emitter.density / self.floor[emitter.span])
+            self._vectors[emitter] = response * amplitude[:, None, None]
+        return self._vectors[emitter]
 
     def stack(self, emitters: Sequence[Emitter], span: slice) -> Complexes:
         """Return `vectors` of all `emitters`, (cells of `span`, rows, sensors).
@@ -199,7 +209,8 @@ class Field:
         stacked = np.zeros((span.stop - span.start, len(free_from), self.cells.sensors), complex)
         for emitter, vectors, rows in placed:
             own, shared = emitter.overlap(span)
-            stacked[shared, rows] = vectors[own]
+            for row, component in zip(rows, vectors.transpose(1, 0, 2), strict=True):
+                stacked[shared, row] = component[own]
         return stacked
 
     def nulls(self, emitters: Sequence[Emitter], span: slice) -> Nulls:
@@ -214,12 +225,6 @@ class Field:
             emitter, density=(emitter.density > 0) * self.floor[emitter.span] / self.ridge
         )
 
-    def with_floor(self, floor: Floats) -> "Field":
-        """Return the same field above another floor."""
-        changed = replace(self, floor=floor)
-        vars(changed)["_responses"] = self._responses
-        return changed
-
     @cached_property
-    def _responses(self) -> WeakKeyDictionary[Emitter, Complexes]:
+    def _vectors(self) -> WeakKeyDictionary[Emitter, Complexes]:
         return WeakKeyDictionary()

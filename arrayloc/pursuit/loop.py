@@ -12,6 +12,7 @@ _LOOK_AHEAD = 8
 # Nats that a peak may gain once its edges and direction are refined. With the count given, it is
 # worth a try if that could oust a source which is itself not significant.
 _REFINEMENT = 4.0
+_TRIFLE = 10.0  # nats; a peak below this cannot oust sources that have a hundred times as much
 _PATIENCE = 4  # steps that change nothing, before the search gives up
 
 
@@ -66,8 +67,7 @@ def pursue(model: Model[A], count: int | None, method: Method) -> list[A]:
             break
         batch = 1 if method == "omp" else 2 * max(wanted or listed, 1)
         peaks = model.identify(found, batch, barred)
-        weakest = min((atom.evidence for atom in found if atom.listed and count), default=0.0)
-        bar = 0.0 if weakest > 0 or not count else min(weakest - _REFINEMENT, 0.0)
+        bar = _bar(found) if count else 0.0
         new = [peak for i, peak in enumerate(peaks) if peak.evidence > bar or listed + i < wanted]
         if not new:
             break
@@ -81,6 +81,12 @@ def pursue(model: Model[A], count: int | None, method: Method) -> list[A]:
         seen.add(_support(found))
     found = _pruned(model.estimate(found, []), wanted, most)
     return _ranked(found, count or most)
+
+
+def _bar(found: list[A]) -> float:
+    """Return the evidence that a peak needs to be worth a try, when the count is given."""
+    weakest = min((atom.evidence for atom in found if atom.listed), default=0.0)
+    return min(weakest / 100, _TRIFLE) if weakest > 0 else weakest - _REFINEMENT
 
 
 def _pruned(atoms: list[A], least: int, most: int) -> list[A]:

@@ -88,10 +88,9 @@ def _same_direction(field: Field, first: Emitter, second: Emitter) -> bool:
         return True
     assert first.direction is not None
     span = joint_span([first, second])
-    frequencies = field.cells.frequencies[np.linspace(span.start, span.stop - 1, 5).astype(int)]
-    unlike = (
-        1 - field.search.coherence(frequencies, first.direction, np.array([second.direction]))[0]
-    )
+    frequencies = field.cells.frequencies[span][:: max((span.stop - span.start) // 4, 1)]
+    assert second.direction is not None
+    unlike = 1 - field.search.likeness(frequencies, first.direction, second.direction)
     if unlike > 0.5:
         return False
     one, other = (

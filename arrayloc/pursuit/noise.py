@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from arrayloc.pursuit.field import Emitter, Field
+from arrayloc.pursuit.field import Emitter, Field, joint_span, overlapping_groups
 from arrayloc.spectra.bands import levels, partition
 from arrayloc.spectra.floor import noise_floor
 from arrayloc.spectra.nulls import Nulls, energy
@@ -26,12 +26,16 @@ def estimate_floor(field: Field, emitters: list[Emitter]) -> Floats:
     if cells.sensors == 1:
         return np.maximum(noise_floor(total, cells.looks), lowest)
 
-    vectors = field.stack(emitters, slice(0, len(cells)))
-    free = np.maximum(cells.sensors - np.any(vectors, axis=2).sum(axis=1), 0)
-    strength = np.linalg.norm(vectors, axis=2, keepdims=True)
-    nulls = Nulls.of(vectors * (_PROJECTING / np.clip(strength, 1e-30, _PROJECTING)))
+    left, free = total.copy(), np.full(len(cells), cells.sensors)
+    for group in overlapping_groups(emitters):
+        span = joint_span(group)
+        vectors = field.stack(group, span)
+        strength = np.sqrt(energy(vectors.reshape(-1, cells.sensors))).reshape(len(vectors), -1, 1)
+        nulls = Nulls.of(vectors * (_PROJECTING / np.clip(strength, 1e-30, _PROJECTING)))
+        left[span] = energy(nulls.apply(cells.snapshots[span]))
+        free[span] -= np.count_nonzero(strength, axis=(1, 2))
     # Where the emitters fill every dimension, the floor stays what it was.
-    left = np.where(free, energy(nulls.apply(cells.snapshots)), cells.looks * field.floor)
+    left = np.where(free > 0, left, cells.looks * field.floor)
     looks = cells.looks * np.maximum(free, 1)
     shortest = int(np.ceil(_LEAST_LOOKS / (cells.looks * (cells.sensors - 1))))
     return np.maximum(levels(left, looks, partition(left, looks, shortest=shortest)), lowest)

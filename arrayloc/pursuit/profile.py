@@ -112,7 +112,7 @@ def reshape(field: Field, detector: Detector, emitter: Emitter, others: list[Emi
 
     Its density is constant, relative to the floor, between the cuts that the data call for.
     """
-    reach = max(len(emitter.density), 32)
+    reach = max(len(emitter.density) // (8 if emitter.power else 2), 32)
     while True:
         beam = Beam.of(field, emitter, others, reach)
         first, size = beam.span.start, len(beam.gain)
@@ -158,7 +158,7 @@ def occupied_band(field: Field, emitter: Emitter, others: list[Emitter]) -> tupl
     """
     core = without_skirts(emitter.density)
     snr = (emitter.density / field.floor[emitter.span])[core]
-    beam = Beam.of(field, emitter, others, len(snr) // 2 + 2)
+    beam = Beam.of(field, emitter, others, min(len(snr) // 2 + 2, 2 * _MOST_INWARD))
 
     def edge(cells: Indices, inside: Floats) -> float:
         """Return how many of `cells`, which run outward from within the band, belong to it."""

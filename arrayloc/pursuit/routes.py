@@ -146,7 +146,7 @@ def _pursue(
         options.model == "separable",
         options.ridge,
     )
-    field = field.with_floor(estimate_floor(field, []))
+    field = replace(field, floor=estimate_floor(field, []))
     spacing = (options.spacing or 0.0) / cells.spacing
     narrowest = max(int((options.resolution or 0.0) / cells.spacing), 1)
     scanner = Scanner(field, options.false_alarm, narrowest, spacing)

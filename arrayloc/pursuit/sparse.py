@@ -25,6 +25,7 @@ _TRIAL_SHARE = 0.05  # of the tiles, given to a direction to see what it gains
 # talker does.
 _ECHO = 0.25
 _SAME = 0.97  # coherence between two directions' responses, above which they are one talker
+_SCANNED_TILES = 2000  # enough to see where a talker is; all of them place it
 _MOST_VALUES = 2**23  # tiles times beams
 _MOST_STEPS = 12
 _NUDGE = 0.05  # degrees, for slopes
@@ -102,19 +103,22 @@ class SparseModel:
         self._white = room.whitened(tiles.vectors, tiles.cells)
         self._step = self.search.step(float(np.quantile(room.frequencies[tiles.cells], 0.9))) / 2
         while (
-            len(grid := self.search.grid(self._step)) * len(tiles.cells) > _MOST_VALUES
+            len(grid := self.search.grid(self._step)) * _SCANNED_TILES > _MOST_VALUES
             and self._step < 20
         ):
             self._step *= 1.2
         self._grid = grid
-        self._on_grid = room.likelihoods(self._white, tiles.cells, grid, _SPREADS[:1])[0]
+        self._stride = -(-len(tiles.cells) // _SCANNED_TILES)
+        white, cells = self._white[:: self._stride].copy(), tiles.cells[:: self._stride].copy()
+        self._on_grid = room.likelihoods(white, cells, grid, _SPREADS[:1])[0]
         self._threshold = float(np.log(len(grid) / false_alarm))
 
     def identify(self, found: list[Talker], count: int, barred: list[Talker]) -> list[Talker]:
         """Return the `count` directions that would best explain the tiles that `found` do not."""
-        present = self.parts(found).sum(axis=0).astype(np.float32)
+        present = self.parts(found).sum(axis=0)[:: self._stride].astype(np.float32)
         odds = (_TRIAL_SHARE / present)[:, None] * self._on_grid
-        gains = np.log(odds + np.float32(1 - _TRIAL_SHARE)).sum(axis=0) / _OVERLAP
+        odds += 1 - _TRIAL_SHARE
+        gains = np.log(odds, out=odds).sum(axis=0) * (self._stride / _OVERLAP)
         toll = self._threshold + _echo(found) / 4  # a trial share gains far from all
         peaks: list[Talker] = []
         for talker in [*found, *barred]:
@@ -216,25 +220,30 @@ def _fitted_shares(ratios: Floats, shares: Floats) -> Floats:
     return shares
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
 def _angular_ratios(
     white: Complexes, cells: Indices, heard: Complexes, spreads: Floats, ratios: Floats
 ) -> None:
     """Fill in ``1 / (det R (z^H R^-1 z)^P)`` for ``R = I + a a^H / spread``."""
     sensors, beams = heard.shape[1:]
-    overlaps, norms = np.empty(beams, np.complex64), np.zeros(beams, np.float32)
-    for i in range(len(cells)):
-        if i == 0 or cells[i] != cells[i - 1]:
-            norms[:] = 0
-            for p in range(sensors):
-                for b in range(beams):
-                    norms[b] += heard[cells[i], p, b].real ** 2 + heard[cells[i], p, b].imag ** 2
-        overlaps[:] = 0
+    real, imag = np.ascontiguousarray(heard.real), np.ascontiguousarray(heard.imag)
+    x, y, norms, left = np.zeros((4, beams), np.float32)
+    for i, cell in enumerate(cells):
+        x[:] = y[:] = norms[:] = 0
         for p in range(sensors):
+            u, v = white[i, p].real, white[i, p].imag
             for b in range(beams):
-                overlaps[b] += white[i, p].conjugate() * heard[cells[i], p, b]
+                x[b] += u * real[cell, p, b] + v * imag[cell, p, b]
+                y[b] += u * imag[cell, p, b] - v * real[cell, p, b]
+                norms[b] += (
+                    real[cell, p, b] * real[cell, p, b] + imag[cell, p, b] * imag[cell, p, b]
+                )
         for s in range(len(spreads)):
+            spread, ratio = np.float32(spreads[s]), ratios[s, i]
             for b in range(beams):
-                width = spreads[s] + norms[b]
-                left = 1 - (overlaps[b].real ** 2 + overlaps[b].imag ** 2) / width
-                ratios[s, i, b] = min(spreads[s] / width / max(left, 1e-6) ** sensors, 1e30)
+                width = spread + norms[b]
+                ratio[b] = spread / width
+                left[b] = width / max(width - x[b] * x[b] - y[b] * y[b], spread)
+            for _ in range(sensors):
+                for b in range(beams):
+                    ratio[b] = min(ratio[b] * left[b], np.float32(1e25))

@@ -6,7 +6,7 @@ from typing import Protocol
 import numpy as np
 
 from arrayloc.pursuit.cells import Cells
-from arrayloc.pursuit.field import Emitter, Field
+from arrayloc.pursuit.field import Emitter, Field, overlapping_groups
 from arrayloc.pursuit.merging import merge_pair
 from arrayloc.pursuit.noise import estimate_floor
 from arrayloc.pursuit.profile import Beam, reshape
@@ -16,13 +16,15 @@ from arrayloc.pursuit.steering import steer
 
 _MOST_ROUNDS = 6
 _ROUGH, _FINE = 0.5, 0.01  # nats left on the table while searching, and at the end
-_FLOOR_MOVED = 0.4  # in the log; less than this changes no estimate much
+# Changes in the log of the floor that call for another round: in the ridge of a solve, and in
+# the weights of the other estimates, which hardly mind.
+_RIDGE_MOVED, _FLOOR_MOVED = 0.4, 3.0
 _DC_CELLS = 6  # a receiver's own spike lies within this many cells of the carrier
 _FLICKER_WIDTH, _FLICKER_SNR = 0.005, 10.0  # share of the spectrum, and ratio: at most
 # SNR in its beam above which an emitter's waveform is known well enough for any misfit to be
 # put down to it, and not to other weak sources.
 _CLEAR = 3.0
-_COUPLED = 0.1  # coherence below which two weak emitters hardly pull at each other
+_COUPLED = 0.06  # coherence below which two emitters hardly pull at each other
 
 
 class Route(Protocol):
@@ -60,14 +62,18 @@ class SteadyModel:
         if not new:
             clear = [each for each in found if self._clear(each)]
             everyone = self._adapted(clear, _without(found, *clear), grow=True)
-            return self._refit(everyone + _without(found, *clear), [], _FINE) if found else []
+            return (
+                self._refit(everyone + _without(found, *clear), [], _FINE, found) if found else []
+            )
         moving: list[Emitter] = []
+        newcomers: list[Emitter] = []
         for peak in new:
             newcomer = self._reshaped(peak, found + moving)
+            newcomers.append(newcomer)
             near = [each for each in found + moving if self._interact(each, newcomer)]
             found, moving = _without(found, *near), _without(moving, *near)
             moving += self._as_remainder(newcomer, near, found + moving) or [*near, newcomer]
-        return self._refit(moving, found, _ROUGH)
+        return self._refit(moving, found, _ROUGH, newcomers)
 
     def is_dc_spike(self, emitter: Emitter) -> bool:
         """Return whether it is a line at the carrier, or the weak flicker noise around one."""
@@ -103,18 +109,23 @@ class SteadyModel:
             if not 0 < left < 0.85 * before:
                 return []
 
-    def _refit(self, moving: list[Emitter], fixed: list[Emitter], settled: float) -> list[Emitter]:
-        """Alternate between directions, the floor and bands until they agree."""
+    def _refit(
+        self, moving: list[Emitter], fixed: list[Emitter], settled: float, causes: list[Emitter]
+    ) -> list[Emitter]:
+        """Alternate between directions, the floor and bands until they agree.
+
+        Bands are found again where they are coupled to one of `causes`, or the cells have changed.
+        """
         for _ in range(_MOST_ROUNDS):
             moving = self._steered(moving, fixed, settled)
-            cells = self.field.cells
+            cells, before = self.field.cells, [each.span for each in moving]
             moved = self._update_field(moving + fixed)
-            before = [each.span for each in moving]
-            if self.field.cells is not cells or self.field.search is not None:
-                for i, emitter in enumerate(moving):
+            solved = self.field.cells is not cells
+            for i, emitter in enumerate(moving if solved or self.field.search else []):
+                if solved or any(self._coupled(emitter, cause) for cause in causes):
                     moving[i] = self._reshaped(emitter, _without(moving, emitter) + fixed)
             moving, fixed = self._merged(moving, fixed)
-            if not moved and _alike(before, moving):
+            if moved < (_RIDGE_MOVED if solved else _FLOOR_MOVED) and _alike(before, moving):
                 break
         if settled == _FINE:
             moving = self._steered(moving, fixed, settled)
@@ -129,7 +140,7 @@ class SteadyModel:
         if self.field.search is None:
             return moving
         steered: list[Emitter] = []
-        for group in _overlapping_groups(moving):
+        for group in overlapping_groups(moving):
             for _ in range(2):
                 group = self._adapted(group, fixed, grow=False)
             steered += steer(self.field, group, fixed, settled)
@@ -141,17 +152,17 @@ class SteadyModel:
             moving[i] = adapt(self.field, emitter, _without(moving, emitter) + fixed, grow=grow)
         return moving
 
-    def _update_field(self, emitters: list[Emitter]) -> bool:
-        """Measure the floor anew, after solving for the emitters if need be; say if it moved."""
+    def _update_field(self, emitters: list[Emitter]) -> float:
+        """Measure the floor anew, after solving for the emitters if need be; return its log change."""
         before = self.field.floor
         cells = self.route.refit(self.field, emitters)
         if cells is not None:
             self.field = replace(self.field, cells=cells)
         elif self.field.search is None:
-            return False
-        self.field = self.field.with_floor(estimate_floor(self.field, emitters))
+            return 0.0
+        self.field = replace(self.field, floor=estimate_floor(self.field, emitters))
         change = np.abs(np.log(self.field.floor / before))
-        return any(change[each.span].mean() > _FLOOR_MOVED for each in emitters)
+        return max(float(change[each.span].mean()) for each in emitters)
 
     def _merged(
         self, moving: list[Emitter], fixed: list[Emitter]
@@ -175,16 +186,20 @@ class SteadyModel:
         snr = np.mean(emitter.density / self.field.floor[emitter.span])
         return bool(self.field.cells.sensors * snr > _CLEAR)
 
-    def _interact(self, old: Emitter, new: Emitter) -> bool:
+    def _coupled(self, first: Emitter, second: Emitter) -> bool:
+        """Return whether the two share cells and much of a beam."""
         search = self.field.search
-        if not old.touches(new.span):
+        if not first.touches(second.span):
             return False
-        if search is None or new.direction is None or self._clear(old) or self._clear(new):
+        if search is None or first.direction is None or second.direction is None:
             return True
-        middle = self.field.cells.frequencies[[(new.start + new.stop) // 2]]
-        return bool(
-            search.coherence(middle, new.direction, np.array([old.direction]))[0] > _COUPLED
-        )
+        low, high = max(first.start, second.start), min(first.stop, second.stop) - 1
+        frequencies = self.field.cells.frequencies[[low, (low + high) // 2, high]]
+        return search.likeness(frequencies, first.direction, second.direction) > _COUPLED
+
+    def _interact(self, old: Emitter, new: Emitter) -> bool:
+        strong = old.touches(new.span) and (self._clear(old) or self._clear(new))
+        return strong or self._coupled(old, new)
 
 
 def _without(emitters: list[Emitter], *unwanted: Emitter) -> list[Emitter]:
@@ -197,13 +212,3 @@ def _alike(spans: list[slice], emitters: list[Emitter]) -> bool:
         abs(e.start - span.start) + abs(e.stop - span.stop) <= len(e.density) / 10
         for e, span in zip(emitters, spans, strict=True)
     )
-
-
-def _overlapping_groups(emitters: list[Emitter]) -> list[list[Emitter]]:
-    groups: list[list[Emitter]] = []
-    for emitter in sorted(emitters, key=lambda each: each.start):
-        if groups and emitter.start < max(each.stop for each in groups[-1]):
-            groups[-1].append(emitter)
-        else:
-            groups.append([emitter])
-    return groups

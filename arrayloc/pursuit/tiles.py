@@ -63,56 +63,70 @@ def coherent_tiles(stream: Stream, searched: slice) -> Tiles | None:
     first = int(stream.bins[0])
     cells = slice(first + searched.start, first + searched.stop)
     spectra = np.concatenate([frames.spectra(batch)[..., cells] for batch in batches])
-    spectra = np.ascontiguousarray(
-        spectra.transpose(2, 0, 1), np.complex64
-    )  # (cells, frames, sensors)
-    parts = spectra.view(np.float32)
-    energies = np.einsum("ftp,ftp->ft", parts, parts)
+    scale = float(np.abs(spectra[:, 0]).max()) or 1.0  # so that fourth powers fit single precision
+    spectra = (spectra * (1 / scale)).astype(np.complex64, copy=False)
+    energies = np.sum(spectra.real**2 + spectra.imag**2, axis=1)  # (frames, cells)
 
-    quiet = np.partition(energies, energies.shape[1] // 5, axis=1)[:, energies.shape[1] // 5]
-    bursty = stream.frequencies[searched][
-        np.mean(energies > _BURST * quiet[:, None], 1) > _BURSTY_TIME
-    ]
+    quiet = np.partition(energies, len(energies) // 5, axis=0)[len(energies) // 5]
+    busy = np.count_nonzero(energies > _BURST * quiet, axis=0) / len(energies)
+    bursty = stream.frequencies[searched][busy > _BURSTY_TIME]
     if len(bursty) < max(_BURSTY_SPECTRUM * len(quiet), 8) or bursty[-1] < 2 * bursty[0]:
         return None
 
-    vectors, coherence = _main_directions(spectra, energies)
-    least = min(_COHERENT, np.partition(coherence.ravel(), -_FEWEST_TILES)[-_FEWEST_TILES])
+    coherence = _coherence(spectra, energies).T.ravel()
+    least = min(_COHERENT, np.partition(coherence, -_FEWEST_TILES)[-_FEWEST_TILES])
     chosen = np.flatnonzero(coherence >= max(least, 1e-6))
     chosen = chosen[np.linspace(0, len(chosen) - 1, min(len(chosen), _MOST_TILES)).astype(int)]
-    matrices = spectra.transpose(0, 2, 1) @ spectra.conj() * (2 / frames.length / spectra.shape[1])
-    density = np.einsum("fpp->f", matrices).real.astype(float) / frames.sensors
-    return Tiles(
-        chosen // energies.shape[1],
-        energies.ravel()[chosen].astype(float),
-        vectors.reshape(-1, frames.sensors)[chosen],
-        density,
-        np.maximum(np.linalg.eigvalsh(matrices)[:, 0], 1e-7 * density + 1e-30),
+    cell, frame = np.divmod(chosen, len(energies))
+    rows = spectra.transpose(2, 1, 0)
+    matrices = (
+        rows
+        @ rows.conj().transpose(0, 2, 1)
+        * np.float64(2 * scale**2 / frames.length / len(spectra))
     )
+    density = np.einsum("fpp->f", matrices).real.astype(float) / frames.sensors
+    floor = np.maximum(np.linalg.eigvalsh(matrices)[:, 0], 1e-7 * density + 1e-30)
+    vectors = _main_directions(spectra, frame, cell)
+    return Tiles(cell, energies[frame, cell].astype(float), vectors, density, floor)
 
 
 @njit(cache=True, nogil=True, fastmath=True)
-def _main_directions(spectra: Complexes, energies: Floats) -> tuple[Complexes, Floats]:
-    """Return ``R z`` for each tile, with ``R`` summed over its eight neighbours and itself.
+def _coherence(spectra: Complexes, energies: Floats) -> Floats:
+    """Return the share of the energy of each tile's eight neighbours that lies along it."""
+    frames, sensors, cells = spectra.shape
+    along, around = np.zeros_like(energies), np.zeros_like(energies)
+    overlaps = np.empty(cells - 2, np.complex64)
+    for t in range(frames - 1):
+        for later, start in ((0, 2), (1, 0), (1, 1), (1, 2)):  # each pair of neighbours once
+            overlaps[:] = 0
+            for p in range(sensors):
+                own, other = spectra[t, p, 1:], spectra[t + later, p, start:]
+                for k in range(cells - 2):
+                    overlaps[k] += own[k].conjugate() * other[k]
+            for k in range(cells - 2):
+                power = overlaps[k].real * overlaps[k].real + overlaps[k].imag * overlaps[k].imag
+                both = energies[t, k + 1] * energies[t + later, k + start]
+                along[t, k + 1] += power
+                along[t + later, k + start] += power
+                around[t, k + 1] += both
+                around[t + later, k + start] += both
+    for t in range(frames):
+        for k in range(cells):
+            inner = 0 < t < frames - 1 and 1 < k < cells - 2 and around[t, k] > 0
+            along[t, k] = along[t, k] / around[t, k] if inner else 0
+    return along
 
-    Also return the share of the neighbours' energy that lies along ``z``.
-    """
-    cells, frames, sensors = spectra.shape
-    vectors, coherence = np.zeros_like(spectra), np.zeros((cells, frames), np.float32)
-    for cell in range(1, cells - 1):
-        for frame in range(1, frames - 1):
-            own, scale = spectra[cell, frame], 1 / (energies[cell, frame] + np.float32(1e-30))
-            along, around = np.float32(0), np.float32(1e-30)
-            for f in range(cell - 1, cell + 2):
-                for t in range(frame - 1, frame + 2):
-                    overlap = np.complex64(0)
-                    for p in range(sensors):
-                        overlap += spectra[f, t, p].conjugate() * own[p]
-                    overlap *= scale
-                    for p in range(sensors):
-                        vectors[cell, frame, p] += spectra[f, t, p] * overlap
-                    if f != cell or t != frame:
-                        along += overlap.real**2 + overlap.imag**2
-                        around += energies[f, t]
-            coherence[cell, frame] = along * energies[cell, frame] / around
-    return vectors, coherence
+
+@njit(cache=True, nogil=True, fastmath=True)
+def _main_directions(spectra: Complexes, frames: Indices, cells: Indices) -> Complexes:
+    """Return ``R z`` for these tiles, with ``R`` summed over each one's neighbours and itself."""
+    vectors = np.zeros((len(cells), spectra.shape[1]), np.complex64)
+    for i in range(len(cells)):
+        for t in range(frames[i] - 1, frames[i] + 2):
+            for k in range(cells[i] - 1, cells[i] + 2):
+                overlap = np.complex64(0)
+                for p in range(spectra.shape[1]):
+                    overlap += spectra[t, p, k].conjugate() * spectra[frames[i], p, cells[i]]
+                for p in range(spectra.shape[1]):
+                    vectors[i, p] += spectra[t, p, k] * overlap
+    return vectors

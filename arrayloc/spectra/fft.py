@@ -3,17 +3,39 @@
 Scaling is NumPy's. Plans are estimated, never measured: they run as fast and cost nothing to make.
 """
 
+import importlib.machinery
+import importlib.util
+import math
+import sys
 import threading
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
-import pyfftw
 
 from arrayloc.types import Complexes, Floats, Signal
 
 # Larger buffers would pin memory, and beside such a transform its planning is negligible.
 _LARGEST_KEPT = 2**20
+
+
+def _load_pyfftw() -> Any:
+    """Return pyFFTW's compiled core.
+
+    Importing the package also imports scipy.fftpack, and Dask where that is installed, for
+    interfaces that are not used here; that would be a third of a short command's time.
+    """
+    package = None if "pyfftw" in sys.modules else importlib.util.find_spec("pyfftw")
+    folders = package and package.submodule_search_locations
+    spec = importlib.machinery.PathFinder.find_spec("pyfftw.pyfftw", folders) if folders else None
+    if spec is None or spec.loader is None or sys.platform == "win32":  # there it finds the DLLs
+        return importlib.import_module("pyfftw")
+    core = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(core)
+    return core
+
+
+pyfftw = _load_pyfftw()
 
 
 def fast_length(length: int) -> int:
@@ -44,7 +66,7 @@ def irfft(values: Complexes, length: int) -> Floats:
 def _transform(kind: str, values: Signal, length: int) -> Signal:
     rows = values.shape[:-1]
     single = values.dtype in (np.float32, np.complex64)
-    planner = _kept_plan if np.prod(rows) * length <= _LARGEST_KEPT else _plan
+    planner = _kept_plan if math.prod(rows) * length <= _LARGEST_KEPT else _plan
     plan = planner(kind, rows, length, single, threading.get_ident())
     buffer = plan.input_array
     used = min(values.shape[-1], buffer.shape[-1])

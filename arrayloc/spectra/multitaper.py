@@ -3,12 +3,13 @@
 from functools import lru_cache
 
 import numpy as np
+from numba import njit
 from numpy.typing import ArrayLike
 
 from arrayloc.errors import InputError
 from arrayloc.spectra.fft import fft, ifft, irfft, rfft
 from arrayloc.spectra.tapers import Tapers, prolate_kernel, slepian_tapers, transition_orders
-from arrayloc.types import Floats, Signal
+from arrayloc.types import Complexes, Floats, Signal
 
 # The fast method drops tapers whose eigenvalue is this close to 0 or 1, or closer where the
 # leakage asked for is small. Eigenvalues are themselves good to about 1e-15.
@@ -123,8 +124,7 @@ def _weighted_power(samples: Signal, windows: Floats, weights: Floats) -> Floats
     power = np.zeros((*samples.shape[:-1], bins))
     for window, weight in zip(windows, weights, strict=True):
         if weight:
-            spectrum = transform(samples * window)
-            power += weight * (spectrum.real**2 + spectrum.imag**2)
+            _add_power(transform(samples * window).ravel(), weight, power.reshape(-1))
     return power
 
 
@@ -137,3 +137,9 @@ def _eigenvalue_weighted_power(samples: Signal, half_width: float) -> Floats:
         return 2 * fft(lags[..., :length] * kernel).real
     real_lags = irfft(np.abs(rfft(samples, 2 * length)) ** 2, 2 * length)
     return 2 * rfft(real_lags[..., :length] * kernel).real
+
+
+@njit(cache=True, nogil=True, fastmath=True)
+def _add_power(spectrum: Complexes, weight: float, power: Floats) -> None:
+    for k in range(len(power)):
+        power[k] += weight * (spectrum[k].real ** 2 + spectrum[k].imag ** 2)

@@ -68,15 +68,26 @@ def information(nulled: Complexes, vectors: Complexes, kinds: int, looks: float)
     nulled
         ``R^-1`` times `vectors`.
     """
-    cells, size = vectors.shape[:2]
-    overlaps = inner(vectors, nulled).reshape(cells, size // kinds, kinds, size // kinds, kinds)
-    # Parameter (l, i) changes R by u v^H + v u^H, with v = vectors[l, 0] and u = vectors[l, i].
-    crossed = np.einsum("flmj,flim->limj", overlaps[:, :, 0], overlaps[..., 0])
-    aligned = np.einsum("flm,flimj->limj", overlaps[:, :, 0, :, 0].conj(), overlaps)
-    scale = np.tile(np.append(0.5, np.ones(kinds - 1)), size // kinds)
-    return np.asarray(
-        2 * looks * (crossed + aligned).real.reshape(size, size) * np.outer(scale, scale)
-    )
+    scale = np.tile(np.append(0.5, np.ones(kinds - 1)), vectors.shape[1] // kinds)
+    overlaps = vectors.conj() @ nulled.transpose(0, 2, 1)
+    return np.asarray(2 * looks * _summed_products(overlaps, kinds) * np.outer(scale, scale))
+
+
+@njit(cache=True, nogil=True, fastmath=True)
+def _summed_products(overlaps: Complexes, kinds: int) -> Floats:
+    """Sum ``tr(R^-1 dR_i R^-1 dR_j) / 2`` over the cells.
+
+    Parameter ``i`` changes ``R`` by ``u v^H + v u^H``, where ``u`` is vector ``i`` and ``v`` the
+    first vector of its component.
+    """
+    size = overlaps.shape[1]
+    total, firsts = np.zeros((size, size)), np.arange(size) // kinds * kinds
+    for h in overlaps:
+        for i in range(size):
+            for j in range(size):
+                v, w = firsts[i], firsts[j]
+                total[i, j] += (h[v, j] * h[w, i] + h[v, w] * h[j, i]).real
+    return total
 
 
 @njit(cache=True, nogil=True, fastmath=True)
