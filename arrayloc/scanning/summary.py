@@ -55,7 +55,7 @@ def summarise(
         splinters.update(_splinters(before + links))
         before = links
     tracks = [
-        _track(links, file, start_time)
+        _track(_trimmed(links), file, start_time)
         for number, links in linked.items()
         if len(links) > 1 or number not in splinters
     ]
@@ -87,6 +87,19 @@ def _splinters(links: list[Link]) -> Iterator[int]:
             & ~(np.abs(turn(azimuth, azimuth[index])) > _SPLINTER_DEGREES)
         ):
             yield link.track
+
+
+def _trimmed(links: list[Link]) -> list[Link]:
+    """Return a track's links less a first or last that is only a splinter of its neighbour."""
+
+    def splinter(outer: Link, inner: Link) -> bool:
+        piece, whole = outer.detection.source, inner.detection.source
+        weak = piece.power_db <= whole.power_db - _SPLINTER_DB
+        return weak and piece.bandwidth < whole.bandwidth / 2
+
+    if len(links) > 1 and splinter(links[0], links[1]):
+        links = links[1:]
+    return links[:-1] if len(links) > 1 and splinter(links[-1], links[-2]) else links
 
 
 def _track(links: list[Link], file: str | None, start_time: datetime | None) -> Track:

@@ -1,12 +1,9 @@
 """Searches windows here, in local processes or on a Dask cluster, and returns them in order."""
 
-import multiprocessing
-import os
-import signal
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
+from concurrent.futures import BrokenExecutor
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass
 from functools import lru_cache, partial
@@ -15,6 +12,7 @@ from typing import Any
 from arrayloc.errors import ArraylocError, InputError
 from arrayloc.recording import Recording
 from arrayloc.scanning.inputs import OnDisk
+from arrayloc.scanning.processes import ProcessPool
 from arrayloc.scanning.sightings import Look, look_at
 from arrayloc.scanning.windows import Span
 from arrayloc.version import version
@@ -79,10 +77,9 @@ def _in_order(
 
 @contextmanager
 def _processes(count: int) -> Iterator[Workers]:
-    # A fork would copy open HDF5 files and the locks of running threads.
-    pool = ProcessPoolExecutor(count, multiprocessing.get_context("spawn"), _serve_parent)
+    pool = ProcessPool(count)
     try:
-        yield partial(_in_order, lambda job: pool.submit(run, job), lambda: count)
+        yield partial(_in_order, lambda job: pool.start(run, job), lambda: count)
     except BrokenExecutor:
         raise WorkerError(
             "a worker process died; if memory ran out, use fewer workers. In a script, call scan "
@@ -90,18 +87,6 @@ def _processes(count: int) -> Iterator[Workers]:
         ) from None
     finally:
         pool.shutdown(cancel_futures=True)
-
-
-def _serve_parent() -> None:
-    """Leave Ctrl-C to the parent, and end with it even if it is killed."""
-
-    def watch() -> None:
-        if parent := multiprocessing.parent_process():
-            parent.join()
-            os._exit(1)
-
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    threading.Thread(target=watch, daemon=True).start()
 
 
 @contextmanager

@@ -80,7 +80,7 @@ def test_another_emitter_gets_another_track(other):
 
 
 def test_without_bearings_a_tone_does_not_continue_a_wide_band():
-    assert numbers([[source()], [source(bandwidth=0.2)]]) == [[0], [1]]
+    assert numbers([[source(bandwidth=80)], [source(bandwidth=0.2)]]) == [[0], [1]]
 
 
 def test_a_jump_to_a_grating_lobe_is_undone():

@@ -1,0 +1,124 @@
+"""``arrayloc monitor``: watch an array live in the browser."""
+
+from functools import partial
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from arrayloc.cli.inputs import ReaderOptions, with_reader_options
+from arrayloc.cli.outputs import Overwrite, check_outputs
+from arrayloc.cli.prompts import ask
+from arrayloc.cli.quantities import degrees, seconds
+from arrayloc.cli.radio_options import RadioOptions, with_radio_options
+from arrayloc.cli.report import Heading
+from arrayloc.cli.search import SearchOptions, with_search_options
+from arrayloc.cli.watching import USUAL_HOST, USUAL_PORT, Host, Port, Watch, check_installed, watch
+from arrayloc.errors import InputError
+
+_FOR_DEVICES_TOO = {"array", "channels", "sample_rate", "center_frequency", "duration"}
+
+
+def _flag(metavar: str | None, help: str, panel: str | None, *names: str, **more: Any) -> Any:
+    return typer.Option(*names, metavar=metavar, help=help, rich_help_panel=panel, **more)
+
+
+def _station(metavar: str, help: str, **more: Any) -> Any:
+    return _flag(metavar, help, "The station, for doa.xml", **more)
+
+
+@with_search_options
+@with_reader_options
+@with_radio_options
+def monitor(
+    radio: RadioOptions,
+    reader: ReaderOptions,
+    search: SearchOptions,
+    files: Annotated[
+        list[Path] | None,
+        typer.Argument(metavar="[FILE...]", help="A recording to replay, in place of `--device`."),
+    ] = None,
+    output: Annotated[
+        Path | None, _flag("FILE", "Also record, to this HDF5 file.", None, "--output", "-o")
+    ] = None,
+    bits: Annotated[int, _flag("16|32", "Record 16-bit integers, or floats.", None)] = 32,
+    overwrite: Overwrite = False,
+    calibrate: Annotated[
+        bool, _flag(None, "First calibrate on a common reference.", None, "--calibrate")
+    ] = False,
+    calibrate_every: Annotated[
+        float | None, _flag("S", "Also calibrate after each S seconds.", None, parser=seconds)
+    ] = None,
+    heading: Heading = None,
+    window: Annotated[
+        float | None, _flag("S", "Seconds in a window; usually about 0.1.", None, parser=seconds)
+    ] = None,
+    max_gap: Annotated[
+        float | None, _flag("S", "Longest silence within a track; usually 3.", None, parser=seconds)
+    ] = None,
+    host: Host = USUAL_HOST,
+    port: Port = USUAL_PORT,
+    station: Annotated[str, _station("NAME", "Its name.")] = "arrayloc",
+    latitude: Annotated[float | None, _station("DEG", "North.", parser=degrees)] = None,
+    longitude: Annotated[float | None, _station("DEG", "East.", parser=degrees)] = None,
+) -> None:
+    """Watch a radio, or a recording at its own pace, in the browser.
+
+    `/api/sources` gives the sources as JSON, and `/doa.xml` the strongest as KrakenSDR does.
+    """
+    check_installed()
+    from arrayloc.monitor.board import Station
+    from arrayloc.monitor.sources import replay
+    from arrayloc.reading import source_files
+    from arrayloc.views.records import Provenance
+
+    calibrate = calibrate or calibrate_every is not None
+    _check_source(files, radio, reader, calibrate=calibrate)
+    _check_position(latitude, longitude)
+    if calibrate_every is not None and radio.reference_switch is None:
+        raise InputError("--calibrate-every needs a --reference-switch that turns the reference on")
+    if output is None and bits != 32:
+        raise InputError("--bits has no effect without --output")
+    if output is not None and output.suffix.lower() not in (".h5", ".hdf5", ".hdf"):
+        raise InputError(f"monitor records HDF5, so end {output} with .h5; `convert` makes others")
+    inputs = [*radio.inputs(), *(source_files(files) if files else []), search.calibration]
+    check_outputs(output, overwrite=overwrite, inputs=inputs)
+
+    name = ", ".join(map(str, files or radio.device or ()))
+    options = reader.given() | search.keywords() | {"heading": heading, "window": window}
+    flags = Watch(
+        Provenance(name, options),
+        Station(station, latitude, longitude, heading),
+        host,
+        port,
+        search=search.keywords(),
+        window=window,
+        max_gap=max_gap,
+        duration=None if files else reader.duration,
+        output=output,
+        bits=bits,
+        overwrite=overwrite,
+        calibrate=calibrate,
+        calibrate_every=calibrate_every,
+        ask=None if radio.reference_switch else ask,
+    )
+    watch(partial(replay, reader.read(files)) if files else partial(radio.open, paced=True), flags)
+
+
+def _check_source(
+    files: list[Path] | None, radio: RadioOptions, reader: ReaderOptions, *, calibrate: bool
+) -> None:
+    if bool(files) == bool(radio.device):
+        raise InputError("give either a FILE to replay or a --device, such as --device soapy")
+    if files and (unused := radio.device_flags() + ["--calibrate"] * calibrate):
+        raise InputError(f"{unused[0]} applies to a --device, not to a file; leave it out")
+    if not files and (unused := sorted(reader.given().keys() - _FOR_DEVICES_TOO)):
+        flag = unused[0].replace("_", "-")
+        raise InputError(f"--{flag} applies to a file, not to a --device; leave it out")
+
+
+def _check_position(latitude: float | None, longitude: float | None) -> None:
+    if (latitude is None) != (longitude is None):
+        raise InputError("give both --latitude and --longitude, or neither")
+    if abs(latitude or 0) > 90 or abs(longitude or 0) > 180:
+        raise InputError("--latitude runs from -90 to 90, and --longitude from -180 to 180")

@@ -1,0 +1,121 @@
+"""Searches live windows in a process of its own, so that no search can hold up the recording."""
+
+import os
+import signal
+from collections.abc import Mapping
+from concurrent.futures import BrokenExecutor
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from arrayloc.calibration.choosing import choose, stored_calibration
+from arrayloc.errors import ArraylocError
+from arrayloc.recording import Recording
+from arrayloc.scanning.processes import ProcessPool
+from arrayloc.scanning.sightings import Look, look_at
+from arrayloc.simulation.files import DEMO
+from arrayloc.simulation.render import simulate
+from arrayloc.types import Floats, Interval
+from arrayloc.views.waterfall import frame_densities
+
+_ROWS, _BINS = 4, 512  # of the waterfall, at most, for each window
+_NICENESS = 5  # the recording comes first when the cores are all busy
+
+
+@dataclass(frozen=True, eq=False)
+class Analysis:
+    """One window's sources and its strip of the waterfall.
+
+    Attributes
+    ----------
+    density, frequencies
+        Power per hertz, (rows, bins) with the earliest row first, and the hertz that it spans.
+    calibration_age
+        Seconds since the calibration in force was made: None without one, NaN if it has no date.
+    """
+
+    look: Look
+    density: Floats
+    frequencies: Interval
+    calibration_age: float | None
+
+
+class Analyst:
+    """The worker process, and the options of `localize` that it searches with."""
+
+    def __init__(self, search: Mapping[str, Any]) -> None:
+        self._search = search
+        self._closed = False
+        self._start()
+
+    def warm_up(self) -> None:
+        """Wait until the kernels are loaded, which would otherwise cost the first windows."""
+        self._pool.start(_warm_up).result()
+
+    def analyse(self, window: Recording, start: float) -> Analysis:
+        """Search a window that begins at `start` seconds. A worker that dies is replaced."""
+        try:
+            return self._pool.start(_analyse, window, start, self._search).result()
+        except BrokenExecutor:
+            if not self._closed:
+                self._start()
+            raise ArraylocError("the analysis process died, and was started again") from None
+
+    def close(self) -> None:
+        """End the worker, even in the middle of a search."""
+        if not self._closed:
+            self._closed = True
+            with suppress(OSError):
+                os.kill(self._worker, signal.SIGTERM)
+            self._pool.shutdown(cancel_futures=True)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def _start(self) -> None:
+        self._pool = ProcessPool(1)
+        self._worker = self._pool.start(os.getpid).result()
+        if hasattr(os, "setpriority"):
+            with suppress(OSError):
+                os.setpriority(os.PRIO_PROCESS, self._worker, _NICENESS)
+
+
+def _warm_up() -> None:
+    _analyse(simulate(DEMO), 0.0, {})
+
+
+def _analyse(window: Recording, start: float, search: Mapping[str, Any]) -> Analysis:
+    look = look_at(window, start, search)
+    density, frequencies = _strip(window, search.get("band"))
+    return Analysis(look, density, frequencies, _calibration_age(window, search.get("calibration")))
+
+
+def _strip(window: Recording, band: Interval | None) -> tuple[Floats, Interval]:
+    """Return a few spectra of a window, one after another, and the hertz that they span."""
+    samples, rate = np.asarray(window.samples[:, :]), window.sample_rate
+    bottom = window.center_frequency - rate / 2 * (samples.dtype.kind == "c")
+    low, high = band or (-np.inf, np.inf)
+    low, high = max(low, bottom), min(high, window.center_frequency + rate / 2)
+    length = 1 << int(np.log2(min(_BINS * rate / (high - low), samples.shape[1] / _ROWS)))
+    density = frame_densities(samples, length, rate)
+    first, last = int((low - bottom) / rate * length), int(np.ceil((high - bottom) / rate * length))
+    rows = [frames[:, first:last].mean(axis=0) for frames in np.array_split(density, _ROWS)]
+    edges = bottom + (np.array([first, first + len(rows[0])]) - 0.5) * rate / length
+    return np.array(rows), (float(edges[0]), float(edges[1]))
+
+
+def _calibration_age(window: Recording, given: Any) -> float | None:
+    """Return the age of the recording's own calibration, or else of the one given."""
+    for calibration in (stored_calibration(window), given):
+        if calibration is not None:
+            with suppress(ArraylocError):
+                made = choose(calibration, window, 0)[0].conditions.time
+                if made is None or window.start_time is None:
+                    return np.nan
+                return (window.start_time - made).total_seconds()
+    return None
