@@ -1,10 +1,11 @@
 """Chooses the route for a recording, and hands its findings back on the recording's own terms."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from arrayloc.arrays.array import Array
+from arrayloc.arrays.plausibility import geometry_warnings
 from arrayloc.errors import InputError
 from arrayloc.measurements import Measurements
 from arrayloc.pursuit.findings import Findings
@@ -12,7 +13,7 @@ from arrayloc.pursuit.loop import MOST_SOURCES
 from arrayloc.pursuit.options import Options
 from arrayloc.pursuit.routes import Task, pursue_stream, pursue_tiles, pursue_window
 from arrayloc.pursuit.stream import Stream, frame_length
-from arrayloc.pursuit.tiles import tile_length
+from arrayloc.pursuit.tiles import activity_of, tile_length
 from arrayloc.pursuit.window import TAPER_BINS, TAPER_LEAKAGE, Window
 from arrayloc.recording import Recording
 from arrayloc.results import Result
@@ -27,7 +28,7 @@ from arrayloc.units import format_hertz
 LONGEST_WINDOW = 2**15
 LARGEST_WINDOW = 2**18  # samples of all the sensors
 # Missing samples can be solved for only in a window, which is then worth its cost for longer.
-LARGEST_GAPPY_WINDOW = 2**21
+LARGEST_GAPPY_WINDOW = 2**19
 
 
 def from_recording(recording: Recording, options: Options) -> Result:
@@ -35,14 +36,20 @@ def from_recording(recording: Recording, options: Options) -> Result:
     screened = screen(recording)
     warnings = list(screened.warnings)
     rate, carrier = recording.sample_rate, recording.center_frequency
+    warnings += geometry_warnings(recording.array, sample_rate=rate, center_frequency=carrier)
     _check_band(options, rate, carrier, screened.real, warnings)
     task = Task(options, _usable_array(recording.array, screened, options, warnings))
-    if (findings := _from_tiles(screened, task)) is not None:
-        return _result(findings, options, warnings, _InRecording(findings, screened, 0))
+    stream = _tile_stream(screened, task)
+    activity = stream and activity_of(stream, options.band)
+    if stream and activity and task.array:
+        findings = pursue_tiles(stream, activity, recording.samples.shape[1], task)
+        if findings is not None:
+            return _result(findings, options, warnings, _InRecording(findings, screened, 0))
+    elif activity and (options.n_sources or 1) == 1:
+        task = replace(task, activity=activity)
 
     (start, stop), sensors = screened.runs[0], len(screened.channels)
     size = (stop - start) * sensors
-
     exact = len(screened.runs) == 1 and size <= LARGEST_GAPPY_WINDOW
     observed = screened.observed(start, stop) if exact else None
     if exact and (
@@ -56,6 +63,7 @@ def from_recording(recording: Recording, options: Options) -> Result:
         sensing = Everything() if observed is None else Subset(observed)
         findings = pursue_window(_window(samples, sensing, stop - start, recording, task), task)
     else:
+        screened = screened.between_gaps(warnings)
         stream = Stream(_frames(screened, task, warnings), rate, carrier)
         findings, start = pursue_stream(stream, recording.samples.shape[1], task), 0
     return _result(findings, options, warnings, _InRecording(findings, screened, start))
@@ -94,19 +102,23 @@ def _result(
     return Result(findings.sources, warnings + findings.warnings, findings.spectrum, separation)
 
 
-def _from_tiles(screened: Screened, task: Task) -> Findings | None:
-    """Try sound from an array as talkers, unless the options ask for the paper's own method."""
+def _tile_stream(screened: Screened, task: Task) -> Stream | None:
+    """Return frames in which to look for talkers in sound, unless the options ask for the paper's own method."""
     options, recording = task.options, screened.recording
     by_the_paper = (options.model, options.dictionary) != ("coupled", "slepian") or any(
         (options.resolution, options.leakage, options.ridge, options.spacing)
     )
-    if task.array is None or not screened.real or recording.observed is not None or by_the_paper:
+    if not screened.real or recording.observed is not None or by_the_paper:
         return None
     total = sum(stop - start for start, stop in screened.runs)
-    length = tile_length(total, task.array.aperture / task.array.speed * recording.sample_rate)
-    frames = Frames(screened.read, screened.runs, len(screened.channels), length, real=True)
-    stream = Stream(frames, recording.sample_rate, recording.center_frequency)
-    return pursue_tiles(stream, recording.samples.shape[1], task)
+    length = tile_length(total, _crossing_time(task) * recording.sample_rate)
+    sensors, level = len(screened.channels), screened.level
+    frames = Frames(screened.read, screened.runs, sensors, length, real=True, level=level)
+    return Stream(frames, recording.sample_rate, recording.center_frequency)
+
+
+def _crossing_time(task: Task) -> float:
+    return task.array.aperture / task.array.speed if task.array else 0.0
 
 
 def _window(
@@ -134,7 +146,7 @@ def _frames(screened: Screened, task: Task, warnings: list[str]) -> Frames:
     time_bandwidth = (
         (3.3 - np.log(options.leakage)) / (2 * np.pi) if options.leakage else TIME_BANDWIDTH
     )
-    delay = task.array.aperture / task.array.speed * rate if task.array else 0.0
+    delay = _crossing_time(task) * rate
     wanted = 2 * time_bandwidth * rate / options.resolution if options.resolution else None
     sensors = len(screened.channels)
     length = frame_length(int(typical), int(lengths.sum()), sensors, delay, wanted)
@@ -142,13 +154,10 @@ def _frames(screened: Screened, task: Task, warnings: list[str]) -> Frames:
         warnings.append(
             f"{skipped} samples lie in segments shorter than {length}, and are left out."
         )
-    if screened.recording.observed is not None:
-        warnings.append(
-            "In a recording this long, or in several segments, unobserved samples count as zero, "
-            "which raises the floor; to solve for them, analyse a shorter stretch or use scan."
-        )
     taper = time_bandwidth if options.dictionary == "slepian" else 0.0
-    return Frames(screened.read, screened.runs, sensors, length, screened.real, taper)
+    return Frames(
+        screened.read, screened.runs, sensors, length, screened.real, taper, screened.level
+    )
 
 
 def _check_band(
@@ -180,6 +189,10 @@ def _usable_array(
             warnings.append(
                 "Complex samples have no centre frequency, so 0 Hz is taken; if they were tuned, "
                 "the directions are wrong until it is given."
+            )
+        if recording.settings.get("alignment") == "none":
+            warnings.append(
+                "The channels were captured unaligned, so directions need a calibration."
             )
     return _directional(array, options, warnings)
 

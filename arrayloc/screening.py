@@ -1,6 +1,6 @@
 """Checks on the samples before they are analysed, and the choice of what to analyse."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -13,6 +13,8 @@ FEWEST_SAMPLES = 64
 MOST_SENSORS = 256
 
 _PROBES, _PROBE_LENGTH = 16, 2048  # stretches that are looked at for levels and clipping
+_BLOCK = 2**20
+_SHORTEST_STRETCH = 512  # between gaps, that is worth cutting into frames
 _CLIPPED_SHARE = 1e-3
 _FEWEST_CLIPPED = 8  # coarse quantisation puts a few samples on the largest value by chance
 _DEAD_POWER = 1e-3  # of the median channel's
@@ -28,12 +30,15 @@ class Screened:
         Those that are not dead.
     runs
         Start and stop of each unbroken run, less references and those tuned elsewhere.
+    level
+        The samples' rough size.
     """
 
     recording: Recording
     channels: Indices
     runs: list[tuple[int, int]]
     warnings: list[str]
+    level: float = 1.0
 
     @property
     def real(self) -> bool:
@@ -61,6 +66,35 @@ class Screened:
                 "mark such samples with Recording(observed=...), or --unobserved nan"
             )
         return samples
+
+    def between_gaps(self, warnings: list[str]) -> "Screened":
+        """Return the stretches in which every sample was observed, if they are most of the runs.
+
+        This is for recordings too long to solve for the missing samples. It adds to `warnings`.
+        """
+        whole: list[tuple[int, int]] = []
+        for start, stop in self.runs if self.recording.observed is not None else []:
+            last_gap = start - 1
+            for first in range(start, stop, _BLOCK):
+                mask = self.observed(first, min(first + _BLOCK, stop))
+                missing = np.zeros(0, bool) if mask is None else ~mask.all(axis=0)
+                gaps = np.append(last_gap, first + np.flatnonzero(missing))
+                long = np.flatnonzero(np.diff(gaps) > _SHORTEST_STRETCH)
+                whole += zip((gaps[long] + 1).tolist(), gaps[long + 1].tolist(), strict=True)
+                last_gap = int(gaps[-1])
+            if stop - last_gap > min(_SHORTEST_STRETCH, stop - start):
+                whole.append((last_gap + 1, stop))
+        if self.recording.observed is None or whole == self.runs:
+            return self
+        kept = sum(stop - start for start, stop in whole) / sum(b - a for a, b in self.runs)
+        advice = "to solve for the missing samples, analyse a shorter stretch."
+        if kept < 0.5:
+            warnings.append(f"Unobserved samples count as zero, which raises the floor; {advice}")
+            return self
+        warnings.append(
+            f"The {kept:.1%} of the recording that lies between gaps was used; {advice}"
+        )
+        return replace(self, runs=whole)
 
     @cached_property
     def _rows(self) -> Indices | slice:
@@ -103,7 +137,7 @@ def screen(recording: Recording) -> Screened:
             f"{_channels(clipped)} clipped in up to {share:.1%} of the samples, which can add false "
             "sources; lower the gain, or use --unobserved clipped."
         )
-    return Screened(recording, np.flatnonzero(~dead), runs, warnings)
+    return Screened(recording, np.flatnonzero(~dead), runs, warnings, float(parts.max()) or 1.0)
 
 
 def _runs(recording: Recording) -> tuple[list[tuple[int, int]], list[str]]:

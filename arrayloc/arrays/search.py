@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numba import njit
 
 from arrayloc.arrays.array import Array, toward, turn
+from arrayloc.jit import kernel
 from arrayloc.types import Complexes, Floats, Interval, Mask
 
 Direction = tuple[float, float]  # azimuth and elevation, degrees
@@ -212,7 +212,7 @@ def _midpoints(low: float, high: float, step: float) -> Floats:
     return low + (np.arange(parts) + 0.5) * (high - low) / parts
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@kernel
 def _plane_wave(frequencies: Floats, leads: Floats) -> Complexes:
     """Return ``exp(2j pi f leads[0])`` and its slopes, by one product where `f` steps evenly."""
     kinds, sensors = leads.shape

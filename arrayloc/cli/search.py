@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
+from arrayloc.cli.compiling import announce_compiling
 from arrayloc.cli.groups import flag_group
 from arrayloc.cli.quantities import Range, degrees_range, hertz, hertz_range
 
@@ -86,6 +87,7 @@ class SearchOptions:
         """Search a recording as the flags say."""
         from arrayloc.analysis import localize
 
+        announce_compiling()
         return localize(recording, **self.keywords())
 
 

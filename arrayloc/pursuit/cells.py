@@ -26,6 +26,8 @@ class Cells:
         Mean square of the samples that a density of 1 in one cell accounts for.
     blur
         Width in hertz over which a cell mixes its neighbours' responses, rms.
+    continued
+        (2 * cells, channels): for one window, the spectrum of its continuation to twice the length.
     """
 
     frequencies: Floats
@@ -33,6 +35,7 @@ class Cells:
     looks: float
     weight: float
     blur: float = 0.0
+    continued: Complexes | None = None
 
     def __len__(self) -> int:
         return len(self.frequencies)

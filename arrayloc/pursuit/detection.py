@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 
+from arrayloc.jit import kernel
 from arrayloc.types import Floats, Indices
 
 # The floor counts as this many independent values. One sensor has nothing else to go by, and
@@ -75,7 +75,7 @@ def windows(cells: int, narrowest: int) -> tuple[Indices, Indices]:
         width = min(max(3 * width // 2, 2 * width if width < 8 else 0), cells)
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@kernel
 def _best_beams(beams: Floats, starts: Indices, stops: Indices) -> tuple[Floats, Indices]:
     sums = np.zeros((len(beams) + 1, beams.shape[1]))
     for cell in range(len(beams)):
@@ -92,7 +92,7 @@ def _best_beams(beams: Floats, starts: Indices, stops: Indices) -> tuple[Floats,
     return peaks, best
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@kernel
 def _gains(
     peaks: Floats,
     totals: Floats,

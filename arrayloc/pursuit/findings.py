@@ -7,6 +7,7 @@ import numpy as np
 
 from arrayloc.pursuit.bearings import Bearing, assess
 from arrayloc.pursuit.field import Emitter, Field
+from arrayloc.pursuit.narrow import measure_narrow
 from arrayloc.pursuit.profile import occupied_band
 from arrayloc.results import Source, Spectrum
 from arrayloc.types import Floats, Signal
@@ -15,7 +16,9 @@ DC_SPIKE = (
     "There is a spike at the centre frequency, which is taken for the receiver's own DC offset "
     "and not listed; if it is a carrier, use keep_dc (--keep-dc)."
 )
+DRIFT = "The spectrum rises toward 0 Hz, which is taken for drift and not listed; keep_dc (--keep-dc) lists it."
 INSIGNIFICANT = "is no stronger than noise, or an echo of another source, could be"
+_LINE_WIDTH = 3.0  # cells; narrower than this, a band has no edges to find
 _QUANTILES = np.array([0.1, 0.3, 0.5, 0.7, 0.9])
 
 
@@ -68,16 +71,24 @@ def spectrum_of(field: Field) -> Spectrum:
     return Spectrum(cells.frequencies[span], density[span], per_hertz * field.floor[span])
 
 
-def describe(field: Field, emitter: Emitter, others: list[Emitter]) -> tuple[Source, list[str]]:
-    """Return an emitter as a source, and the doubts about it."""
+def describe(
+    field: Field, emitter: Emitter, others: list[Emitter], noise: Floats
+) -> tuple[Source, list[str]]:
+    """Return an emitter as a source, and the doubts about it; `noise` is (cells,) densities."""
     cells = field.cells
     low, high = occupied_band(field, emitter, others)
     band = slice(max(round(low + 0.5), 0), min(round(high + 0.5), len(cells)))
-    snr = emitter.density.sum() / (high - low) / field.floor[band].mean()
+    total = float(emitter.density.sum())
+    if narrow := measure_narrow(field, emitter, others):
+        total = narrow.total
+        if narrow.width < _LINE_WIDTH:
+            half = max(narrow.width, 1) / 2
+            low, high = narrow.centre - half, narrow.centre + half
+    snr = total / (high - low) / noise[band].mean()
     source = Source(
         frequency=float(cells.frequencies[0] + cells.spacing * (low + high) / 2),
         bandwidth=float(cells.spacing * (high - low)),
-        power_db=float(10 * np.log10(emitter.power)),
+        power_db=float(10 * np.log10(total * cells.weight)),
         snr_db=float(10 * np.log10(snr)),
     )
     doubts = [] if emitter.evidence > 0 else [INSIGNIFICANT]
@@ -117,9 +128,10 @@ def with_bearing(source: Source, bearing: Bearing) -> Source:
     )
 
 
-def numbered(described: list[tuple[Source, list[str]]]) -> tuple[list[Source], list[str]]:
-    """Return the sources, and their doubts as sentences that name them."""
-    warnings = [
-        f"Source {i} {doubt}." for i, (_, doubts) in enumerate(described) for doubt in doubts
-    ]
-    return [source for source, _ in described], warnings
+def numbered(
+    described: list[tuple[Source, list[str]]],
+) -> tuple[list[Source], list[str], list[int]]:
+    """Return the sources strongest first, their doubts as sentences that name them, and the order."""
+    order = sorted(range(len(described)), key=lambda i: -described[i][0].power_db)
+    doubts = [f"Source {n} {doubt}." for n, i in enumerate(order) for doubt in described[i][1]]
+    return [described[i][0] for i in order], doubts, order

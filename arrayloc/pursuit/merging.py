@@ -1,12 +1,13 @@
 """When two emitters of the model are one source."""
 
 from dataclasses import replace
-from itertools import combinations
+from itertools import combinations, pairwise
 
 import numpy as np
 
 from arrayloc.pursuit.field import Emitter, Field, joint_span
 from arrayloc.pursuit.profile import NOTCH, VALLEY, without_skirts
+from arrayloc.pursuit.tiles import Activity
 from arrayloc.types import Floats
 
 # Nats that two directions must gain over one: four sigma.
@@ -18,13 +19,19 @@ _RIPPLE = 0.002
 _SHARP, _FADING = 0.03, 0.1
 
 
-def merge_pair(field: Field, emitters: list[Emitter], spacing: float) -> list[Emitter] | None:
+def merge_pair(
+    field: Field, emitters: list[Emitter], spacing: float, activity: Activity | None
+) -> list[Emitter] | None:
     """Return `emitters` with one pair made one, which comes last; None if all are distinct.
 
-    Emitters whose centres lie within `spacing` cells count as adjoining.
+    Emitters whose centres lie within `spacing` cells count as adjoining, and so do those that
+    come and go in `activity`.
     """
     ordered = sorted(emitters, key=lambda emitter: emitter.start)
     pairs = [pair for pair in combinations(ordered, 2) if _adjoin(*pair, spacing)]
+    if activity:
+        hertz = field.cells.frequencies
+        pairs += pairwise(e for e in ordered if activity.varies(hertz[e.start], hertz[e.stop - 1]))
     for lower, upper in pairs + _across_fades(field, ordered):
         if _same_direction(field, lower, upper):
             span = joint_span([lower, upper])

@@ -9,31 +9,44 @@ from arrayloc.arrays.search import Search
 from arrayloc.errors import InputError
 from arrayloc.pursuit.cells import Cells, sensor_weights
 from arrayloc.pursuit.field import Emitter, Field
-from arrayloc.pursuit.findings import DC_SPIKE, Findings, describe, numbered, silence, spectrum_of
+from arrayloc.pursuit.findings import (
+    DC_SPIKE,
+    DRIFT,
+    Findings,
+    describe,
+    numbered,
+    silence,
+    spectrum_of,
+)
 from arrayloc.pursuit.loop import pursue
 from arrayloc.pursuit.noise import estimate_floor
 from arrayloc.pursuit.options import Options
 from arrayloc.pursuit.scan import Scanner
 from arrayloc.pursuit.separation import StreamSeparation, WindowSeparation
+from arrayloc.pursuit.sparse import Room, SparseModel
 from arrayloc.pursuit.steady import Route, SteadyModel
 from arrayloc.pursuit.stream import Stream
-from arrayloc.pursuit.window import Window
-from arrayloc.pursuit.sparse import Room, SparseModel
 from arrayloc.pursuit.talkers import TalkerSeparation, describe_talkers
-from arrayloc.pursuit.tiles import LEAST_CELLS, coherent_tiles
+from arrayloc.pursuit.tiles import Activity, coherent_tiles
+from arrayloc.pursuit.window import Window
 from arrayloc.results import Spectrum
 from arrayloc.types import Floats, Interval
 from arrayloc.units import format_hertz
 
+_ROUNDING = 1e-9  # of a constant's power: all that is left of it in single precision
 _TALKERS_ELEVATION = (-55.0, 55.0)
 
 
 @dataclass(frozen=True, eq=False)
 class Task:
-    """What to look for, and with which array; None for no directions."""
+    """What to look for, and with which array; None for no directions.
+
+    `activity` is set for sound that comes and goes, if there is no array to tell its sources apart.
+    """
 
     options: Options
     array: Array | None
+    activity: Activity | None = None
 
     @property
     def centroid(self) -> Floats:
@@ -69,13 +82,13 @@ class Task:
 def pursue_window(window: Window, task: Task) -> Findings:
     """Find the sources in one window."""
     options = task.options
-    spike = False
+    spike, before = False, np.abs(window.measurements).max()
     if not options.keep_dc and not window.sensing.white:
         window, spike = window.without_offset()
-    if not window.measurements.any():
+    if np.abs(window.measurements).max() <= 1e-13 * before:
         sensors = window.eigenspectra.shape[2]
         return silence(window.frequencies(window.bins), sensors, window.frame.length, spike)
-    weights = None
+    window, weights = window.with_noise(), None
     if window.complete and window.spatial:
         weights = sensor_weights(np.mean(np.abs(window.eigenspectra) ** 2, axis=1).T, 0.25)
     if weights is not None:
@@ -90,8 +103,10 @@ def pursue_stream(stream: Stream, length: int, task: Task) -> Findings:
     """Find the sources in the frames of a recording of `length` samples."""
     spectra = stream.frames.cross_spectra(keep_offset=task.options.keep_dc)
     powers = np.einsum("fpp->pf", spectra.matrices).real
-    spike = not stream.frames.real and bool(spectra.offset > 2 * powers[:, 0].sum())
-    if not powers.any():
+    spike = not stream.frames.real and bool(
+        spectra.offset * stream.frames.length > 4 * powers[:, 0].sum()
+    )
+    if powers.mean(axis=1).sum() <= _ROUNDING * spectra.offset:
         return silence(stream.frequencies, len(powers), length, spike)
     weights = sensor_weights(powers[:, stream.bins], spectra.looks) if task.array else None
     scale = np.ones(len(powers)) if weights is None else weights
@@ -103,16 +118,11 @@ def pursue_stream(stream: Stream, length: int, task: Task) -> Findings:
     return _findings(model, emitters, listed, spike, separation, weights)
 
 
-def pursue_tiles(stream: Stream, length: int, task: Task) -> Findings | None:
-    """Find the sources of a sound that comes and goes; None if it is not of that kind."""
+def pursue_tiles(stream: Stream, activity: Activity, length: int, task: Task) -> Findings | None:
+    """Find the sources of a sound that comes and goes; None if none is significant."""
     search, options = task.search(), task.options
     assert search is not None
-    low, high = options.band or (-np.inf, np.inf)
-    if np.sum((stream.frequencies >= low) & (stream.frequencies <= high)) < LEAST_CELLS:
-        return None
-    searched = task.searched(stream.frequencies)
-    if (tiles := coherent_tiles(stream, searched)) is None:
-        return None
+    searched, tiles = task.searched(stream.frequencies), coherent_tiles(activity)
     # Talkers are seldom level with the array, and a wrong elevation turns into ghosts in azimuth.
     free = replace(search, elevation=_TALKERS_ELEVATION)
     level = options.elevation is None and search.normal is None
@@ -122,8 +132,7 @@ def pursue_tiles(stream: Stream, length: int, task: Task) -> Findings | None:
     if not talkers:
         return None
     described = describe_talkers(model, talkers, search, 2 / stream.frames.length)
-    order = np.argsort([-source.power_db for source, _ in described])
-    sources, doubts = numbered([described[i] for i in order])
+    sources, doubts, order = numbered(described)
     per_hertz = 2 / stream.sample_rate
     spectrum = Spectrum(model.room.frequencies, per_hertz * tiles.density, per_hertz * tiles.floor)
     ordered = [talkers[i] for i in order]
@@ -152,7 +161,7 @@ def _pursue(
     scanner = Scanner(field, options.false_alarm, narrowest, spacing)
     dc_cell = round((carrier - cells.frequencies[0]) / cells.spacing)
     model = SteadyModel(
-        route, field, scanner, spacing, None if options.keep_dc or dc_cell < 0 else dc_cell
+        route, field, scanner, spacing, None if options.keep_dc else dc_cell, task.activity
     )
     emitters = pursue(model, options.n_sources, options.method)
     listed = sum(emitter.listed for emitter in emitters)
@@ -168,10 +177,16 @@ def _findings(
     weights: Floats | None,
 ) -> Findings:
     field = model.field
-    sources, doubts = numbered(
-        [describe(field, emitters[i], emitters[:i] + emitters[i + 1 :]) for i in range(listed)]
-    )
-    warnings = [DC_SPIKE] if spike or any(map(model.is_dc_spike, emitters)) else []
+    noise = model.route.noise(field, emitters)
+    described = [
+        describe(field, each, emitters[:i] + emitters[i + 1 :], noise)
+        for i, each in enumerate(emitters[:listed])
+    ]
+    sources, doubts, order = numbered(described)
+    emitters[:listed] = [emitters[i] for i in order]  # which `separation` shares
+    warnings = []
+    if spike or any(map(model.is_dc_spike, emitters)):
+        warnings.append(DRIFT if model.dc_cell == -1 else DC_SPIKE)
     if model.scanner.coarse:
         warnings.append(
             "The array is too many wavelengths across to search every direction at the highest "

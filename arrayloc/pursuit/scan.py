@@ -1,9 +1,9 @@
 """The proxy: what is left in every band and beam once the sources found are nulled."""
 
 import numpy as np
-from numba import njit
 
 from arrayloc.arrays.search import PHASE_STEP, Search
+from arrayloc.jit import kernel
 from arrayloc.pursuit.detection import Detector, windows
 from arrayloc.pursuit.field import Emitter, Field
 from arrayloc.spectra.bands import pick_peaks
@@ -120,7 +120,7 @@ class Scanner:
         return power
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@kernel
 def _add_power(beams: Complexes, power: Floats) -> None:
     for cell in range(beams.shape[0]):
         for row in range(beams.shape[1]):

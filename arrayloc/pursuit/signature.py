@@ -56,6 +56,18 @@ def adapt(field: Field, emitter: Emitter, others: list[Emitter], *, grow: bool) 
     return best
 
 
+def dominance(field: Field, emitter: Emitter) -> float:
+    """Return the first eigenvalue in its band over the second, whatever its wavefront is like."""
+    response = field.response(emitter, field.cells.frequencies[emitter.span])[:, 0]
+    rows = (field.white[emitter.span] * np.exp(-1j * np.angle(response))).reshape(
+        -1, field.cells.sensors
+    )
+    second, first = np.linalg.eigvalsh(rows.T @ rows.conj())[-2:]
+    return (
+        float(first / max(second, 1e-12 * first)) if len(rows) >= 2 * field.cells.sensors else 1.0
+    )
+
+
 def _score(
     field: Field, emitter: Emitter, others: list[Emitter], basis: Floats
 ) -> tuple[Complexes, Complexes]:

@@ -9,10 +9,10 @@ from collections.abc import Hashable
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numba import njit
 
 from arrayloc.arrays.array import toward
 from arrayloc.arrays.search import Direction, Search
+from arrayloc.jit import kernel
 from arrayloc.pursuit.tiles import Tiles
 from arrayloc.types import Complexes, Floats, Indices, Mask
 
@@ -220,7 +220,7 @@ def _fitted_shares(ratios: Floats, shares: Floats) -> Floats:
     return shares
 
 
-@njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
+@kernel
 def _angular_ratios(
     white: Complexes, cells: Indices, heard: Complexes, spreads: Floats, ratios: Floats
 ) -> None:

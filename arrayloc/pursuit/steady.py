@@ -5,22 +5,23 @@ from typing import Protocol
 
 import numpy as np
 
+from arrayloc.pursuit.artefacts import at_carrier, is_spill
 from arrayloc.pursuit.cells import Cells
 from arrayloc.pursuit.field import Emitter, Field, overlapping_groups
 from arrayloc.pursuit.merging import merge_pair
 from arrayloc.pursuit.noise import estimate_floor
 from arrayloc.pursuit.profile import Beam, reshape
 from arrayloc.pursuit.scan import Scanner
-from arrayloc.pursuit.signature import adapt
+from arrayloc.pursuit.signature import adapt, dominance
 from arrayloc.pursuit.steering import steer
+from arrayloc.pursuit.tiles import Activity
+from arrayloc.types import Floats
 
 _MOST_ROUNDS = 6
 _ROUGH, _FINE = 0.5, 0.01  # nats left on the table while searching, and at the end
 # Changes in the log of the floor that call for another round: in the ridge of a solve, and in
 # the weights of the other estimates, which hardly mind.
 _RIDGE_MOVED, _FLOOR_MOVED = 0.4, 3.0
-_DC_CELLS = 6  # a receiver's own spike lies within this many cells of the carrier
-_FLICKER_WIDTH, _FLICKER_SNR = 0.005, 10.0  # share of the spectrum, and ratio: at most
 # SNR in its beam above which an emitter's waveform is known well enough for any misfit to be
 # put down to it, and not to other weak sources.
 _CLEAR = 3.0
@@ -33,6 +34,9 @@ class Route(Protocol):
     def refit(self, field: Field, emitters: list[Emitter]) -> Cells | None:
         """Return the cells with the leakage of `emitters` taken out, or None if it is no matter."""
 
+    def noise(self, field: Field, emitters: list[Emitter]) -> Floats:
+        """Return the density, (cells,), of the part of the floor that is the sensors' noise."""
+
 
 @dataclass
 class SteadyModel:
@@ -44,6 +48,8 @@ class SteadyModel:
         Least distance between centres, in cells: the paper's delta f.
     dc_cell
         The cell in which a receiver's DC spike would lie; None to treat it as any other.
+    activity
+        If given, whatever comes and goes in it is one sound.
     """
 
     route: Route
@@ -51,6 +57,7 @@ class SteadyModel:
     scanner: Scanner
     spacing: float
     dc_cell: int | None
+    activity: Activity | None
 
     def identify(self, found: list[Emitter], count: int, barred: list[Emitter]) -> list[Emitter]:
         """Null `found`, and return the `count` best peaks of what is left."""
@@ -60,7 +67,7 @@ class SteadyModel:
     def estimate(self, found: list[Emitter], new: list[Emitter]) -> list[Emitter]:
         """Find the edges of the `new` peaks, and refit them with the emitters that they overlap."""
         if not new:
-            clear = [each for each in found if self._clear(each)]
+            clear = [each for each in found if self._clear(each) or self._dominates(each)]
             everyone = self._adapted(clear, _without(found, *clear), grow=True)
             return (
                 self._refit(everyone + _without(found, *clear), [], _FINE, found) if found else []
@@ -76,16 +83,8 @@ class SteadyModel:
         return self._refit(moving, found, _ROUGH, newcomers)
 
     def is_dc_spike(self, emitter: Emitter) -> bool:
-        """Return whether it is a line at the carrier, or the weak flicker noise around one."""
-        if self.dc_cell is None:
-            return False
-        spike = emitter.density_over(slice(self.dc_cell - _DC_CELLS, self.dc_cell + _DC_CELLS + 1))
-        centred = spike[_DC_CELLS - 1 : _DC_CELLS + 2].max() >= spike.max()
-        if centred and spike.sum() > 0.9 * emitter.density.sum():
-            return True
-        narrow = len(emitter.density) <= _FLICKER_WIDTH * len(self.field.cells)
-        weak = np.mean(emitter.density / self.field.floor[emitter.span]) < _FLICKER_SNR
-        return bool(spike[_DC_CELLS] and narrow and weak)
+        """Return whether it is the receiver's own, at the carrier."""
+        return self.dc_cell is not None and at_carrier(self.field, emitter, self.dc_cell)
 
     def _as_remainder(
         self, newcomer: Emitter, near: list[Emitter], rest: list[Emitter]
@@ -95,7 +94,8 @@ class SteadyModel:
         stronger = [
             e
             for e in near
-            if e.density_over(span).sum() > 2 * newcomer.density.sum() and self._clear(e)
+            if e.density_over(span).sum() > 2 * newcomer.density.sum()
+            and (self._clear(e) or self._dominates(e))
         ]
         if self.field.search is None or not stronger:
             return []
@@ -167,24 +167,24 @@ class SteadyModel:
     def _merged(
         self, moving: list[Emitter], fixed: list[Emitter]
     ) -> tuple[list[Emitter], list[Emitter]]:
-        while merged := merge_pair(self.field, moving + fixed, self.spacing):
+        while merged := merge_pair(self.field, moving + fixed, self.spacing, self.activity):
             *others, joined = merged
             fixed = [each for each in fixed if each in others]
             moving = [each for each in moving if each in others] + [self._reshaped(joined, others)]
         return moving, fixed
 
     def _judged(self, emitter: Emitter, everyone: list[Emitter]) -> Emitter:
-        """Mark a DC spike, and what a cell's width leaves of a much stronger emitter."""
-        artefact = self.is_dc_spike(emitter)
-        if self.field.search is not None:
-            blurred = (2 * np.pi * self.field.cells.blur * self.field.search.delay_spread) ** 2
-            above = sum(e.density_over(emitter.span).sum() for e in _without(everyone, emitter))
-            artefact |= bool(emitter.density.sum() < 4 * blurred * above)
+        artefact = self.is_dc_spike(emitter) or is_spill(
+            self.field, emitter, _without(everyone, emitter)
+        )
         return emitter if emitter.listed != artefact else replace(emitter, listed=not artefact)
 
     def _clear(self, emitter: Emitter) -> bool:
         snr = np.mean(emitter.density / self.field.floor[emitter.span])
         return bool(self.field.cells.sensors * snr > _CLEAR)
+
+    def _dominates(self, emitter: Emitter) -> bool:
+        return self.field.search is not None and dominance(self.field, emitter) > 1 + _CLEAR
 
     def _coupled(self, first: Emitter, second: Emitter) -> bool:
         """Return whether the two share cells and much of a beam."""

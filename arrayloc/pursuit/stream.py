@@ -13,6 +13,7 @@ from arrayloc.types import Floats, Indices
 
 _LONGEST_FRAME = 4096
 _SHORTEST_FRAME = 32
+_DELAYS = 1024  # in a frame, for the blur of a cell to stay 50 dB below a source
 _LEAST_FRAMES = 8
 _USUAL_VALUES, _MOST_VALUES = 2**17, 2**25  # in all the cross-spectral matrices
 
@@ -23,6 +24,7 @@ def frame_length(run: int, total: int, sensors: int, delay: float, wanted: float
     `wanted` is the length that the resolution asked for would need. All are in samples.
     """
     usual = max(min(_LONGEST_FRAME, _USUAL_VALUES // sensors**2), 256, 32 * delay)
+    usual = max(usual, min(_DELAYS * delay, _LONGEST_FRAME * 4, 8 * _USUAL_VALUES // sensors**2))
     length = min(wanted or min(usual, total / _LEAST_FRAMES, run / 2), run)
     length = min(length, _MOST_VALUES // sensors**2)
     return 2 ** int(np.log2(max(length, _SHORTEST_FRAME)))
@@ -63,6 +65,10 @@ class Stream:
             (2 if self.frames.real else 1) / self.frames.length,
             self.frames.blur * self.sample_rate,
         )
+
+    def noise(self, field: Field, emitters: list[Emitter]) -> Floats:
+        """Return the floor."""
+        return field.floor
 
     def refit(self, field: Field, emitters: list[Emitter]) -> None:
         """Leave the cells alone: the taper has dealt with leakage."""

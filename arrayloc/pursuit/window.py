@@ -32,6 +32,9 @@ _MOST_TAPERS = 16  # more would only smooth a prior
 _SOURCE_MARGIN = 1.5
 _SKETCH_MARGIN = 3.0
 _SPIKE = 14.0  # times the level around it, which noise reaches once in a million
+# A peak this far above the median cell is in a made-up signal. It gets noise this far below the
+# peak, which is as deep as nulls go in frequency and in direction.
+_NOISELESS, _DITHER, _DITHER_ARRAY = 3e14, 1e-13, 1e-9
 _TOLERANCE = 2e-3  # of the noise's energy
 _LEAST_NOISE = 0.1  # of the share measured; below it, noise cannot be told from aliasing
 
@@ -97,6 +100,31 @@ class Window:
         offset = self.measurements @ taper / np.where(seen, seen, 1)
         centred = self.sensing.measure(self.measurements - offset[:, None])
         return replace(self, measurements=centred), not self.frame.real
+
+    def with_noise(self) -> "Window":
+        """Return the window, with a faint fixed noise added if it has none to measure sources by."""
+        power = energy(self.eigenspectra[:, :1])
+        if not self.complete or np.median(power) * _NOISELESS > power.max():
+            return self
+        shape, real = self.measurements.shape, self.frame.real
+        level = power.max() / shape[0] * (_DITHER_ARRAY if self.spatial else _DITHER)
+        noise = np.random.default_rng(0).normal(size=(2, *shape)) * np.sqrt(
+            level / (1 if real else 2)
+        )
+        return replace(
+            self, measurements=self.measurements + noise[0] + (0 if real else 1j * noise[1])
+        )
+
+    def noise(self, field: Field, emitters: list[Emitter]) -> Floats:
+        """Return the floor, (cells,), without what the missing samples alias into it."""
+        if self.sensing.share == 1:
+            return field.floor
+        return field.floor * self._noise_share(
+            np.mean(
+                1 - 1 / (1 + field.cells.sensors * field.snr(emitters, slice(0, len(self.bins))))
+            )
+            / field.cells.sensors
+        )
 
     def cells(self) -> Cells:
         """Return the cells, taking the bands to be where the tapers show them."""
@@ -169,12 +197,16 @@ class Window:
         # With samples missing, the residual is scaled up so that a source outside the fit keeps
         # its full height; what the gaps then spread of it is the aliasing.
         spectrum = prior.multiplier(prior.aliasing(self.sensing.share))(correlations)
+        continued = None
+        if self.frame.oversampling == 2:
+            atoms = (2 * int(self.bins[0]) + np.arange(2 * len(self.bins))) % self.frame.period
+            continued = spectrum.T[atoms] / np.sqrt(self.frame.length)
         spectrum = spectrum[:, :: self.frame.oversampling]
         spectrum = spectrum + (rfft if self.frame.real else fft)(self.sensing.spread(left))
         length = self.frame.length
         snapshots = np.ascontiguousarray(self._in_cells(spectrum).T)[:, None] / np.sqrt(length)
         weight = (2 if self.frame.real else 1) / length
-        cells = Cells(self.frequencies(self.bins), snapshots, 1.0, weight)
+        cells = Cells(self.frequencies(self.bins), snapshots, 1.0, weight, continued=continued)
         return cells if self.spatial else cells.pooled()
 
     def _prior(self, seen: Floats, parts: list[Complexes]) -> Prior:
@@ -185,12 +217,16 @@ class Window:
         strongest = seen + energy(vectors)
         seen = np.maximum(seen, DEEPEST * strongest.max() / sensors)
         if share < 1:
-            occupied = np.mean(1 - seen / strongest) / sensors
-            noise_share = max((share - occupied) / (1 - occupied), _LEAST_NOISE * share)
+            noise_share = self._noise_share(np.mean(1 - seen / strongest) / sensors)
             aliasing = (1 - noise_share) / np.mean(1 / seen)
             # Only a clear excess over the aliasing, which is white, is coloured noise.
             seen = np.maximum(seen - 1.5 * aliasing, noise_share * seen)
         return Prior(seen, vectors)
+
+    def _noise_share(self, occupied: float) -> float:
+        """Return the share of the cells' floor that is noise, if sources fill `occupied` of all."""
+        share = self.sensing.share
+        return max((share - occupied) / (1 - occupied), _LEAST_NOISE * share)
 
     def _smears(self, field: Field, emitters: list[Emitter]) -> bool:
         """Return whether the window's ends, which cut each sensor at another moment, matter.

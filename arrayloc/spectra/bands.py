@@ -7,8 +7,8 @@ A cell that averages `looks` independent periodogram values of mean ``m`` has th
 from itertools import pairwise
 
 import numpy as np
-from numba import njit
 
+from arrayloc.jit import kernel
 from arrayloc.types import Floats, Indices
 
 # A cut must gain this many nats more than the log of the number of places to put it. Noise then
@@ -125,7 +125,7 @@ def _settled(
     return np.array([*kept, cuts[-1]], np.intp)
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@kernel
 def _prefix_sums(energies: Floats, looks: Floats) -> Floats:
     sums = np.zeros((len(energies) + 1, 2))
     for cell in range(len(energies)):
@@ -134,7 +134,7 @@ def _prefix_sums(energies: Floats, looks: Floats) -> Floats:
     return sums
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@kernel
 def _gain(sums: Floats, start: int, stop: int) -> float:
     """Return the nats gained by giving cells `start` to `stop` a level of their own."""
     energy, looks = sums[stop, 0] - sums[start, 0], sums[stop, 1] - sums[start, 1]
@@ -149,7 +149,7 @@ def _gain(sums: Floats, start: int, stop: int) -> float:
     return float(-looks * np.log(inside) - (all_looks - looks) * np.log(outside))
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@kernel
 def _best_cut(energies: Floats, looks: Floats, shortest: int) -> tuple[float, int]:
     sums = _prefix_sums(energies, looks)
     best, place = 0.0, 0
@@ -160,7 +160,7 @@ def _best_cut(energies: Floats, looks: Floats, shortest: int) -> tuple[float, in
     return best, place
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@kernel
 def _best_stretch(energies: Floats, looks: Floats, shortest: int) -> tuple[float, int, int]:
     """Search windows of every size coarsely, then move each end of the best a cell at a time."""
     cells = len(energies)

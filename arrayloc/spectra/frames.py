@@ -4,11 +4,12 @@ import os
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
+from typing import Any
 
 import numpy as np
-from numba import njit
 
+from arrayloc.jit import kernel
 from arrayloc.spectra.fft import fft, ifft, irfft, rfft
 from arrayloc.spectra.tapers import frame_window
 from arrayloc.types import Complexes, Floats, Indices, Signal
@@ -18,7 +19,6 @@ Reader = Callable[[int, int], Signal]  # from start and stop to samples, (sensor
 TIME_BANDWIDTH = 3.0
 _CHUNK_VALUES = 2**17  # transformed at once; they stay in the processor's cache
 _READ_VALUES = 2**21
-_DC_BINS = 8  # either side of zero, that the taper spreads a constant over
 _MOST_THREADS = 4
 
 
@@ -33,7 +33,7 @@ class CrossSpectra:
     looks
         Independent values behind each.
     offset
-        The density at zero frequency, over all the sensors, of the constant that was taken out.
+        The mean square, summed over the sensors, of the constant that was taken out.
     """
 
     matrices: Complexes
@@ -46,6 +46,7 @@ class Frames:
     """Frames of `length` samples within unbroken `runs` (start, stop) of a recording.
 
     `time_bandwidth` is that of the Slepian taper behind the window; 0 is no taper at all.
+    `level` is the samples' rough size, by which their squares are kept within single precision.
     """
 
     read: Reader
@@ -54,6 +55,7 @@ class Frames:
     length: int
     real: bool
     time_bandwidth: float = TIME_BANDWIDTH
+    level: float = 1.0
 
     @cached_property
     def window(self) -> Floats:
@@ -79,9 +81,9 @@ class Frames:
         return float(np.linalg.norm(np.diff(self.window)) / np.linalg.norm(self.window) / 2 / np.pi)
 
     def spectra(self, starts: Indices) -> Complexes:
-        """Return the DFTs, (frames, sensors, bins), of the frames at these ascending starts."""
+        """Return the DFTs, (frames, sensors, bins), of the frames at `starts`, over `level`."""
         samples = self.read(int(starts[0]), int(starts[-1]) + self.length)
-        return self._transformed(samples, starts - starts[0])
+        return self._transformed(samples, starts - starts[0], scale=1 / self.level)
 
     def batches(self) -> list[Indices]:
         """Return the frames' starts, in groups small enough to read at once."""
@@ -95,12 +97,13 @@ class Frames:
         with ThreadPoolExecutor(threads) as pool:
             shares = [batches[i::threads] for i in range(threads)]
             parts = list(pool.map(lambda share: self._accumulate(share, keep_offset), shares))
-        lower = sum(part[0] for part in parts).transpose(2, 0, 1)  # type: ignore[union-attr]
-        scale = 2 / self.length / sum(map(len, self.starts))
+        count = sum(map(len, self.starts))
+        lower = np.sum([part[0] for part in parts], axis=0).transpose(2, 0, 1)
+        scale = 2 * self.level**2 / self.length / count
         matrices = scale * (lower + np.tril(lower, -1).conj().transpose(0, 2, 1))
         # The taper's ends cost a run about one frame's worth of looks, less a half.
         looks = sum(max((run[-1] - run[0]) / self.length + 0.5, 1) for run in self.starts)
-        return CrossSpectra(matrices, float(looks), scale * sum(part[1] for part in parts))
+        return CrossSpectra(matrices, float(looks), sum(part[1] for part in parts) / count)
 
     def filtered(
         self, change: Callable[[Complexes], Complexes], outputs: int, total: int
@@ -131,40 +134,59 @@ class Frames:
             for first in range(start, stop, size):
                 yield start, stop, first, first + min(size, -((first - stop) // hop) * hop)
 
-    def _transformed(self, samples: Signal, starts: Indices) -> Complexes:
+    def _transformed(
+        self, samples: Signal, starts: Indices, offsets: Signal | None = None, scale: float = 1.0
+    ) -> Complexes:
         frames = np.empty((len(starts), self.sensors, self.length), samples.dtype)
-        window = self.window.astype(samples.real.dtype)
-        for frame, start in zip(frames, starts, strict=True):
-            np.multiply(samples[:, start : start + self.length], window, out=frame)
+        window = (scale * self.window).astype(samples.real.dtype)
+        for sensor, row in enumerate(samples):
+            offset = samples.dtype.type(0 if offsets is None else offsets[sensor])
+            _cut_frames(
+                np.require(row, requirements=["C", "W"]), starts, offset, window, frames, sensor
+            )
         return (rfft if self.real else fft)(frames)
 
     def _accumulate(self, batches: list[Indices], keep_offset: bool) -> tuple[Complexes, float]:
+        """Return the summed lower triangles, (sensors, sensors, bins), and squared offsets."""
         bins = self.length // 2 + 1 if self.real else self.length
         lower = np.zeros((self.sensors, self.sensors, bins), complex)
-        near = np.arange(0 if self.real else -_DC_BINS, _DC_BINS + 1)
-        pattern = fft(self.window)[near] / self.window.sum()
         size = max(_CHUNK_VALUES // (self.sensors * self.length), 4)
-        offset = 0.0
+        removed = 0.0
         for batch in batches:
             samples = self.read(int(batch[0]), int(batch[-1]) + self.length)
-            at_zero = []
+            offsets = np.zeros(self.sensors) if keep_offset else _tapered_mean(samples)
+            removed += len(batch) * float(np.sum(np.abs(offsets.astype(complex)) ** 2))
             for i in range(0, len(batch), size):
-                spectra = self._transformed(samples, batch[i : i + size] - batch[0])
-                at_zero.append(spectra[..., near].astype(complex))
-                spectra[..., near] = 0
-                _add_products(spectra, lower)
-            central = np.concatenate(at_zero)
-            if not keep_offset and len(batch) > 1:
-                constant = central[..., near == 0].mean(axis=0)
-                central -= constant * pattern
-                offset += len(batch) * float(np.sum(np.abs(constant) ** 2))
-            lower[..., near] += np.einsum(
-                "tpf,tqf,pq->pqf", central, central.conj(), np.tri(self.sensors)
-            )
-        return lower, offset
+                starts = batch[i : i + size] - batch[0]
+                chunk = samples[:, starts[0] : starts[-1] + self.length]
+                _add_products(
+                    self._transformed(chunk, starts - starts[0], offsets, 1 / self.level), lower
+                )
+        return lower, removed
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+def _tapered_mean(samples: Signal) -> Signal:
+    """Return each sensor's mean under a Hann taper, into which strong signals hardly leak."""
+    return np.asarray(samples @ _hann(samples.shape[1], samples.dtype))
+
+
+@lru_cache(maxsize=8)
+def _hann(length: int, dtype: np.dtype[Any]) -> Signal:
+    taper = np.hanning(length)
+    return (taper / taper.sum()).astype(dtype)
+
+
+@kernel
+def _cut_frames(
+    row: Signal, starts: Indices, offset: complex, window: Floats, frames: Signal, sensor: int
+) -> None:
+    for i, start in enumerate(starts):
+        samples, frame = row[start:], frames[i, sensor]
+        for k in range(len(window)):
+            frame[k] = (samples[k] - offset) * window[k]
+
+
+@kernel
 def _add_products(spectra: Complexes, lower: Complexes) -> None:
     """Add ``z z^H`` of each frame to the lower triangles, summing briefly in the frames' type."""
     frames, sensors, bins = spectra.shape

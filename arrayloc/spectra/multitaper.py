@@ -3,10 +3,10 @@
 from functools import lru_cache
 
 import numpy as np
-from numba import njit
 from numpy.typing import ArrayLike
 
 from arrayloc.errors import InputError
+from arrayloc.jit import kernel
 from arrayloc.spectra.fft import fft, ifft, irfft, rfft
 from arrayloc.spectra.tapers import Tapers, prolate_kernel, slepian_tapers, transition_orders
 from arrayloc.types import Complexes, Floats, Signal
@@ -130,16 +130,16 @@ def _weighted_power(samples: Signal, windows: Floats, weights: Floats) -> Floats
 
 def _eigenvalue_weighted_power(samples: Signal, half_width: float) -> Floats:
     length = samples.shape[-1]
-    kernel = prolate_kernel(length, half_width)
-    kernel[0] /= 2  # the negative lags are the conjugates of the positive: twice the real part
+    sinc = prolate_kernel(length, half_width)
+    sinc[0] /= 2  # the negative lags are the conjugates of the positive: twice the real part
     if np.iscomplexobj(samples):
         lags = ifft(np.abs(fft(samples, 2 * length)) ** 2)
-        return 2 * fft(lags[..., :length] * kernel).real
+        return 2 * fft(lags[..., :length] * sinc).real
     real_lags = irfft(np.abs(rfft(samples, 2 * length)) ** 2, 2 * length)
-    return 2 * rfft(real_lags[..., :length] * kernel).real
+    return 2 * rfft(real_lags[..., :length] * sinc).real
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@kernel
 def _add_power(spectrum: Complexes, weight: float, power: Floats) -> None:
     for k in range(len(power)):
         power[k] += weight * (spectrum[k].real ** 2 + spectrum[k].imag ** 2)

@@ -8,8 +8,8 @@ of the pursuit, one frequency at a time.
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 
+from arrayloc.jit import kernel
 from arrayloc.types import Complexes, Floats
 
 
@@ -73,7 +73,7 @@ def information(nulled: Complexes, vectors: Complexes, kinds: int, looks: float)
     return np.asarray(2 * looks * _summed_products(overlaps, kinds) * np.outer(scale, scale))
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@kernel
 def _summed_products(overlaps: Complexes, kinds: int) -> Floats:
     """Sum ``tr(R^-1 dR_i R^-1 dR_j) / 2`` over the cells.
 
@@ -90,7 +90,7 @@ def _summed_products(overlaps: Complexes, kinds: int) -> Floats:
     return total
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@kernel
 def _inner(left: Complexes, right: Complexes, products: Complexes) -> None:
     for cell in range(len(left)):
         for i in range(left.shape[1]):
@@ -101,7 +101,7 @@ def _inner(left: Complexes, right: Complexes, products: Complexes) -> None:
                 products[cell, i, j] = total
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@kernel
 def _factor(rows: Complexes) -> Floats:
     """Turn each ``v`` into its ``u`` by Sherman and Morrison's formula; return log det R."""
     cells, sources, sensors = rows.shape
@@ -131,7 +131,7 @@ def _factor(rows: Complexes) -> Floats:
     return log_determinant
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@kernel
 def _subtract(rows: Complexes, vectors: Complexes) -> None:
     cells, sources, sensors = rows.shape
     overlaps = np.empty(sources, np.complex128)

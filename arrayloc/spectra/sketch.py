@@ -7,8 +7,8 @@ each band is strong as well: noise would otherwise be continued past the window 
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 
+from arrayloc.jit import kernel
 from arrayloc.spectra.bands import levels, partition
 from arrayloc.spectra.nulls import energy
 from arrayloc.types import Complexes, Floats, Indices
@@ -70,7 +70,7 @@ def with_skirts(values: Floats, margin: float, *, circular: bool) -> tuple[Float
     return _dilated(np.ascontiguousarray(values), skirt, circular)
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _dilated(values: Floats, skirt: Floats, circular: bool) -> tuple[Floats, Indices]:
     size = len(values)
     raised, origins = values.copy(), np.arange(size)

@@ -1,0 +1,26 @@
+"""Says so when the first run stops to compile."""
+
+from functools import cache
+
+from arrayloc.cli.terminal import tell
+
+
+@cache
+def announce_compiling() -> None:
+    """From now on, print one line to standard error if a kernel has to be compiled."""
+    from numba.core import event
+
+    class Notice(event.Listener):  # type: ignore[misc]
+        said = False
+
+        def on_start(self, _: object) -> None:
+            if not self.said:
+                self.said = True
+                tell(
+                    "Compiling for this machine, which takes some seconds. Later runs will not wait."
+                )
+
+        def on_end(self, _: object) -> None:
+            pass
+
+    event.register("numba:compile", Notice())

@@ -1,0 +1,48 @@
+"""The power and width of a strong, narrow band, from its waveform within the window.
+
+Such a band is continued far past the window's ends, and the cells hold that continuation too. For
+a tone it would change the power by decibels, and spread it over several cells.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from arrayloc.pursuit.field import Emitter, Field
+
+_WIDEST = 48  # cells
+_LEAST_SNR = 10.0  # in the beam
+_MOMENTS = (np.arange(256) + 0.5) / 256  # across the window
+
+
+@dataclass(frozen=True)
+class Narrow:
+    """A band's density summed over its cells, and its centre and width in cells."""
+
+    total: float
+    centre: float
+    width: float
+
+
+def measure_narrow(field: Field, emitter: Emitter, others: list[Emitter]) -> Narrow | None:
+    """Return the measures, if `emitter` is narrow and strong and the cells were continued."""
+    continued, span = field.cells.continued, emitter.span
+    strength = field.cells.sensors * np.mean(emitter.density / field.floor[span])
+    if continued is None or len(emitter.density) > _WIDEST or strength < _LEAST_SNR:
+        return None
+    atoms = continued[2 * span.start : 2 * span.stop]
+    if field.search is not None:
+        response = replace(field, separable=False).response(emitter, field.cells.frequencies[span])[
+            :, 0
+        ]
+        weights = field.nulls(others, span).apply(response)[:, 0].conj()
+        weights /= np.sum(weights * response[:, 0], axis=1, keepdims=True)
+        atoms = np.sum(np.repeat(weights, 2, axis=0) * atoms, axis=1, keepdims=True)
+    cells = np.arange(len(atoms)) / 2
+    waves = np.exp(2j * np.pi * np.outer(_MOMENTS, cells)) / 2
+    # A derivative weighs each part of the waveform by its frequency, whatever the window.
+    wave, slope = waves @ atoms, (waves * cells) @ atoms
+    energy = np.vdot(wave, wave).real
+    centre = np.vdot(wave, slope).real / energy
+    width = np.sqrt(12 * np.sum(np.abs(slope - centre * wave) ** 2) / energy)
+    return Narrow(float(energy / wave.size), float(span.start + centre), float(width))
