@@ -10,7 +10,7 @@ sys.path.insert(0, str(ROOT))
 from tests.monitor.browser import set_screen, start_browser  # noqa: E402
 from tests.monitor.running import eventually, started  # noqa: E402
 
-HISTORY = 17  # seconds for the waterfall and the trails to fill
+HISTORY = 20  # seconds for the waterfall and the trails to fill
 
 
 def main() -> None:

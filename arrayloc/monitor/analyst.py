@@ -82,7 +82,8 @@ class Analyst:
         self._worker = self._pool.start(os.getpid).result()
         if hasattr(os, "setpriority"):
             with suppress(OSError):
-                os.setpriority(os.PRIO_PROCESS, self._worker, _NICENESS)
+                own = os.getpriority(os.PRIO_PROCESS, 0)
+                os.setpriority(os.PRIO_PROCESS, self._worker, own + _NICENESS)
 
 
 def _warm_up() -> None:

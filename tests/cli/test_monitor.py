@@ -109,6 +109,13 @@ def test_refusals(capsys, arguments, message):
     assert message in outcome.err
 
 
+@pytest.mark.parametrize("arguments", ["--live --plot a.png", "--port 9000"])
+def test_the_demo_ignores_no_flag(capsys, arguments):
+    outcome = run(capsys, "demo", *arguments.split())
+    assert outcome.status == 1
+    assert "--live" in outcome.err
+
+
 def test_a_port_in_use(capsys):
     with socket.create_server(("127.0.0.1", 0)) as taken:
         outcome = run(capsys, "monitor", "a.h5", "--port", taken.getsockname()[1])

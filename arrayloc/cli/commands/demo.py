@@ -8,6 +8,8 @@ import typer
 
 from arrayloc.cli.outputs import Overwrite, check_outputs
 from arrayloc.cli.terminal import show, warn
+from arrayloc.cli.watching import USUAL_HOST, USUAL_PORT, Host, Port, Watch, check_installed, watch
+from arrayloc.errors import InputError
 
 
 def demo(
@@ -22,8 +24,34 @@ def demo(
         ),
     ] = None,
     overwrite: Overwrite = False,
+    live: Annotated[
+        bool, typer.Option("--live", help="Watch moving emitters in the browser instead.")
+    ] = False,
+    host: Host = USUAL_HOST,
+    port: Port = USUAL_PORT,
 ) -> None:
     """Simulate four emitters, find them, and compare with the truth. Needs no file."""
+    if live:
+        if plot or output:
+            raise InputError("--live saves nothing; leave out --plot and --output")
+        _live(host, port)
+    elif (host, port) != (USUAL_HOST, USUAL_PORT):
+        raise InputError("--host and --port are for the page of --live; add that")
+    else:
+        _compare(plot, output, overwrite=overwrite)
+
+
+def _live(host: str, port: int) -> None:
+    check_installed()
+    from arrayloc.monitor.board import Station
+    from arrayloc.monitor.sources import DemoReceiver
+    from arrayloc.views.records import Provenance
+
+    origin = Provenance("a simulated KrakenSDR", {})
+    watch(DemoReceiver, Watch(origin, Station(), host, port, window=DemoReceiver.WINDOW))
+
+
+def _compare(plot: Path | None, output: Path | None, *, overwrite: bool) -> None:
     from arrayloc.analysis import localize
     from arrayloc.reading import write, written_files
     from arrayloc.simulation.files import DEMO, load_scene

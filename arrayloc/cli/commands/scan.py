@@ -184,7 +184,8 @@ class _Report:
         self.notes += [f"{found.file}: {note}" if self.folder else note for note in recording.notes]
         if not self.quiet:
             count = len(found.plan.spans)
-            length = format_seconds(found.plan.length / recording.sample_rate)
+            longest = max(stop - start for start, stop in found.plan.spans)
+            length = format_seconds(min(found.plan.length, longest) / recording.sample_rate)
             lines = [f"{found.file}: {describe_recording(recording)}", *recording.notes]
             lines += [f"Searched {count} window{'s' * (count > 1)} of {length}.", ""]
             lines += [describe_tracks(tracks, heading=self.heading), *[""] * bool(self.folder)]

@@ -40,7 +40,7 @@ function drawFace(heading) {
     let text = `${(360 - angle) % 360}°`;
     if (heading !== null) text = cardinal ? "NESW"[angle / 90] : `${angle}°`;
     parts.push(spoke(angle, HUB, RIM, { class: "ring" }));
-    parts.push(label(text, point(angle, RIM + 13.5), cardinal && heading !== null ? "cardinal" : ""));
+    parts.push(label(text, point(angle, RIM + 14.5), cardinal && heading !== null ? "cardinal" : ""));
   }
   byId("face").replaceChildren(...parts);
 }
@@ -114,7 +114,7 @@ export function drawDial(view) {
   byId("rays").replaceChildren(...located.map((track) => drawTrack(track, view, forward, placed)));
   const legend = [
     heading === null ? "Azimuth, counter-clockwise from +x." : "Compass bearings.",
-    `Shaded: ±${SPREAD} standard deviations. Dots: the last ${view.history.toFixed(0)} s, older inward.`,
+    `Shaded: ±${SPREAD}σ. Dots: the last ${view.history.toFixed(0)} s, older inward.`,
     located.some((track) => track.latest.ambiguities.length) ? "Dashed: equally possible." : "",
   ];
   const blind = !positions && !located.length;
