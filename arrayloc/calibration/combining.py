@@ -24,13 +24,13 @@ from arrayloc.types import Complexes, Floats, Interval
 from arrayloc.units import format_hertz
 
 FEWEST_DIRECTIONS = 4  # for wiring, positions and coupling
-MOST_DIRECTIONS = 360
+MOST_DIRECTIONS, MOST_FITTED = 360, 64  # the latter of sensors; beyond, a fit takes minutes
 _MOST_FOLDS = 12
 _FITTED_FREQUENCIES, _POOLED_FREQUENCIES = 8, 512
 # Over less than this share of the carrier, cables and antennas differ by a constant, and a slope
 # fitted to them would be noise.
 _NARROW = 0.02
-_WIDE_ROUNDS = 4  # of fitting the channels and the array in turn; a narrow band needs one
+_WIDE_ROUNDS = 4  # of fitting the channels and the array in turn
 _POOR_BEARING = 2.0  # degrees
 
 
@@ -71,92 +71,86 @@ def carried(entry: Entry, old: Response, new: Response) -> Entry:
 
 @dataclass(frozen=True, eq=False)
 class _Survey:
-    """The responses to some directions (directions, 2), over the band that all of them cover."""
+    """What was heard (directions, frequencies, channels), relative to the first channel.
 
-    responses: list[Response]
+    If `flat`, the channels are taken to differ alike at all these frequencies.
+    """
+
+    heard: Complexes
+    frequencies: Floats
     directions: Floats
-    band: Interval
-    carrier: float
     flat: bool
 
-    @property
-    def frequencies(self) -> Floats:
-        edges = np.linspace(*self.band, _FITTED_FREQUENCIES + 1)
-        return (edges[1:] + edges[:-1]) / 2
+    @classmethod
+    def of(
+        cls, responses: list[Response], directions: Floats, hertz: Floats, *, flat: bool
+    ) -> "_Survey":
+        return cls(np.array([each.at(hertz).T for each in responses]), hertz, directions, flat)
 
-    def heard(self, channels: Response | None = None) -> Complexes:
-        """Return (directions, frequencies, channels), with the `channels` corrected if given."""
-        heard = np.array([response.at(self.frequencies).T for response in self.responses])
-        return heard if channels is None else heard / channels.at(self.frequencies).T
+    def without(self, left_out: slice) -> "_Survey":
+        heard, directions = (np.delete(x, left_out, axis=0) for x in (self.heard, self.directions))
+        return replace(self, heard=heard, directions=directions)
 
-    def without(self, left_out: range) -> "_Survey":
-        kept = [number for number in range(len(self.responses)) if number not in left_out]
-        return replace(
-            self, responses=[self.responses[k] for k in kept], directions=self.directions[kept]
-        )
+    def expected(self, array: Array) -> Complexes:
+        return array.response(self.frequencies, *self.directions.T[:, :, None])
 
-    def channels(self, array: Array) -> Response:
-        """Return the mean response once the array's own part is taken out."""
-        rate = self.responses[0].sample_rate
-        leads = array.leads(*self.directions.T)
-        own = [
-            response.delayed((lead - lead[0]) * rate, 0.0)
-            for response, lead in zip(self.responses, leads, strict=True)
-        ]
-        if len(own) == 1 and own[0].flat == self.flat:
-            return own[0]
-        hertz = np.linspace(*self.band, _POOLED_FREQUENCIES)
-        angles = self.directions.T[:, :, None]
-        coupled = array.response(hertz, *angles) / _uncoupled(array).response(hertz, *angles)
-        coupled = (coupled / coupled[..., :1]).mT
-        bulk = np.median([response.delay for response in own], axis=0) * (not self.flat)
-        factors = np.array([each.delayed(-bulk, self.carrier).at(hertz) for each in own]) / coupled
-        mean = np.exp(np.log(np.abs(factors)).mean(axis=0) + 1j * np.angle(factors.sum(axis=0)))
-        if self.flat:
-            return Response.constant(mean.mean(axis=1), rate, float(hertz.mean()), self.band)
-        fitted = fit_response(hertz, mean, np.ones(mean.shape), rate, self.carrier)
-        return fitted.delayed(bulk, self.carrier)
+    def gains(self, array: Array) -> Complexes:
+        """Return the channels' mean factors (frequencies, channels), less the array's own part."""
+        expected = self.expected(array)
+        factors = self.heard * expected[..., :1] / expected
+        over = (0, 1) if self.flat else 0
+        sizes = np.log(np.abs(factors)).mean(over, keepdims=True)
+        return np.asarray(np.exp(sizes + 1j * np.angle(factors.sum(over, keepdims=True)))[0])
 
-    def fit(self, described: Array) -> tuple[Response, Array, tuple[int, ...]]:
-        """Return the channels' response, the array, and the sensor that feeds each channel."""
-        expected = described.response(self.frequencies, *self.directions.T[:, :, None])
-        wiring = find_wiring(self.heard(), expected)
-        wired = Array(described.positions[list(wiring)], described.speed)
-        array, channels = wired, self.channels(wired)
-        for _ in range(1 if _narrow(self.band) else _WIDE_ROUNDS):
-            array = fit_array(self.heard(channels), self.frequencies, self.directions, wired)
-            channels = self.channels(array)
-        return channels, array, wiring
+    def fit(self, described: Array) -> tuple[Array, tuple[int, ...]]:
+        """Return the array as it is, and the described sensor that feeds each channel."""
+        wiring = find_wiring(self.heard, self.expected(described))
+        array = wired = Array(described.positions[list(wiring)], described.speed)
+        if _narrow(self.frequencies):  # one frequency then says as much as all
+            middle = replace(self, frequencies=self.frequencies.mean(keepdims=True))
+            left = self.heard / self.gains(wired) / self.expected(wired)
+            corrected = (left / left[..., :1]).mean(axis=1, keepdims=True) * middle.expected(wired)
+            return fit_array(corrected, middle.frequencies, self.directions, wired), wiring
+        for _ in range(_WIDE_ROUNDS):
+            corrected = self.heard / self.gains(array)
+            array = fit_array(corrected, self.frequencies, self.directions, wired)
+        return array, wiring
 
 
 def _with_directions(entry: Entry, aerial: list[Entry], splitter: Response | None) -> Entry:
     conditions = aerial[0].conditions
     assert conditions.positions is not None
     assert conditions.speed is not None
-    described = Array(conditions.positions, conditions.speed)
-    raw = _survey(aerial, conditions.center_frequency)
-    survey = raw
+    array = described = Array(conditions.positions, conditions.speed)
+    directions = np.array([each.references[0] for each in aerial], float)
+    responses = [each.response for each in aerial]
+    band, flat = _shared_band(responses), any(response.flat for response in responses)
+    hertz = np.linspace(*band, 2 * _FITTED_FREQUENCIES + 1)[1::2]
+    raw = _Survey.of(responses, directions, hertz, flat=flat)
     if splitter is not None:
-        responses = [response.times(splitter.inverse()) for response in raw.responses]
-        flat = raw.flat or (_narrow(raw.band) and not splitter.flat)
-        survey = replace(raw, responses=responses, flat=flat)
+        responses = [response.times(splitter.inverse()) for response in responses]
+        flat = flat or (_narrow(hertz) and not splitter.flat)
+    survey = _Survey.of(responses, directions, hertz, flat=flat)
 
     sensors, warnings = None, []
-    distinct = len(np.unique(survey.directions, axis=0))
-    if distinct >= FEWEST_DIRECTIONS:
-        channels, array, wiring = survey.fit(described)
+    distinct = len(np.unique(directions, axis=0))
+    if distinct >= FEWEST_DIRECTIONS and len(array) <= MOST_FITTED:
+        array, wiring = survey.fit(described)
         assert array.coupling is not None
         sensors = Sensors(wiring, array.positions, array.coupling)
         warnings += wiring_warnings(wiring, conditions.channels)
         if len(array) > MOST_COUPLED:
             warnings.append(f"Coupling is not estimated for more than {MOST_COUPLED} sensors.")
+    elif distinct > 1:
+        warnings.append(
+            f"Wiring, positions and coupling need {FEWEST_DIRECTIONS} or more directions and at "
+            f"most {MOST_FITTED} sensors; these {distinct} give only the channels' response."
+        )
+    if flat:
+        rate, middle = conditions.sample_rate, float(hertz.mean())
+        channels = Response.constant(survey.gains(array)[0], rate, middle, band)
     else:
-        channels = survey.channels(described)
-        if distinct > 1:
-            warnings.append(
-                f"Wiring, positions and coupling need {FEWEST_DIRECTIONS} or more directions; "
-                f"these {distinct} give only the channels' response."
-            )
+        channels = _pooled(responses, directions, array, band, conditions.center_frequency)
     held_out = _held_out(survey, raw, described, full=sensors is not None) if distinct > 1 else ()
     return replace(
         entry,
@@ -169,39 +163,48 @@ def _with_directions(entry: Entry, aerial: list[Entry], splitter: Response | Non
     )
 
 
-def _survey(aerial: list[Entry], carrier: float) -> _Survey:
-    responses = [entry.response for entry in aerial]
-    band = max(each.band[0] for each in responses), min(each.band[1] for each in responses)
-    if band[0] >= band[1]:
+def _shared_band(responses: list[Response]) -> Interval:
+    low, high = max(each.band[0] for each in responses), min(each.band[1] for each in responses)
+    if low >= high:
         raise InputError(
             "the references from the several directions share no band; use one emitter at one "
             "frequency for them all, or choose it with --band"
         )
-    flat = any(response.flat for response in responses)
-    if flat:  # a tone says nothing of its neighbouring frequencies
-        tone = float(np.mean([each.frequency for each in responses if each.flat]))
-        band = tone, tone
-    directions = np.array([entry.references[0] for entry in aerial], float)
-    return _Survey(responses, directions, band, carrier, flat)
+    if tones := [each.frequency for each in responses if each.flat]:
+        low = high = float(np.mean(tones))  # a tone says nothing of its neighbouring frequencies
+    return low, high
+
+
+def _pooled(
+    responses: list[Response], directions: Floats, array: Array, band: Interval, carrier: float
+) -> Response:
+    """Return the channels' mean response over the band, less the array's own part."""
+    rate, leads = responses[0].sample_rate, array.leads(*directions.T)
+    early = (leads - leads[:, :1]) * rate
+    if len(responses) == 1:
+        return responses[0].delayed(early[0], 0.0)
+    bulk = np.median([response.delay for response in responses] + early, axis=0)
+    hertz = np.linspace(*band, _POOLED_FREQUENCIES)
+    aligned = [response.delayed(-bulk, carrier) for response in responses]
+    gains = _Survey.of(aligned, directions, hertz, flat=False).gains(array).T
+    return fit_response(hertz, gains, np.ones(gains.shape), rate, carrier).delayed(bulk, carrier)
 
 
 def _held_out(
     survey: _Survey, raw: _Survey, described: Array, *, full: bool
 ) -> tuple[HeldOut, ...]:
     """Return each direction's errors under a calibration that was made without it."""
-    count, hertz = len(survey.responses), survey.frequencies
+    count, hertz = len(survey.directions), survey.frequencies
     folds, checks = min(count, _MOST_FOLDS), {}
     for fold in range(folds):
-        left_out = range(fold, count, folds)
-        rest = survey.without(left_out)
-        plain = rest.channels(described)
-        channels, array = rest.fit(described)[:2] if full else (plain, described)
+        rest = survey.without(slice(fold, count, folds))
+        array = rest.fit(described)[0] if full else described
         trials = [
-            (raw.heard(), described),
-            (survey.heard(plain), described),
-            (survey.heard(channels), array),
+            (raw.heard, described),
+            (survey.heard / rest.gains(described), described),
+            (survey.heard / rest.gains(array), array),
         ]
-        for number in left_out:
+        for number in range(fold, count, folds):
             direction = survey.directions[number]
             errors = [azimuth_error(heard[number], hertz, direction, by) for heard, by in trials]
             checks[number] = HeldOut(*direction.tolist(), *errors)
@@ -219,9 +222,5 @@ def _bearing_warnings(held_out: tuple[HeldOut, ...]) -> list[str]:
     ]
 
 
-def _uncoupled(array: Array) -> Array:
-    return Array(array.positions, array.speed)
-
-
-def _narrow(band: Interval) -> bool:
-    return band[1] - band[0] < _NARROW * abs(band[1])
+def _narrow(hertz: Floats) -> bool:
+    return bool(np.ptp(hertz) < _NARROW * abs(hertz[-1]))

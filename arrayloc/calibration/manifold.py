@@ -21,7 +21,7 @@ _STRAIGHT = 1e-4  # an array this thin, for its length, is a line
 MOST_COUPLED = 16
 
 _COARSE_AZIMUTHS = np.arange(-180.0, 180.0, 0.5)
-_FINE_AZIMUTHS = np.linspace(-0.5, 0.5, 501)
+_FINE_AZIMUTHS = np.linspace(-0.5, 0.5, 201)
 _EQUAL_PEAK = 0.98  # of the highest: a mirror image or a grating lobe
 
 

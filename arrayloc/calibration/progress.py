@@ -23,6 +23,7 @@ class Progress:
         self.path = path
         self.finished: dict[str, Entry] = {}
         self._tables: dict[str, object] = {}
+        self._outputs: list[str] = []
         array = plan.array and Path(plan.array).name
         described = repr((_VERSION, plan.devices, plan.setup, array))
         self._radio = hashlib.sha256(described.encode()).hexdigest()
@@ -35,7 +36,7 @@ class Progress:
             saved = json.loads(self.path.read_bytes())
             if saved["radio"] == self._radio:
                 self.finished = {name: table_entry(each) for name, each in saved["steps"].items()}
-                self._tables = saved["steps"]
+                self._tables, self._outputs = saved["steps"], list(saved["outputs"])
                 return
             fault = "is from a plan with another device, settings or array"
         except (ValueError, KeyError, TypeError, AttributeError, RecursionError):
@@ -46,11 +47,24 @@ class Progress:
     def keep(self, entries: dict[str, Entry]) -> None:
         """Add or replace steps, and save them."""
         self.finished |= entries
-        if self.path is not None:
-            self._tables |= {name: entry_table(entry) for name, entry in entries.items()}
-            write_whole(self.path, json.dumps({"radio": self._radio, "steps": self._tables}))
+        self._tables |= {name: entry_table(entry) for name, entry in entries.items()}
+        self._save()
+
+    def claim(self, *outputs: Path | None) -> None:
+        """Note files that hold a partial result, which a later run may therefore replace."""
+        self._outputs += [str(path.resolve()) for path in outputs if path]
+        self._save()
+
+    def claims(self, output: Path | None) -> bool:
+        """Return whether an earlier run wrote this file."""
+        return output is not None and str(output.resolve()) in self._outputs
 
     def discard(self) -> None:
         """Remove the file, once nothing is left to resume."""
         if self.path is not None:
             self.path.unlink(missing_ok=True)
+
+    def _save(self) -> None:
+        if self.path is not None:
+            saved = {"radio": self._radio, "outputs": self._outputs, "steps": self._tables}
+            write_whole(self.path, json.dumps(saved))

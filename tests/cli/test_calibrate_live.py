@@ -166,6 +166,8 @@ def test_a_failed_step_is_retried_reported_and_tried_again_next_time(capsys):
     assert [(s["status"], s["attempts"]) for s in report["steps"]] == [("done", 1), ("failed", 2)]
     assert "clipped" in report["steps"][1]["reason"]
     assert len(arrayloc.Calibration.load("plan-calibration.toml").entries) == 1
+    Path("other.png").touch()
+    assert "other.png exists" in planned(capsys, text, "--plot", "other.png")[0].err
 
     outcome, report = planned(capsys, text.replace("60", "25"))
     assert outcome.status == 0

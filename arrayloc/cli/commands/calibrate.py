@@ -99,9 +99,10 @@ def calibrate(
     progress = None
     if plan is not None:
         script, progress = _prepared(plan, radio, output, overwrite=overwrite)
-        # A run that is resumed may replace what its earlier part wrote.
-        overwrite = overwrite or bool(progress.finished)
-        check_outputs(output, plot, overwrite=overwrite, inputs=[*inputs, script.array])
+        check_outputs(output, plot, overwrite=True, inputs=[*inputs, script.array])
+        new = [path for path in (output, plot) if not progress.claims(path)]
+        check_outputs(*new, overwrite=overwrite)
+        overwrite = overwrite or progress.claims(output)
         outcome = _from_plan(script, progress)
     else:
         check_outputs(output, plot, overwrite=overwrite, inputs=inputs)
@@ -115,6 +116,8 @@ def calibrate(
     failed = sum(step.status == "failed" for step in outcome.steps)
     if progress and not failed:
         progress.discard()
+    elif progress and outcome.entries:
+        progress.claim(output, plot)
     if outcome.entries and plot is not None:
         from arrayloc.views.calibration_plot import calibration_figure
         from arrayloc.views.figures import save_figure
