@@ -19,7 +19,7 @@ from arrayloc.types import Floats
 
 _MOST_ROUNDS = 6
 _ROUGH, _FINE = 0.5, 0.01  # nats left on the table while searching, and at the end
-# Changes in the log of the floor that call for another round: in the ridge of a solve, and in
+# Falls in the log of the floor that call for another round: in the ridge of a solve, and in
 # the weights of the other estimates, which hardly mind.
 _RIDGE_MOVED, _FLOOR_MOVED = 0.4, 3.0
 # SNR in its beam above which an emitter's waveform is known well enough for any misfit to be
@@ -116,7 +116,7 @@ class SteadyModel:
 
         Bands are found again where they are coupled to one of `causes`, or the cells have changed.
         """
-        for _ in range(_MOST_ROUNDS):
+        for attempt in range(_MOST_ROUNDS):
             moving = self._steered(moving, fixed, settled)
             cells, before = self.field.cells, [each.span for each in moving]
             moved = self._update_field(moving + fixed)
@@ -125,7 +125,9 @@ class SteadyModel:
                 if solved or any(self._coupled(emitter, cause) for cause in causes):
                     moving[i] = self._reshaped(emitter, _without(moving, emitter) + fixed)
             moving, fixed = self._merged(moving, fixed)
-            if moved < (_RIDGE_MOVED if solved else _FLOOR_MOVED) and _alike(before, moving):
+            if moved < (_RIDGE_MOVED if solved else _FLOOR_MOVED) and (
+                attempt > 1 or _alike(before, moving)
+            ):
                 break
         if settled == _FINE:
             moving = self._steered(moving, fixed, settled)
@@ -153,7 +155,7 @@ class SteadyModel:
         return moving
 
     def _update_field(self, emitters: list[Emitter]) -> float:
-        """Measure the floor anew, after solving for the emitters if need be; return its log change."""
+        """Measure the floor anew, after solving for the emitters if need be; return its log fall."""
         before = self.field.floor
         cells = self.route.refit(self.field, emitters)
         if cells is not None:
@@ -161,7 +163,7 @@ class SteadyModel:
         elif self.field.search is None:
             return 0.0
         self.field = replace(self.field, floor=estimate_floor(self.field, emitters))
-        change = np.abs(np.log(self.field.floor / before))
+        change = np.log(before / self.field.floor)
         return max(float(change[each.span].mean()) for each in emitters)
 
     def _merged(
