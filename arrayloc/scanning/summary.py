@@ -55,7 +55,7 @@ def summarise(
         splinters.update(_splinters(before + links))
         before = links
     tracks = [
-        _track(_trimmed(links), file, start_time)
+        _track(_trimmed(links, tracker.window), file, start_time)
         for number, links in linked.items()
         if len(links) > 1 or number not in splinters
     ]
@@ -89,13 +89,18 @@ def _splinters(links: list[Link]) -> Iterator[int]:
             yield link.track
 
 
-def _trimmed(links: list[Link]) -> list[Link]:
-    """Return a track's links less a first or last that is only a splinter of its neighbour."""
+def _trimmed(links: list[Link], window: float) -> list[Link]:
+    """Return a track's links less a first or last that is only a splinter of its neighbour.
+
+    An emitter that is on for the last instant of a window is found there, faintly, but is too brief
+    to time, and would seem to fill the window.
+    """
 
     def splinter(outer: Link, inner: Link) -> bool:
         piece, whole = outer.detection.source, inner.detection.source
-        weak = piece.power_db <= whole.power_db - _SPLINTER_DB
-        return weak and piece.bandwidth < whole.bandwidth / 2
+        untimed = outer.detection.end - outer.detection.start > 0.99 * window
+        narrow = piece.bandwidth < whole.bandwidth / 2
+        return untimed and whole.power_db - piece.power_db >= _SPLINTER_DB * (1 if narrow else 2)
 
     if len(links) > 1 and splinter(links[0], links[1]):
         links = links[1:]
