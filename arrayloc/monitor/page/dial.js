@@ -71,6 +71,11 @@ function wedge(angle, half) {
   return `M${point(from, HUB)}L${point(from, RIM)}${arc(RIM, 1, to)}L${point(to, HUB)}${arc(HUB, 0, from)}Z`;
 }
 
+/** The equally possible directions, less a mirror below, which would hide under the ray. */
+function othersOf({ ambiguities, azimuth }) {
+  return ambiguities.filter((other) => Math.abs(other.azimuth - azimuth) > 0.5);
+}
+
 function drawTrack(track, view, forward, placed) {
   const { latest, detections } = track;
   const angle = forward - latest.azimuth;
@@ -91,7 +96,7 @@ function drawTrack(track, view, forward, placed) {
     { "data-track": track.number, class: states },
     shape("path", { d: wedge(angle, half), fill, class: "spread" }),
     shape("path", { d: dots.join(""), stroke, class: "trail" }),
-    ...latest.ambiguities
+    ...othersOf(latest)
       .slice(0, MOST_AMBIGUITIES)
       .map((other) => spoke(forward - other.azimuth, HUB, RIM, { stroke, class: "other" })),
     spoke(angle, HUB, RIM, { stroke, class: "ray" }),
@@ -115,7 +120,7 @@ export function drawDial(view) {
   const legend = [
     heading === null ? "Azimuth, counter-clockwise from +x." : "Compass bearings.",
     `Shaded: ±${SPREAD}σ. Dots: the last ${view.history.toFixed(0)} s, older inward.`,
-    located.some((track) => track.latest.ambiguities.length) ? "Dashed: equally possible." : "",
+    located.some((track) => othersOf(track.latest).length) ? "Dashed: equally possible." : "",
   ];
   const blind = !positions && !located.length;
   write(byId("legend"), blind ? "Bearings need the sensors' positions: give --array." : legend.join(" "));
