@@ -72,6 +72,7 @@ def localize(
 
     Examples
     --------
+    >>> import numpy as np
     >>> time = np.arange(4096) / 1e6
     >>> noise = np.random.default_rng(0).normal(size=(2, 4096)) / 10
     >>> samples = np.exp(2j * np.pi * 125e3 * time) + noise[0] + 1j * noise[1]

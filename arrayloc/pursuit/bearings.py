@@ -13,7 +13,7 @@ _ANYWHERE = 360 / np.sqrt(12)  # the standard deviation of an azimuth that could
 _TIE = 5.0  # nats; a lobe that fits no worse than this is as likely as the one found
 _VAGUE_DEGREES = 15.0
 _SMALL_APERTURE = 0.1  # wavelengths; smaller, and ordinary sensor errors swamp the delays
-_NOTABLE_MISFIT = 1e-3  # 2 degrees of phase error
+_NOTABLE_MISFIT = 2e-3  # 2.5 degrees of phase error
 _TWO_PATH_CHANCE = 0.01
 
 
@@ -65,7 +65,9 @@ def assess(
             if paths is not None:
                 cause = f"it looks like two paths, from {paths[0]:.0f}° and {paths[1]:.0f}°"
                 variance[0] += np.max(turn(direction[0], paths) ** 2) / 4
-            doubts.append(f"is not one plane wave, which explains {fit:.1%} of it: {cause}")
+            doubts.append(
+                f"is not one plane wave ({1 - fit:.1%} of its power does not fit): {cause}"
+            )
     spreads = _spreads(search, direction, variance)
 
     wavelengths = search.array.aperture * float(np.abs(frequencies).max()) / search.array.speed

@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from arrayloc.spectra.floor import Outline
 from arrayloc.spectra.nulls import energy
 from arrayloc.types import Complexes, Floats
 
@@ -49,6 +50,11 @@ class Cells:
     def energies(self) -> Floats:
         """The summed squares of each cell's snapshots, (cells,)."""
         return energy(self.snapshots)
+
+    @cached_property
+    def outline(self) -> Outline:
+        """The coarse shape of the spectrum, over all the sensors."""
+        return Outline.of(self.energies, self.looks)
 
     @property
     def spacing(self) -> float:

@@ -8,15 +8,11 @@ import numpy as np
 from arrayloc.pursuit.field import Emitter, Field, joint_span
 from arrayloc.pursuit.profile import NOTCH, VALLEY, without_skirts
 from arrayloc.pursuit.tiles import Activity
-from arrayloc.types import Floats
 
 # Nats that two directions must gain over one: four sigma.
 _DISTINCT = 8.0
 # Parts of one source's band may differ by this much in response on a real array.
 _RIPPLE = 0.002
-# An edge is sharp if the density gets to a quarter of its mean within the first share of the
-# band, and a fade if it does not within the second.
-_SHARP, _FADING = 0.03, 0.1
 
 
 def merge_pair(
@@ -24,22 +20,25 @@ def merge_pair(
 ) -> list[Emitter] | None:
     """Return `emitters` with one pair made one, which comes last; None if all are distinct.
 
-    Emitters whose centres lie within `spacing` cells count as adjoining, and so do those that
-    come and go in `activity`.
+    Emitters whose centres lie within `spacing` cells count as adjoining, and so do those in
+    one channel of the outline, and those that come and go in `activity`.
     """
     ordered = sorted(emitters, key=lambda emitter: emitter.start)
-    pairs = [pair for pair in combinations(ordered, 2) if _adjoin(*pair, spacing)]
+    pairs = [p for p in combinations(ordered, 2) if _adjoin(*p, spacing) or _channel(field, *p)]
     if activity:
         hertz = field.cells.frequencies
         pairs += pairwise(e for e in ordered if activity.varies(hertz[e.start], hertz[e.stop - 1]))
-    for lower, upper in pairs + _across_fades(field, ordered):
+    for lower, upper in pairs:
         if _same_direction(field, lower, upper):
             span = joint_span([lower, upper])
+            channel = None if field.search else _channel(field, lower, upper)
+            if channel:  # take in all its other pieces at once
+                span = slice(min(span.start, channel.start), max(span.stop, channel.stop))
             joined = replace(
                 max(lower, upper, key=lambda emitter: emitter.power),
                 start=span.start,
                 density=lower.density_over(span) + upper.density_over(span),
-                merged=lower.merged or upper.merged or upper.start > lower.stop,
+                merged=bool(channel) or lower.merged or upper.merged or upper.start > lower.stop,
                 power=lower.power + upper.power,
             )
             return [each for each in emitters if each not in (lower, upper)] + [joined]
@@ -61,32 +60,15 @@ def _adjoin(lower: Emitter, upper: Emitter, spacing: float) -> bool:
     )
 
 
-def _across_fades(field: Field, ordered: list[Emitter]) -> list[tuple[Emitter, Emitter]]:
-    """Return the neighbours between which a wide signal has faded into the noise.
-
-    A transmitter's band has two like edges. One that starts sharply and then sinks gradually has
-    not ended: it goes on to the next sharp edge, if that faces the other way.
-    """
-    shapes = [_slant(emitter.density) for emitter in ordered]
-    return [
-        (lower, upper)
-        for i, lower in enumerate(ordered)
-        if shapes[i] < 0
-        for upper in [
-            each for each, shape in zip(ordered[i:], shapes[i:], strict=True) if shape > 0
-        ][:1]
-        if upper.start - lower.stop < 2 * (len(lower.density) + len(upper.density))
-    ]
-
-
-def _slant(density: Floats) -> int:
-    """Return -1 for a band that begins sharply and fades out, 1 for the reverse, and else 0."""
-    core = density[without_skirts(density)]
-    strong = np.flatnonzero(core >= core.mean() / 4)
-    before, after = strong[0] / len(core), 1 - (strong[-1] + 1) / len(core)
-    if min(before, after) > _SHARP or max(before, after) < max(_FADING, 16 / len(core)):
-        return 0
-    return 1 if before > after else -1
+def _channel(field: Field, lower: Emitter, upper: Emitter) -> slice | None:
+    """Return the cells of the channel that holds both, if there is one."""
+    middles = [(each.start + each.stop) // 2 for each in (lower, upper)]
+    for channel in field.cells.outline.channels():
+        if channel.start <= min(middles) and max(middles) < channel.stop:
+            return slice(
+                max(channel.start, field.searched.start), min(channel.stop, field.searched.stop)
+            )
+    return None
 
 
 def _same_direction(field: Field, first: Emitter, second: Emitter) -> bool:

@@ -4,7 +4,6 @@ import numpy as np
 
 from arrayloc.pursuit.field import Emitter, Field, joint_span, overlapping_groups
 from arrayloc.spectra.bands import levels, partition
-from arrayloc.spectra.floor import noise_floor
 from arrayloc.spectra.nulls import Nulls, energy
 from arrayloc.types import Floats
 
@@ -24,7 +23,7 @@ def estimate_floor(field: Field, emitters: list[Emitter]) -> Floats:
     total = cells.energies
     lowest = DEEPEST * total.max() / cells.looks / cells.sensors + 1e-300
     if cells.sensors == 1:
-        return np.maximum(noise_floor(total, cells.looks), lowest)
+        return np.maximum(cells.outline.floor(), lowest)
 
     left, free = total.copy(), np.full(len(cells), cells.sensors)
     for group in overlapping_groups(emitters):

@@ -191,15 +191,16 @@ def _own(present: _Stretches, emitter: Emitter, span: slice) -> _Stretches:
     inside = np.flatnonzero((present.starts < stop) & (present.stops > start))
     if len(inside) == 0 or len(present.gains) == 1:
         return present[: len(inside)]
-    best = int(inside[np.argmax(present.gains[inside])])
+    gaps = present.starts[1:] - present.stops[:-1]
+    least_width = (stop - start) * bool(emitter.power)
+    runs = np.append(0, np.cumsum(gaps > NOTCH * least_width))[inside]
+    leading = inside[runs == np.argmax(np.bincount(runs, present.gains[inside]))]
+    best = int(leading[np.argmax(present.gains[leading])])
     first, last = (int(inside[0]), int(inside[-1])) if emitter.merged else (best, best)
     lowest = first - _before_valley(present[first::-1])
     highest = last + _before_valley(present[last:])
-    gaps = present.starts[1:] - present.stops[:-1]
     while True:
-        width = max(
-            present.stops[last] - present.starts[first], (stop - start) * bool(emitter.power)
-        )
+        width = max(present.stops[last] - present.starts[first], least_width)
         wide = np.flatnonzero(gaps > NOTCH * width)
         grown = (
             wide[wide < first].max(initial=lowest - 1) + 1,

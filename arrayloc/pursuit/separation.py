@@ -13,8 +13,6 @@ from arrayloc.spectra.nulls import Nulls
 from arrayloc.spectra.slepian import Prior
 from arrayloc.types import Complexes, Floats, Signal
 
-_TOLERANCE = 1e-5  # of the noise's energy
-
 
 def to_origin(field: Field, centroid: Floats, emitter: Emitter, frequencies: Floats) -> Complexes:
     """Return the factor, (frequencies,), from the array's centroid to the user's origin."""
@@ -66,8 +64,7 @@ class WindowSeparation:
 
     @cached_property
     def _correlations(self) -> Complexes:
-        prior = self.window.prior(self.field, self.emitters)
-        return self.window.correlations(prior, _TOLERANCE)[0]
+        return self.window.correlations(self.field, self.emitters)
 
 
 @dataclass(frozen=True, eq=False)

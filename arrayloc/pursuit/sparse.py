@@ -24,6 +24,7 @@ _TRIAL_SHARE = 0.05  # of the tiles, given to a direction to see what it gains
 # In a room so live that all tiles are smeared, an echo gains up to this share of what the best
 # talker does.
 _ECHO = 0.25
+_OVERLAPS = 0.04  # likewise the tiles that two talkers share, which point between them
 _SAME = 0.97  # coherence between two directions' responses, above which they are one talker
 _SCANNED_TILES = 2000  # enough to see where a talker is; all of them place it
 _MOST_VALUES = 2**23  # tiles times beams
@@ -209,7 +210,11 @@ class SparseModel:
 def _echo(talkers: list[Talker]) -> float:
     """Return the nats that an echo of the best of `talkers` could gain."""
     best = max(talkers, key=lambda each: each.power, default=None)
-    return 0.0 if best is None else float(_ECHO * best.power * best.shares[-1] / best.shares.sum())
+    return (
+        0.0
+        if best is None
+        else best.power * max(_ECHO * float(best.shares[-1] / best.shares.sum()), _OVERLAPS)
+    )
 
 
 def _fitted_shares(ratios: Floats, shares: Floats) -> Floats:

@@ -90,12 +90,12 @@ class SteadyModel:
         self, newcomer: Emitter, near: list[Emitter], rest: list[Emitter]
     ) -> list[Emitter]:
         """Return `near` with signatures that explain most of the newcomer, or nothing if none do."""
-        span = newcomer.span
+        twice = 2 * newcomer.density.sum()
         stronger = [
-            e
-            for e in near
-            if e.density_over(span).sum() > 2 * newcomer.density.sum()
-            and (self._clear(e) or self._dominates(e))
+            each
+            for each in near
+            if (each.density_over(newcomer.span).sum() > twice and self._clear(each))
+            or self._dominates(each)
         ]
         if self.field.search is None or not stronger:
             return []

@@ -11,6 +11,7 @@ from functools import cached_property
 
 import numpy as np
 
+from arrayloc.pursuit.artefacts import end_smear
 from arrayloc.pursuit.cells import Cells
 from arrayloc.pursuit.field import Emitter, Field
 from arrayloc.pursuit.noise import DEEPEST, unexplained
@@ -18,7 +19,7 @@ from arrayloc.spectra.fft import fft, rfft
 from arrayloc.spectra.multitaper import count_tapers
 from arrayloc.spectra.nulls import energy
 from arrayloc.spectra.sketch import Sketch, sketch, with_skirts
-from arrayloc.spectra.slepian import Frame, Prior, Sensing, solve
+from arrayloc.spectra.slepian import Frame, Prior, Sensing, fit, solve
 from arrayloc.spectra.tapers import slepian_tapers
 from arrayloc.types import Complexes, Floats, Indices, Mask, Signal
 
@@ -35,7 +36,7 @@ _SPIKE = 14.0  # times the level around it, which noise reaches once in a millio
 # A peak this far above the median cell is in a made-up signal. It gets noise this far below the
 # peak, which is as deep as nulls go in frequency and in direction.
 _NOISELESS, _DITHER, _DITHER_ARRAY = 3e14, 1e-13, 1e-9
-_TOLERANCE = 2e-3  # of the noise's energy
+_TOLERANCE, _FINAL_TOLERANCE = 2e-3, 1e-5  # of the noise's energy
 _LEAST_NOISE = 0.1  # of the share measured; below it, noise cannot be told from aliasing
 
 
@@ -157,13 +158,15 @@ class Window:
         vectors[used] = response * np.sqrt(density[used])[:, None, None]
         return vectors
 
-    def correlations(self, prior: Prior, tolerance: float) -> tuple[Complexes, Signal]:
-        """Return ``F A^H C^-1 y``, (sensors, atoms), and the measurements left unexplained."""
-        tolerance *= self.sensing.share * self.frame.length * self.eigenspectra.shape[2]
-        weights, left = solve(
-            self.measurements, self.sensing, self.frame, prior, tolerance=tolerance
-        )
-        return self.frame.analyse(self.sensing.spread(weights)), left
+    def correlations(self, field: Field, emitters: list[Emitter]) -> Complexes:
+        """Return ``F A^H C^-1 y``, (sensors, atoms), for the final fit."""
+        prior, tolerance = self.prior(field, emitters), _FINAL_TOLERANCE * self._count
+        return fit(self.measurements, self.sensing, self.frame, prior, tolerance=tolerance)
+
+    @property
+    def _count(self) -> float:
+        """How many measurements there are."""
+        return float(self.sensing.share * self.frame.length * self.eigenspectra.shape[2])
 
     @property
     def _tapers(self) -> Floats:
@@ -193,7 +196,11 @@ class Window:
         return np.asarray(vectors[cells] * scale[:, None, None])
 
     def _restored(self, prior: Prior) -> Cells:
-        correlations, left = self.correlations(prior, _TOLERANCE)
+        tolerance = _TOLERANCE * self._count
+        weights, left = solve(
+            self.measurements, self.sensing, self.frame, prior, tolerance=tolerance
+        )
+        correlations = self.frame.analyse(self.sensing.spread(weights))
         # With samples missing, the residual is scaled up so that a source outside the fit keeps
         # its full height; what the gaps then spread of it is the aliasing.
         spectrum = prior.multiplier(prior.aliasing(self.sensing.share))(correlations)
@@ -229,23 +236,11 @@ class Window:
         return max((share - occupied) / (1 - occupied), _LEAST_NOISE * share)
 
     def _smears(self, field: Field, emitters: list[Emitter]) -> bool:
-        """Return whether the window's ends, which cut each sensor at another moment, matter.
-
-        They misplace a share of an emitter's energy of about its delay over the window's length.
-        """
-        if field.search is None or field.separable:
+        """Return whether the window's ends blur an emitter's direction enough to be solved for."""
+        if not self.spatial or field.separable:
             return False
-        for emitter in emitters:
-            assert emitter.direction is not None
-            delay = float(np.std(field.search.array.leads(*emitter.direction))) * self.sample_rate
-            share = (
-                delay / self.frame.length * min(1, delay * len(emitter.density) / len(self.bins))
-            )
-            noise = np.minimum(field.floor, self._sketch.background)[emitter.span]
-            snr = field.cells.sensors * np.sum(emitter.density / noise)
-            if share * snr > 4 * np.sqrt(len(emitter.density)):  # four sigma of the noise
-                return True
-        return False
+        noise = np.minimum(field.floor, self._sketch.background)
+        return any(end_smear(field, emitter, noise) > 1 for emitter in emitters)
 
     def _in_cells(self, spectrum: Signal) -> Signal:
         if self.frame.real:

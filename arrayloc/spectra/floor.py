@@ -4,6 +4,9 @@ A floor may droop toward the ends of the spectrum or rise toward them, but no fa
 of the distance to the end. Whatever rises faster is a signal, and stays one until it falls again.
 """
 
+from dataclasses import dataclass
+from functools import cached_property
+
 import numpy as np
 
 from arrayloc.spectra.gamma import gamma_quantile
@@ -13,33 +16,144 @@ from arrayloc.types import Floats, Mask
 # the slope of brown noise.
 _STEEPEST = 4.0
 _LOOKS_PER_POINT = 48
-_MOST_POINTS = 256
+_FEWEST_POINTS, _MOST_POINTS = 8, 256
 _SIGMAS = 3.5  # beyond which a point is not noise, among a few hundred
-_LEAST_STEP = 0.25  # about 1 dB: receivers ripple by less
+_LEAST_STEP = 0.2  # about 1 dB: receivers ripple by less
+_SIDE = 3  # points on either side of an edge that are compared
+_FILLED = 1 / 3  # of a channel, at least, stands above the noise
 
 
-def noise_floor(energies: Floats, looks: float) -> Floats:
-    """Return the floor, (cells,), under `energies` that each sum `looks` periodogram values."""
-    cells = len(energies)
-    points = int(
-        np.clip(cells * looks // _LOOKS_PER_POINT, min(cells, 8), min(cells, _MOST_POINTS))
-    )
-    size = cells // points
-    starts = np.linspace(0, cells - size, points).astype(int)
-    groups = energies[starts[:, None] + np.arange(size)]
-    # Clipping at a multiple of the median keeps a tone from lifting its whole group.
-    ceiling = np.median(groups, axis=1) * gamma_quantile(looks, 4) / gamma_quantile(looks, 0)
-    means = np.minimum(groups, ceiling[:, None]).mean(axis=1) / looks
-    heights = np.log(np.maximum(means, means.max() * 1e-30 + 1e-300))
+@dataclass(frozen=True, eq=False)
+class Outline:
+    """A spectrum of `cells` cells, averaged down to a few hundred points.
 
-    places = (starts + size / 2) / cells
-    spread = 1 / np.sqrt(size * looks)
-    raised = _raised(heights, places, spread)
-    raised |= _raised(heights[::-1], 1 - places[::-1], spread)[::-1]
-    if raised.all():
-        raised = heights > np.quantile(heights, 0.1)
-    smooth = _smoothed(heights, places, ~raised, spread) + spread**2 / 2  # the log's bias
-    return np.exp(np.interp((np.arange(cells) + 0.5) / cells, places, smooth))
+    Attributes
+    ----------
+    places, heights
+        (points,) from 0 to 1 across the spectrum, and the log of the density there.
+    spread
+        The standard deviation of a height.
+    """
+
+    places: Floats
+    heights: Floats
+    spread: float
+    cells: int
+
+    @classmethod
+    def of(cls, energies: Floats, looks: float) -> "Outline":
+        """Outline `energies`, (cells,), which each sum `looks` periodogram values."""
+        cells = len(energies)
+        wanted = np.clip(cells * looks // _LOOKS_PER_POINT, _FEWEST_POINTS, _MOST_POINTS)
+        size = max(cells // int(wanted), 1)
+        starts = np.linspace(0, cells - size, cells // size).astype(int)
+        groups = energies[starts[:, None] + np.arange(size)]
+        # Clipping at a multiple of the median keeps a tone from lifting its whole group.
+        medians = np.partition(groups, size // 2, axis=1)[:, size // 2]
+        ceiling = medians * max(gamma_quantile(looks, 4) / gamma_quantile(looks, 0), 4)
+        means = np.minimum(groups, ceiling[:, None]).mean(axis=1) / looks
+        heights = np.log(np.maximum(means, means.max() * 1e-30 + 1e-300))
+        return cls((starts + size / 2) / cells, heights, float(1 / np.sqrt(size * looks)), cells)
+
+    def floor(self) -> Floats:
+        """Return the noise density, (cells,)."""
+        raised = self._raised() | self._mirrored()._raised()[::-1]
+        for start, stop in self._channels:
+            raised[start:stop] = True
+        if raised.all():
+            raised = self.heights > np.quantile(self.heights, 0.1)
+        smooth = self._smoothed(~raised) + self.spread**2 / 2  # the log's bias
+        return np.exp(np.interp((np.arange(self.cells) + 0.5) / self.cells, self.places, smooth))
+
+    def channels(self) -> list[slice]:
+        """Return the cells from each abrupt rise out of the noise to the abrupt fall back into it.
+
+        A transmitter's filter makes such edges, and fading does not. So whatever lies between
+        them is one signal, even where it sinks into the noise on the way.
+        """
+        size = self.cells / len(self.places)
+        return [slice(int(start * size), int(stop * size)) for start, stop in self._channels]
+
+    @cached_property
+    def _steady(self) -> Floats:
+        """The heights without lines."""
+        return _running_median(self.heights, 5)
+
+    @property
+    def _margin(self) -> float:
+        return max(_SIGMAS * self.spread, _LEAST_STEP)
+
+    def _mirrored(self) -> "Outline":
+        return Outline(1 - self.places[::-1], self.heights[::-1], self.spread, self.cells)
+
+    @cached_property
+    def _channels(self) -> list[tuple[int, int]]:
+        points = len(self.places)
+        falls = [(points - 1 - i, foot, step) for i, foot, step in self._mirrored()._rises()[::-1]]
+        channels, end = [], 0
+        for start, foot, step in self._rises():
+            if start < end or step < self._margin:
+                continue
+            # A fall within the signal lands well above the noise that the rise left.
+            ends = [
+                i
+                for i, level, drop in falls
+                if i > start and level < foot + max(self._margin, min(drop, step) / 2)
+            ]
+            if ends and np.mean(self._steady[start : ends[0]] > foot + self._margin) > _FILLED:
+                end = ends[0]
+                channels.append((start, end + 1))
+        return channels
+
+    def _rises(self) -> list[tuple[int, float, float]]:
+        """Return the point, the level before and the height of each abrupt step up from a flat."""
+        padded = np.pad(self._steady, _SIDE + 1, mode="edge")
+        around = np.lib.stride_tricks.sliding_window_view(padded, 2 * _SIDE + 3)
+        feet = around[:, 1 : _SIDE + 1].mean(axis=1)
+        steps = around[:, _SIDE + 2 : -1].min(axis=1) - feet
+        sudden = around[:, _SIDE + 2] - around[:, _SIDE]
+        flat = np.abs(around[:, _SIDE] - around[:, 0]) < steps / 3 + 2 * self.spread
+        gradual = np.abs(around[:, -1] - around[:, _SIDE + 2])
+        edges = (
+            flat & (steps > 0.6 * self._margin) & (sudden > 1.5 * gradual) & (sudden > steps / 2)
+        )
+        return [(int(i), float(feet[i]), float(steps[i])) for i in np.flatnonzero(edges)]
+
+    def _raised(self) -> Mask:
+        """Mark the points from each rise that is too steep for a floor to the fall that ends it."""
+        allowance, steady, margin = _STEEPEST * _stretched(self.places), self._steady, self._margin
+        # The lowest that a floor through some earlier (later) point could be at this one.
+        from_left = allowance + np.minimum.accumulate(steady - allowance)
+        from_right = np.minimum.accumulate((steady + allowance)[::-1])[::-1] - allowance
+        rising, falling = steady > from_left + margin, steady > from_right + margin
+
+        raised = np.zeros(len(steady), bool)
+        point = 0
+        while rising[point:].any():
+            start = point + int(np.argmax(rising[point:]))
+            above = steady[start:] - steady[np.argmin((steady - allowance)[: start + 1])]
+            top = np.maximum.accumulate(above)
+            landed = np.append(False, falling[start:-1] & ~falling[start + 1 :])
+            ends = (above < np.minimum(margin, top / 2)) | (landed & (above < top / 2))
+            point = start + max(int(np.argmax(ends)), 1) if ends.any() else len(steady)
+            raised[start:point] = True
+        return raised
+
+    def _smoothed(self, usable: Mask) -> Floats:
+        """Fit local lines through the usable points, less those that stand out above the fit."""
+        places, heights = self.places, self.heights
+        scale = places + 0.05 * _stretched(places)  # narrower near the ends, where floors bend
+        apart = (scale - scale[:, None]) / max(0.02, 0.3 * self.spread)
+        kernel = np.exp(-np.minimum(apart**2 / 2, 50))
+        fit = np.interp(places, places[usable], _running_median(heights[usable], 9))
+        for _ in range(2):
+            kept = usable & (heights < fit + 2.5 * self.spread)
+            terms = np.stack([np.ones(len(scale)), scale, scale**2, heights, heights * scale])
+            total, x, xx, y, xy = (terms * kept) @ kernel[:, kept]
+            x, xx, y, xy = x / total, xx / total, y / total, xy / total
+            slope = (xy - x * y) / (xx - x**2 + 1e-5)
+            fit = np.interp(places, places[kept], y + slope * (scale[kept] - x))
+        return np.asarray(fit)
 
 
 def _stretched(places: Floats) -> Floats:
@@ -47,47 +161,6 @@ def _stretched(places: Floats) -> Floats:
     return np.asarray(np.sign(places - 0.5) * -np.log(2 * np.minimum(places, 1 - places)))
 
 
-def _raised(heights: Floats, places: Floats, spread: float) -> Mask:
-    """Mark the points from each rise that is too steep for a floor to the fall that ends it."""
-    allowance = _STEEPEST * _stretched(places)
-    steady = _running_median(heights, 5)
-    margin = max(_SIGMAS * spread, _LEAST_STEP)
-    # The lowest that a floor through some earlier (later) point could be at this one.
-    from_left = allowance + np.minimum.accumulate(steady - allowance)
-    from_right = np.minimum.accumulate((steady + allowance)[::-1])[::-1] - allowance
-    rising, falling = steady > from_left + margin, steady > from_right + margin
-
-    raised = np.zeros(len(heights), bool)
-    point = 0
-    while rising[point:].any():
-        start = point + int(np.argmax(rising[point:]))
-        foot = steady[np.argmin((steady - allowance)[: start + 1])]
-        top = np.maximum.accumulate(steady[start:]) - foot
-        above = steady[start:] - foot
-        landed = np.concatenate([[False], falling[start:-1] & ~falling[start + 1 :]])
-        ends = (above < np.minimum(margin, top / 2)) | (landed & (above < top / 2))
-        point = start + max(int(np.argmax(ends)), 1) if ends.any() else len(heights)
-        raised[start:point] = True
-    return raised
-
-
 def _running_median(values: Floats, width: int) -> Floats:
     padded = np.pad(values, width // 2, mode="edge")
     return np.sort(np.lib.stride_tricks.sliding_window_view(padded, width))[:, width // 2]
-
-
-def _smoothed(heights: Floats, places: Floats, usable: Mask, spread: float) -> Floats:
-    """Fit local lines through the usable points, less those that stand out above the fit."""
-    scale = (places - 0.5) + 0.05 * _stretched(places)  # narrower near the ends, where floors bend
-    apart = scale - scale[:, None]
-    kernel = np.exp(-0.5 * (apart / max(0.02, 0.3 * spread)) ** 2)
-    fit = np.interp(places, places[usable], _running_median(heights[usable], 9))
-    for _ in range(2):
-        kept = usable & (heights < fit + 2.5 * spread)
-        weights = kernel[kept] * kept
-        weights /= weights.sum(axis=1, keepdims=True)
-        centre = np.sum(weights * apart[kept], axis=1, keepdims=True)
-        offsets = apart[kept] - centre
-        slope = (weights * offsets) @ heights / (np.sum(weights * offsets**2, axis=1) + 1e-5)
-        fit = np.interp(places, places[kept], weights @ heights - slope * centre[:, 0])
-    return np.asarray(fit)

@@ -155,7 +155,6 @@ def solve(
 ) -> tuple[Signal, Signal]:
     """Return the weights ``C^-1 y``, and the part of ``y`` that they leave unexplained.
 
-    ``prior.sources(frame.analyse(sensing.spread(weights)))`` is the spectrum of the fit.
     `tolerance` bounds the error's energy, in units of the noise in one sample.
     """
     noise = sensing.white * float(prior.background.min())
@@ -191,6 +190,23 @@ def solve(
         before = error
     # An exact solution leaves only rounding, which would leak from the strongest bands if kept.
     return weights, remainder * (not exact)
+
+
+def fit(
+    measurements: Signal, sensing: Sensing, frame: Frame, prior: Prior, *, tolerance: float
+) -> Complexes:
+    """Return ``F A^H C^-1 y``, (sensors, atoms), of which `Prior.sources` makes the fit's spectrum.
+
+    An error that is nothing beside a strong band may be much beside the noise, so what the
+    solution leaves over is shared out too, frequency by frequency.
+    """
+    weights, _ = solve(measurements, sensing, frame, prior, tolerance=tolerance)
+    correlations = frame.analyse(sensing.spread(weights))
+    if sensing.white:
+        return correlations
+    explained = frame.synthesise(prior.multiplier(0)(correlations))[:, : frame.length]
+    left = frame.analyse(sensing.spread(measurements - sensing.measure(explained)))
+    return correlations + prior.divider(prior.aliasing(sensing.share))(left)
 
 
 def _exact_inverse(

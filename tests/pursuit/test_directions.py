@@ -1,0 +1,172 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import arrayloc
+from tests import scenes
+from tests.pursuit.checks import fidelity_db, match, warned
+from tests.scenes import CARRIER, RATE, Band
+
+RING = scenes.ring(5, 0.26)
+ROUTES = pytest.mark.parametrize("length", [4096, 70_000], ids=["window", "one pass"])
+
+
+def one(azimuth=40.0, snr_db=20.0, **options):
+    band = Band(CARRIER + 3e5, 1e5, snr_db, azimuth)
+    return scenes.render([band], **{"positions": RING} | options)[0]
+
+
+@settings(max_examples=12)
+@given(azimuth=st.floats(0, 360), elevation=st.floats(-60, 60), seed=st.integers(0, 99))
+def test_any_array_in_three_dimensions(azimuth, elevation, seed):
+    positions = np.random.default_rng(seed).uniform(-0.3, 0.3, (7, 3))
+    bands = [Band(CARRIER - 2e5, 2e5, 20, azimuth, elevation)]
+    recording, _ = scenes.render(bands, positions=positions, length=2048, seed=seed)
+    (source,) = match(arrayloc.localize(recording, 1, elevation=(-90, 90)), bands, degrees=1)
+    assert 0 <= source.azimuth < 360
+    assert abs(source.elevation - elevation) < 5 * source.elevation_std < 3
+
+
+@pytest.mark.parametrize("options", [{}, {"method": "cosamp"}, {"model": "separable"}])
+@ROUTES
+def test_sources_in_bands_of_their_own(options, length):
+    bands = scenes.spread(4, 10, occupied=0.12)
+    recording, _ = scenes.render(bands, positions=RING, length=length)
+    result = arrayloc.localize(recording, **options)
+    assert all(source.elevation == 0 for source in match(result, bands, degrees=1.2, width=0.08))
+    assert not result.warnings
+
+
+def test_errors_meet_the_bound_and_the_stated_uncertainty():
+    emitter = arrayloc.Emitter(CARRIER + 3e5, 1e5, snr_db=3, azimuth=0)
+    scene = arrayloc.Scene(
+        [emitter],
+        array=arrayloc.Array(RING),
+        sample_rate=RATE,
+        center_frequency=CARRIER,
+        duration=2048 / RATE,
+    )
+    (bound,) = arrayloc.direction_bounds(scene)
+    found = [
+        arrayloc.localize(one(0, 3, length=2048, seed=seed), 1).sources[0] for seed in range(80)
+    ]
+    errors = scenes.apart([source.azimuth for source in found], 0)
+    assert np.sqrt(np.mean(errors**2)) == pytest.approx(bound, rel=0.2)
+    assert np.median([source.azimuth_std for source in found]) == pytest.approx(bound, rel=0.1)
+
+
+@pytest.mark.parametrize(
+    ("azimuths", "snrs_db"),
+    [((70, 72), (10, 10)), ((70, 74), (60, 10)), (range(65, 111, 9), [10] * 6)],
+)
+def test_sources_in_one_band_are_counted_and_resolved(azimuths, snrs_db):
+    bands, recording, _ = scenes.shared_band(azimuths, snrs_db)
+    match(arrayloc.localize(recording), bands, degrees=0.3, width=0.05)
+
+
+def test_more_sources_than_sensors():
+    bands = [Band(CARRIER + (i - 3.5) * 2e5, 2.8e5, 15, 150.0 * i % 360) for i in range(8)]
+    match(arrayloc.localize(scenes.render(bands, positions=RING)[0]), bands, degrees=1, width=0.1)
+
+
+def test_real_sounds_with_elevation():
+    bands, recording, _ = scenes.microphones(elevations=(15, 35, 55))
+    found = match(arrayloc.localize(recording, elevation=(0, 90)), bands, degrees=0.6)
+    np.testing.assert_allclose([source.elevation for source in found], [15, 35, 55], atol=1.5)
+
+
+@ROUTES
+def test_an_imperfect_array_leaves_no_ghost_and_hides_no_source(length):
+    bands = [Band(CARRIER + 3e5, 1e5, 45, 40), Band(CARRIER + 3e5, 1e5, 15, 160)]
+    gains = np.exp(0.08 * scenes.noise(np.random.default_rng(1), 5))
+    recording, _ = scenes.render(bands, positions=RING, gains=gains, length=length)
+    strong, _ = match(arrayloc.localize(recording), bands, degrees=4)
+    assert 0.98 < strong.plane_wave_fit < 0.999
+    assert scenes.apart(strong.azimuth, 40) < 3 * strong.azimuth_std < 6
+
+
+@pytest.mark.parametrize("turn", [10, 30, 60])
+def test_a_reflection_gives_no_confident_bearing_between_the_paths(turn):
+    result = arrayloc.localize(one(snr_db=25, echo=(turn, 0.8j, 0)))
+    (source,) = result.sources
+    assert scenes.apart(source.azimuth, 40) < 2 * source.azimuth_std
+    assert warned(result, "not one plane wave")
+    assert warned(result, "two paths")
+
+
+def test_a_late_echo_is_a_path_of_its_own():
+    found = arrayloc.localize(one(echo=(70, 0.7, 2e-4))).sources
+    np.testing.assert_allclose([source.azimuth for source in found], [40, 110], atol=0.6)
+
+
+def test_an_uncalibrated_array_gives_one_source_and_a_warning():
+    result = arrayloc.localize(one(snr_db=30, gains=np.exp(1j * np.array([0, 2.1, 5, 0.4, 3.3]))))
+    assert [source.snr_db for source in result.sources] == [pytest.approx(30, abs=1)]
+    assert warned(result, "calibrating")
+
+
+def test_mirrors_and_grating_lobes_are_named():
+    (source,) = arrayloc.localize(one(300, positions=scenes.line(4, 0.3))).sources
+    assert source.azimuth == pytest.approx(60, abs=0.3)
+    assert [(a.kind, round(a.azimuth)) for a in source.ambiguities] == [("mirror", 300)]
+
+    result = arrayloc.localize(one(40, positions=scenes.line(4, 0.7)))
+    (source,) = result.sources
+    assert source.azimuth == pytest.approx(102.7, abs=0.3)  # of equals, the nearest broadside
+    assert ("grating lobe", 40) in [(a.kind, round(a.azimuth)) for a in source.ambiguities]
+    assert warned(result, "grating lobes")
+
+
+def test_a_tiny_aperture_is_said_to_give_no_bearing():
+    assert warned(arrayloc.localize(one(positions=RING / 40)), "aperture is too small")
+
+
+def test_azimuth_may_be_searched_through_zero():
+    bands = [Band(CARRIER + 3e5, 1e5, 20, 359.95)]
+    recording, _ = scenes.render(bands, positions=RING)
+    for sector in (350, 10), (-10, 10), None:
+        match(arrayloc.localize(recording, azimuth=sector), bands, degrees=0.3)
+
+
+@ROUTES
+def test_sensors_of_unequal_noise(length):
+    recording = one(snr_db=5, length=length)
+    extra = scenes.noise(np.random.default_rng(5), 5, length) * np.array([[0], [3], [0], [1], [0]])
+    result = arrayloc.localize(replace(recording, samples=recording.samples + extra))
+    assert [source.azimuth for source in result.sources] == [pytest.approx(40, abs=1.5)]
+    np.testing.assert_allclose(np.var(result.residual, axis=1), [1, 10, 1, 2, 1], rtol=0.1)
+
+
+@pytest.mark.parametrize("model", ["coupled", "separable"])
+@ROUTES
+def test_waveforms_are_those_at_the_origin_with_the_others_nulled(model, length):
+    bands = [Band(CARRIER + 3e5, 2e5, 55, 40), Band(CARRIER + 3e5, 2e5, 20, 120)]
+    recording, waveforms = scenes.render(bands, positions=RING + [0.4, -1, 0], length=length)
+    result = arrayloc.localize(recording, model=model)
+    assert fidelity_db(result.waveform(0), waveforms[0]) > 30
+    assert fidelity_db(result.waveform(1), waveforms[1]) > 20
+    np.testing.assert_allclose(result.reconstruction + result.residual, recording.samples)
+    with pytest.raises(arrayloc.InputError, match="no source 2"):
+        result.waveform(2)
+
+
+def test_real_waveforms_are_real():
+    bands, recording, waveforms = scenes.microphones()
+    result = arrayloc.localize(recording)
+    for source, waveform in zip(match(result, bands, degrees=1), waveforms, strict=True):
+        ours = result.waveform(result.sources.index(source))
+        assert ours.dtype == float
+        assert fidelity_db(ours, waveform) > 8
+
+
+def test_samples_are_never_joined_across_segments():
+    bands = [Band(CARRIER + 3e5, 5e4, 60, 40), Band(CARRIER + 5e5, 5e4, 5, 200)]
+    parts = [scenes.render(bands, positions=RING, length=8192, seed=seed)[0] for seed in range(4)]
+    segments = [arrayloc.Segment(8192 * i, 8192, reference=i == 3) for i in range(4)]
+    samples = np.hstack([part.samples for part in parts])
+    samples[:, 3 * 8192 :] += 100 * scenes.noise(np.random.default_rng(0), 8192)
+    result = arrayloc.localize(replace(parts[0], samples=samples, segments=segments))
+    assert match(result, bands, degrees=1)[1].snr_db == pytest.approx(5, abs=1)

@@ -1,0 +1,61 @@
+from dataclasses import dataclass, field
+
+import pytest
+
+from arrayloc.pursuit.loop import pursue
+
+
+@dataclass(frozen=True)
+class Atom:
+    key: str
+    power: float
+    evidence: float
+    listed: bool = True
+
+
+@dataclass
+class Shelf:
+    """A model whose peaks are known in advance; those named in `phantoms` vanish when fitted."""
+
+    atoms: list
+    phantoms: str = ""
+    batches: list = field(default_factory=list)
+
+    def identify(self, found, count, barred):
+        self.batches.append(count)
+        return [atom for atom in self.atoms if atom not in found + barred][:count]
+
+    def estimate(self, found, new):
+        return found + [atom for atom in new if atom.key not in self.phantoms]
+
+
+ATOMS = [Atom("a", 1, 90), Atom("b", 5, 80), Atom("c", 3, 40), Atom("d", 9, -9), Atom("e", 9, -20)]
+
+
+def keys(atoms):
+    return "".join(atom.key for atom in atoms)
+
+
+@pytest.mark.parametrize("method", ["omp", "cosamp"])
+def test_it_stops_when_no_peak_is_significant(method):
+    assert keys(pursue(Shelf(ATOMS), None, method)) == "bca"
+
+
+@pytest.mark.parametrize("method", ["omp", "cosamp"])
+@pytest.mark.parametrize(("count", "expected"), [(1, "b"), (2, "bc"), (4, "dbca")])
+def test_a_count_keeps_the_strongest_of_the_significant_first(method, count, expected):
+    assert keys(pursue(Shelf(ATOMS), count, method))[:count] == expected
+
+
+def test_cosamp_takes_twice_the_count_at_a_time():
+    shelf = Shelf(ATOMS)
+    pursue(shelf, 3, "cosamp")
+    assert set(shelf.batches) == {6}
+
+
+def test_a_peak_that_comes_to_nothing_does_not_block_those_behind_it():
+    assert keys(pursue(Shelf(ATOMS, phantoms="a"), None, "omp")) == "bc"
+
+
+def test_artefacts_stay_nulled_but_do_not_count():
+    assert keys(pursue(Shelf([Atom("x", 99, 999, listed=False), *ATOMS[:2]]), 2, "omp")) == "bax"

@@ -1,0 +1,156 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import arrayloc
+from tests import reference, scenes
+from tests.pursuit.checks import fidelity_db, match, warned
+from tests.scenes import CARRIER, RATE, Band
+
+ROUTES = pytest.mark.parametrize("length", [8192, 100_000], ids=["window", "one pass"])
+
+
+@pytest.mark.parametrize("method", ["omp", "cosamp"])
+@pytest.mark.parametrize("count", [10, None])
+@ROUTES
+def test_ten_bands(method, count, length):
+    bands = scenes.spread(10, 15, occupied=0.08)
+    recording, waveforms = scenes.render(bands, length=length)
+    result = arrayloc.localize(recording, count, method=method)
+    for source, waveform in zip(match(result, bands, width=0.12), waveforms, strict=True):
+        assert source.snr_db == pytest.approx(15, abs=1)
+        assert source.power_db == pytest.approx(10 * np.log10(np.var(waveform)), abs=0.6)
+        assert source.azimuth is None
+    assert np.all(np.diff([source.power_db for source in result.sources]) <= 0)
+
+
+def test_bands_agree_with_the_papers_omp_as_printed():
+    recording, _ = scenes.render(scenes.spread(3, 24, occupied=0.12), length=2048)
+    literal = np.array(sorted(reference.omp(recording.samples[0], 3)))
+    ours = sorted(
+        (s.frequency - CARRIER, s.bandwidth) for s in arrayloc.localize(recording, 3).sources
+    )
+    np.testing.assert_allclose(np.array(ours)[:, 0] / RATE, literal[:, 0], atol=2 / 2048)
+    # Its edges are those of a spectrum smoothed over 16 bins.
+    np.testing.assert_allclose(np.array(ours)[:, 1] / RATE, literal[:, 1], atol=16 / 2048)
+
+
+def test_slepian_nulls_reach_100_db_where_fourier_ones_do_not():
+    bands = [Band(CARRIER + 2e5, 4e4, 124), Band(CARRIER + 2.7e5, 4e4, 24)]
+    recording, waveforms = scenes.render(bands, length=8192)
+    result = arrayloc.localize(recording, 2)
+    match(result, bands, width=0.05)
+    assert fidelity_db(result.waveform(1), waveforms[1]) > 10
+    assert np.var(result.residual) == pytest.approx(1, abs=0.1)
+    baseline = arrayloc.localize(recording, 2, dictionary="fourier")
+    assert all(abs(source.frequency - bands[1].frequency) > 2e4 for source in baseline.sources)
+
+
+@ROUTES
+def test_bands_may_touch_the_ends_of_the_spectrum(length):
+    bands = [Band(CARRIER + 1.1e6, 2e5, 30)]
+    match(arrayloc.localize(scenes.render(bands, length=length)[0]), bands, width=0.03)
+    bands = [Band(400, 800, 20), Band(7600, 800, 20)]
+    recording, _ = scenes.render(bands, length=length, rate=16e3, carrier=0.0)
+    match(arrayloc.localize(recording), bands, width=0.03)
+
+
+@pytest.mark.parametrize("real", [False, True])
+@pytest.mark.parametrize("dither", [0, 1e-2])
+def test_a_tone_has_its_power_and_frequency(real, dither):
+    rng, phase = np.random.default_rng(0), 2 * np.pi * 0.12345 * np.arange(4096)
+    samples = np.sqrt(2) * np.cos(phase) if real else np.exp(1j * phase)
+    (source,) = arrayloc.localize(
+        arrayloc.Recording(samples + dither * rng.normal(size=4096), 4096)
+    ).sources
+    assert source.frequency == pytest.approx(0.12345 * 4096, abs=0.1)
+    assert source.bandwidth < 2
+    assert source.power_db == pytest.approx(0, abs=0.2)
+
+
+def test_false_alarms_come_at_about_the_rate_asked():
+    rng = np.random.default_rng(1)
+    noises = [arrayloc.Recording(scenes.noise(rng, 1024), 1.0) for _ in range(200)]
+    for asked, low, high in [(0.3, 0.05, 0.35), (0.001, 0, 0.005)]:
+        rate = np.mean(
+            [bool(arrayloc.localize(each, false_alarm=asked).sources) for each in noises]
+        )
+        assert low <= rate <= high
+
+
+@ROUTES
+def test_a_drooping_or_coloured_floor_is_no_source(length):
+    rng = np.random.default_rng(2)
+    droop = 10 ** (-20 * (2 * np.fft.fftfreq(length)) ** 4 / 20)
+    pink = np.fft.irfft(scenes.noise(rng, length // 2) / np.sqrt(np.arange(1, length // 2 + 1)))
+    for samples in (
+        np.fft.ifft(scenes.noise(rng, length) * droop),
+        pink,
+        rng.normal(size=length).cumsum(),
+    ):
+        assert not arrayloc.localize(arrayloc.Recording(samples, 1.0)).sources
+
+
+@pytest.mark.parametrize("kind", ["qpsk", "fm", "ofdm"])
+@ROUTES
+def test_a_modulated_emitter_is_one_source(kind, length):
+    emitter = arrayloc.Emitter(CARRIER + 3e5, 3e5, kind=kind, snr_db=30)
+    scene = arrayloc.Scene(
+        [emitter], sample_rate=RATE, center_frequency=CARRIER, duration=length / RATE, droop_db=10
+    )
+    match(arrayloc.localize(arrayloc.simulate(scene)), [emitter], width=0.35)
+
+
+def test_a_wide_signal_that_fades_into_the_noise_is_one_source():
+    rng, places = np.random.default_rng(3), np.fft.fftfreq(2**17)
+    channel = 3 * np.cos(np.pi * places / 0.47) ** 4 * (np.abs(places) < 0.47)
+    samples = np.fft.ifft(scenes.noise(rng, 2**17) * channel + scenes.noise(rng, 2**17))
+    match(arrayloc.localize(arrayloc.Recording(samples, 1.0)), [Band(0, 0.94, 0)], width=0.02)
+
+
+def test_two_emitters_whose_skirts_meet_are_two_sources():
+    bands = [Band(CARRIER + 2e5, 2e5, 40), Band(CARRIER + 5e5, 2e5, 40)]
+    recording, _ = scenes.render([*bands, Band(CARRIER + 3.5e5, 1.2e5, 8)], length=8192)
+    match(arrayloc.localize(recording), bands, width=0.05)
+
+
+@ROUTES
+def test_a_dc_spike_is_flagged_unless_it_is_kept(length):
+    bands = [Band(CARRIER + 3e5, 1e5, 15)]
+    recording, _ = scenes.render(bands, length=length)
+    recording = replace(recording, samples=recording.samples + 3 - 2j)
+    result = arrayloc.localize(recording)
+    match(result, bands)
+    assert warned(result, "DC offset")
+    kept = arrayloc.localize(recording, keep_dc=True)
+    assert kept.sources[0].frequency == pytest.approx(CARRIER, abs=300)
+    assert not warned(kept, "DC offset")
+
+
+def test_a_band_limits_the_search_and_a_count_keeps_the_strongest():
+    bands = [Band(CARRIER + 3e5, 1e5, 10), Band(CARRIER - 3e5, 2e4, 40)]
+    recording, _ = scenes.render(bands)
+    match(arrayloc.localize(recording, band=(CARRIER, CARRIER + 1e6)), bands[:1])
+    match(arrayloc.localize(recording, 1), bands[1:])
+    assert warned(arrayloc.localize(recording, 3), "no stronger than noise")
+
+
+@ROUTES
+def test_the_papers_parameters_can_be_set(length):
+    bands = [Band(CARRIER + 3e5, 5e4, 30), Band(CARRIER + 4e5, 5e4, 30)]
+    recording, waveforms = scenes.render(bands, length=length)
+    match(arrayloc.localize(recording, resolution=6e3, leakage=1e-6), bands, width=0.2)
+    match(arrayloc.localize(recording, spacing=2e5), [Band(CARRIER + 3.5e5, 1.5e5, 30)], width=0.1)
+    # A ridge of 1 is a Wiener filter that halves what it passes.
+    halved = arrayloc.localize(recording, 2, ridge=1.0)
+    assert np.std(halved.waveform(0)) == pytest.approx(np.std(waveforms[0]) / 2, rel=0.15)
+
+
+@ROUTES
+def test_channels_without_an_array_are_pooled(length):
+    bands = [Band(CARRIER + 3e5, 1e5, 20, 40)]
+    recording, _ = scenes.render(bands, positions=scenes.ring(3, 0.3), length=length)
+    result = arrayloc.localize(replace(recording, array=None))
+    assert match(result, bands, width=0.05)[0].azimuth is None
+    np.testing.assert_allclose(np.var(result.residual, axis=1), 1, atol=0.1)

@@ -1,0 +1,71 @@
+import numpy as np
+import pytest
+
+import arrayloc
+from tests import scenes
+from tests.pursuit.checks import fidelity_db, warned
+
+SQUARE, RATE, LENGTH = scenes.ring(4, 0.032), 16_000, 48_000
+
+
+def voice(rng):
+    """Syllables of a harmonic buzz, each at its own pitch, with pauses between."""
+    time, sound = np.arange(2400) / RATE, np.zeros(LENGTH)
+    for start in rng.choice(LENGTH - 2400, 9):
+        harmonics = np.arange(rng.uniform(110, 260), 6000, rng.uniform(110, 260))[:, None]
+        buzz = np.cos(2 * np.pi * (harmonics * time + rng.random(harmonics.shape))) / np.sqrt(
+            harmonics
+        )
+        sound[start : start + 2400] += buzz.sum(axis=0) * np.hanning(2400)
+    return sound
+
+
+def room(directions):
+    """Return talkers over sensor noise, with weak late echoes from all sides, and their voices."""
+    rng, hertz = np.random.default_rng(len(directions)), np.fft.rfftfreq(LENGTH, 1 / RATE)
+    voices, heard = [voice(rng) for _ in directions], 0
+    for sound, direction in zip(voices, directions, strict=True):
+        echoes = [
+            ((rng.uniform(0, 360), rng.uniform(-60, 60)), 0.04, rng.uniform(0.01, 0.1))
+            for _ in range(20)
+        ]
+        for angles, amplitude, late in [(direction, 1, 0), *echoes]:
+            delays = late + scenes.extra_path(SQUARE, *angles) / scenes.SOUND
+            heard = heard + amplitude * np.fft.rfft(sound) * np.exp(
+                -2j * np.pi * np.outer(delays, hertz)
+            )
+    samples = np.fft.irfft(heard) + 2e-3 * rng.normal(size=(4, LENGTH))
+    return arrayloc.Recording(samples, RATE, array=arrayloc.Array(SQUARE, scenes.SOUND)), voices
+
+
+@pytest.mark.parametrize("method", ["omp", "cosamp"])
+@pytest.mark.parametrize("count", [1, 2, 3])
+def test_talkers_are_counted_placed_and_parted(count, method):
+    directions = [(0.5, 20), (60, 35), (200, 45)][:count]
+    recording, voices = room(directions)
+    result = arrayloc.localize(recording, elevation=(0, 90), method=method)
+    assert len(result.sources) == count
+    for (azimuth, elevation), sound in zip(directions, voices, strict=True):
+        index = int(np.argmin([scenes.apart(source.azimuth, azimuth) for source in result.sources]))
+        source = result.sources[index]
+        assert scenes.apart(source.azimuth, azimuth) < 2
+        assert source.elevation == pytest.approx(elevation, abs=5)
+        assert source.power_db == pytest.approx(10 * np.log10(np.var(sound)), abs=2.5)
+        assert fidelity_db(result.waveform(index), sound) > 4
+    assert np.var(result.residual) < 0.1 * np.var(recording.samples)
+
+
+def test_a_talker_above_the_level_leaves_no_ghost_in_azimuth():
+    result = arrayloc.localize(room([(270, 50)])[0])
+    assert [(round(source.azimuth), source.elevation) for source in result.sources] == [(270, 0)]
+    assert warned(result, "off the level")
+
+
+def test_speech_on_one_microphone_is_one_source_beside_a_steady_tone():
+    recording, _ = room([(0, 0)])
+    whistle = 0.02 * np.cos(2 * np.pi * 7000 * np.arange(LENGTH) / RATE)
+    speech, tone = arrayloc.localize(
+        arrayloc.Recording(recording.samples[0] + whistle, RATE)
+    ).sources
+    assert speech.bandwidth > 4000
+    assert tone.frequency == pytest.approx(7000, abs=5)

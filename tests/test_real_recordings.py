@@ -1,0 +1,46 @@
+"""Other people's recordings, with the truth that their publishers give."""
+
+import numpy as np
+import pytest
+
+import arrayloc
+from tests import scenes
+from tests.pursuit.checks import warned
+
+
+@pytest.mark.parametrize("count", [1, 2, 3])
+@pytest.mark.parametrize("distance", [50, 150, 250])
+def test_talkers_in_a_room(shared, count, distance):
+    folder = shared / "recordings/talkers"
+    recording = arrayloc.read(folder / f"{count}-at-{distance}cm.wav", array=folder / "array.csv")
+    found = sorted(source.azimuth for source in arrayloc.localize(recording).sources)
+    np.testing.assert_allclose(found, [180, 225, 270][:count], atol=6)
+
+
+@pytest.mark.parametrize(
+    ("name", "rate", "edges", "tolerance"),
+    [
+        ("sidelink-cmw500.cf32", 11.52e6, (-4.5e6, -2.7e6), 90e3),
+        ("lte-hackrf.cs8", 19.2e6, (-9e6, 9e6), 300e3),
+    ],
+)
+def test_lte_is_one_source_beside_a_dc_spike(shared, name, rate, edges, tolerance):
+    result = arrayloc.localize(arrayloc.read(shared / "recordings/radio" / name, sample_rate=rate))
+    (source,) = result.sources
+    found = source.frequency + source.bandwidth * np.array([-0.5, 0.5])
+    np.testing.assert_allclose(found, edges, atol=tolerance)
+    assert warned(result, "DC offset")
+
+
+def test_an_infrasound_arrival(shared):
+    folder = shared / "recordings/infrasound"
+    recording = arrayloc.read(
+        folder / "brp.npy",
+        array=folder / "array.csv",
+        sample_rate=100,
+        speed=371,
+        start=420,
+        duration=15,
+    )
+    (source,) = arrayloc.localize(recording, band=(1, 5)).sources
+    assert scenes.apart(source.azimuth, 90 - 318.2) < 3
