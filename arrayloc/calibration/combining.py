@@ -88,8 +88,8 @@ class _Survey:
         return cls(np.array([each.at(hertz).T for each in responses]), hertz, directions, flat)
 
     def without(self, left_out: slice) -> "_Survey":
-        heard, directions = (np.delete(x, left_out, axis=0) for x in (self.heard, self.directions))
-        return replace(self, heard=heard, directions=directions)
+        kept = np.delete(np.arange(len(self.heard)), left_out)
+        return replace(self, heard=self.heard[kept], directions=self.directions[kept])
 
     def expected(self, array: Array) -> Complexes:
         return array.response(self.frequencies, *self.directions.T[:, :, None])

@@ -23,7 +23,7 @@ version = {VERSION}
 """
 # Room for thousands of entries. A file beyond the smaller size was not edited by hand.
 _LARGEST, _LARGEST_EDITED = 2**26, 2**20
-_HDF5_MARK = b"\x89HDF"
+_HDF5_MARK, _HEAD = b"\x89HDF", 1024
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,8 +121,8 @@ def _file_text(path: Path) -> str:
     if not path.is_file():
         return read_text(path)
     with path.open("rb") as file:
-        mark = file.read(len(_HDF5_MARK))
-    if mark == _HDF5_MARK:
+        head = file.read(_HEAD)
+    if head.startswith(_HDF5_MARK):
         from arrayloc_hw.files.native import is_native, read_native
 
         if not (text := is_native(path) and read_native(path).calibration):
@@ -130,7 +130,9 @@ def _file_text(path: Path) -> str:
                 f"{path} is a recording with no calibration; make one with `arrayloc calibrate`"
             )
         return text
-    if _LARGEST_EDITED < path.stat().st_size <= _LARGEST:
+    if b"\0" * 4 in head or head.startswith(b"RIFF") or path.stat().st_size > _LARGEST:
+        return ""  # a recording, named by mistake
+    if path.stat().st_size > _LARGEST_EDITED:
         return path.read_text(encoding="utf-8-sig", errors="replace")
     return read_text(path)
 

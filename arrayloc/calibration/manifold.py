@@ -17,6 +17,7 @@ _LONGEST_STEP = 0.5
 # Sensors move only along axes on which the directions' unit vectors spread by this much.
 _SPREAD = 0.05
 _STRAIGHT = 1e-4  # an array this thin, for its length, is a line
+_BEYOND = 12.0  # degrees
 # A full coupling matrix for more sensors would need more directions than anyone measures.
 MOST_COUPLED = 16
 
@@ -26,7 +27,7 @@ _EQUAL_PEAK = 0.98  # of the highest: a mirror image or a grating lobe
 
 
 def fit_array(heard: Complexes, frequencies: Floats, directions: Floats, array: Array) -> Array:
-    """Return the array near the one given that best explains `heard`, by Gauss-Newton steps.
+    """Return the array near the one given that best explains `heard`.
 
     The coupling that it has is scaled to a unit diagonal; the channels' gains are left out.
 
@@ -37,8 +38,25 @@ def fit_array(heard: Complexes, frequencies: Floats, directions: Floats, array: 
     directions
         (directions, 2) azimuth and elevation in degrees.
     """
+    units = toward(*directions.T)
+    fitted = _fit(heard, frequencies, directions, array, _spread_axes(units))
+    side = _side_of_line(array.positions, units)
+    if side is None:
+        return fitted
+    # Bent a little, a line would still confuse its two sides, but no longer say so. On one side a
+    # straight line with other coupling can mimic it, also a little beyond the directions measured.
+    around = np.concatenate([directions + np.array([turn, 0]) for turn in (-_BEYOND, 0, _BEYOND)])
+    around = around[toward(*around.T) @ side > -_SPREAD]
+    mimicked = fitted.response(frequencies, *around.T[:, :, None])
+    axes = _spread_axes(units - np.outer(units @ side, side))
+    return _fit(mimicked, frequencies, around, array, axes)
+
+
+def _fit(
+    heard: Complexes, frequencies: Floats, directions: Floats, array: Array, axes: Floats
+) -> Array:
+    """Fit by Gauss-Newton steps, moving the sensors only along these `axes`."""
     count, units = len(array), toward(*directions.T)
-    axes = _movable_axes(units, array.positions)
     metres_per_radian = array.speed / (2 * np.pi * frequencies.mean())
     # How the phase at each direction and frequency changes with a move along each axis.
     slopes = (units @ axes.T)[:, None] * (frequencies / frequencies.mean())[:, None]
@@ -86,18 +104,19 @@ def fit_array(heard: Complexes, frequencies: Floats, directions: Floats, array: 
     return Array(positions, array.speed, coupling=mixing / np.diag(mixing)[:, None])
 
 
-def _movable_axes(units: Floats, positions: Floats) -> Floats:
-    """Return the unit vectors (axes, 3) along which the sensors' places can be told.
-
-    A line stays a line. Bent a little, it would still confuse its two sides, but no longer say so.
-    """
-    varying = units - units.mean(axis=0)
-    level = positions[:, :2] - positions[:, :2].mean(axis=0)
-    _, extents, sides = np.linalg.svd(level)
-    if extents[1] <= _STRAIGHT * extents[0]:
-        varying[:, :2] -= np.outer(varying[:, :2] @ sides[1], sides[1])
-    _, spreads, axes = np.linalg.svd(varying, full_matrices=False)
+def _spread_axes(units: Floats) -> Floats:
+    """Return the axes (axes, 3) along which these unit vectors vary, and so show a move."""
+    _, spreads, axes = np.linalg.svd(units - units.mean(axis=0), full_matrices=False)
     return np.asarray(axes[spreads > _SPREAD * np.sqrt(len(units))])
+
+
+def _side_of_line(positions: Floats, units: Floats) -> Floats | None:
+    """Return the level unit normal toward the directions, if all lie on one side of a line."""
+    _, extents, axes = np.linalg.svd(positions[:, :2] - positions[:, :2].mean(axis=0))
+    normal = np.append(axes[1], 0.0)
+    normal *= np.copysign(1, np.sum(units @ normal))
+    one_sided = extents[1] <= _STRAIGHT * extents[0] and (units @ normal > -_SPREAD).all()
+    return normal if one_sided else None
 
 
 def azimuth_error(heard: Complexes, frequencies: Floats, direction: Floats, array: Array) -> float:

@@ -135,7 +135,7 @@ public:
           wholeDelay(std::llround(element.delay)),
           level(float(std::pow(10, (element.gain + NOISE_DBFS) / 20))) {
         const double step = scene.rate / FRAME;
-        const std::vector<Path> paths = scene.injected ? std::vector<Path>{{0, 0, 1}} : element.paths;
+        const auto paths = scene.injected ? std::vector<Path>{{0, 0, 1}} : element.paths;
         for (const Emitter &emitter : scene.emitters) {
             const double around = emitter.azimuth * PI / 180, up = emitter.elevation * PI / 180;
             const double leadX = std::cos(around) * std::cos(up) / SPEED_OF_LIGHT;
