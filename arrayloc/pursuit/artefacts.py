@@ -3,7 +3,6 @@
 import numpy as np
 
 from arrayloc.pursuit.field import Emitter, Field
-from arrayloc.types import Floats
 
 _LINE_CELLS = 6  # either side of a line, that hold its power
 _FLICKER_WIDTH = 0.005  # of the spectrum, at most, unless it comes to a cusp at the carrier
@@ -54,34 +53,8 @@ def is_spill(field: Field, emitter: Emitter, others: list[Emitter]) -> bool:
         skirts = sum(each.power / len(each.density) for each in ending) * _SKIRT
         if emitter.power < skirts and emitter.evidence < _MARGINAL:
             return True
-    if field.search is None:
+    if field.search is None or not field.cells.blur:
         return False
-    if not field.cells.blur:  # one window, whose ends are solved for only where they smear more
-        near = [each for each in others if each.touches(emitter.span)]
-        smear = sum(
-            min(end_smear(field, each, field.floor), 1) * _smear_limit(each) for each in near
-        )
-        return bool(
-            field.cells.sensors * np.sum(emitter.density / field.floor[emitter.span]) < 2 * smear
-        )
     blurred = (2 * np.pi * field.cells.blur * field.search.delay_spread) ** 2
     above = sum(each.density_over(emitter.span).sum() for each in others)
     return bool(emitter.density.sum() < 4 * blurred * above)
-
-
-def end_smear(field: Field, emitter: Emitter, noise: Floats) -> float:
-    """Return the energy that a window's ends misplace, over the most that would go unnoticed.
-
-    They cut each sensor at another moment of the wave, which spoils a share of its energy of
-    about its delay over the window's length. `noise` is (cells,) densities.
-    """
-    if field.search is None or emitter.direction is None:
-        return 0.0
-    delay = float(np.std(field.search.array.leads(*emitter.direction))) * field.cells.spacing
-    snr = field.cells.sensors * np.sum(emitter.density / noise[emitter.span])
-    return float(delay * min(1, delay * len(emitter.density)) * snr / _smear_limit(emitter))
-
-
-def _smear_limit(emitter: Emitter) -> float:
-    """Return four sigma of the noise's energy in one beam across its band."""
-    return float(4 * np.sqrt(len(emitter.density)))

@@ -63,7 +63,7 @@ def _adjoin(lower: Emitter, upper: Emitter, spacing: float) -> bool:
 def _channel(field: Field, lower: Emitter, upper: Emitter) -> slice | None:
     """Return the cells of the channel that holds both, if there is one."""
     middles = [(each.start + each.stop) // 2 for each in (lower, upper)]
-    for channel in field.cells.outline.channels():
+    for channel in field.cells.outline.channels:
         if channel.start <= min(middles) and max(middles) < channel.stop:
             return slice(
                 max(channel.start, field.searched.start), min(channel.stop, field.searched.stop)

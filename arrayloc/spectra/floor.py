@@ -4,11 +4,13 @@ A floor may droop toward the ends of the spectrum or rise toward them, but no fa
 of the distance to the end. Whatever rises faster is a signal, and stays one until it falls again.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
+from arrayloc.spectra.bands import levels, partition
 from arrayloc.spectra.gamma import gamma_quantile
 from arrayloc.types import Floats, Mask
 
@@ -20,12 +22,14 @@ _FEWEST_POINTS, _MOST_POINTS = 8, 256
 _SIGMAS = 3.5  # beyond which a point is not noise, among a few hundred
 _LEAST_STEP = 0.2  # about 1 dB: receivers ripple by less
 _SIDE = 3  # points on either side of an edge that are compared
+_EDGE = 0.4  # nearly 2 dB: the least step that opens a channel
+_GUARD, _GUARD_DEPTH = 0.02, 6.0  # a gap of this share of a channel, and this deep, divides it
 _FILLED = 1 / 3  # of a channel, at least, stands above the noise
 
 
 @dataclass(frozen=True, eq=False)
 class Outline:
-    """A spectrum of `cells` cells, averaged down to a few hundred points.
+    """A spectrum, as `of` takes it, averaged down to a few hundred points.
 
     Attributes
     ----------
@@ -38,7 +42,8 @@ class Outline:
     places: Floats
     heights: Floats
     spread: float
-    cells: int
+    energies: Floats
+    looks: float
 
     @classmethod
     def of(cls, energies: Floats, looks: float) -> "Outline":
@@ -53,7 +58,9 @@ class Outline:
         ceiling = medians * max(gamma_quantile(looks, 4) / gamma_quantile(looks, 0), 4)
         means = np.minimum(groups, ceiling[:, None]).mean(axis=1) / looks
         heights = np.log(np.maximum(means, means.max() * 1e-30 + 1e-300))
-        return cls((starts + size / 2) / cells, heights, float(1 / np.sqrt(size * looks)), cells)
+        return cls(
+            (starts + size / 2) / cells, heights, float(1 / np.sqrt(size * looks)), energies, looks
+        )
 
     def floor(self) -> Floats:
         """Return the noise density, (cells,)."""
@@ -63,16 +70,22 @@ class Outline:
         if raised.all():
             raised = self.heights > np.quantile(self.heights, 0.1)
         smooth = self._smoothed(~raised) + self.spread**2 / 2  # the log's bias
-        return np.exp(np.interp((np.arange(self.cells) + 0.5) / self.cells, self.places, smooth))
+        return np.exp(
+            np.interp(
+                (np.arange(len(self.energies)) + 0.5) / len(self.energies), self.places, smooth
+            )
+        )
 
+    @cached_property
     def channels(self) -> list[slice]:
-        """Return the cells from each abrupt rise out of the noise to the abrupt fall back into it.
+        """The cells from each abrupt rise out of the noise to the abrupt fall back into it.
 
         A transmitter's filter makes such edges, and fading does not. So whatever lies between
         them is one signal, even where it sinks into the noise on the way.
         """
-        size = self.cells / len(self.places)
-        return [slice(int(start * size), int(stop * size)) for start, stop in self._channels]
+        size = len(self.energies) / len(self.places)
+        spans = [slice(int(start * size), int(stop * size)) for start, stop in self._channels]
+        return [span for span in spans if not self._has_guard_band(span)]
 
     @cached_property
     def _steady(self) -> Floats:
@@ -84,21 +97,22 @@ class Outline:
         return max(_SIGMAS * self.spread, _LEAST_STEP)
 
     def _mirrored(self) -> "Outline":
-        return Outline(1 - self.places[::-1], self.heights[::-1], self.spread, self.cells)
+        return replace(self, places=1 - self.places[::-1], heights=self.heights[::-1])
 
     @cached_property
     def _channels(self) -> list[tuple[int, int]]:
-        points = len(self.places)
-        falls = [(points - 1 - i, foot, step) for i, foot, step in self._mirrored()._rises()[::-1]]
+        last = len(self.places) - 1
+        falls = [(last - i, foot, step) for i, foot, step in self._mirrored()._rises()[::-1]]
+        clear = max(_EDGE, 1.5 * self._margin)
         channels, end = [], 0
         for start, foot, step in self._rises():
-            if start < end or step < self._margin:
+            if start < end or step < clear:
                 continue
-            # A fall within the signal lands well above the noise that the rise left.
             ends = [
                 i
                 for i, level, drop in falls
-                if i > start and level < foot + max(self._margin, min(drop, step) / 2)
+                # A fall within the signal is slight, or lands well above the noise.
+                if i > start and drop > min(clear, step / 2) and level < foot + min(drop, step) / 2
             ]
             if ends and np.mean(self._steady[start : ends[0]] > foot + self._margin) > _FILLED:
                 end = ends[0]
@@ -109,15 +123,25 @@ class Outline:
         """Return the point, the level before and the height of each abrupt step up from a flat."""
         padded = np.pad(self._steady, _SIDE + 1, mode="edge")
         around = np.lib.stride_tricks.sliding_window_view(padded, 2 * _SIDE + 3)
-        feet = around[:, 1 : _SIDE + 1].mean(axis=1)
-        steps = around[:, _SIDE + 2 : -1].min(axis=1) - feet
-        sudden = around[:, _SIDE + 2] - around[:, _SIDE]
-        flat = np.abs(around[:, _SIDE] - around[:, 0]) < steps / 3 + 2 * self.spread
-        gradual = np.abs(around[:, -1] - around[:, _SIDE + 2])
-        edges = (
-            flat & (steps > 0.6 * self._margin) & (sudden > 1.5 * gradual) & (sudden > steps / 2)
+        below, above = around[:, _SIDE], around[:, _SIDE + 2]
+        steps = above - below
+        beside = np.maximum(np.abs(below - around[:, 0]), around[:, -1] - above)
+        edges = np.flatnonzero((steps > self._margin) & (steps > 2 * beside))
+        return [(int(i), float(below[i]), float(steps[i])) for i in edges]
+
+    def _has_guard_band(self, cells: slice) -> bool:
+        """Return whether these cells are several channels, parted by gaps too narrow to outline."""
+        energies = self.energies[cells]
+        looks = np.full(len(energies), self.looks)
+        cuts = partition(energies, looks)
+        fine = levels(energies, looks, cuts)
+        reach = max(int(_GUARD * len(fine)), 16)  # a window's skirts are as wide as 16 cells
+        return any(
+            stop - start > _GUARD * len(fine)
+            and min(fine[max(start - reach, 0) : start].max(), fine[stop : stop + reach].max())
+            > _GUARD_DEPTH * fine[start]
+            for start, stop in pairwise(cuts[1:-1])
         )
-        return [(int(i), float(feet[i]), float(steps[i])) for i in np.flatnonzero(edges)]
 
     def _raised(self) -> Mask:
         """Mark the points from each rise that is too steep for a floor to the fall that ends it."""
