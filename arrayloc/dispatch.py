@@ -103,7 +103,7 @@ def _result(
 
 
 def _tile_stream(screened: Screened, task: Task) -> Stream | None:
-    """Return frames in which to look for talkers in sound, unless the options ask for the paper's own method."""
+    """Return frames in which to look for talkers, unless the options ask for the paper's way."""
     options, recording = task.options, screened.recording
     by_the_paper = (options.model, options.dictionary) != ("coupled", "slepian") or any(
         (options.resolution, options.leakage, options.ridge, options.spacing)

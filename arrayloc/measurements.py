@@ -55,8 +55,8 @@ class Measurements:
         rows, columns = operator.shape
         if rows != len(measured) or columns % sensors:
             raise InputError(
-                f"sensing is {rows} by {columns}; it needs a row for each of {len(measured)} values, "
-                f"and a column for each sample of {sensors} sensor{'s' * (sensors > 1)}"
+                f"sensing is {rows} by {columns}; it needs a row for each of {len(measured)} "
+                f"values, and a column for each sample of {sensors} sensor{'s' * (sensors > 1)}"
             )
         real = measured.dtype.kind != "c" and operator.dtype.kind != "c"
         shape = (sensors, columns // sensors)

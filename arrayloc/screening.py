@@ -134,8 +134,8 @@ def screen(recording: Recording) -> Screened:
     if clipped.any():
         share = np.max((at_limit / counts)[clipped]) * probe.shape[1] / parts.shape[1]
         warnings.append(
-            f"{_channels(clipped)} clipped in up to {share:.1%} of the samples, which can add false "
-            "sources; lower the gain, or use --unobserved clipped."
+            f"{_channels(clipped)} clipped in up to {share:.1%} of the samples, which can add "
+            "false sources; lower the gain, or use --unobserved clipped."
         )
     return Screened(recording, np.flatnonzero(~dead), runs, warnings, float(parts.max()) or 1.0)
 
@@ -154,7 +154,7 @@ def _runs(recording: Recording) -> tuple[list[tuple[int, int]], list[str]]:
     longest = max((run.length for run in tuned), default=0)
     if longest < FEWEST_SAMPLES:
         raise InputError(
-            f"the recording is too short: {longest} samples in a row, and {FEWEST_SAMPLES} are needed"
+            f"the recording is too short: {longest} samples in a row, of {FEWEST_SAMPLES} needed"
         )
     return [(run.start, run.start + run.length) for run in tuned], warnings
 

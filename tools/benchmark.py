@@ -48,7 +48,7 @@ def report(work, ours, yardstick, theirs, most):
 
 
 def ten_bands(_):
-    """The paper's scene at 24 dB, against one FFT and against its OMP as printed."""
+    """Time the paper's scene at 24 dB, against one FFT and against its OMP as printed."""
     recording, _ = scenes.render(scenes.spread(10, 24), length=2**14)
     samples = recording.samples[0]
     ours, ffts = medians(
@@ -56,7 +56,9 @@ def ten_bands(_):
         lambda: [scipy.fft.fft(samples) for _ in range(100)],
         rounds=21,
     )
-    (literal,) = medians(partial(reference.omp, samples, 10), rounds=1)
+    start = time.perf_counter()
+    reference.omp(samples, 10)
+    literal = time.perf_counter() - start
     yield report("ten bands", ours, "one scipy.fft.fft", ffts / 100, 400)
     yield report("ten bands", ours, "the literal OMP", literal, 1 / 200)
 
@@ -80,7 +82,7 @@ def radio_recording(*, seconds=1.0, sensors=5, sources=4):
 
 
 def radio(_):
-    """One second of five channels, count unknown."""
+    """Time one second of five channels, count unknown."""
     recording = radio_recording()
     assert recording.samples.dtype == np.complex64
     assert len(arrayloc.localize(recording).sources) == 4
@@ -90,7 +92,7 @@ def radio(_):
 
 
 def music(arguments):
-    """Sources that share a band, against NormMUSIC, which is told the band."""
+    """Time sources that share a band, against NormMUSIC, which is told the band."""
     from tools import peers
 
     six = scenes.shared_band(67 + 9 * np.arange(6), [10] * 6)[1]
@@ -110,7 +112,7 @@ def music(arguments):
 
 
 def multitaper(_):
-    """N = 16384 and NW = 64, against the same tapers one by one."""
+    """Time N = 16384 and NW = 64, against the same tapers one by one."""
     from mne.time_frequency import psd_array_multitaper
     from scipy.signal.windows import dpss
 
@@ -128,7 +130,7 @@ def multitaper(_):
 
 
 def startup(_):
-    """The whole command on a small file, against importing its libraries."""
+    """Time the whole command on a small file, against importing its libraries."""
     run = partial(subprocess.run, check=True, capture_output=True)
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "small.h5"
@@ -168,7 +170,8 @@ def main():
     arguments = parser.parse_args()
     if unknown := set(arguments.names) - set(jobs):
         parser.error(f"no such benchmark: {', '.join(unknown)}")
-    return not all([held for name in arguments.names or jobs for held in jobs[name](arguments)])
+    outcomes = [held for name in arguments.names or jobs for held in jobs[name](arguments)]
+    return not all(outcomes)
 
 
 if __name__ == "__main__":

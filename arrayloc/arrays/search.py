@@ -150,7 +150,7 @@ class Search:
         likeness = self.coherence(middle, direction, grid)
         starts = grid[np.argsort(-likeness)[: np.sum(likeness > 0.75)]]
         leads = self.array.leads(*starts.T)
-        lobes = []
+        lobes: list[tuple[Direction, float]] = []
         known = direction
         while True:
             # Within one lobe the phases have not slipped a whole turn at any sensor.
@@ -183,7 +183,9 @@ class Search:
         x, y, level, z = math.cos(around), math.sin(around), math.cos(up), math.sin(up)
         tangents = [(-y * level, x * level, 0.0), (-x * z, -y * z, level)]
         rows = [(x * level, y * level, z), *(map(math.radians, tangents[i]) for i in self.axes)]
-        return np.array([tuple(row) for row in rows]) @ self.array.positions.T / self.array.speed
+        return np.asarray(
+            np.array([tuple(row) for row in rows]) @ self.array.positions.T / self.array.speed
+        )
 
     @cached_property
     def _scatter(self) -> Floats:

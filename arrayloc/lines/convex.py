@@ -10,8 +10,8 @@ programme without its N by N eigendecompositions.
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 
+from arrayloc.jit import kernel
 from arrayloc.lines.atoms import Dictionary, summits
 from arrayloc.spectra.fft import fft
 from arrayloc.types import Complexes, Floats
@@ -150,7 +150,7 @@ def _tidied(spikes: Spikes) -> Spikes:
     return Spikes(bins[firsts], np.add.reduceat(weights, firsts), spikes.residual)
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@kernel
 def _shrink(gram: Complexes, pulls: Complexes, start: Complexes, penalty: float) -> Complexes:
     """Minimise by one weight at a time; `pulls` are the correlations with `start`'s residual."""
     weights = start.copy()

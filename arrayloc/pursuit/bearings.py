@@ -112,7 +112,7 @@ def _variance_from_misfit(
 
 
 def _spreads(search: Search, direction: Direction, variance: Floats) -> Floats:
-    """Return standard deviations, which stay finite where the slope vanishes in the mirror plane."""
+    """Return standard deviations, which stay finite in the mirror plane, where slopes vanish."""
     spreads = np.sqrt(variance)
     if search.normal is not None:
         across = -1 if abs(search.normal[2]) > 0.5 else 0  # the angle that crosses the plane
@@ -120,7 +120,7 @@ def _spreads(search: Search, direction: Direction, variance: Floats) -> Floats:
         # Near the plane the array measures the square of the angle from it.
         squared = 2 * np.radians(spreads[across]) * max(sine, np.radians(spreads[across]) / 100)
         spreads[across] = min(spreads[across], np.degrees(np.sqrt(squared)))
-    return np.minimum(spreads, _ANYWHERE)
+    return np.asarray(np.minimum(spreads, _ANYWHERE))
 
 
 def _among_lobes(

@@ -1,4 +1,4 @@
-"""The test for a source: is one beam stronger, over a window of cells, than the noise allows?"""
+"""The test for a source: one beam that is stronger, over a window of cells, than noise allows."""
 
 from dataclasses import dataclass
 

@@ -86,7 +86,7 @@ class Emitter:
         return bool(self.start < span.stop and span.start < self.stop)
 
     def overlap(self, span: slice) -> tuple[slice, slice]:
-        """Return the cells that it shares with `span`, counted from its start and from the span's."""
+        """Return the cells that it shares with `span`, counted from its start and the span's."""
         low, high = max(self.start, span.start), min(self.stop, span.stop)
         return slice(low - self.start, high - self.start), slice(
             low - span.start, high - span.start

@@ -16,7 +16,10 @@ DC_SPIKE = (
     "There is a spike at the centre frequency, which is taken for the receiver's own DC offset "
     "and not listed; if it is a carrier, use keep_dc (--keep-dc)."
 )
-DRIFT = "The spectrum rises toward 0 Hz, which is taken for drift and not listed; keep_dc (--keep-dc) lists it."
+DRIFT = (
+    "The spectrum rises toward 0 Hz, which is taken for drift and not listed; if it is a source, "
+    "use keep_dc (--keep-dc)."
+)
 INSIGNIFICANT = "is no stronger than noise, or an echo of another source, could be"
 _LINE_WIDTH = 3.0  # cells; narrower than this, a band has no edges to find
 _QUANTILES = np.array([0.1, 0.3, 0.5, 0.7, 0.9])
@@ -105,14 +108,14 @@ def describe(
         frequencies,
         emitter.variance,
         sharpness=cells.looks * float(weights.sum()),
-        gains=emitter.signature and emitter.signature.gains(frequencies),
+        gains=emitter.signature.gains(frequencies) if emitter.signature else None,
     )
     return with_bearing(source, bearing), [*doubts, *bearing.doubts]
 
 
 def even_shares(frequencies: Floats, weights: Floats) -> Floats:
     """Return a few of `frequencies`, each of which stands for an equal share of `weights`."""
-    return frequencies[np.searchsorted(np.cumsum(weights), _QUANTILES * weights.sum())]
+    return np.asarray(frequencies[np.searchsorted(np.cumsum(weights), _QUANTILES * weights.sum())])
 
 
 def with_bearing(source: Source, bearing: Bearing) -> Source:
@@ -131,7 +134,7 @@ def with_bearing(source: Source, bearing: Bearing) -> Source:
 def numbered(
     described: list[tuple[Source, list[str]]],
 ) -> tuple[list[Source], list[str], list[int]]:
-    """Return the sources strongest first, their doubts as sentences that name them, and the order."""
+    """Return the sources strongest first, their doubts as sentences, and that order."""
     order = sorted(range(len(described)), key=lambda i: -described[i][0].power_db)
     doubts = [f"Source {n} {doubt}." for n, i in enumerate(order) for doubt in described[i][1]]
     return [described[i][0] for i in order], doubts, order

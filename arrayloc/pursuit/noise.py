@@ -23,7 +23,7 @@ def estimate_floor(field: Field, emitters: list[Emitter]) -> Floats:
     total = cells.energies
     lowest = DEEPEST * total.max() / cells.looks / cells.sensors + 1e-300
     if cells.sensors == 1:
-        return np.maximum(cells.outline.floor(), lowest)
+        return np.asarray(np.maximum(cells.outline.floor(), lowest))
 
     left, free = total.copy(), np.full(len(cells), cells.sensors)
     for group in overlapping_groups(emitters):
@@ -37,7 +37,9 @@ def estimate_floor(field: Field, emitters: list[Emitter]) -> Floats:
     left = np.where(free > 0, left, cells.looks * field.floor)
     looks = cells.looks * np.maximum(free, 1)
     shortest = int(np.ceil(_LEAST_LOOKS / (cells.looks * (cells.sensors - 1))))
-    return np.maximum(levels(left, looks, partition(left, looks, shortest=shortest)), lowest)
+    return np.asarray(
+        np.maximum(levels(left, looks, partition(left, looks, shortest=shortest)), lowest)
+    )
 
 
 def unexplained(field: Field, emitters: list[Emitter]) -> Floats:

@@ -1,5 +1,6 @@
 """Sets up the pursuit on one window, or on the frames of a long recording, and runs it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,18 +14,19 @@ from arrayloc.pursuit.findings import (
     DC_SPIKE,
     DRIFT,
     Findings,
+    Waveforms,
     describe,
     numbered,
     silence,
     spectrum_of,
 )
-from arrayloc.pursuit.loop import pursue
+from arrayloc.pursuit.loop import MOST_SOURCES, pursue
 from arrayloc.pursuit.noise import estimate_floor
 from arrayloc.pursuit.options import Options
 from arrayloc.pursuit.scan import Scanner
 from arrayloc.pursuit.separation import StreamSeparation, WindowSeparation
 from arrayloc.pursuit.sparse import Room, SparseModel
-from arrayloc.pursuit.steady import Route, SteadyModel
+from arrayloc.pursuit.steady import SteadyModel
 from arrayloc.pursuit.stream import Stream
 from arrayloc.pursuit.talkers import TalkerSeparation, describe_talkers
 from arrayloc.pursuit.tiles import Activity, coherent_tiles
@@ -34,7 +36,11 @@ from arrayloc.types import Floats, Interval
 from arrayloc.units import format_hertz
 
 _ROUNDING = 1e-9  # of a constant's power: all that is left of it in single precision
-_TALKERS_ELEVATION = (-55.0, 55.0)
+_TALKERS_ELEVATION = (-55.0, 55.0)  # steeper than this, a sound is the ceiling's echo
+_COARSE = (
+    "The array is too many wavelengths across to search every direction at the highest "
+    "frequencies; narrow the band or the angles, so that no source there is missed."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,10 +72,8 @@ class Task:
     def searched(self, frequencies: Floats) -> slice:
         """Return the cells that lie in the band."""
         band: Interval = self.options.band or (-np.inf, np.inf)
-        start, stop = (
-            np.searchsorted(frequencies, band[0]),
-            np.searchsorted(frequencies, band[1], "right"),
-        )
+        start = np.searchsorted(frequencies, band[0])
+        stop = np.searchsorted(frequencies, band[1], "right")
         if stop - start < max(self.options.n_sources or 1, 2):
             spacing = format_hertz(frequencies[1] - frequencies[0], digits=3)
             raise InputError(
@@ -93,10 +97,11 @@ def pursue_window(window: Window, task: Task) -> Findings:
         weights = sensor_weights(np.mean(np.abs(window.eigenspectra) ** 2, axis=1).T, 0.25)
     if weights is not None:
         window = replace(window, measurements=window.measurements * weights[:, None])
-    cells = window.cells()
-    model, emitters, listed = _pursue(window, cells, window.center_frequency, weights, task)
-    separation = WindowSeparation(window, model.field, emitters, listed, task.centroid)
-    return _findings(model, emitters, listed, spike, separation, weights)
+
+    def separate(field: Field, emitters: list[Emitter], listed: int) -> Waveforms:
+        return WindowSeparation(window, field, emitters, listed, task.centroid)
+
+    return _steady_findings(window, window.cells(), weights, spike, task, separate)
 
 
 def pursue_stream(stream: Stream, length: int, task: Task) -> Findings:
@@ -110,12 +115,11 @@ def pursue_stream(stream: Stream, length: int, task: Task) -> Findings:
         return silence(stream.frequencies, len(powers), length, spike)
     weights = sensor_weights(powers[:, stream.bins], spectra.looks) if task.array else None
     scale = np.ones(len(powers)) if weights is None else weights
-    cells = stream.cells(spectra, scale)
-    model, emitters, listed = _pursue(stream, cells, stream.center_frequency, weights, task)
-    separation = StreamSeparation(
-        stream, model.field, emitters, listed, task.centroid, scale, length
-    )
-    return _findings(model, emitters, listed, spike, separation, weights)
+
+    def separate(field: Field, emitters: list[Emitter], listed: int) -> Waveforms:
+        return StreamSeparation(stream, field, emitters, listed, task.centroid, scale, length)
+
+    return _steady_findings(stream, stream.cells(spectra, scale), weights, spike, task, separate)
 
 
 def pursue_tiles(stream: Stream, activity: Activity, length: int, task: Task) -> Findings | None:
@@ -140,57 +144,45 @@ def pursue_tiles(stream: Stream, activity: Activity, length: int, task: Task) ->
     return Findings(sources, doubts, spectrum, separation, np.ones(stream.frames.sensors))
 
 
-def _pursue(
-    route: Route, cells: Cells, carrier: float, weights: Floats | None, task: Task
-) -> tuple[SteadyModel, list[Emitter], int]:
-    """Return the model, its emitters, and how many of those, from the first, are to be listed."""
-    options = task.options
-    if task.array is None:
-        cells = cells.pooled()
-    field = Field(
-        cells,
-        np.ones(len(cells)),
-        task.search(weights),
-        task.searched(cells.frequencies),
-        options.model == "separable",
-        options.ridge,
+def _steady_findings(
+    route: Window | Stream,
+    cells: Cells,
+    weights: Floats | None,
+    spike: bool,
+    task: Task,
+    separate: Callable[[Field, list[Emitter], int], Waveforms],
+) -> Findings:
+    """Pursue steady sources in `cells`; `spike` says that a DC offset has been taken out."""
+    model = _steady_model(route, cells, weights, task)
+    emitters = pursue(model, task.options.n_sources, task.options.method)
+    listed = min(sum(each.listed for each in emitters), task.options.n_sources or MOST_SOURCES)
+    field, noise = model.field, route.noise(model.field, emitters)
+    sources, doubts, order = numbered(
+        [
+            describe(field, emitters[i], emitters[:i] + emitters[i + 1 :], noise)
+            for i in range(listed)
+        ]
     )
+    warnings = [_COARSE] if model.scanner.coarse else []
+    if spike or any(map(model.is_dc_spike, emitters)):
+        warnings.append(DRIFT if model.dc_cell == -1 else DC_SPIKE)
+    waveforms = separate(field, [emitters[i] for i in order] + emitters[listed:], listed)
+    scale = np.ones(cells.sensors) if weights is None else weights
+    return Findings(sources, warnings + doubts, spectrum_of(field), waveforms, scale)
+
+
+def _steady_model(
+    route: Window | Stream, cells: Cells, weights: Floats | None, task: Task
+) -> SteadyModel:
+    options, separable = task.options, task.options.model == "separable"
+    cells = cells if task.array else cells.pooled()
+    search, searched = task.search(weights), task.searched(cells.frequencies)
+    field = Field(cells, np.ones(len(cells)), search, searched, separable, options.ridge)
     field = replace(field, floor=estimate_floor(field, []))
     spacing = (options.spacing or 0.0) / cells.spacing
     narrowest = max(int((options.resolution or 0.0) / cells.spacing), 1)
     scanner = Scanner(field, options.false_alarm, narrowest, spacing)
-    dc_cell = round((carrier - cells.frequencies[0]) / cells.spacing)
-    model = SteadyModel(
+    dc_cell = round((route.center_frequency - cells.frequencies[0]) / cells.spacing)
+    return SteadyModel(
         route, field, scanner, spacing, None if options.keep_dc else dc_cell, task.activity
     )
-    emitters = pursue(model, options.n_sources, options.method)
-    listed = sum(emitter.listed for emitter in emitters)
-    return model, emitters, min(listed, options.n_sources or listed)
-
-
-def _findings(
-    model: SteadyModel,
-    emitters: list[Emitter],
-    listed: int,
-    spike: bool,
-    separation: WindowSeparation | StreamSeparation,
-    weights: Floats | None,
-) -> Findings:
-    field = model.field
-    noise = model.route.noise(field, emitters)
-    described = [
-        describe(field, each, emitters[:i] + emitters[i + 1 :], noise)
-        for i, each in enumerate(emitters[:listed])
-    ]
-    sources, doubts, order = numbered(described)
-    emitters[:listed] = [emitters[i] for i in order]  # which `separation` shares
-    warnings = []
-    if spike or any(map(model.is_dc_spike, emitters)):
-        warnings.append(DRIFT if model.dc_cell == -1 else DC_SPIKE)
-    if model.scanner.coarse:
-        warnings.append(
-            "The array is too many wavelengths across to search every direction at the highest "
-            "frequencies; narrow the band or the angles, so that no source there is missed."
-        )
-    scale = np.ones(field.cells.sensors) if weights is None else weights
-    return Findings(sources, warnings + doubts, spectrum_of(field), separation, scale)

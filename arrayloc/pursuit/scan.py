@@ -30,7 +30,7 @@ class Scanner:
         self._spacing = spacing
         self.coarse = False
         self._pool = 1
-        self._grid = np.zeros((1, 2))
+        self._grid: Floats = np.zeros((1, 2))
         if field.search is not None:
             self._lay_grid(field.search, frequencies, field)
         self.detector = Detector(
@@ -47,7 +47,7 @@ class Scanner:
         totals = field.energies[field.searched]
         if field.search is None:
             totals = totals / (1 + field.snr(found, field.searched))
-            beams = totals[:, None]
+            beams: Floats = totals[:, None]
         else:
             nulls, white = field.nulls(found, field.searched), field.white[field.searched]
             beams = self._beams(nulls.apply(white), nulls.rows)
@@ -83,7 +83,7 @@ class Scanner:
         self._grid = grid
 
         def values(pool: int) -> int:
-            return cells // pool * min(pool * rows, sensors) * len(grid)
+            return int(cells // pool * min(pool * rows, sensors) * len(grid))
 
         while values(self._pool) > _MOST_BEAM_VALUES and self._pool < self._group:
             self._pool *= 2
@@ -99,7 +99,7 @@ class Scanner:
         self._weights = (table.conj() / np.sqrt(sensors)).astype(np.complex64)
 
     def _beams(self, residual: Complexes, nulled: Complexes) -> Floats:
-        """Return ``|a^H R^-1 z|^2 / a^H R^-1 a``, (pools, beams): `looks` for noise, in any beam."""
+        """Return ``|a^H R^-1 z|^2 / a^H R^-1 a``, (pools, beams), which is `looks` for noise."""
         power = self._beam_power(residual)
         if nulled.shape[1]:
             power /= np.maximum(1 - self._beam_power(nulled) / self._pool, _DEEPEST_NULL)
@@ -109,7 +109,7 @@ class Scanner:
         pools, sensors = max(len(vectors) // self._pool, 1), vectors.shape[2]
         rows = vectors[: pools * self._pool].reshape(pools, -1, sensors)
         if rows.shape[1] > sensors:
-            rows = np.linalg.qr(rows, mode="r")
+            rows = np.asarray(np.linalg.qr(rows, mode="r"))
         rows = rows.astype(np.complex64)
         power = np.zeros((pools, len(self._grid)), np.float32)
         size = self._group // self._pool

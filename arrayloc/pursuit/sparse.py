@@ -187,7 +187,7 @@ class SparseModel:
         return improved
 
     def _judged(self, talkers: list[Talker]) -> list[Talker]:
-        """Return the talkers with what the likelihood loses when the others take each one's tiles."""
+        """Return the talkers with what is lost when the others take each one's tiles."""
         parts = self.parts(talkers)
         shares = np.array([each.shares.sum() for each in talkers])
         ratios = parts[1:] / np.maximum(shares, 1e-12)[:, None]

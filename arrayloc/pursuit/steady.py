@@ -15,7 +15,6 @@ from arrayloc.pursuit.scan import Scanner
 from arrayloc.pursuit.signature import adapt, dominance
 from arrayloc.pursuit.steering import steer
 from arrayloc.pursuit.tiles import Activity
-from arrayloc.types import Floats
 
 _MOST_ROUNDS = 6
 _ROUGH, _FINE = 0.5, 0.01  # nats left on the table while searching, and at the end
@@ -33,9 +32,6 @@ class Route(Protocol):
 
     def refit(self, field: Field, emitters: list[Emitter]) -> Cells | None:
         """Return the cells with the leakage of `emitters` taken out, or None if it is no matter."""
-
-    def noise(self, field: Field, emitters: list[Emitter]) -> Floats:
-        """Return the density, (cells,), of the part of the floor that is the sensors' noise."""
 
 
 @dataclass
@@ -89,7 +85,7 @@ class SteadyModel:
     def _as_remainder(
         self, newcomer: Emitter, near: list[Emitter], rest: list[Emitter]
     ) -> list[Emitter]:
-        """Return `near` with signatures that explain most of the newcomer, or nothing if none do."""
+        """Return `near` with signatures that explain most of the newcomer, if there are such."""
         twice = 2 * newcomer.density.sum()
         stronger = [
             each
@@ -155,7 +151,7 @@ class SteadyModel:
         return moving
 
     def _update_field(self, emitters: list[Emitter]) -> float:
-        """Measure the floor anew, after solving for the emitters if need be; return its log fall."""
+        """Measure the floor anew, solving for the emitters if need be; return its log fall."""
         before = self.field.floor
         cells = self.route.refit(self.field, emitters)
         if cells is not None:

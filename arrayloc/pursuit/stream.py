@@ -27,7 +27,7 @@ def frame_length(run: int, total: int, sensors: int, delay: float, wanted: float
     usual = max(usual, min(_DELAYS * delay, _LONGEST_FRAME * 4, 8 * _USUAL_VALUES // sensors**2))
     length = min(wanted or min(usual, total / _LEAST_FRAMES, run / 2), run)
     length = min(length, _MOST_VALUES // sensors**2)
-    return 2 ** int(np.log2(max(length, _SHORTEST_FRAME)))
+    return int(2 ** int(np.log2(max(length, _SHORTEST_FRAME))))
 
 
 @dataclass(frozen=True, eq=False)

@@ -51,7 +51,7 @@ class Tiles:
 
 def tile_length(total: int, delay: float) -> int:
     """Return a frame length that leaves about as many frames as cells; both are in samples."""
-    return 2 ** round(np.log2(max(min(1.7 * np.sqrt(total), _LONGEST_FRAME), 16 * delay, 64)))
+    return int(2 ** round(np.log2(max(min(1.7 * np.sqrt(total), _LONGEST_FRAME), 16 * delay, 64))))
 
 
 @dataclass(frozen=True, eq=False)

@@ -104,7 +104,7 @@ class Window:
         return replace(self, measurements=centred), not self.frame.real
 
     def with_noise(self) -> "Window":
-        """Return the window, with a faint fixed noise added if it has none to measure sources by."""
+        """Return the window, with a faint fixed noise if it has none to measure sources by."""
         power = energy(self.eigenspectra[:, :1])
         if not self.complete or np.median(power) * _NOISELESS > power.max():
             return self
@@ -268,7 +268,9 @@ class Window:
     @cached_property
     def _cell_of_atom(self) -> Indices:
         cells = np.floor(self.frame.bins + 0.25 - self.bins[0]).astype(np.intp)
-        return np.clip(cells, 0, len(self.bins) - 1) if self.frame.real else cells % len(self.bins)
+        return np.asarray(
+            np.clip(cells, 0, len(self.bins) - 1) if self.frame.real else cells % len(self.bins)
+        )
 
     def _over_atoms(self, density: Floats, margin: float) -> tuple[Floats, Indices]:
         """Return a density over the cells as one over the atoms, with skirts; and each one's cell.

@@ -48,7 +48,7 @@ def direction_bounds(scene: Scene, *, elevation: bool = False) -> Floats:
     unit = fisher / np.outer(scale, scale) + 1e-13 * np.eye(len(fisher))
     bounds = (np.sqrt(np.diag(np.linalg.inv(unit))) / scale).reshape(-1, kinds)[:, 1:]
     bounds[bounds > 1e5] = np.inf
-    return bounds if elevation else bounds[:, 0]
+    return np.asarray(bounds if elevation else bounds[:, 0])
 
 
 def _information(scene: Scene, search: Search, on: Mask, seconds: float) -> Floats:

@@ -70,9 +70,11 @@ class Outline:
         if raised.all():
             raised = self.heights > np.quantile(self.heights, 0.1)
         smooth = self._smoothed(~raised) + self.spread**2 / 2  # the log's bias
-        return np.exp(
-            np.interp(
-                (np.arange(len(self.energies)) + 0.5) / len(self.energies), self.places, smooth
+        return np.asarray(
+            np.exp(
+                np.interp(
+                    (np.arange(len(self.energies)) + 0.5) / len(self.energies), self.places, smooth
+                )
             )
         )
 

@@ -173,7 +173,7 @@ def _tapered_mean(samples: Signal) -> Signal:
 @lru_cache(maxsize=8)
 def _hann(length: int, dtype: np.dtype[Any]) -> Signal:
     taper = np.hanning(length)
-    return (taper / taper.sum()).astype(dtype)
+    return np.asarray((taper / taper.sum()).astype(dtype))
 
 
 @kernel

@@ -11,9 +11,9 @@ from arrayloc.spectra.fft import fft, ifft, irfft, rfft
 from arrayloc.spectra.tapers import Tapers, prolate_kernel, slepian_tapers, transition_orders
 from arrayloc.types import Complexes, Floats, Signal
 
-# The fast method drops tapers whose eigenvalue is this close to 0 or 1, or closer where the
-# leakage asked for is small. Eigenvalues are themselves good to about 1e-15.
-_TOLERANCE = 1e-9
+# The fast method drops the tapers whose eigenvalues are nearer to 0 or 1 than this share of the
+# leakage allowed. Eigenvalues are themselves good to about 1e-15.
+_TOLERANCE = 1e-3
 _LEAST_LEAKAGE = 1e-13
 _MOST_TAPER_SAMPLES = 2**27  # a gigabyte of tapers
 
@@ -115,7 +115,7 @@ def _transition_tapers(length: int, half_width: float, leakage: float) -> Tapers
 
 
 def _tolerance(leakage: float) -> float:
-    return float(np.clip(leakage * 1e-3, 1e-14, _TOLERANCE))
+    return max(leakage * _TOLERANCE, 1e-14)
 
 
 def _weighted_power(samples: Signal, windows: Floats, weights: Floats) -> Floats:

@@ -51,7 +51,7 @@ def energy(vectors: Complexes) -> Floats:
 
 
 def inner(left: Complexes, right: Complexes) -> Complexes:
-    """Return ``x^H y``, (cells, m, n), for `left` (cells, m, sensors) and `right` (cells, n, ...)."""
+    """Return ``x^H y``, (cells, m, n), for (cells, m, sensors) and (cells, n, sensors)."""
     products = np.zeros((len(left), left.shape[1], right.shape[1]), complex)
     _inner(np.ascontiguousarray(left), np.ascontiguousarray(right), products)
     return products

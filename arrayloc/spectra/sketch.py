@@ -1,10 +1,11 @@
 """A first, coarse picture of a window's spectrum, from tapers alone, before any source is known.
 
 It is the prior with which the leakage is first solved away, so it has to say in which directions
-each band is strong as well: noise would otherwise be continued past the window as if it were signal.
+each band is strong as well. Noise would otherwise be continued past the window like a signal.
 """
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -47,7 +48,7 @@ def sketch(eigenspectra: Complexes, taper_bins: float, *, spatial: bool) -> Sket
     quietest = background.min()
 
     parts = []
-    for start, stop in zip(cuts, cuts[1:], strict=False):
+    for start, stop in pairwise(cuts):
         if spatial and background[start] * sensors > (_STRONG + sensors) * quietest:
             rows = coarse[start:stop].reshape(-1, sensors)
             strengths, directions = np.linalg.eigh(rows.T @ rows.conj() / len(rows))

@@ -140,7 +140,7 @@ class Prior:
 
     @property
     def _shared(self) -> bool:
-        return self.vectors.shape[1] > 0 and self.vectors.shape[2] > 1
+        return bool(self.vectors.shape[1] > 0 and self.vectors.shape[2] > 1)
 
     @cached_property
     def diagonal(self) -> Floats:
@@ -177,7 +177,7 @@ def solve(
     direction, before = np.zeros_like(measurements), 1.0
     for _ in range(_MOST_STEPS):
         step = precondition(remainder)
-        error = np.vdot(remainder, step).real
+        error = float(np.vdot(remainder, step).real)
         if error <= tolerance:
             break
         direction = step + error / before * direction
@@ -212,7 +212,7 @@ def fit(
 def _exact_inverse(
     sensing: Sensing, frame: Frame, prior: Prior, shape: tuple[int, ...]
 ) -> Callable[[Signal], Signal] | None:
-    """Return nearly ``C^-1`` by the Gram matrix, if the bands are narrow, strong and on white noise."""
+    """Return nearly ``C^-1`` by the Gram matrix, if that is quicker and the noise is white."""
     noise = float(np.median(prior.background[::16]))
     vectors = prior.vectors
     if vectors.shape[2] == 1:

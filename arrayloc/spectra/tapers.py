@@ -31,7 +31,7 @@ class Tapers:
 
 def prolate_kernel(length: int, half_width: float) -> Floats:
     """Return the first row of the prolate matrix; `half_width` is in cycles a sample."""
-    return 2 * half_width * np.sinc(2 * half_width * np.arange(length))
+    return np.asarray(2 * half_width * np.sinc(2 * half_width * np.arange(length)))
 
 
 def transition_orders(length: int, half_width: float, tolerance: float) -> range:

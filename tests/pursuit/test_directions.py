@@ -144,7 +144,7 @@ def test_sensors_of_unequal_noise(length):
 @ROUTES
 def test_waveforms_are_those_at_the_origin_with_the_others_nulled(model, length):
     bands = [Band(CARRIER + 3e5, 2e5, 55, 40), Band(CARRIER + 3e5, 2e5, 20, 120)]
-    recording, waveforms = scenes.render(bands, positions=RING + [0.4, -1, 0], length=length)
+    recording, waveforms = scenes.render(bands, positions=np.add(RING, [0.4, -1, 0]), length=length)
     result = arrayloc.localize(recording, model=model)
     assert fidelity_db(result.waveform(0), waveforms[0]) > 30
     assert fidelity_db(result.waveform(1), waveforms[1]) > 20

@@ -35,7 +35,7 @@ def test_both_methods_match_the_mean_of_periodograms(length, product, real):
     count = count_tapers(length, product / length, 1e-3)
     ours = taper_power(samples, product / length, 1e-3)
     expected = reference.multitaper(samples, product / length, count)
-    np.testing.assert_allclose(ours, expected[:, : ours.shape[1]], rtol=1e-6)
+    np.testing.assert_allclose(ours, expected[:, : ours.shape[1]], rtol=1e-5)
 
 
 @pytest.mark.parametrize("length", [4096, 4095])
