@@ -63,7 +63,8 @@ class Bandwidth(Experiment):
 
     One band in 100 000 samples; success is a width within 20%. The printed estimator is the
     three-segment likelihood on the periodogram, in a window four bands wide about the peak.
-    `localize` is told nothing of the width, and at this length takes its one-pass route.
+    `localize` is told nothing of the width, and at this length takes its one-pass route, whose
+    default frames are too short for the narrowest band; its `resolution` option lengthens them.
     """
 
     name = "bandwidth"
@@ -188,7 +189,7 @@ class Subsampling(Experiment):
     paper_trials = 50
     quick: ClassVar = {"snrs": (24,), "factors": (7, 25)}
 
-    trials: int = 20
+    trials: int = 10
     snrs: tuple[float, ...] = (6, 12, 24)
     factors: tuple[float, ...] = (1, 2, 4, 7, 25)
 

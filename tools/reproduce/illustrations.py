@@ -168,7 +168,8 @@ class LinesOrBands(Experiment):
     """Line OMP against broadband OMP.
 
     Five bands of equal power, 10 bins wide on average, in 1024 samples at 24 dB. Both methods are
-    told that there are five. The figure is the first trial.
+    told that there are five. The figure is the first trial. Gaps between bands can be as narrow
+    as the 12 bins of `localize`'s tapers, and it may then report two bands as one.
     """
 
     name = "lines-or-bands"
@@ -202,6 +203,6 @@ class LinesOrBands(Experiment):
             Claim(
                 "Line OMP misses broadband sources that broadband OMP finds",
                 f"All five are found in {lines:.0%} of trials by line OMP, and {bands:.0%} by ours",
-                lines < bands,
+                (bands >= 0.9 or None) if lines < bands else False,
             )
         ]
