@@ -146,7 +146,21 @@ def write(path: FilePath, recording: Recording, *, overwrite: bool = False) -> N
             "a recording file cannot hold an array's coupling; save the calibration that gave it, "
             "and write the recording with Array(array.positions, array.speed)"
         )
-    stored = Stored(
+    stored = as_stored(recording)
+    if path.suffix.lower() in _HDF5_SUFFIXES:
+        from arrayloc_hw.files.native_writer import write_native
+
+        write_native(path, stored, overwrite=overwrite)
+    else:
+        from arrayloc_hw.files.sigmf_writer import write_sigmf
+
+        write_sigmf(path, stored, overwrite=overwrite)
+
+
+def as_stored(recording: Recording) -> Stored:
+    """Return a recording in the form that files and radios take."""
+    array = recording.array
+    return Stored(
         recording.samples,
         recording.sample_rate,
         recording.center_frequency,
@@ -159,14 +173,6 @@ def write(path: FilePath, recording: Recording, *, overwrite: bool = False) -> N
         calibration=recording.calibration,
         notes=recording.notes,
     )
-    if path.suffix.lower() in _HDF5_SUFFIXES:
-        from arrayloc_hw.files.native_writer import write_native
-
-        write_native(path, stored, overwrite=overwrite)
-    else:
-        from arrayloc_hw.files.sigmf_writer import write_sigmf
-
-        write_sigmf(path, stored, overwrite=overwrite)
 
 
 def written_files(path: Path) -> list[Path]:

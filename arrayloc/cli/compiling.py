@@ -16,9 +16,7 @@ def announce_compiling() -> None:
         def on_start(self, _: object) -> None:
             if not self.said:
                 self.said = True
-                tell(
-                    "Compiling for this machine, which takes some seconds. Later runs will not wait."
-                )
+                tell("Compiling for this machine; later runs will not have to wait.")
 
         def on_end(self, _: object) -> None:
             pass

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
 Files = Annotated[
     list[Path],
-    typer.Argument(metavar="FILE...", help="The recording, or one file for each of its channels."),
+    typer.Argument(metavar="FILE", help="The recording, or one file for each of its channels."),
 ]
 
 

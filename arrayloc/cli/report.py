@@ -63,7 +63,7 @@ def check_reports(
 def check_array(recording: "Recording", *, heading: float | None = None) -> list[str]:
     """Warn at once of a geometry that looks mistyped, since searching with it can take long.
 
-    Return the warnings, for the record. A heading without an array is refused.
+    Return the warnings, which the search will give again. A heading without an array is refused.
     """
     from arrayloc.arrays.plausibility import geometry_warnings
 
@@ -86,12 +86,18 @@ def provenance(
 
 
 def show_result(
-    name: str, recording: "Recording", result: "Result", *, heading: float | None = None
+    name: str,
+    recording: "Recording",
+    result: "Result",
+    *,
+    told: Sequence[str],
+    heading: float | None = None,
 ) -> None:
-    """Print what was read and inferred, the table of sources, and the warnings."""
+    """Print what was read and inferred, the table of sources, and the warnings not yet `told`."""
     from arrayloc.views.tables import describe_recording, describe_sources
 
     show("\n".join([f"{name}: {describe_recording(recording)}", *recording.notes]))
     show(f"\n{describe_sources(result.sources, heading=heading)}")
     for warning in result.warnings:
-        warn(warning)
+        if warning not in told:
+            warn(warning)

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from arrayloc.cli.compiling import announce_compiling
 from arrayloc.cli.signals import caught_signals
 from arrayloc.cli.terminal import show, tell, warn
 from arrayloc.errors import InputError
@@ -76,7 +77,7 @@ def watch(open_source: Callable[[], AbstractContextManager["Receiver"]], flags: 
     from arrayloc.monitor.session import Session
 
     with listen(flags.host, flags.port) as listener, Analyst(_search(flags)) as analyst:
-        analyst.warm_up()
+        analyst.warm_up(announce_compiling)
         with open_source() as receiver, caught_signals() as signals:
             board, queue = _board(receiver, flags)
             session = Session(queue, analyst, board, warn)
@@ -126,7 +127,8 @@ def _board(receiver: "Receiver", flags: Watch) -> tuple["Board", "WindowQueue"]:
         array = Array(receiver.positions, receiver.speed)
         crossing = array.aperture / array.speed
         carrier = receiver.center_frequency
-        receiver.notes += geometry_warnings(array, sample_rate=rate, center_frequency=carrier)
+        for doubt in geometry_warnings(array, sample_rate=rate, center_frequency=carrier):
+            warn(doubt)
     elif flags.station.heading is not None and flags.search.get("calibration") is None:
         raise InputError("--heading has no effect without the sensors' positions; give --array")
     length = window_length(

@@ -2,7 +2,7 @@
 
 import os
 import signal
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from concurrent.futures import BrokenExecutor
 from contextlib import suppress
 from dataclasses import dataclass
@@ -50,8 +50,9 @@ class Analyst:
         self._closed = False
         self._start()
 
-    def warm_up(self) -> None:
-        """Wait until the kernels are loaded, which would otherwise cost the first windows."""
+    def warm_up(self, prepare: Callable[[], None]) -> None:
+        """Have the worker `prepare` and load its kernels, which would cost the first windows."""
+        self._pool.start(prepare).result()
         self._pool.start(_warm_up).result()
 
     def analyse(self, window: Recording, start: float) -> Analysis:

@@ -12,6 +12,7 @@ import numpy as np
 
 from arrayloc.arrays.files import load_array
 from arrayloc.errors import InputError
+from arrayloc.reading import as_stored
 from arrayloc.recording import Recording
 from arrayloc.simulation.render import simulate
 from arrayloc.simulation.scene import Emitter, Scene
@@ -19,7 +20,6 @@ from arrayloc_hw.radios.receiver import POLL, Block, Receiver
 from arrayloc_hw.radios.recorder import Recorder
 from arrayloc_hw.radios.replay import ReplayReceiver
 from arrayloc_hw.radios.setup import Setup
-from arrayloc_hw.stored import Stored
 
 
 class Unrecorded(Recorder):
@@ -47,21 +47,7 @@ class Unrecorded(Recorder):
 
 def replay(recording: Recording) -> Receiver:
     """Return a receiver that plays a recording at its own pace."""
-    array = recording.array
-    stored = Stored(
-        recording.samples,
-        recording.sample_rate,
-        recording.center_frequency,
-        positions=None if array is None else array.positions.astype(float),
-        speed=None if array is None else array.speed,
-        observed=recording.observed,
-        segments=recording.segments,
-        start_time=recording.start_time,
-        settings=recording.settings,
-        calibration=recording.calibration,
-        notes=recording.notes,
-    )
-    return ReplayReceiver(stored, Setup(), paced=True)
+    return ReplayReceiver(as_stored(recording), Setup(), paced=True)
 
 
 class DemoReceiver(Receiver):

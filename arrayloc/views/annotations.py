@@ -1,10 +1,8 @@
 """Sources as SigMF annotations, with their directions in the ``spatial`` extension."""
 
 import json
-import os
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from datetime import UTC, timedelta
 from pathlib import Path
 from typing import Any
 
@@ -13,10 +11,8 @@ from arrayloc.recording import Recording
 from arrayloc.results import Source
 from arrayloc.text import naming
 from arrayloc.views.records import Provenance, compass_bearing, source_record, to_json
-
-_META, _DATA = ".sigmf-meta", ".sigmf-data"
-_SIGMF_VERSION = "1.2.6"
-_EXTENSIONS = {"spatial": "1.0.0", "arrayloc": "1.0.0"}
+from arrayloc_hw.files.drafts import drafted
+from arrayloc_hw.files.sigmf_fields import DATA, EXTENSIONS, META, SIGMF_VERSION, timestamp
 
 
 @dataclass(frozen=True)
@@ -32,10 +28,10 @@ class Annotation:
 def own_metadata(files: Sequence[Path]) -> Path | None:
     """Return the metadata file of an input that is one SigMF recording."""
     path, *others = files
-    if path.suffix in (_META, _DATA):
-        meta = path.with_suffix(_META)
+    if path.suffix in (META, DATA):
+        meta = path.with_suffix(META)
     elif not path.exists():
-        meta = Path(f"{path}{_META}")
+        meta = Path(f"{path}{META}")
     else:
         return None
     return meta if meta.is_file() and not others else None
@@ -43,8 +39,8 @@ def own_metadata(files: Sequence[Path]) -> Path | None:
 
 def check_annotations_path(path: Path) -> None:
     """Refuse a name that SigMF tools would not open."""
-    if path.suffix != _META:
-        raise InputError(f"annotations are SigMF metadata; end the name {path.name} in {_META}")
+    if path.suffix != META:
+        raise InputError(f"annotations are SigMF metadata; end the name {path.name} in {META}")
 
 
 def write_annotations(
@@ -74,10 +70,11 @@ def write_annotations(
     extensions = header.setdefault("core:extensions", [])
     for name in ["spatial"] * (recording.array is not None) + ["arrayloc"]:
         if all(extension["name"] != name for extension in extensions):
-            extensions.append({"name": name, "version": _EXTENSIONS[name], "optional": True})
+            extensions.append({"name": name, "version": EXTENSIONS[name], "optional": True})
     kept = [entry for entry in metadata.get("annotations", []) if entry not in added]
     metadata["annotations"] = sorted(kept + added, key=lambda entry: entry["core:sample_start"])
-    _replace(path, to_json(metadata, indent=2) + "\n")
+    with drafted(path) as file:  # it may be a recording's only metadata
+        file.write(to_json(metadata, indent=2).encode() + b"\n")
 
 
 def _entry(
@@ -112,11 +109,10 @@ def _described(recording: Recording) -> dict[str, Any]:
         if carrier := run.center_frequency or recording.center_frequency:
             capture["core:frequency"] = carrier
         if recording.start_time and (run.start == 0 or run.time is not None):
-            time = recording.start_time + timedelta(seconds=recording.time_at(run.start))
-            capture["core:datetime"] = time.astimezone(UTC).strftime("%Y-%m-%dT%H:%M:%S.%fZ")
+            capture["core:datetime"] = timestamp(recording.start_time, recording.time_at(run.start))
         captures.append(capture)
     header = {
-        "core:version": _SIGMF_VERSION,
+        "core:version": SIGMF_VERSION,
         "core:datatype": "cf32_le" if recording.samples.dtype.kind == "c" else "rf32_le",
         "core:sample_rate": recording.sample_rate,
         "core:num_channels": recording.samples.shape[0],
@@ -143,15 +139,5 @@ def _copied(original: Path, path: Path) -> dict[str, Any]:
         header.pop("core:dataset", None)
         header["core:metadata_only"] = True
     elif path.name != original.name:
-        header.setdefault("core:dataset", original.with_suffix(_DATA).name)
+        header.setdefault("core:dataset", original.with_suffix(DATA).name)
     return metadata
-
-
-def _replace(path: Path, text: str) -> None:
-    """Write a file whole or not at all, since it may be a recording's only metadata."""
-    draft = path.with_name(f".{path.name}.{os.getpid()}.part")
-    try:
-        draft.write_text(text, encoding="utf-8")
-        draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)

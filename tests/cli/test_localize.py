@@ -100,6 +100,14 @@ def test_a_geometry_in_the_wrong_unit_draws_a_warning(capsys):
     outcome = run(capsys, "localize", "sound.wav", "--array", "uca:4:0.043mm", "--json")
     assert "check the geometry's unit" in outcome.err
     assert "check the geometry's unit" in json.loads(outcome.out)["warnings"][0]
+    assert outcome.out.count("check the geometry's unit") == 1
+
+
+@pytest.mark.parametrize("command", [["localize"], ["extract"], ["scan", "--window", "1"]])
+def test_that_warning_is_given_once(capsys, monkeypatch, tmp_path, command):
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / ".cache"))
+    outcome = run(capsys, *command, "sound.wav", "--array", "uca:4:0.043mm", "--sources", 1)
+    assert (outcome.status, outcome.err.count("check the geometry's unit")) == (0, 1)
 
 
 @pytest.mark.parametrize(

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from arrayloc.cli.compiling import announce_compiling
 from arrayloc.cli.inputs import ReaderOptions, with_reader_options
 from arrayloc.cli.outputs import Overwrite, check_outputs
 from arrayloc.cli.prompts import ask, interruptible
@@ -44,7 +45,7 @@ def calibrate(
     files: Annotated[
         list[Path] | None,
         typer.Argument(
-            metavar="[FILE...]",
+            metavar="FILE",
             help="A recording for each reference; none with --device or --plan.",
         ),
     ] = None,
@@ -96,6 +97,7 @@ def calibrate(
 
         check_plot_path(plot)
 
+    announce_compiling()
     progress = None
     if plan is not None:
         script, progress = _prepared(plan, radio, output, overwrite=overwrite)

@@ -6,6 +6,7 @@ from typing import Annotated
 
 import typer
 
+from arrayloc.cli.compiling import announce_compiling
 from arrayloc.cli.outputs import Overwrite, check_outputs
 from arrayloc.cli.terminal import show, warn
 from arrayloc.cli.watching import USUAL_HOST, USUAL_PORT, Host, Port, Watch, check_installed, watch
@@ -64,6 +65,7 @@ def _compare(plot: Path | None, output: Path | None, *, overwrite: bool) -> None
     if plot is not None:
         check_plot_path(plot)
     check_outputs(plot, *(written_files(output) if output else []), overwrite=overwrite)
+    announce_compiling()
     scene = load_scene(DEMO)
     recording = simulate(scene)
     show(f"Simulated {describe_recording(recording)}")

@@ -59,10 +59,10 @@ def extract(
     written = [output] if as_sound else written_files(output)
     check_reports(*written, files=files, reader=reader, search=search, overwrite=overwrite)
 
-    check_array(recording)
+    doubts = check_array(recording)
     result = search.localize(recording)
     origin = provenance(files, reader, search, source=source)
-    show_result(origin.input, recording, result)
+    show_result(origin.input, recording, result, told=doubts)
     waveform, found = result.waveform(source), result.sources[source]
     history = {"source": source_record(found), **origin.record()}
     if as_sound:

@@ -24,7 +24,7 @@ def info(
     reader: ReaderOptions,
     files: Annotated[
         list[Path] | None,
-        typer.Argument(metavar="[FILE...]", help="The recording; none to describe --array alone."),
+        typer.Argument(metavar="FILE", help="The recording; none to describe --array alone."),
     ] = None,
     json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
     plot: Annotated[

@@ -59,7 +59,7 @@ def localize(
     doubts = check_array(recording, heading=heading)
     result = search.localize(recording)
     origin = provenance(files, reader, search, heading=heading)
-    warnings = [*doubts, *result.warnings]
+    warnings = result.warnings
     record = result_record(result.sources, warnings, notes=recording.notes, heading=heading)
 
     if csv is not None:
@@ -89,4 +89,4 @@ def localize(
     if json:
         show(to_json(record | origin.record(), indent=2))
     else:
-        show_result(origin.input, recording, result, heading=heading)
+        show_result(origin.input, recording, result, told=doubts, heading=heading)

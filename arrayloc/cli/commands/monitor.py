@@ -36,7 +36,7 @@ def monitor(
     search: SearchOptions,
     files: Annotated[
         list[Path] | None,
-        typer.Argument(metavar="[FILE...]", help="A recording to replay, in place of `--device`."),
+        typer.Argument(metavar="FILE", help="A recording to replay, in place of `--device`."),
     ] = None,
     output: Annotated[
         Path | None, _flag("FILE", "Also record, to this HDF5 file.", None, "--output", "-o")

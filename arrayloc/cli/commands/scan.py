@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from arrayloc.cli.compiling import announce_compiling
 from arrayloc.cli.inputs import ReaderOptions, with_reader_options
 from arrayloc.cli.outputs import Overwrite
 from arrayloc.cli.quantities import seconds
@@ -36,7 +37,7 @@ def scan(
     files: Annotated[
         list[Path],
         typer.Argument(
-            metavar="FILE...|FOLDER",
+            metavar="FILE|FOLDER",
             help="A recording, or one file for each of its channels; or a folder of recordings.",
         ),
     ],
@@ -96,6 +97,7 @@ def scan(
         picture, notes = report.named(plot, each[0]), report.named(annotations, each[0])
         check_reports(output, csv, detections, plot=picture, annotations=notes, files=each, **guard)
 
+    announce_compiling()
     with WindowProgress() as progress, start_survey(settings, progress, report.begin) as survey:
         if folder is None:
             report.add(found := survey.of_files(files))
@@ -103,7 +105,6 @@ def scan(
         else:
             total = survey.of_folder(members, report.add)
         progress.clear()
-        total.warnings[:0] = report.doubts
         writers = [views.write_tracks, views.write_tracks_csv, views.write_detections_csv]
         for path, write in zip([output, csv, detections], writers, strict=True):
             if path is not None:
@@ -135,7 +136,7 @@ class _Report:
     annotations: Path | None
     quiet: bool
     notes: list[str] = field(default_factory=list)
-    doubts: list[str] = field(default_factory=list)
+    _told: list[str] = field(default_factory=list)
     _count: int = 0
 
     def named(self, output: Path | None, file: Path) -> Path | None:
@@ -146,8 +147,7 @@ class _Report:
 
     def begin(self, file: str | None, recording: "Recording", resumed: int) -> None:
         """Check a recording before the long work on it begins."""
-        doubts = check_array(recording, heading=self.heading)
-        self.doubts += [doubt for doubt in doubts if doubt not in self.doubts]
+        self._told = check_array(recording, heading=self.heading)
         if resumed:
             tell(f"{file}: resuming after {resumed} windows.")
 
@@ -191,4 +191,5 @@ class _Report:
             lines += [describe_tracks(tracks, heading=self.heading), *[""] * bool(self.folder)]
             show("\n".join(lines))
             for warning in found.warnings:
-                warn(f"{found.file}: {warning}" if self.folder else warning)
+                if warning not in self._told:
+                    warn(f"{found.file}: {warning}" if self.folder else warning)

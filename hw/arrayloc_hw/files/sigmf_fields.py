@@ -3,12 +3,15 @@
 import builtins
 import json
 from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
 from typing import Any
 
 from arrayloc_hw.errors import InputError
 from arrayloc_hw.files.blobs import Blob
 
 META, DATA, COLLECTION = ".sigmf-meta", ".sigmf-data", ".sigmf-collection"
+SIGMF_VERSION = "1.2.6"
+EXTENSIONS = {"spatial": "1.0.0", "arrayloc": "1.0.0"}
 
 # Room for some hundred thousand annotations. Parsed JSON takes many times its size in memory.
 _LARGEST_BYTES = 2**26
@@ -89,3 +92,8 @@ def load_fields(name: str, blob: Blob) -> Fields:
         return Fields.of(json.loads(text), "the whole")
     except (ValueError, RecursionError) as error:
         raise InputError(f"{name} is truncated or not valid JSON ({error}); correct it") from None
+
+
+def timestamp(start: datetime, seconds: float) -> str:
+    """Return the moment `seconds` after `start`, as SigMF spells it."""
+    return (start.astimezone(UTC) + timedelta(seconds=seconds)).strftime("%Y-%m-%dT%H:%M:%S.%fZ")

@@ -5,26 +5,19 @@ import gzip
 import hashlib
 import io
 import json
-import os
 import tarfile
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
-from datetime import UTC, timedelta
 from pathlib import Path
 from typing import Any, BinaryIO
 
 import numpy as np
 
-from arrayloc_hw.errors import InputError
+from arrayloc_hw.files.drafts import drafted
 from arrayloc_hw.files.lazy import blocks
 from arrayloc_hw.files.native_writer import refuse_existing
-from arrayloc_hw.files.sigmf_fields import DATA, META, Fields
+from arrayloc_hw.files.sigmf_fields import DATA, EXTENSIONS, META, SIGMF_VERSION, Fields, timestamp
 from arrayloc_hw.files.sigmf_recording import KEPT
 from arrayloc_hw.stored import Samples, Segment, Stored
-
-SIGMF_VERSION = "1.2.6"
-EXTENSIONS = {"spatial": "1.0.0", "arrayloc": "1.0.0"}
 
 
 def write_sigmf(path: Path, stored: Stored, *, overwrite: bool = False) -> None:
@@ -34,26 +27,12 @@ def write_sigmf(path: Path, stored: Stored, *, overwrite: bool = False) -> None:
     for target in targets:
         refuse_existing(target, overwrite=overwrite)
     if archive:
-        with _drafted(path) as file:
+        with drafted(path) as file:
             _write_archive(file, path.stem, stored)
     else:
-        with _drafted(targets[0]) as meta, _drafted(targets[1]) as data:
+        with drafted(targets[0]) as meta, drafted(targets[1]) as data:
             meta.write(_metadata(stored, _write_samples(data, stored.samples)))
             meta.flush()  # a full disk must show before the samples take their name
-
-
-@contextmanager
-def _drafted(path: Path) -> Iterator[BinaryIO]:
-    draft = path.with_name(f".{path.name}.{os.getpid()}.part")
-    try:
-        with draft.open("wb") as file:
-            yield file
-        draft.replace(path)
-    except OSError as error:
-        raise InputError(f"cannot write {path}: {error.strerror}; choose another place") from None
-    finally:
-        with suppress(OSError):
-            draft.unlink()
 
 
 def _write_archive(file: BinaryIO, name: str, stored: Stored) -> None:
@@ -130,8 +109,7 @@ def _capture(stored: Stored, run: Segment, offset: int) -> dict[str, Any]:
         own = run.center_frequency
         capture["core:frequency"] = stored.center_frequency if own is None else own
     if stored.start_time and (run.time is not None or not run.start):
-        clock = stored.start_time.astimezone(UTC) + timedelta(seconds=max(run.time or 0, 0))
-        capture["core:datetime"] = clock.strftime("%Y-%m-%dT%H:%M:%S.%fZ")
+        capture["core:datetime"] = timestamp(stored.start_time, max(run.time or 0, 0))
     if run.reference:
         capture["spatial:calibration"] = {"caltype": "other"}
     return capture
