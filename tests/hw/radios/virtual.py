@@ -31,13 +31,17 @@ def _load():
     library().SoapySDR_loadModules()
 
 
-@pytest.fixture(autouse=True)
-def virtual_radio(require):
+def load_virtual_radio(require):
     require(
         shutil.which("c++") and ctypes.util.find_library("SoapySDR"),
         "the virtual radio needs a C++ compiler and libsoapysdr-dev",
     )
     _load()
+
+
+@pytest.fixture(autouse=True)
+def virtual_radio(require):
+    load_virtual_radio(require)
 
 
 def device(**arguments):
