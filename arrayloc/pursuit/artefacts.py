@@ -10,7 +10,9 @@ _FLICKER_SNR = 10.0
 _DRIFT_WIDTH = 0.02
 _WRAPPED_CELLS = 24
 _SKIRT = 0.3  # cells' worth of a band's density that a window spills past each of its edges
-_IMBALANCE = 2.0  # times their spread, which nulls hide in part, that uneven floors can put in a beam
+_IMBALANCE = (
+    2.0  # times their spread, which nulls hide in part, that uneven floors can put in a beam
+)
 _MARGINAL = 30.0  # nats; a skirt with more is taken into its own band
 
 

@@ -14,6 +14,9 @@ _MOST_RESPONSES = 2**24  # kept for the grid; past this the grid is made coarser
 _MOST_BEAM_VALUES = 2**23  # formed in one scan; past this neighbouring cells are pooled
 # Single precision cannot say how little of a beam gets through a deep null.
 _DEEPEST_NULL = 1e-4
+_STRETCHES = 32  # of the spectrum, in which the sensors' floors are compared
+_CHANCE_VARIANCE = 4.0  # times its mean, which the variance between equal floors seldom passes
+_UNEVEN = 1.5  # times their spread, which nulls hide in part, is what uneven floors put in a beam
 
 
 class Scanner:
@@ -50,7 +53,10 @@ class Scanner:
             beams: Floats = totals[:, None]
         else:
             nulls, white = field.nulls(found, field.searched), field.white[field.searched]
-            beams = self._beams(nulls.apply(white), nulls.rows)
+            residual = nulls.apply(white)
+            beams = self._beams(residual, nulls.rows)
+            if (uneven := _unevenness(residual, nulls.rows, field.cells.looks)).any():
+                beams /= 1 + uneven[:: self._pool][: len(beams), None]
             totals = totals - energy(inner(nulls.rows, white))
             totals = totals[: len(beams) * self._pool].reshape(len(beams), -1).sum(axis=1)
         looks = field.cells.looks * self._pool
@@ -118,6 +124,27 @@ class Scanner:
             beams = (group.reshape(-1, sensors) @ weights).reshape(len(group), -1, len(self._grid))
             _add_power(beams, power[start : start + size])
         return power
+
+
+def _unevenness(residual: Complexes, nulled: Complexes, looks: float) -> Floats:
+    """Return how far, (cells,), a beam could be raised by the sensors' floors not being alike.
+
+    Receivers ripple each in its own way. That is no wave, but given time it is significant.
+    """
+    cells, _, sensors = residual.shape
+    size = max(cells // _STRETCHES, 1)
+
+    def powers(vectors: Complexes) -> Floats:
+        parts = vectors[: cells // size * size].view(float).reshape(cells // size, -1, 2 * sensors)
+        return np.asarray(
+            np.einsum("gri,gri->gi", parts, parts).reshape(-1, sensors, 2).sum(axis=2)
+        )
+
+    passed = np.maximum(size - powers(nulled), size / 10) if nulled.size else size
+    levels = powers(residual) / passed
+    variance = levels.var(axis=1) / np.maximum(levels.mean(axis=1) ** 2, 1e-300)
+    spread = np.sqrt(np.maximum(variance - _CHANCE_VARIANCE / (size * looks), 0))
+    return np.asarray(_UNEVEN * spread[np.minimum(np.arange(cells) // size, len(spread) - 1)])
 
 
 @kernel

@@ -174,7 +174,9 @@ class SteadyModel:
     def _judged(self, emitter: Emitter, everyone: list[Emitter]) -> Emitter:
         others = _without(everyone, emitter)
         tests = (is_spill, is_imbalance) if emitter.evidence > 0 else (is_spill,)
-        artefact = self.is_dc_spike(emitter) or any(test(self.field, emitter, others) for test in tests)
+        artefact = self.is_dc_spike(emitter) or any(
+            test(self.field, emitter, others) for test in tests
+        )
         return emitter if emitter.listed != artefact else replace(emitter, listed=not artefact)
 
     def _clear(self, emitter: Emitter) -> bool:

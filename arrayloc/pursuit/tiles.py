@@ -93,8 +93,8 @@ def activity_of(stream: Stream, band: Interval | None) -> Activity | None:
         return None
     batches = batches[:: -(-count * frames.sensors * frames.length // 2 // _MOST_VALUES)]
     cells = slice(stream.bins[inside][0], stream.bins[inside][-1] + 1)
-    spectra = np.concatenate([frames.spectra(batch)[..., cells] for batch in batches])
-    spectra = spectra.astype(np.complex64, copy=False)
+    parts = [frames.spectra(batch)[..., cells] for batch in batches]
+    spectra = np.concatenate(parts, dtype=np.complex64)
     energies = np.sum(spectra.real**2 + spectra.imag**2, axis=1)
 
     quiet = np.partition(energies, len(energies) // 5, axis=0)[len(energies) // 5]

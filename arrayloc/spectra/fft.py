@@ -8,6 +8,7 @@ import importlib.util
 import math
 import sys
 import threading
+from collections.abc import Callable
 from functools import lru_cache
 from typing import Any
 
@@ -63,11 +64,29 @@ def irfft(values: Complexes, length: int) -> Floats:
     return _transform("irfft", values, length)
 
 
-def _transform(kind: str, values: Signal, length: int) -> Signal:
-    rows = values.shape[:-1]
-    single = values.dtype in (np.float32, np.complex64)
+def workspace(
+    shape: tuple[int, ...], dtype: np.dtype[Any]
+) -> tuple[Signal, Callable[[], Complexes]]:
+    """Return a buffer to fill with samples, and a function that returns their `fft` or `rfft`.
+
+    This saves two copies. The next transform of that shape in this thread overwrites both arrays.
+    """
+    plan = _planned("fft" if dtype.kind == "c" else "rfft", shape[:-1], shape[-1], dtype)
+
+    def transform() -> Complexes:
+        plan.execute()
+        return np.asarray(plan.output_array)
+
+    return plan.input_array, transform
+
+
+def _planned(kind: str, rows: tuple[int, ...], length: int, dtype: np.dtype[Any]) -> Any:
     planner = _kept_plan if math.prod(rows) * length <= _LARGEST_KEPT else _plan
-    plan = planner(kind, rows, length, single, threading.get_ident())
+    return planner(kind, rows, length, dtype in (np.float32, np.complex64), threading.get_ident())
+
+
+def _transform(kind: str, values: Signal, length: int) -> Signal:
+    plan = _planned(kind, values.shape[:-1], length, values.dtype)
     buffer = plan.input_array
     used = min(values.shape[-1], buffer.shape[-1])
     buffer[..., :used] = values[..., :used]

@@ -23,7 +23,8 @@ _SIGMAS = 3.5  # beyond which a point is not noise, among a few hundred
 _LEAST_STEP = 0.2  # about 1 dB: receivers ripple by less
 _SIDE = 3  # points on either side of an edge that are compared
 _EDGE = 0.4  # nearly 2 dB: the least step that opens a channel
-_GUARD, _GUARD_DEPTH = 0.02, 6.0  # a gap of this share of a channel, and this deep, divides it
+_GUARD, _GUARD_DEPTH = 0.02, 2.5  # a gap of this share of a channel, and this deep, divides it
+_NARROWEST = 12  # points in a channel; fewer cannot show that it fades
 _FILLED = 1 / 3  # of a channel, at least, stands above the noise
 
 
@@ -118,7 +119,7 @@ class Outline:
             ]
             if ends and np.mean(self._steady[start : ends[0]] > foot + self._margin) > _FILLED:
                 end = ends[0]
-                channels.append((start, end + 1))
+                channels += [(start, end + 1)] * (end - start >= _NARROWEST)
         return channels
 
     def _rises(self) -> list[tuple[int, float, float]]:
@@ -137,7 +138,7 @@ class Outline:
         looks = np.full(len(energies), self.looks)
         cuts = partition(energies, looks)
         fine = levels(energies, looks, cuts)
-        reach = max(int(_GUARD * len(fine)), 16)  # a window's skirts are as wide as 16 cells
+        reach = 16  # a window's skirts are as wide as 16 cells
         return any(
             stop - start > _GUARD * len(fine)
             and min(fine[max(start - reach, 0) : start].max(), fine[stop : stop + reach].max())

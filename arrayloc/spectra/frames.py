@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from arrayloc.jit import kernel
-from arrayloc.spectra.fft import fft, ifft, irfft, rfft
+from arrayloc.spectra.fft import ifft, irfft, workspace
 from arrayloc.spectra.tapers import frame_window
 from arrayloc.types import Complexes, Floats, Indices, Signal
 
@@ -83,7 +83,7 @@ class Frames:
     def spectra(self, starts: Indices) -> Complexes:
         """Return the DFTs, (frames, sensors, bins), of the frames at `starts`, over `level`."""
         samples = self.read(int(starts[0]), int(starts[-1]) + self.length)
-        return self._transformed(samples, starts - starts[0], scale=1 / self.level)
+        return self._transformed(samples, starts - starts[0], scale=1 / self.level).copy()
 
     def batches(self) -> list[Indices]:
         """Return the frames' starts, in groups small enough to read at once."""
@@ -137,14 +137,15 @@ class Frames:
     def _transformed(
         self, samples: Signal, starts: Indices, offsets: Signal | None = None, scale: float = 1.0
     ) -> Complexes:
-        frames = np.empty((len(starts), self.sensors, self.length), samples.dtype)
+        """Return the frames' DFTs, in a buffer that the next call overwrites."""
+        frames, transform = workspace((len(starts), self.sensors, self.length), samples.dtype)
         window = (scale * self.window).astype(samples.real.dtype)
         for sensor, row in enumerate(samples):
             offset = samples.dtype.type(0 if offsets is None else offsets[sensor])
             _cut_frames(
                 np.require(row, requirements=["C", "W"]), starts, offset, window, frames, sensor
             )
-        return (rfft if self.real else fft)(frames)
+        return transform()
 
     def _accumulate(self, batches: list[Indices], keep_offset: bool) -> tuple[Complexes, float]:
         """Return the summed lower triangles, (sensors, sensors, bins), and squared offsets."""

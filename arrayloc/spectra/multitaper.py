@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from arrayloc.errors import InputError
 from arrayloc.jit import kernel
-from arrayloc.spectra.fft import fft, ifft, irfft, rfft
+from arrayloc.spectra.fft import fft, ifft, irfft, rfft, workspace
 from arrayloc.spectra.tapers import Tapers, prolate_kernel, slepian_tapers, transition_orders
 from arrayloc.types import Complexes, Floats, Signal
 
@@ -119,12 +119,13 @@ def _tolerance(leakage: float) -> float:
 
 
 def _weighted_power(samples: Signal, windows: Floats, weights: Floats) -> Floats:
-    transform = fft if np.iscomplexobj(samples) else rfft
+    tapered, transform = workspace(samples.shape, samples.dtype)
     bins = samples.shape[-1] if np.iscomplexobj(samples) else samples.shape[-1] // 2 + 1
     power = np.zeros((*samples.shape[:-1], bins))
     for window, weight in zip(windows, weights, strict=True):
         if weight:
-            _add_power(transform(samples * window).ravel(), weight, power.reshape(-1))
+            np.multiply(samples, window, out=tapered)
+            _add_power(transform().ravel(), weight, power.reshape(-1))
     return power
 
 

@@ -170,3 +170,14 @@ def test_samples_are_never_joined_across_segments():
     samples[:, 3 * 8192 :] += 100 * scenes.noise(np.random.default_rng(0), 8192)
     result = arrayloc.localize(replace(parts[0], samples=samples, segments=segments))
     assert match(result, bands, degrees=1)[1].snr_db == pytest.approx(5, abs=1)
+
+
+@pytest.mark.parametrize("snr_db", [-60, 10])
+def test_receivers_that_ripple_differently_make_no_ghosts(snr_db):
+    rng, places = np.random.default_rng(0), np.fft.fftfreq(300_000)
+    recording = one(snr_db=snr_db, length=300_000)
+    ripple_db = np.cos(2 * np.pi * (places * rng.uniform(1, 3, (5, 1)) + rng.random((5, 1))))
+    shape = 10 ** ((ripple_db + rng.uniform(-2, 2, (5, 1))) / 20)
+    own = np.fft.ifft(2 * shape * np.fft.fft(scenes.noise(rng, 5, 300_000)))
+    result = arrayloc.localize(replace(recording, samples=recording.samples + own))
+    assert len(result.sources) == (snr_db > 0)
