@@ -10,9 +10,6 @@ _FLICKER_SNR = 10.0
 _DRIFT_WIDTH = 0.02
 _WRAPPED_CELLS = 24
 _SKIRT = 0.3  # cells' worth of a band's density that a window spills past each of its edges
-_IMBALANCE = (
-    2.0  # times their spread, which nulls hide in part, that uneven floors can put in a beam
-)
 _MARGINAL = 30.0  # nats; a skirt with more is taken into its own band
 
 
@@ -61,18 +58,3 @@ def is_spill(field: Field, emitter: Emitter, others: list[Emitter]) -> bool:
     blurred = (2 * np.pi * field.cells.blur * field.search.delay_spread) ** 2
     above = sum(each.density_over(emitter.span).sum() for each in others)
     return bool(emitter.density.sum() < 4 * blurred * above)
-
-
-def is_imbalance(field: Field, emitter: Emitter, others: list[Emitter]) -> bool:
-    """Return whether it is no more than the sensors' floors differ from one another in its band.
-
-    Receivers ripple each in its own way. That is not a wave, but given time it is significant.
-    """
-    span, sensors = emitter.span, field.cells.sensors
-    strength = sensors * np.mean(emitter.density / field.floor[span])
-    if field.search is None or strength > 1:
-        return False
-    nulls = field.nulls(others, span)
-    powers = np.sum(np.abs(nulls.apply(field.white[span])) ** 2, axis=(0, 1))
-    powers /= np.sum(1 - np.sum(np.abs(nulls.rows) ** 2, axis=1), axis=0)
-    return bool(strength < _IMBALANCE * powers.std() / powers.mean())

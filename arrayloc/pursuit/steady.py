@@ -5,7 +5,7 @@ from typing import Protocol
 
 import numpy as np
 
-from arrayloc.pursuit.artefacts import at_carrier, is_imbalance, is_spill
+from arrayloc.pursuit.artefacts import at_carrier, is_spill
 from arrayloc.pursuit.cells import Cells
 from arrayloc.pursuit.field import Emitter, Field, overlapping_groups
 from arrayloc.pursuit.merging import merge_pair
@@ -173,10 +173,7 @@ class SteadyModel:
 
     def _judged(self, emitter: Emitter, everyone: list[Emitter]) -> Emitter:
         others = _without(everyone, emitter)
-        tests = (is_spill, is_imbalance) if emitter.evidence > 0 else (is_spill,)
-        artefact = self.is_dc_spike(emitter) or any(
-            test(self.field, emitter, others) for test in tests
-        )
+        artefact = self.is_dc_spike(emitter) or is_spill(self.field, emitter, others)
         return emitter if emitter.listed != artefact else replace(emitter, listed=not artefact)
 
     def _clear(self, emitter: Emitter) -> bool:

@@ -142,9 +142,7 @@ class Frames:
         window = (scale * self.window).astype(samples.real.dtype)
         for sensor, row in enumerate(samples):
             offset = samples.dtype.type(0 if offsets is None else offsets[sensor])
-            _cut_frames(
-                np.require(row, requirements=["C", "W"]), starts, offset, window, frames, sensor
-            )
+            _cut_frames(_own(row), starts, offset, window, frames, sensor)
         return transform()
 
     def _accumulate(self, batches: list[Indices], keep_offset: bool) -> tuple[Complexes, float]:
@@ -168,13 +166,27 @@ class Frames:
 
 def _tapered_mean(samples: Signal) -> Signal:
     """Return each sensor's mean under a Hann taper, into which strong signals hardly leak."""
-    return np.asarray(samples @ _hann(samples.shape[1], samples.dtype))
+    taper = _hann(samples.shape[1], samples.real.dtype)
+    return np.array([_weighted_sum(_own(row), taper) for row in samples])
+
+
+def _own(row: Signal) -> Signal:
+    """Return `row` in the one layout that the kernels are compiled for."""
+    return np.require(row, requirements=["C", "W"])
+
+
+@kernel
+def _weighted_sum(row: Signal, weights: Floats) -> Any:
+    total = row[0] * 0.0
+    for k in range(len(row)):
+        total += row[k] * weights[k]
+    return total
 
 
 @lru_cache(maxsize=8)
 def _hann(length: int, dtype: np.dtype[Any]) -> Signal:
     taper = np.hanning(length)
-    return np.asarray((taper / taper.sum()).astype(dtype))
+    return np.asarray(taper / taper.sum(), dtype)
 
 
 @kernel
