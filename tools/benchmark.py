@@ -96,19 +96,20 @@ def music(arguments):
     from tools import peers
 
     six = scenes.shared_band(67 + 9 * np.arange(6), [10] * 6)[1]
+    # With an FFT size that suits the scene, and with its default.
     cases = [
-        ("8 microphones", scenes.microphones()[1], (300, 6000), 3, {"size": 128, "step": 0.25}),
-        ("six in one band", six, (8e8, 12e8), 6, {"size": 64, "step": 0.25, "sector": (0, 180)}),
+        ("8 microphones", scenes.microphones()[1], (300, 6000), 3, 0.25, (128, 256)),
+        ("six in one band", six, (8e8, 12e8), 6, 0.25, (16, 256)),
     ]
     if arguments.talker:
         talker = arrayloc.read(arguments.talker[0], array=arguments.talker[1])
-        cases.append(("one talker", talker, (500, 4000), 1, {"size": 512, "step": 1}))
-    for name, recording, band, count, options in cases:
-        ours, theirs = medians(
-            partial(arrayloc.localize, recording, count),
-            partial(peers.azimuths, "NormMUSIC", recording, band, count, **options),
-        )
-        yield report(name, ours, "NormMUSIC", theirs, 1)
+        cases.append(("one talker", talker, (500, 4000), 1, 1, (512, 256)))
+    for name, recording, band, count, step, sizes in cases:
+        peer = partial(peers.azimuths, "NormMUSIC", recording, band, count, step=step)
+        jobs = [partial(peer, size=size) for size in sizes]
+        ours, *theirs = medians(partial(arrayloc.localize, recording, count), *jobs)
+        for size, seconds in zip(sizes, theirs, strict=True):
+            yield report(name, ours, f"NormMUSIC, FFT of {size}", seconds, 1)
 
 
 def multitaper(_):

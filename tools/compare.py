@@ -16,7 +16,7 @@ import arrayloc
 from tests import scenes
 from tools import peers
 
-SIZES = (32, 64, 128, 256)
+SIZES = {(45, 135): (8, 16, 32, 64), (0, 360): (32, 64, 128, 256)}  # for the line, and the ring
 SLOW = ("CSSM", "TOPS")  # they get a quarter of the trials, and a grid half as fine
 MEDIAN_OF_A_UNIT_ERROR = 0.6745
 
@@ -97,11 +97,11 @@ def main():
             some = trials[::4] if method in SLOW else trials
             scores = [
                 (size, *score(partial(theirs, method, size, sector), some, tolerance))
-                for size in SIZES
+                for size in SIZES[sector]
             ]
             rows[method] = min(scores, key=lambda row: (-round(row[1], 1), row[2]))
         for method, (size, found, ratio) in rows.items():
-            shown = f"{ratio:.2f}" if found > 0.5 else "half or more missed"
+            shown = f"{ratio:.2f}" if found > 0.6 else "too many missed"
             print(f"| {name} | {method} | {size} | {found:.0%} | {shown} |", flush=True)
 
 

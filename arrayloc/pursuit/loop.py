@@ -12,7 +12,7 @@ _LOOK_AHEAD = 8
 # Nats that a peak may gain once its edges and direction are refined. With the count given, it is
 # worth a try if that could oust a source which is itself not significant.
 _REFINEMENT = 4.0
-_TRIFLE = 10.0  # nats; a peak below this cannot oust sources that have a hundred times as much
+_TRIFLE = 10.0  # nats; a peak below this cannot oust sources that have ten times as much
 _PATIENCE = 4  # steps that change nothing, before the search gives up
 
 
@@ -86,7 +86,7 @@ def pursue(model: Model[A], count: int | None, method: Method) -> list[A]:
 def _bar(found: list[A]) -> float:
     """Return the evidence that a peak needs to be worth a try, when the count is given."""
     weakest = min((atom.evidence for atom in found if atom.listed), default=0.0)
-    return min(weakest / 100, _TRIFLE) if weakest > 0 else weakest - _REFINEMENT
+    return min(weakest / 10, _TRIFLE) if weakest > 0 else weakest - _REFINEMENT
 
 
 def _pruned(atoms: list[A], least: int, most: int) -> list[A]:

@@ -253,7 +253,7 @@ class Window:
             return _MISPLACED_CELLS * min(turns, 1) ** 2 * float(emitter.density.mean())
 
         smears = {emitter: misplaced(emitter) for emitter in emitters}
-        for each in emitters:
+        for each in (e for e in emitters if len(e.density) > 2 * self.taper_bins):  # not skirts
             around = sum(smears[e] for e in emitters if e is not each and e.touches(each.span))
             noise = self._sketch.background[each.span].mean() * np.sqrt(len(each.density))
             if each.density.sum() < around or field.cells.sensors * smears[each] > _GLARING * noise:
