@@ -9,6 +9,7 @@ import typer
 
 from arrayloc.errors import InputError
 
+Json = Annotated[bool, typer.Option("--json", help="Print one JSON object in place of the text.")]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace output files that exist.")]
 
 

@@ -12,7 +12,7 @@ that the two have in common then appear once, and go to both.
 """
 
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, fields
 from functools import wraps
 from pathlib import Path
@@ -21,6 +21,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from arrayloc.cli.quantities import Channels, channel_list, hertz, seconds
+from arrayloc.errors import InputError
 from arrayloc.units import parse_quantity
 
 if TYPE_CHECKING:
@@ -98,6 +99,17 @@ class RadioOptions:
             if field.name not in _SHARED_WITH_READER and getattr(self, field.name)
         ]
 
+    def check_recording(self, output: Path | None, *, calibrate_every: float | None) -> None:
+        """Refuse what `capture` and `monitor` could not do with this device's samples."""
+        if output is not None and output.suffix.lower() not in (".h5", ".hdf5", ".hdf"):
+            raise InputError(
+                f"a live recording is HDF5, so end {output} with .h5; `convert` makes others"
+            )
+        if calibrate_every is not None and self.reference_switch is None:
+            raise InputError(
+                "--calibrate-every needs a --reference-switch that turns the reference on"
+            )
+
     def inputs(self) -> list[Path | str | None]:
         """Return the files that may be read, for `check_outputs`."""
         from arrayloc_hw.radios.opening import replayed_files
@@ -128,6 +140,13 @@ class RadioOptions:
             timeout=self.timeout,
         )
         return open_with_array(self.device or (), setup, self.array, paced=paced)
+
+
+def refuse_file_flags(given: Iterable[str]) -> None:
+    """Refuse the reader's options, named as in Python, that mean nothing for a device."""
+    if unused := sorted({*given} - {*_SHARED_WITH_READER, "duration"}):
+        flag = unused[0].replace("_", "-")
+        raise InputError(f"--{flag} applies to a file, not to a --device; leave it out")
 
 
 def with_radio_options(command: Callable[..., None]) -> Callable[..., None]:

@@ -96,7 +96,7 @@ def test_options_that_the_search_refuses_end_it(capsys):
         ("a.h5 --calibrate", "--calibrate applies to a --device"),
         ("--device replay:a.h5 --start 1", "--start applies to a file"),
         ("a.h5 -o a.h5 --overwrite", "is an input"),
-        ("a.h5 -o b.wav", "records HDF5"),
+        ("a.h5 -o b.wav", "recording is HDF5"),
         ("a.h5 --latitude 3", "both --latitude and --longitude"),
         ("a.h5 --latitude 93 --longitude 0", "-90 to 90"),
         ("a.h5 --port 70000", "--port must be"),

@@ -9,10 +9,10 @@ import typer
 
 from arrayloc.cli.compiling import announce_compiling
 from arrayloc.cli.inputs import ReaderOptions, with_reader_options
-from arrayloc.cli.outputs import Overwrite, check_outputs
+from arrayloc.cli.outputs import Json, Overwrite, check_outputs
 from arrayloc.cli.prompts import ask, interruptible
 from arrayloc.cli.quantities import Range, hertz_range
-from arrayloc.cli.radio_options import RadioOptions, with_radio_options
+from arrayloc.cli.radio_options import RadioOptions, refuse_file_flags, with_radio_options
 from arrayloc.cli.terminal import show, tell, warn
 from arrayloc.errors import InputError
 
@@ -25,7 +25,6 @@ if TYPE_CHECKING:
     from arrayloc_hw.radios.receiver import Receiver
 
 _STEPS_FAILED = 3  # the exit status
-_LIVE_READER_FLAGS = {"array", "channels", "sample_rate", "center_frequency", "duration"}
 
 
 @dataclass
@@ -71,9 +70,7 @@ def calibrate(
         Path | None,
         typer.Option("--output", "-o", metavar="FILE", help="By default NAME-calibration.toml."),
     ] = None,
-    json: Annotated[
-        bool, typer.Option("--json", help="Print one JSON object in place of the tables.")
-    ] = False,
+    json: Json = False,
     plot: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Draw the result: .png, .pdf or .svg.")
     ] = None,
@@ -149,11 +146,11 @@ def _check_flags(
             raise InputError(f"{extra[0]} does not go with --plan; put it in the plan")
         return
     if files and radio.device_flags():
-        raise InputError(f"{radio.device_flags()[0]} is for a radio; name a file or a --device")
+        raise InputError(f"{radio.device_flags()[0]} applies to a --device, not to a file")
     if not (files or radio.device):
         raise InputError("name a recording of the reference, a --device, or a --plan")
-    if not files and (unused := sorted(reader.given().keys() - _LIVE_READER_FLAGS)):
-        raise InputError(f"--{unused[0].replace('_', '-')} is for a file, not a --device")
+    if not files:
+        refuse_file_flags(reader.given())
     if not reference:
         raise InputError(
             "say what the reference is: --reference splitter, or --reference AZIMUTH[,ELEVATION]"

@@ -15,7 +15,6 @@ from arrayloc.cli.quantities import seconds
 from arrayloc.cli.radio_options import RadioOptions, with_radio_options
 from arrayloc.cli.signals import caught_signals
 from arrayloc.cli.terminal import printable, tell, warn
-from arrayloc.errors import InputError
 from arrayloc.units import format_hertz, format_seconds
 
 if TYPE_CHECKING:
@@ -66,10 +65,7 @@ def capture(
     from arrayloc_hw.radios.recorder import Recorder
 
     check_outputs(output, overwrite=overwrite, inputs=radio.inputs())
-    if output.suffix.lower() not in (".h5", ".hdf5", ".hdf"):
-        raise InputError(f"capture writes HDF5, so end {output} with .h5; `convert` makes others")
-    if calibrate_every is not None and radio.reference_switch is None:
-        raise InputError("--calibrate-every needs a --reference-switch that turns the reference on")
+    radio.check_recording(output, calibrate_every=calibrate_every)
     with radio.open() as receiver, caught_signals() as signals:
         count = None if duration is None else sample_count(duration, receiver)
         recorder = Recorder(receiver, output, bits=bits, overwrite=overwrite)

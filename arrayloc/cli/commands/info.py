@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from arrayloc.cli.inputs import ReaderOptions, with_reader_options
-from arrayloc.cli.outputs import Overwrite, check_outputs
+from arrayloc.cli.outputs import Json, Overwrite, check_outputs
 from arrayloc.cli.terminal import show, warn
 from arrayloc.errors import InputError
 
@@ -26,7 +26,7 @@ def info(
         list[Path] | None,
         typer.Argument(metavar="FILE", help="The recording; none to describe --array alone."),
     ] = None,
-    json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
+    json: Json = False,
     plot: Annotated[
         Path | None,
         typer.Option(metavar="FILE", help="Draw the array and its beam: .png, .pdf or .svg."),

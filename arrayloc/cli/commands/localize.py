@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from arrayloc.cli.inputs import Files, ReaderOptions, with_reader_options
-from arrayloc.cli.outputs import Overwrite
+from arrayloc.cli.outputs import Json, Overwrite
 from arrayloc.cli.report import (
     AnnotationsFile,
     Heading,
@@ -26,9 +26,7 @@ def localize(
     files: Files,
     reader: ReaderOptions,
     search: SearchOptions,
-    json: Annotated[
-        bool, typer.Option("--json", help="Print one JSON object in place of the table.")
-    ] = False,
+    json: Json = False,
     plot: Annotated[
         Path | None,
         typer.Option(metavar="FILE", help="Draw the spectrum and bearings: .png, .pdf or .svg."),

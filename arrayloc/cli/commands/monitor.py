@@ -10,13 +10,11 @@ from arrayloc.cli.inputs import ReaderOptions, with_reader_options
 from arrayloc.cli.outputs import Overwrite, check_outputs
 from arrayloc.cli.prompts import ask
 from arrayloc.cli.quantities import degrees, seconds
-from arrayloc.cli.radio_options import RadioOptions, with_radio_options
+from arrayloc.cli.radio_options import RadioOptions, refuse_file_flags, with_radio_options
 from arrayloc.cli.report import Heading
 from arrayloc.cli.search import SearchOptions, with_search_options
 from arrayloc.cli.watching import USUAL_HOST, USUAL_PORT, Host, Port, Watch, check_installed, watch
 from arrayloc.errors import InputError
-
-_FOR_DEVICES_TOO = {"array", "channels", "sample_rate", "center_frequency", "duration"}
 
 
 def _flag(metavar: str | None, help: str, panel: str | None, *names: str, **more: Any) -> Any:
@@ -75,12 +73,9 @@ def monitor(
     calibrate = calibrate or calibrate_every is not None
     _check_source(files, radio, reader, calibrate=calibrate)
     _check_position(latitude, longitude)
-    if calibrate_every is not None and radio.reference_switch is None:
-        raise InputError("--calibrate-every needs a --reference-switch that turns the reference on")
+    radio.check_recording(output, calibrate_every=calibrate_every)
     if output is None and bits != 32:
         raise InputError("--bits has no effect without --output")
-    if output is not None and output.suffix.lower() not in (".h5", ".hdf5", ".hdf"):
-        raise InputError(f"monitor records HDF5, so end {output} with .h5; `convert` makes others")
     inputs = [*radio.inputs(), *(source_files(files) if files else []), search.calibration]
     check_outputs(output, overwrite=overwrite, inputs=inputs)
 
@@ -112,9 +107,8 @@ def _check_source(
         raise InputError("give either a FILE to replay or a --device, such as --device soapy")
     if files and (unused := radio.device_flags() + ["--calibrate"] * calibrate):
         raise InputError(f"{unused[0]} applies to a --device, not to a file; leave it out")
-    if not files and (unused := sorted(reader.given().keys() - _FOR_DEVICES_TOO)):
-        flag = unused[0].replace("_", "-")
-        raise InputError(f"--{flag} applies to a file, not to a --device; leave it out")
+    if not files:
+        refuse_file_flags(reader.given())
 
 
 def _check_position(latitude: float | None, longitude: float | None) -> None:

@@ -9,7 +9,7 @@ import typer
 
 from arrayloc.cli.compiling import announce_compiling
 from arrayloc.cli.inputs import ReaderOptions, with_reader_options
-from arrayloc.cli.outputs import Overwrite
+from arrayloc.cli.outputs import Json, Overwrite
 from arrayloc.cli.quantities import seconds
 from arrayloc.cli.report import AnnotationsFile, Heading, check_array, check_reports, provenance
 from arrayloc.cli.search import SearchOptions, with_search_options
@@ -43,9 +43,7 @@ def scan(
     ],
     reader: ReaderOptions,
     search: SearchOptions,
-    json: Annotated[
-        bool, typer.Option("--json", help="Print one JSON object in place of the table.")
-    ] = False,
+    json: Json = False,
     output: Annotated[
         Path | None, _flag("FILE", "Write the tracks: .csv, .jsonl or .h5.", "--output", "-o")
     ] = None,
