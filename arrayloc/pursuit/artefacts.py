@@ -7,16 +7,18 @@ from arrayloc.pursuit.field import Emitter, Field
 _LINE_CELLS = 6  # either side of a line, that hold its power
 _FLICKER_WIDTH = 0.005  # of the spectrum, at most, unless it comes to a cusp at the carrier
 _FLICKER_SNR = 10.0
+_LINE = 4.0  # times the mean around it, for the carrier's cell to show that flicker has an offset
 _DRIFT_WIDTH = 0.02
-_WRAPPED_CELLS = 24
-_SKIRT = 0.3  # cells' worth of a band's density that a window spills past each of its edges
+_WRAPPED_CELLS = 32
+_SKIRT = 1.0  # cells' worth of a band's density, at most, that a window spills past each edge
 _MARGINAL = 30.0  # nats; a skirt with more is taken into its own band
 
 
-def at_carrier(field: Field, emitter: Emitter, dc_cell: int) -> bool:
+def at_carrier(field: Field, emitter: Emitter, dc_cell: int, *, offset: bool) -> bool:
     """Return whether it is a DC offset, or the flicker noise around one.
 
-    For real samples `dc_cell` is -1. An array then tells drift from sound by its coherence.
+    `offset` says that one has been taken out already. For real samples `dc_cell` is -1, and an
+    array tells drift from sound by its coherence.
     """
     share = len(emitter.density) / len(field.cells)
     if dc_cell < 0:
@@ -31,7 +33,8 @@ def at_carrier(field: Field, emitter: Emitter, dc_cell: int) -> bool:
     snr = emitter.density / field.floor[emitter.span]
     cusp = spike.max() >= max(emitter.density.max(), 8 * max(emitter.density[[0, -1]]))
     cusp &= np.mean(emitter.density > spike.max() / 2) < 0.2 and np.median(snr) < 3
-    return bool(cusp or (share <= _FLICKER_WIDTH and snr.mean() < _FLICKER_SNR))
+    line = offset or field.energies[dc_cell] > _LINE * field.energies[emitter.span].mean()
+    return bool(cusp or (line and share <= _FLICKER_WIDTH and snr.mean() < _FLICKER_SNR))
 
 
 def is_spill(field: Field, emitter: Emitter, others: list[Emitter]) -> bool:

@@ -153,7 +153,7 @@ def _steady_findings(
     separate: Callable[[Field, list[Emitter], int], Waveforms],
 ) -> Findings:
     """Pursue steady sources in `cells`; `spike` says that a DC offset has been taken out."""
-    model = _steady_model(route, cells, weights, task)
+    model = _steady_model(route, cells, weights, spike, task)
     emitters = pursue(model, task.options.n_sources, task.options.method)
     listed = min(sum(each.listed for each in emitters), task.options.n_sources or MOST_SOURCES)
     field, noise = model.field, route.noise(model.field, emitters)
@@ -172,7 +172,7 @@ def _steady_findings(
 
 
 def _steady_model(
-    route: Window | Stream, cells: Cells, weights: Floats | None, task: Task
+    route: Window | Stream, cells: Cells, weights: Floats | None, spike: bool, task: Task
 ) -> SteadyModel:
     options, separable = task.options, task.options.model == "separable"
     cells = cells if task.array else cells.pooled()
@@ -184,5 +184,5 @@ def _steady_model(
     scanner = Scanner(field, options.false_alarm, narrowest, spacing)
     dc_cell = round((route.center_frequency - cells.frequencies[0]) / cells.spacing)
     return SteadyModel(
-        route, field, scanner, spacing, None if options.keep_dc else dc_cell, task.activity
+        route, field, scanner, spacing, None if options.keep_dc else dc_cell, spike, task.activity
     )

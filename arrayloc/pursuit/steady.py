@@ -44,6 +44,8 @@ class SteadyModel:
         Least distance between centres, in cells: the paper's delta f.
     dc_cell
         The cell in which a receiver's DC spike would lie; None to treat it as any other.
+    offset
+        Whether such a spike has been taken out of the samples.
     activity
         If given, whatever comes and goes in it is one sound.
     """
@@ -53,6 +55,7 @@ class SteadyModel:
     scanner: Scanner
     spacing: float
     dc_cell: int | None
+    offset: bool
     activity: Activity | None
 
     def identify(self, found: list[Emitter], count: int, barred: list[Emitter]) -> list[Emitter]:
@@ -80,7 +83,9 @@ class SteadyModel:
 
     def is_dc_spike(self, emitter: Emitter) -> bool:
         """Return whether it is the receiver's own, at the carrier."""
-        return self.dc_cell is not None and at_carrier(self.field, emitter, self.dc_cell)
+        return self.dc_cell is not None and at_carrier(
+            self.field, emitter, self.dc_cell, offset=self.offset
+        )
 
     def _as_remainder(
         self, newcomer: Emitter, near: list[Emitter], rest: list[Emitter]

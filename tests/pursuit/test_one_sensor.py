@@ -154,3 +154,10 @@ def test_channels_without_an_array_are_pooled(length):
     result = arrayloc.localize(replace(recording, array=None))
     assert match(result, bands, width=0.05)[0].azimuth is None
     np.testing.assert_allclose(np.var(result.residual, axis=1), 1, atol=0.1)
+
+
+def test_a_weak_narrow_signal_over_the_carrier_is_no_dc_spike():
+    bands = [Band(CARRIER + 1e3, 9e3, 6)]
+    result = arrayloc.localize(scenes.render(bands, length=2**14)[0])
+    match(result, bands)
+    assert not result.warnings
