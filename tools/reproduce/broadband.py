@@ -227,6 +227,6 @@ class Subsampling(Experiment):
                 "An oversampling factor of 7 matches full sampling",
                 f"At {', '.join(map(point, self.snrs))} dB, detection is within 2 points of full "
                 f"sampling from factors of {paper} as printed, and {ours} for ours",
-                needed[1, -1] <= 7,
+                bool(needed[1].max() <= 7) or (None if needed[1, -1] <= 7 else False),
             )
         ]

@@ -65,4 +65,4 @@ def span(values: Floats, form: str = ".0%") -> str:
 
 def point(value: float, unit: str = "") -> str:
     """Return a point of an axis in words; NaN stands for none."""
-    return "no point tried" if np.isnan(value) else f"{value:g}{unit}"
+    return "none of those tried" if np.isnan(value) else f"{value:g}{unit}"

@@ -90,7 +90,8 @@ class Range(Experiment):
                 "Fourier rolls off near 30 dB of range, while Slepian does not",
                 f"As printed, 90% of trials succeed up to {paper[1]} with Fourier "
                 f"({point(reach[-1], ' dB')} if it stops after 2 steps) and {paper[0]} with "
-                f"Slepian. Ours: {ours[1]} and {ours[0]}. The most tried is {self.ranges[-1]:g} dB",
+                f"Slepian. Ours: {ours[0]} with Slepian, and with Fourier {ours[1]}. Ranges of "
+                f"{span(np.array(self.ranges), 'g')} dB were tried",
                 (20 <= fourier <= 40 or None) if slepian >= 60 and fourier < slepian else False,
             )
         ]
@@ -134,7 +135,7 @@ class CompressedRange(Experiment):
             Claim(
                 "Compressed, a wide range is still handled, and spacing matters little",
                 f"Over ranges up to {self.ranges[-1]:g} dB, both are found in {span(paper)} of "
-                f"trials as printed, depending on the spacing, and in {span(ours)} by ours",
+                f"trials as printed, and in {span(ours)} by ours, from one spacing to another",
                 paper.min() >= 0.75,
             )
         ]
