@@ -49,7 +49,7 @@ def is_spill(field: Field, emitter: Emitter, others: list[Emitter]) -> bool:
         if any(each.touches(opposite) and each.power > 20 * emitter.power for each in others):
             return True
     if len(emitter.density) <= _WRAPPED_CELLS:
-        reach = slice(emitter.start - _LINE_CELLS, emitter.stop + _LINE_CELLS)
+        reach = slice(emitter.start - _WRAPPED_CELLS // 2, emitter.stop + _WRAPPED_CELLS // 2)
         ending = [
             e for e in others if e.touches(reach) and (e.start > reach.start or e.stop < reach.stop)
         ]

@@ -217,6 +217,16 @@ class Field:
         """Return the inverse covariance, in units of the noise, over `span`."""
         return Nulls.of(self.stack(emitters, span))
 
+    def likeness(self, first: Emitter, second: Emitter) -> float:
+        """Return how alike, from 0 to 1, their responses are in the cells that they share."""
+        if not first.touches(second.span):
+            return 0.0
+        if self.search is None or first.direction is None or second.direction is None:
+            return 1.0
+        low, high = max(first.start, second.start), min(first.stop, second.stop) - 1
+        frequencies = self.cells.frequencies[[low, (low + high) // 2, high]]
+        return self.search.likeness(frequencies, first.direction, second.direction)
+
     def regularised(self, emitter: Emitter) -> Emitter:
         """Return `emitter` with the density that makes its Wiener filter use the ridge."""
         if self.ridge is None:

@@ -189,15 +189,7 @@ class SteadyModel:
         return self.field.search is not None and dominance(self.field, emitter) > 1 + _CLEAR
 
     def _coupled(self, first: Emitter, second: Emitter) -> bool:
-        """Return whether the two share cells and much of a beam."""
-        search = self.field.search
-        if not first.touches(second.span):
-            return False
-        if search is None or first.direction is None or second.direction is None:
-            return True
-        low, high = max(first.start, second.start), min(first.stop, second.stop) - 1
-        frequencies = self.field.cells.frequencies[[low, (low + high) // 2, high]]
-        return search.likeness(frequencies, first.direction, second.direction) > _COUPLED
+        return self.field.likeness(first, second) > _COUPLED
 
     def _interact(self, old: Emitter, new: Emitter) -> bool:
         strong = old.touches(new.span) and (self._clear(old) or self._clear(new))

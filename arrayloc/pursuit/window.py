@@ -14,6 +14,7 @@ import numpy as np
 from arrayloc.pursuit.cells import Cells
 from arrayloc.pursuit.field import Emitter, Field
 from arrayloc.pursuit.noise import DEEPEST, unexplained
+from arrayloc.pursuit.smear import sketch_misleads
 from arrayloc.spectra.fft import fft, rfft
 from arrayloc.spectra.multitaper import count_tapers
 from arrayloc.spectra.nulls import energy
@@ -31,8 +32,6 @@ _MOST_TAPERS = 16  # more would only smooth a prior
 # vectors past 2NW that a deep null needs, and halve the steps of the solver.
 _SOURCE_MARGIN = 1.5
 _SKETCH_MARGIN = 3.0
-_MISPLACED_CELLS = 4.0
-_GLARING = 100.0  # sigmas of the noise in a beam; so much would be put down to the wavefront
 _SPIKE = 14.0  # times the level around it, which noise reaches once in a million
 # A peak this far above the median cell is in a made-up signal. It gets noise this far below the
 # peak, which is as deep as nulls go in frequency and in direction.
@@ -134,7 +133,11 @@ class Window:
 
     def refit(self, field: Field, emitters: list[Emitter]) -> Cells | None:
         """Return the cells with `emitters` in the fit, if the first cells are not good enough."""
-        if self.complete and field.ridge is None and not self._smears(field, emitters):
+        if (
+            self.complete
+            and field.ridge is None
+            and not sketch_misleads(field, emitters, self._sketch.background)
+        ):
             return None
         return self._restored(self.prior(field, emitters))
 
@@ -235,30 +238,6 @@ class Window:
         """Return the share of the cells' floor that is noise, if sources fill `occupied` of all."""
         share = self.sensing.share
         return max((share - occupied) / (1 - occupied), _LEAST_NOISE * share)
-
-    def _smears(self, field: Field, emitters: list[Emitter]) -> bool:
-        """Return whether the sketch misplaces enough to pass for one of `emitters`, or to glare.
-
-        The sketch continues a band in each of its directions apart, where a wave would keep them
-        in step. That spoils a few cells' worth of it, if its delays differ across the band.
-        """
-        if field.search is None or field.separable:
-            return False
-
-        def misplaced(emitter: Emitter) -> float:
-            assert field.search is not None
-            assert emitter.direction is not None
-            delay = float(np.std(field.search.array.leads(*emitter.direction)))
-            turns = 2 * np.pi * delay * field.cells.spacing * len(emitter.density)
-            return _MISPLACED_CELLS * min(turns, 1) ** 2 * float(emitter.density.mean())
-
-        smears = {emitter: misplaced(emitter) for emitter in emitters}
-        for each in (e for e in emitters if len(e.density) > 2 * self.taper_bins):  # not skirts
-            around = sum(smears[e] for e in emitters if e is not each and e.touches(each.span))
-            noise = self._sketch.background[each.span].mean() * np.sqrt(len(each.density))
-            if each.density.sum() < around or field.cells.sensors * smears[each] > _GLARING * noise:
-                return True
-        return False
 
     def _in_cells(self, spectrum: Signal) -> Signal:
         if self.frame.real:
