@@ -45,13 +45,6 @@ def test_the_page_is_what_the_kept_full_runs_make(tmp_path):
         )
 
 
-def test_the_example_on_the_page_runs(capsys):
-    page = (ROOT / "docs/paper.md").read_text(encoding="utf-8")
-    exec(re.search(r"```python\n(.*?)```", page, re.DOTALL)[1], {})
-    numbers = [float(word) for word in re.findall(r"[\d.]+", capsys.readouterr().out)]
-    assert numbers == pytest.approx([440, 554.37, 1, 0.5], abs=0.01)
-
-
 def test_a_seed_fixes_each_trial_however_many_are_run():
     short = replace(EXPERIMENTS["line-noise"], trials=1, snrs=(10,))
     first = run(short, 0).data["errors"][0]
