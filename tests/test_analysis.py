@@ -115,3 +115,16 @@ def test_pyfftw_is_whole_when_imported_afterwards():
     code = "import arrayloc.spectra.fft, pyfftw; print(pyfftw.interfaces.numpy_fft.fft([1, 1])[0])"
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
     assert complex(done.stdout) == 2
+
+
+def test_a_strong_signal_that_fits_no_direction_is_not_passed_over_in_silence():
+    recording = scenes.render(BANDS, positions=scenes.ring(5, 0.26), length=2048)[0]
+    wrong = replace(recording, array=arrayloc.Array(scenes.ring(5, 0.005)))
+    assert warned(arrayloc.localize(wrong), "matches no direction")
+
+
+def test_a_click_at_the_end_of_a_window_does_not_inflate_a_band():
+    recording, (waveform,) = scenes.render([scenes.Band(scenes.CARRIER, 1.8e6, 90)])
+    recording.samples[0, [0, -1]] = 0
+    source = arrayloc.localize(recording).sources[0]
+    assert source.power_db == pytest.approx(10 * np.log10(np.var(waveform)), abs=0.5)

@@ -61,7 +61,7 @@ def assess(
         if 1 - fit > _NOTABLE_MISFIT:
             middle = len(frequencies) // 2
             paths = _two_paths(search, direction, float(frequencies[middle]), gains[middle])
-            cause = "a reflection, or an array that needs calibrating"
+            cause = "a reflection, movement (try scan), or an array that needs calibrating"
             if paths is not None:
                 cause = f"it looks like two paths, from {paths[0]:.0f}° and {paths[1]:.0f}°"
                 variance[0] += np.max(turn(direction[0], paths) ** 2) / 4

@@ -12,6 +12,9 @@ from arrayloc.pursuit.cells import Cells
 from arrayloc.spectra.nulls import Nulls
 from arrayloc.types import Complexes, Floats
 
+# Fading seldom makes a wide valley 20 dB deep. If sources are known to be missing, 5 dB will do.
+DEEP_VALLEY, SHALLOW_VALLEY = 0.01, 0.3
+
 
 @dataclass(frozen=True, eq=False)
 class Signature:
@@ -134,6 +137,8 @@ class Field:
         of the exact response at each frequency.
     ridge
         The paper's gamma, for every source alike. None: the floor over the source's density.
+    valley
+        A stretch this far below both sides lies between two sources whose skirts meet.
     """
 
     cells: Cells
@@ -142,6 +147,7 @@ class Field:
     searched: slice
     separable: bool = False
     ridge: float | None = None
+    valley: float = DEEP_VALLEY
 
     @cached_property
     def white(self) -> Complexes:

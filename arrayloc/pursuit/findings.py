@@ -9,8 +9,10 @@ from arrayloc.pursuit.bearings import Bearing, assess
 from arrayloc.pursuit.field import Emitter, Field
 from arrayloc.pursuit.narrow import measure_narrow
 from arrayloc.pursuit.profile import occupied_band
+from arrayloc.pursuit.signature import dominance
 from arrayloc.results import Source, Spectrum
 from arrayloc.types import Floats, Signal
+from arrayloc.units import format_hertz
 
 DC_SPIKE = (
     "There is a spike at the centre frequency, which is taken for the receiver's own DC offset "
@@ -21,7 +23,9 @@ DRIFT = (
     "use keep_dc (--keep-dc)."
 )
 INSIGNIFICANT = "is no stronger than noise, or an echo of another source, could be"
-_LINE_WIDTH = 3.0  # cells; narrower than this, a band has no edges to find
+# Cells; narrower than this, in a window and in one pass, a band has no edges to find.
+_LINE_WIDTH, _BLURRED_WIDTH = 3.0, 12.0
+_UNPLACED = 10.0  # times the usual floor, and the next eigenvalue
 _QUANTILES = np.array([0.1, 0.3, 0.5, 0.7, 0.9])
 
 
@@ -84,7 +88,7 @@ def describe(
     total = float(emitter.density.sum())
     if narrow := measure_narrow(field, emitter, others):
         total = narrow.total
-        if narrow.width < _LINE_WIDTH:
+        if narrow.width < (_BLURRED_WIDTH if cells.blur else _LINE_WIDTH):
             half = max(narrow.width, 1) / 2
             low, high = narrow.centre - half, narrow.centre + half
     snr = total / (high - low) / noise[band].mean()
@@ -111,6 +115,24 @@ def describe(
         gains=emitter.signature.gains(frequencies) if emitter.signature else None,
     )
     return with_bearing(source, bearing), [*doubts, *bearing.doubts]
+
+
+def unplaced(field: Field, emitters: list[Emitter]) -> list[str]:
+    """Return a warning if the floor has taken in a strong band that the sensors share."""
+    floor = field.floor[field.searched]
+    top = int(np.argmax(floor))
+    if field.search is None or floor[top] < _UNPLACED * np.median(floor):
+        return []
+    low = np.flatnonzero(floor < floor[top] / 2)
+    start, stop = low[low < top].max(initial=-1) + 1, low[low > top].min(initial=len(floor))
+    band = Emitter(field.searched.start + int(start), floor[start:stop], (0.0, 0.0))
+    if any(each.touches(band.span) for each in emitters) or dominance(field, band) < _UNPLACED:
+        return []
+    centre = format_hertz(float(field.cells.frequencies[band.span].mean()), digits=6)
+    return [
+        f"A strong signal near {centre} matches no direction searched, and is not listed; check "
+        "the geometry, the channels' order and the calibration."
+    ]
 
 
 def even_shares(frequencies: Floats, weights: Floats) -> Floats:

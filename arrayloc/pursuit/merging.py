@@ -5,8 +5,8 @@ from itertools import combinations, pairwise
 
 import numpy as np
 
-from arrayloc.pursuit.field import Emitter, Field, joint_span
-from arrayloc.pursuit.profile import NOTCH, VALLEY, without_skirts
+from arrayloc.pursuit.field import DEEP_VALLEY, Emitter, Field, joint_span
+from arrayloc.pursuit.profile import NOTCH, valley_width
 from arrayloc.pursuit.tiles import Activity
 
 # Nats that two directions must gain over one: four sigma.
@@ -24,7 +24,11 @@ def merge_pair(
     one channel of the outline, and those that come and go in `activity`.
     """
     ordered = sorted(emitters, key=lambda emitter: emitter.start)
-    pairs = [p for p in combinations(ordered, 2) if _adjoin(*p, spacing) or _channel(field, *p)]
+    pairs = [
+        p
+        for p in combinations(ordered, 2)
+        if _adjoin(*p, spacing, field.valley) or _channel(field, *p)
+    ]
     if activity:
         hertz = field.cells.frequencies
         pairs += pairwise(e for e in ordered if activity.varies(hertz[e.start], hertz[e.stop - 1]))
@@ -45,25 +49,25 @@ def merge_pair(
     return None
 
 
-def _adjoin(lower: Emitter, upper: Emitter, spacing: float) -> bool:
+def _adjoin(lower: Emitter, upper: Emitter, spacing: float, valley: float) -> bool:
     apart = abs(upper.start + upper.stop - lower.start - lower.stop) / 2
     notch = NOTCH * (upper.stop - lower.start)
     if apart < spacing or upper.start - lower.stop > notch:
         return apart < spacing
-    below, above = without_skirts(lower.density), without_skirts(upper.density)
-    between = slice(lower.start + below.stop, upper.start + above.start)
-    if between.stop - between.start <= notch:
+    if lower.stop - upper.start > min(len(lower.density), len(upper.density)) / 2:
         return True
-    rim = min(lower.density[below].mean(), upper.density[above].mean())
-    return bool(
-        np.sum(lower.density_over(between) + upper.density_over(between) < VALLEY * rim) <= notch
+    span = joint_span([lower, upper])
+    peaks = sorted(
+        each.start - span.start + int(np.argmax(each.density)) for each in (lower, upper)
     )
+    between = (lower.density_over(span) + upper.density_over(span))[peaks[0] : peaks[1] + 1]
+    return valley_width(between, valley) <= notch
 
 
 def _channel(field: Field, lower: Emitter, upper: Emitter) -> slice | None:
     """Return the cells of the channel that holds both, if there is one."""
     middles = [(each.start + each.stop) // 2 for each in (lower, upper)]
-    for channel in field.cells.outline.channels:
+    for channel in field.cells.outline.channels if field.valley == DEEP_VALLEY else []:
         if channel.start <= min(middles) and max(middles) < channel.stop:
             return slice(
                 max(channel.start, field.searched.start), min(channel.stop, field.searched.stop)

@@ -1,7 +1,7 @@
-"""The power and width of a strong, narrow band, from its waveform within the window.
+"""The power and width of a strong, narrow band, which the cells blur.
 
-Such a band is continued far past the window's ends, and the cells hold that continuation too. For
-a tone it would change the power by decibels, and spread it over several cells.
+In one window, such a band is continued far past the ends, and the cells hold that continuation
+too: a tone's power would be off by decibels. In one pass, the frames' taper widens it.
 """
 
 from dataclasses import dataclass, replace
@@ -9,9 +9,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from arrayloc.pursuit.field import Emitter, Field
+from arrayloc.pursuit.profile import Beam
 
 _WIDEST = 48  # cells
-_LEAST_SNR = 10.0  # in the beam
+_LEAST_SNR = 3.0  # in the beam
 _MOMENTS = (np.arange(256) + 0.5) / 256  # across the window
 
 
@@ -25,11 +26,13 @@ class Narrow:
 
 
 def measure_narrow(field: Field, emitter: Emitter, others: list[Emitter]) -> Narrow | None:
-    """Return the measures, if `emitter` is narrow and strong and the cells were continued."""
+    """Return the measures, if `emitter` is narrow and strong."""
     continued, span = field.cells.continued, emitter.span
     strength = field.cells.sensors * np.mean(emitter.density / field.floor[span])
-    if continued is None or len(emitter.density) > _WIDEST or strength < _LEAST_SNR:
+    if len(emitter.density) > _WIDEST or strength < _LEAST_SNR:
         return None
+    if continued is None:
+        return _less_the_taper(field, emitter, others) if field.cells.blur else None
     atoms = continued[2 * span.start : 2 * span.stop]
     if field.search is not None:
         response = replace(field, separable=False).response(emitter, field.cells.frequencies[span])[
@@ -46,3 +49,14 @@ def measure_narrow(field: Field, emitter: Emitter, others: list[Emitter]) -> Nar
     centre = np.vdot(wave, slope).real / energy
     width = np.sqrt(12 * np.sum(np.abs(slope - centre * wave) ** 2) / energy)
     return Narrow(float(energy / wave.size), float(span.start + centre), float(width))
+
+
+def _less_the_taper(field: Field, emitter: Emitter, others: list[Emitter]) -> Narrow:
+    cells, beam = np.arange(emitter.start, emitter.stop), Beam.of(field, emitter, others)
+    excess = np.maximum(beam.energies / beam.looks - 1, 1e-9) / beam.gain
+    centre = np.average(cells, weights=excess)
+    variance = np.average((cells - centre) ** 2, weights=excess)
+    variance -= (field.cells.blur / field.cells.spacing) ** 2
+    return Narrow(
+        float(emitter.density.sum()), float(centre), float(np.sqrt(12 * max(variance, 0)))
+    )

@@ -13,8 +13,6 @@ from arrayloc.types import Floats, Indices, Mask
 # A gap up to this share of the band around it is a notch, such as OFDM's empty centre carrier.
 # Guard bands between channels are wider.
 NOTCH = 0.03
-# A wider stretch this far below both sides lies between two sources whose skirts meet.
-VALLEY = 0.01
 # Nats at which a stretch beside a source belongs to it: 3.5 sigma, as its place is given.
 _PRESENT = 6.0
 _FAINT = 40.0  # nats; below this, cutting the spectrum into stretches may miss a band's edges
@@ -119,7 +117,7 @@ def reshape(field: Field, detector: Detector, emitter: Emitter, others: list[Emi
         stretches = _Stretches.of(
             beam, detector, partition(beam.energies, np.full(size, beam.looks))
         )
-        own = _own(stretches[stretches.gains > _PRESENT], emitter, beam.span)
+        own = _own(stretches[stretches.gains > _PRESENT], emitter, beam.span, field.valley)
         if own.evidence(detector) < _FAINT:
             edges = band_edges(
                 beam.energies / beam.looks, emitter.start - first, emitter.stop - first
@@ -182,7 +180,7 @@ def occupied_band(field: Field, emitter: Emitter, others: list[Emitter]) -> tupl
     return beam.span.start + middle - size / 2, beam.span.start + middle + size / 2
 
 
-def _own(present: _Stretches, emitter: Emitter, span: slice) -> _Stretches:
+def _own(present: _Stretches, emitter: Emitter, span: slice, valley: float) -> _Stretches:
     """Return the stretches that are the emitter's: its best one, and those joined to that.
 
     Notches do not part them, nor do the gaps of an emitter that has been merged across them.
@@ -197,8 +195,8 @@ def _own(present: _Stretches, emitter: Emitter, span: slice) -> _Stretches:
     leading = inside[runs == np.argmax(np.bincount(runs, present.gains[inside]))]
     best = int(leading[np.argmax(present.gains[leading])])
     first, last = (int(inside[0]), int(inside[-1])) if emitter.merged else (best, best)
-    lowest = first - _before_valley(present[first::-1])
-    highest = last + _before_valley(present[last:])
+    lowest = first - _before_valley(present[first::-1], valley)
+    highest = last + _before_valley(present[last:], valley)
     while True:
         width = max(present.stops[last] - present.starts[first], least_width)
         wide = np.flatnonzero(gaps > NOTCH * width)
@@ -211,14 +209,24 @@ def _own(present: _Stretches, emitter: Emitter, span: slice) -> _Stretches:
         first, last = grown
 
 
-def _before_valley(outward: _Stretches) -> int:
+def _before_valley(outward: _Stretches, depth: float) -> int:
     """Return how many stretches, after the first, come before the bottom of a valley."""
     snrs = outward.snrs
-    rims = np.minimum(np.maximum.accumulate(snrs), np.maximum.accumulate(snrs[::-1])[::-1])
-    deep = np.concatenate([[False], snrs < VALLEY * rims, [False]])
+    deep = np.concatenate([[False], snrs < depth * _rims(snrs), [False]])
     for start, stop in np.flatnonzero(deep[1:] != deep[:-1]).reshape(-1, 2):
         ends = outward.starts[[0, stop]], outward.stops[[0, stop]]
         width = np.sum((outward.stops - outward.starts)[start:stop])
         if width > NOTCH * (ends[1].max() - ends[0].min()):
             return int(start + np.argmin(snrs[start:stop]))
     return len(snrs) - 1
+
+
+def valley_width(density: Floats, depth: float) -> int:
+    """Return how many cells lie below `depth` times the density on both sides of them."""
+    return int(np.sum(density < depth * _rims(density)))
+
+
+def _rims(levels: Floats) -> Floats:
+    """Return, for each level, the lower of the highest before it and the highest after it."""
+    before, after = np.maximum.accumulate(levels), np.maximum.accumulate(levels[::-1])[::-1]
+    return np.asarray(np.minimum(before, after))

@@ -9,7 +9,7 @@ from arrayloc.arrays.array import Array
 from arrayloc.arrays.search import Search
 from arrayloc.errors import InputError
 from arrayloc.pursuit.cells import Cells, sensor_weights
-from arrayloc.pursuit.field import Emitter, Field
+from arrayloc.pursuit.field import SHALLOW_VALLEY, Emitter, Field
 from arrayloc.pursuit.findings import (
     DC_SPIKE,
     DRIFT,
@@ -19,10 +19,12 @@ from arrayloc.pursuit.findings import (
     numbered,
     silence,
     spectrum_of,
+    unplaced,
 )
 from arrayloc.pursuit.loop import MOST_SOURCES, pursue
 from arrayloc.pursuit.noise import estimate_floor
 from arrayloc.pursuit.options import Options
+from arrayloc.pursuit.profile import NOTCH, valley_width
 from arrayloc.pursuit.scan import Scanner
 from arrayloc.pursuit.separation import StreamSeparation, WindowSeparation
 from arrayloc.pursuit.sparse import Room, SparseModel
@@ -154,8 +156,14 @@ def _steady_findings(
 ) -> Findings:
     """Pursue steady sources in `cells`; `spike` says that a DC offset has been taken out."""
     model = _steady_model(route, cells, weights, spike, task)
-    emitters = pursue(model, task.options.n_sources, task.options.method)
-    listed = min(sum(each.listed for each in emitters), task.options.n_sources or MOST_SOURCES)
+    count, method = task.options.n_sources, task.options.method
+    emitters = pursue(model, count, method)
+    sure = [each for each in emitters if each.listed and each.evidence > 0]
+    parted = (valley_width(e.density, SHALLOW_VALLEY) > NOTCH * len(e.density) for e in sure)
+    if len(sure) < (count or 0) and any(parted):
+        model.field = replace(model.field, valley=SHALLOW_VALLEY)
+        emitters = pursue(model, count, method)
+    listed = min(sum(each.listed for each in emitters), count or MOST_SOURCES)
     field, noise = model.field, route.noise(model.field, emitters)
     sources, doubts, order = numbered(
         [
@@ -163,7 +171,7 @@ def _steady_findings(
             for i in range(listed)
         ]
     )
-    warnings = [_COARSE] if model.scanner.coarse else []
+    warnings = ([_COARSE] if model.scanner.coarse else []) + unplaced(field, emitters)
     if spike or any(map(model.is_dc_spike, emitters)):
         warnings.append(DRIFT if model.dc_cell == -1 else DC_SPIKE)
     waveforms = separate(field, [emitters[i] for i in order] + emitters[listed:], listed)

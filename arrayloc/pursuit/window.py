@@ -129,7 +129,12 @@ class Window:
 
     def cells(self) -> Cells:
         """Return the cells, taking the bands to be where the tapers show them."""
-        return self._restored(self._prior(self._sketch.background, [self._sketched_atoms([])]))
+        background, atoms = self._sketch.background, [self._sketched_atoms([])]
+        while True:
+            cells = self._restored(self._prior(background, atoms))
+            if not self._runs_away(cells) or background.min() >= background.max():
+                return cells
+            background = np.maximum(background, 100 * background.min())
 
     def refit(self, field: Field, emitters: list[Emitter]) -> Cells | None:
         """Return the cells with `emitters` in the fit, if the first cells are not good enough."""
@@ -219,6 +224,22 @@ class Window:
         weight = (2 if self.frame.real else 1) / length
         cells = Cells(self.frequencies(self.bins), snapshots, 1.0, weight, continued=continued)
         return cells if self.spatial else cells.pooled()
+
+    def _runs_away(self, cells: Cells) -> bool:
+        """Return whether the continuation outgrows the samples, which no steady signal's does.
+
+        That happens when the window's ends, which the tapers do not see, hold more outside the
+        bands than the rest of it: a click, or a filter's transient.
+        """
+        if cells.continued is None or not self.complete:
+            return False
+        whole = np.vdot(cells.continued, cells.continued).real * cells.weight / 2
+        strengths = energy(self.eigenspectra)
+        # A line goes on for the whole continuation, and a band for about the inverse of its width.
+        allowed = 1.1 + min(2 * self.taper_bins * strengths.max() / strengths.sum(), 1.4)
+        return bool(
+            whole > allowed * np.vdot(self.measurements, self.measurements).real / self.frame.length
+        )
 
     def _prior(self, seen: Floats, parts: list[Complexes]) -> Prior:
         """Return the prior for a background that, as `seen` in the cells, includes aliasing."""

@@ -161,3 +161,15 @@ def test_a_weak_narrow_signal_over_the_carrier_is_no_dc_spike():
     result = arrayloc.localize(scenes.render(bands, length=2**14)[0])
     match(result, bands)
     assert not result.warnings
+
+
+def test_a_count_parts_bands_at_a_shallow_valley():
+    bands = [Band(CARRIER + 2e5, 2e5, 30), Band(CARRIER + 5e5, 2e5, 30)]
+    recording, _ = scenes.render([*bands, Band(CARRIER + 3.5e5, 1.2e5, 20)], length=8192)
+    assert len(arrayloc.localize(recording).sources) == 1
+    match(arrayloc.localize(recording, 2), bands)
+
+
+def test_the_frames_taper_does_not_widen_a_narrow_band():
+    bands = [Band(CARRIER + 2e5, 1.5e3, 20)]
+    match(arrayloc.localize(scenes.render(bands, length=100_000)[0]), bands, width=0.2)
