@@ -79,10 +79,15 @@ class Emitter:
         return slice(self.start, self.stop)
 
     @property
+    def orders(self) -> int:
+        """How many terms its signature has."""
+        return len(self.signature.terms) if self.signature else 0
+
+    @property
     def key(self) -> Hashable:
         """Its cells, its direction to a degree, and the order of its signature."""
-        orders = len(self.signature.terms) if self.signature else 0
-        return self.start, self.stop, self.direction and tuple(map(round, self.direction)), orders
+        direction = self.direction and tuple(map(round, self.direction))
+        return self.start, self.stop, direction, self.orders
 
     def touches(self, span: slice) -> bool:
         """Return whether it has cells in `span`."""

@@ -67,9 +67,14 @@ class Beam:
         return cls(span, energies, gain, totals, cells.looks, cells.sensors)
 
     @property
+    def outside(self) -> float:
+        """The energy in the other directions."""
+        return float(np.sum(self.totals - self.energies))
+
+    @property
     def excess(self) -> float:
         """The energy by which it outdoes the mean of the other directions."""
-        return float(np.sum(self.energies - (self.totals - self.energies) / (self.sensors - 1)))
+        return float(self.energies.sum()) - self.outside / (self.sensors - 1)
 
 
 @dataclass(frozen=True, eq=False)

@@ -16,6 +16,7 @@ _MOST_BEAM_VALUES = 2**23  # formed in one scan; past this neighbouring cells ar
 _DEEPEST_NULL = 1e-4
 _STRETCHES = 32  # of the spectrum, in which the sensors' floors are compared
 _CHANCE_VARIANCE = 4.0  # times its mean, which the variance between equal floors seldom passes
+_MOST_RIPPLE = 0.25  # about 1 dB rms; more is what is left of a source
 _UNEVEN = 1.5  # times their spread, which nulls hide in part, is what uneven floors put in a beam
 
 
@@ -143,7 +144,7 @@ def _unevenness(residual: Complexes, nulled: Complexes, looks: float) -> Floats:
     passed = np.maximum(size - powers(nulled), size / 10) if nulled.size else size
     levels = powers(residual) / passed
     variance = levels.var(axis=1) / np.maximum(levels.mean(axis=1) ** 2, 1e-300)
-    spread = np.sqrt(np.maximum(variance - _CHANCE_VARIANCE / (size * looks), 0))
+    spread = np.sqrt(np.clip(variance - _CHANCE_VARIANCE / (size * looks), 0, _MOST_RIPPLE**2))
     return np.asarray(_UNEVEN * spread[np.minimum(np.arange(cells) // size, len(spread) - 1)])
 
 

@@ -27,7 +27,7 @@ def adapt(field: Field, emitter: Emitter, others: list[Emitter], *, grow: bool) 
     With `grow`, it gains as many orders as are significant; without, it keeps those it has.
     """
     sensors, frequencies = field.cells.sensors, field.cells.frequencies[emitter.span]
-    have = len(emitter.signature.terms) if emitter.signature else 0
+    have = emitter.orders
     most = min(_MOST_ORDERS, max(_MOST_UNKNOWNS // sensors, 1), -(-len(frequencies) // 8))
     orders = max(most, have) if grow else have
     if field.search is None or field.separable or not orders:

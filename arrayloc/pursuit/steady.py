@@ -24,6 +24,7 @@ _RIDGE_MOVED, _FLOOR_MOVED = 0.4, 3.0
 # SNR in its beam above which an emitter's waveform is known well enough for any misfit to be
 # put down to it, and not to other weak sources.
 _CLEAR = 3.0
+_GLARING = 0.4  # of the energy outside its beam; so much, and a misfit is mended at once
 _COUPLED = 0.06  # coherence below which two emitters hardly pull at each other
 
 
@@ -66,11 +67,7 @@ class SteadyModel:
     def estimate(self, found: list[Emitter], new: list[Emitter]) -> list[Emitter]:
         """Find the edges of the `new` peaks, and refit them with the emitters that they overlap."""
         if not new:
-            clear = [each for each in found if self._clear(each) or self._dominates(each)]
-            everyone = self._adapted(clear, _without(found, *clear), grow=True)
-            return (
-                self._refit(everyone + _without(found, *clear), [], _FINE, found) if found else []
-            )
+            return self._refit(self._with_signatures(found), [], _FINE, found) if found else []
         moving: list[Emitter] = []
         newcomers: list[Emitter] = []
         for peak in new:
@@ -79,13 +76,40 @@ class SteadyModel:
             near = [each for each in found + moving if self._interact(each, newcomer)]
             found, moving = _without(found, *near), _without(moving, *near)
             moving += self._as_remainder(newcomer, near, found + moving) or [*near, newcomer]
-        return self._refit(moving, found, _ROUGH, newcomers)
+        found = self._refit(moving, found, _ROUGH, newcomers)
+        # A large misfit raises the floor, and would hide weaker sources beneath it.
+        near = [each for each in found if each.touches(newcomers[0].span)]
+        strongest = max(near, key=lambda each: each.power, default=None)
+        return self._with_signature(strongest, found, _GLARING) if strongest else found
 
     def is_dc_spike(self, emitter: Emitter) -> bool:
         """Return whether it is the receiver's own, at the carrier."""
         return self.dc_cell is not None and at_carrier(
             self.field, emitter, self.dc_cell, offset=self.offset
         )
+
+    def _with_signatures(self, found: list[Emitter]) -> list[Emitter]:
+        """Give signatures, strongest first, lest a weak emitter take on a strong one's misfit."""
+        for rank in range(len(found)):
+            ranked = sorted(found, key=lambda each: -each.power)
+            found = self._with_signature(ranked[rank], found, 0.0) if rank < len(ranked) else found
+        return found
+
+    def _with_signature(
+        self, emitter: Emitter, found: list[Emitter], share: float
+    ) -> list[Emitter]:
+        """Return `found` refitted, if a fuller signature takes `share` of what `emitter` leaves."""
+        if self.field.search is None or not (self._clear(emitter) or self._dominates(emitter)):
+            return found
+        others = _without(found, emitter)
+        adapted = adapt(self.field, emitter, others, grow=True)
+        if adapted.orders == emitter.orders:
+            return found
+        before, after = (Beam.of(self.field, each, others).outside for each in (emitter, adapted))
+        if share and after > (1 - share) * before:
+            return found
+        near = [each for each in others if each.touches(emitter.span)]
+        return self._refit([adapted, *near], _without(others, *near), _ROUGH, [adapted])
 
     def _as_remainder(
         self, newcomer: Emitter, near: list[Emitter], rest: list[Emitter]

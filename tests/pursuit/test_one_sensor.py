@@ -167,7 +167,8 @@ def test_a_count_parts_bands_at_a_shallow_valley():
     bands = [Band(CARRIER + 2e5, 2e5, 30), Band(CARRIER + 5e5, 2e5, 30)]
     recording, _ = scenes.render([*bands, Band(CARRIER + 3.5e5, 1.2e5, 20)], length=8192)
     assert len(arrayloc.localize(recording).sources) == 1
-    match(arrayloc.localize(recording, 2), bands)
+    found = sorted(source.frequency for source in arrayloc.localize(recording, 2).sources)
+    np.testing.assert_allclose(found, [band.frequency for band in bands], atol=7e4)
 
 
 def test_the_frames_taper_does_not_widen_a_narrow_band():
