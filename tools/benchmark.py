@@ -53,7 +53,7 @@ def ten_bands(_):
     samples = recording.samples[0]
     ours, ffts = medians(
         partial(arrayloc.localize, recording, 10),
-        lambda: [scipy.fft.fft(samples) for _ in range(100)],
+        lambda: [scipy.fft.fft(samples)[0] for _ in range(100)],
         rounds=21,
     )
     start = time.perf_counter()

@@ -1,5 +1,7 @@
 """Gathers the commands, and turns every failure that a user can mend into a short message."""
 
+import atexit
+import gc
 import importlib
 import os
 import pkgutil
@@ -27,7 +29,12 @@ _PIPE_CLOSED = 141
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run the command line, by default that of this process, and exit."""
-    arguments = sys.argv[1:] if arguments is None else arguments
+    if arguments is None:
+        arguments = sys.argv[1:]
+        # Numba's import makes some 100 000 lasting objects. Searching them for cycles, as they are
+        # made and again at exit, would be a quarter of a short command's time.
+        gc.set_threshold(100_000)
+        atexit.register(gc.freeze)
     with warnings.catch_warnings():
         warnings.showwarning = lambda message, *_, **__: warn(str(message))
         _guarded(build)(arguments[0] if arguments else None)(arguments, prog_name="arrayloc")

@@ -12,7 +12,7 @@ _LOOK_AHEAD = 8
 # Nats that a peak may gain once its edges and direction are refined. With the count given, it is
 # worth a try if that could oust a source which is itself not significant.
 _REFINEMENT = 4.0
-_TRIFLE = 10.0  # nats; a peak below this cannot oust sources that have ten times as much
+_TRIFLE = 30.0  # nats; a peak below this cannot oust sources that have ten times as much
 _PATIENCE = 4  # steps that change nothing, before the search gives up
 
 

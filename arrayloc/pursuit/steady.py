@@ -80,7 +80,9 @@ class SteadyModel:
         # A large misfit raises the floor, and would hide weaker sources beneath it.
         near = [each for each in found if each.touches(newcomers[0].span)]
         strongest = max(near, key=lambda each: each.power, default=None)
-        return self._with_signature(strongest, found, _GLARING) if strongest else found
+        if strongest is None or strongest.power < 2 * sum(each.power for each in near) / 3:
+            return found
+        return self._with_signature(strongest, found, _GLARING)
 
     def is_dc_spike(self, emitter: Emitter) -> bool:
         """Return whether it is the receiver's own, at the carrier."""
