@@ -144,7 +144,8 @@ class Window:
             and not sketch_misleads(field, emitters, self._sketch.background)
         ):
             return None
-        return self._restored(self.prior(field, emitters))
+        cells = self._restored(self.prior(field, emitters))
+        return None if self._runs_away(cells) else cells
 
     def prior(self, field: Field, emitters: list[Emitter]) -> Prior:
         """Return the covariance of the atoms: `emitters`, and a background for all the rest."""
