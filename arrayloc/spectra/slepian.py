@@ -224,7 +224,8 @@ def _exact_inverse(
     size = len(atoms) * (2 if frame.real else 1)
     if sensing.white or not size or prior.background.min() < noise / _WHITE:
         return None
-    steps = min(3 * strengths.max() ** 0.2, _MOST_STEPS)  # as measured for conjugate gradients
+    # As measured for conjugate gradients, which gaps slow down.
+    steps = min(3 * strengths.max() ** 0.2 / max(sensing.share, 0.2), _MOST_STEPS)
     if size**3 / 3 + 30 * size**2 * shape[0] > _STEP_COST * steps * shape[0] * frame.period:
         return None
     chosen = vectors[atoms, rows].astype(complex)
