@@ -15,7 +15,7 @@ from arrayloc.pursuit.routes import Task, pursue_stream, pursue_tiles, pursue_wi
 from arrayloc.pursuit.stream import Stream, frame_length
 from arrayloc.pursuit.tiles import activity_of, tile_length
 from arrayloc.pursuit.window import TAPER_BINS, TAPER_LEAKAGE, Window
-from arrayloc.recording import Recording
+from arrayloc.recording import Recording, subarray
 from arrayloc.results import Result
 from arrayloc.screening import FEWEST_SAMPLES, Screened, screen
 from arrayloc.spectra.frames import TIME_BANDWIDTH, Frames
@@ -181,10 +181,9 @@ def _check_band(
 def _usable_array(
     array: Array | None, screened: Screened, options: Options, warnings: list[str]
 ) -> Array | None:
-    recording, live = screened.recording, screened.channels
+    recording = screened.recording
     if array is not None:
-        coupling = None if array.coupling is None else array.coupling[np.ix_(live, live)]
-        array = Array(array.positions[live], array.speed, coupling=coupling)
+        array = subarray(array, screened.channels.tolist())
         if not screened.real and not recording.center_frequency and array.aperture:
             warnings.append(
                 "Complex samples have no centre frequency, so 0 Hz is taken; if they were tuned, "

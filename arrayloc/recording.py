@@ -156,7 +156,7 @@ class Recording:
         array, settings = self.array, self.settings
         if channels is not None:
             check_channels(channels, count)
-            array = None if array is None else _subarray(array, list(channels))
+            array = None if array is None else subarray(array, list(channels))
             originals = settings.get(PICKED_CHANNELS, range(count))
             settings = {**settings, PICKED_CHANNELS: [originals[each] for each in channels]}
         delay = self.time_at(start)
@@ -217,7 +217,8 @@ def check_channels(channels: Sequence[int], count: int) -> None:
         raise InputError(f"list at least one channel, and each once; got {list(channels)}")
 
 
-def _subarray(array: Array, sensors: list[int]) -> Array:
+def subarray(array: Array, sensors: list[int]) -> Array:
+    """Return the array of these sensors alone, with their coupling."""
     coupling = None if array.coupling is None else array.coupling[np.ix_(sensors, sensors)]
     return Array(array.positions[sensors], array.speed, coupling=coupling)
 
