@@ -134,7 +134,7 @@ class Window:
             cells = self._restored(self._prior(background, atoms))
             if not self._runs_away(cells) or background.min() >= background.max():
                 return cells
-            background = np.maximum(background, 100 * background.min())
+            background = np.maximum(background, 100 * background.min() or background.max())
 
     def refit(self, field: Field, emitters: list[Emitter]) -> Cells | None:
         """Return the cells with `emitters` in the fit, if the first cells are not good enough."""
