@@ -49,9 +49,9 @@ def omp(samples, count, *, taper_bins=16, reach=128, ridge=1e-6, extra=8):
 
 def covariance(frame, prior):
     """The samples' covariance under `prior`, sensor after sensor, summed atom by atom."""
-    sensors = prior.vectors.shape[2]
-    matrices = np.einsum("flp,flq->fpq", prior.vectors, prior.vectors.conj())
-    matrices += prior.background[:, None, None] * np.eye(sensors)
+    vectors, sensors = prior.waves.vectors, prior.waves.sensors
+    matrices = prior.background[:, None, None] * np.eye(sensors, dtype=complex)
+    matrices[prior.waves.atoms] += np.einsum("lpf,lqf->fpq", vectors, vectors.conj())
     atoms = np.exp(2j * np.pi * np.outer(np.arange(frame.length), frame.bins) / frame.length)
     if frame.real:  # each atom but the first and last has a mirror image
         matrices[1:-1] *= 2

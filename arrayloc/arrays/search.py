@@ -15,6 +15,7 @@ Direction = tuple[float, float]  # azimuth and elevation, degrees
 # The rms phase, in radians, between neighbouring beams. Halfway between two, a tenth of the
 # power is lost.
 PHASE_STEP = 0.63
+_DEGREE = math.pi / 180
 _COARSEST_DEGREES = 15.0
 _FLAT = 1e-4  # an array this thin, for its size, has a mirror image
 # A lobe that matches the source's response this well cannot be ruled out on a real array.
@@ -103,18 +104,26 @@ class Search:
         azimuth = middle + min(max(float(turn(middle, angles[0])), -half), half)
         return azimuth % 360 % 360, min(max(float(angles[1]), self.elevation[0]), self.elevation[1])
 
-    def lead_slopes(self, direction: Direction) -> Floats:
-        """Return each sensor's change of lead, (axes, sensors), in seconds a degree."""
-        return self._leads(direction)[1:]
+    def leads(self, direction: Direction) -> Floats:
+        """Return the leads in seconds, then their slopes a degree: (1 + axes, sensors)."""
+        around, up = math.radians(direction[0]), math.radians(direction[1])
+        x, y, level, z = math.cos(around), math.sin(around), math.cos(up), math.sin(up)
+        along = (x * level, y * level, z)
+        tangents = (
+            (-y * level * _DEGREE, x * level * _DEGREE, 0.0),
+            (-x * z * _DEGREE, -y * z * _DEGREE, level * _DEGREE),
+        )
+        return np.asarray(np.dot([along, *(tangents[i] for i in self.axes)], self._delays))
+
+    def delay(self, direction: Direction) -> float:
+        """Return the rms delay across the sensors, in seconds."""
+        leads = self.leads(direction)[0]
+        return math.sqrt(leads @ leads / len(leads))
 
     def response(self, frequencies: Floats, direction: Direction, *, slopes: bool) -> Complexes:
-        """Return the response, (frequencies, 1, sensors), then its slope a degree on each axis."""
-        heard = _plane_wave(frequencies, self._leads(direction)[: None if slopes else 1])
-        if self.array.coupling is not None:
-            heard = (heard.reshape(-1, len(self.array)) @ self.array.coupling.T).reshape(
-                heard.shape
-            )
-        return np.asarray(heard)
+        """Return the response, (1, sensors, frequencies), then its slope a degree on each axis."""
+        heard = _plane_wave(frequencies, self.leads(direction)[: None if slopes else 1])
+        return heard if self.array.coupling is None else self.array.coupling @ heard
 
     def coherence(self, frequencies: Floats, direction: Direction, others: Floats) -> Floats:
         """Return how alike, from 0 to 1, `direction` and `others` (n, 2) are at `frequencies`."""
@@ -125,11 +134,11 @@ class Search:
 
     def likeness(self, frequencies: Floats, first: Direction, second: Direction) -> float:
         """Return the `coherence` of two directions."""
-        one, other = (
-            self.response(frequencies, each, slopes=False)[:, 0] for each in (first, second)
-        )
-        overlaps = np.abs((one.conj() * other).sum(axis=1)) ** 2
-        return float(overlaps.sum() * len(one) / (np.vdot(one, one) * np.vdot(other, other)).real)
+        one = self.response(frequencies, first, slopes=False)[0]
+        other = self.response(frequencies, second, slopes=False)[0]
+        overlaps = np.vecdot(one.T, other.T)
+        norms = np.vdot(one, one) * np.vdot(other, other)
+        return float((np.vdot(overlaps, overlaps) / norms).real) * len(frequencies)
 
     def mirror(self, direction: Direction) -> Direction | None:
         """Return the mirror image of `direction`, if the array has one apart from it."""
@@ -177,15 +186,10 @@ class Search:
         peak = self.confine(start)
         return peak, float(self.coherence(frequencies, direction, np.array([peak]))[0])
 
-    def _leads(self, direction: Direction) -> Floats:
-        """Return the leads in seconds, then their slopes on each axis: (1 + axes, sensors)."""
-        around, up = map(math.radians, direction)
-        x, y, level, z = math.cos(around), math.sin(around), math.cos(up), math.sin(up)
-        tangents = [(-y * level, x * level, 0.0), (-x * z, -y * z, level)]
-        rows = [(x * level, y * level, z), *(map(math.radians, tangents[i]) for i in self.axes)]
-        return np.asarray(
-            np.array([tuple(row) for row in rows]) @ self.array.positions.T / self.array.speed
-        )
+    @cached_property
+    def _delays(self) -> Floats:
+        """The positions in seconds, (3, sensors)."""
+        return np.ascontiguousarray(self.array.positions.T / self.array.speed)
 
     @cached_property
     def _scatter(self) -> Floats:
@@ -216,20 +220,41 @@ def _midpoints(low: float, high: float, step: float) -> Floats:
 
 @kernel
 def _plane_wave(frequencies: Floats, leads: Floats) -> Complexes:
-    """Return ``exp(2j pi f leads[0])`` and its slopes, by one product where `f` steps evenly."""
+    """Return ``exp(2j pi f leads[0])`` and its slopes, (kinds, sensors, frequencies)."""
     kinds, sensors = leads.shape
-    heard = np.empty((len(frequencies), kinds, sensors), np.complex128)
-    advance, step = np.ones(sensors, np.complex128), 0.0
-    for k, frequency in enumerate(frequencies):
-        even = k > 0 and abs(frequency - frequencies[k - 1] - step) <= 1e-6 * abs(step)
-        if not even and k + 1 < len(frequencies):
-            step = frequencies[k + 1] - frequency
+    heard = np.empty((kinds, sensors, len(frequencies)), np.complex128)
+    start = 0
+    while start < len(frequencies):
+        stop, step = _even_run(frequencies, start)
         for p in range(sensors):
-            if even:
-                heard[k, 0, p] = heard[k - 1, 0, p] * advance[p]
-            else:
-                heard[k, 0, p] = np.exp(2j * np.pi * frequency * leads[0, p])
-                advance[p] = np.exp(2j * np.pi * step * leads[0, p])
-            for kind in range(1, kinds):
-                heard[k, kind, p] = heard[k, 0, p] * (2j * np.pi * frequency * leads[kind, p])
+            turn = 2j * np.pi * leads[0, p]
+            _fill_powers(
+                heard[0, p, start:stop], np.exp(turn * frequencies[start]), np.exp(turn * step)
+            )
+        start = stop
+    for kind in range(1, kinds):
+        for p in range(sensors):
+            for k in range(len(frequencies)):
+                heard[kind, p, k] = heard[0, p, k] * (2j * np.pi * leads[kind, p] * frequencies[k])
     return heard
+
+
+@kernel
+def _even_run(values: Floats, start: int) -> tuple[int, float]:
+    """Return where the `values` from `start` on cease to step evenly, and their step."""
+    stop = min(start + 2, len(values))
+    step = values[stop - 1] - values[start]
+    while stop < len(values) and abs(values[stop] - values[stop - 1] - step) <= 1e-6 * abs(step):
+        stop += 1
+    return stop, (values[stop - 1] - values[start]) / max(stop - 1 - start, 1)
+
+
+@kernel
+def _fill_powers(values: Complexes, first: complex, ratio: complex) -> None:
+    """Fill in a geometric series, doubling its length at each pass."""
+    values[0], done = first, 1
+    while done < len(values):
+        rest = values[done : 2 * done]
+        for k in range(len(rest)):
+            rest[k] = values[k] * ratio
+        done, ratio = 2 * done, ratio * ratio

@@ -101,7 +101,7 @@ def _variance_from_misfit(
     search: Search, direction: Direction, frequencies: Floats, gains: Complexes
 ) -> Floats:
     """Return the variance of the angles if the errors that pass for a turn are like those seen."""
-    slopes = 2 * np.pi * frequencies.mean() * search.lead_slopes(direction)
+    slopes = 2 * np.pi * frequencies.mean() * search.leads(direction)[1:]
     errors = np.log(gains / np.exp(np.log(gains).mean(axis=1, keepdims=True)))
     seen = np.mean(np.sum(np.abs(errors) ** 2, axis=1))
     phase_only = np.mean(np.sum(errors.imag**2, axis=1))
@@ -131,7 +131,7 @@ def _among_lobes(
     equals = [lobe for lobe, coherence in lobes if (1 - coherence) * sharpness < _TIE]
     chosen = min(
         equals,
-        key=lambda lobe: round(float(np.std(search.array.leads(*lobe)) / search.delay_spread), 2),
+        key=lambda lobe: round(search.delay(lobe) / search.delay_spread, 2),
     )
     return chosen, [lobe for lobe, _ in lobes if lobe != chosen]
 

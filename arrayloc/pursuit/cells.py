@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from arrayloc.spectra.floor import Outline
-from arrayloc.spectra.nulls import energy
+from arrayloc.spectra.vectors import energy
 from arrayloc.types import Complexes, Floats
 
 
@@ -19,7 +19,7 @@ class Cells:
     frequencies
         (cells,) absolute hertz, ascending.
     snapshots
-        (cells, rows, sensors). The sum of ``z z^H`` over a cell's rows is `looks` times its
+        (rows, sensors, cells). The sum of ``z z^H`` over a cell's rows is `looks` times its
         cross-spectral matrix, scaled so that white noise of variance 1 gives the identity.
     looks
         Independent snapshots behind each cell.
@@ -28,7 +28,7 @@ class Cells:
     blur
         Width in hertz over which a cell mixes its neighbours' responses, rms.
     continued
-        (2 * cells, channels): for one window, the spectrum of its continuation to twice the length.
+        (channels, 2 * cells): for one window, the spectrum of its continuation to twice the length.
     """
 
     frequencies: Floats
@@ -44,7 +44,7 @@ class Cells:
     @property
     def sensors(self) -> int:
         """How many sensors there are."""
-        return int(self.snapshots.shape[2])
+        return int(self.snapshots.shape[1])
 
     @cached_property
     def energies(self) -> Floats:
@@ -56,7 +56,7 @@ class Cells:
         """The coarse shape of the spectrum, over all the sensors."""
         return Outline.of(self.energies, self.looks)
 
-    @property
+    @cached_property
     def spacing(self) -> float:
         """Hertz between cells."""
         return float(self.frequencies[-1] - self.frequencies[0]) / (len(self) - 1)
@@ -66,7 +66,7 @@ class Cells:
 
         The looks stay the same, since the channels may be copies of one another.
         """
-        rows = self.snapshots.reshape(len(self), -1, 1)
+        rows = self.snapshots.reshape(-1, 1, len(self))
         return self if self.sensors == 1 else replace(self, snapshots=rows / np.sqrt(self.sensors))
 
 

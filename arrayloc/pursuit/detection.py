@@ -46,20 +46,19 @@ class Detector:
         return np.asarray(np.log(places * self.beams / self.false_alarm) - _SLACK)
 
     def gains(
-        self, beams: Floats, totals: Floats, looks: float, starts: Indices, stops: Indices
-    ) -> tuple[Floats, Indices]:
-        """Return each window's log-likelihood ratio in its best beam, and which beam that is.
+        self, energies: Floats, totals: Floats, looks: float, starts: Indices, stops: Indices
+    ) -> Floats:
+        """Return each window's log-likelihood ratio.
 
         Parameters
         ----------
-        beams
-            (cells, beams) energy in each beam; noise gives `looks`.
+        energies
+            (windows,) in each one's beam; noise gives `looks` for each cell.
         totals
-            (cells,) energy in all; noise gives `looks` for each sensor.
+            (cells,) energy in all directions; noise gives `looks` for each sensor.
         """
         trust = _TRUST_ARRAY if self.sensors > 1 else _TRUST_ONE_SENSOR
-        peaks, best = _best_beams(np.ascontiguousarray(beams, float), starts, stops)
-        return _gains(peaks, totals, starts, stops, float(looks), self.sensors, trust), best
+        return _gains(energies, totals, starts, stops, float(looks), self.sensors, trust)
 
 
 def windows(cells: int, narrowest: int) -> tuple[Indices, Indices]:
@@ -73,23 +72,6 @@ def windows(cells: int, narrowest: int) -> tuple[Indices, Indices]:
         if width == cells:
             return np.concatenate(starts), np.concatenate(stops)
         width = min(max(3 * width // 2, 2 * width if width < 8 else 0), cells)
-
-
-@kernel
-def _best_beams(beams: Floats, starts: Indices, stops: Indices) -> tuple[Floats, Indices]:
-    sums = np.zeros((len(beams) + 1, beams.shape[1]))
-    for cell in range(len(beams)):
-        for beam in range(beams.shape[1]):
-            sums[cell + 1, beam] = sums[cell, beam] + beams[cell, beam]
-    peaks, best = np.zeros(len(starts)), np.zeros(len(starts), np.intp)
-    for window in range(len(starts)):
-        peak, which = 0.0, 0
-        for beam in range(beams.shape[1]):
-            energy = sums[stops[window], beam] - sums[starts[window], beam]
-            if energy > peak:
-                peak, which = energy, beam
-        peaks[window], best[window] = peak, which
-    return peaks, best
 
 
 @kernel

@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -30,14 +30,20 @@ class Signature:
     band: tuple[float, float]
 
     def basis(self, frequencies: Floats) -> Floats:
-        """Return the Legendre polynomials, (frequencies, orders)."""
+        """Return the Legendre polynomials, (orders, frequencies)."""
         low, high = self.band
         across = np.clip((2 * frequencies - low - high) / (high - low), -1, 1)
-        return np.polynomial.legendre.legvander(across, len(self.terms) - 1)
+        return np.polynomial.legendre.legvander(across, len(self.terms) - 1).T
 
     def gains(self, frequencies: Floats) -> Complexes:
-        """Return the gains, (frequencies, sensors)."""
-        return np.asarray(np.exp(self.basis(frequencies) @ self.terms))
+        """Return the gains, (sensors, frequencies)."""
+        if (key := frequencies.tobytes()) not in self._gains:
+            self._gains[key] = np.exp(self.terms.T @ self.basis(frequencies))
+        return self._gains[key]
+
+    @cached_property
+    def _gains(self) -> dict[bytes, Complexes]:
+        return {}
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +60,8 @@ class Emitter:
         (axes,) square degrees, from noise, of the angles searched.
     merged
         Whether it is made of pieces that were found apart, and may have gaps between them.
+    stale
+        Whether the model around it has changed since its band was found.
     power, evidence, listed
         As the loop's `Atom` has them.
     """
@@ -64,16 +72,17 @@ class Emitter:
     signature: Signature | None = None
     variance: Floats | None = None
     merged: bool = False
+    stale: bool = False
     power: float = 0.0
     evidence: float = 0.0
     listed: bool = True
 
-    @property
+    @cached_property
     def stop(self) -> int:
         """One past its last cell."""
         return self.start + len(self.density)
 
-    @property
+    @cached_property
     def span(self) -> slice:
         """Its cells."""
         return slice(self.start, self.stop)
@@ -156,9 +165,8 @@ class Field:
 
     @cached_property
     def white(self) -> Complexes:
-        """The snapshots in units of the noise, (cells, rows, sensors)."""
-        parts = self.cells.snapshots.view(float) * (1 / np.sqrt(self.floor))[:, None, None]
-        return np.asarray(parts.view(complex))
+        """The snapshots in units of the noise, (rows, sensors, cells)."""
+        return np.asarray(self.cells.snapshots * (self.floor**-0.5).astype(complex))
 
     @cached_property
     def energies(self) -> Floats:
@@ -175,53 +183,56 @@ class Field:
         return total / self.floor[span]
 
     def response(self, emitter: Emitter, frequencies: Floats, *, slopes: bool = False) -> Complexes:
-        """Return the vectors, (frequencies, components, 1, sensors), that span `emitter`.
+        """Return the vectors, (1, components, sensors, frequencies), that span `emitter`.
 
-        With `slopes`, their derivatives by each angle follow along the third axis. The coupled
+        With `slopes`, their derivatives by each angle follow along the first axis. The coupled
         model has one component. The separable one has the responses at a few frequencies across
         the band, which span its spatial Slepian space, whatever the frequency asked for.
         """
         if self.search is None or emitter.direction is None:
-            return np.ones((len(frequencies), 1, 1, 1), complex)
+            return np.ones((1, 1, 1, len(frequencies)), complex)
         nodes = frequencies
         if self.separable:
             low, high = self.cells.frequencies[[emitter.start, emitter.stop - 1]]
             count = min(int(4 * self.search.delay_spread * (high - low)) + 2, self.cells.sensors)
-            nodes = low + (high - low) * (np.polynomial.legendre.leggauss(count)[0] + 1) / 2
+            nodes = low + (high - low) * _gauss_nodes(count)
         heard = self.search.response(nodes, emitter.direction, slopes=slopes)
         if emitter.signature:
-            heard = heard * emitter.signature.gains(nodes)[:, None]
+            heard *= emitter.signature.gains(nodes)
         if self.separable:
-            return np.repeat(heard[None] / np.sqrt(len(nodes)), len(frequencies), axis=0)
+            components = heard.swapaxes(1, 2)[..., None] / np.sqrt(len(nodes))
+            return np.repeat(components, len(frequencies), axis=3)
         return heard[:, None]
 
     def vectors(self, emitter: Emitter) -> Complexes:
-        """Return its response times the root of its SNR, (its cells, components, sensors)."""
-        if emitter not in self._vectors:
-            response = self.response(emitter, self.cells.frequencies[emitter.span])[:, :, 0]
-            amplitude = np.sqrt(emitter.density / self.floor[emitter.span])
-            self._vectors[emitter] = response * amplitude[:, None, None]
-        return self._vectors[emitter]
+        """Return its response times the root of its SNR, (components, sensors, its cells)."""
+        vectors = self._vectors.get(emitter)
+        return self._scaled(emitter, slopes=False)[0] if vectors is None else vectors
+
+    def vectors_with_slopes(self, emitter: Emitter) -> Complexes:
+        """Return its `vectors` and then their derivatives by each angle, along a new first axis."""
+        return self._scaled(emitter, slopes=True)
+
+    def rows(self, emitters: Sequence[Emitter]) -> dict[Emitter, slice]:
+        """Return where each emitter lies in a `stack`. Those in different bands share rows."""
+        rows: dict[Emitter, slice] = {}
+        free_from: list[int] = []
+        for emitter in sorted(emitters, key=lambda each: each.start):
+            count, first = len(self.vectors(emitter)), 0
+            while max(free_from[first : first + count], default=0) > emitter.start:
+                first += 1
+            rows[emitter] = slice(first, first + count)
+            free_from[rows[emitter]] = [emitter.stop] * count
+        return rows
 
     def stack(self, emitters: Sequence[Emitter], span: slice) -> Complexes:
-        """Return `vectors` of all `emitters`, (cells of `span`, rows, sensors).
-
-        Emitters in different bands share rows, so there are only as many as overlap.
-        """
-        placed: list[tuple[Emitter, Complexes, list[int]]] = []
-        free_from: list[int] = []
-        for emitter in sorted((e for e in emitters if e.touches(span)), key=lambda e: e.start):
-            vectors = self.vectors(emitter)
-            free_from += [0] * (vectors.shape[1] - sum(f <= emitter.start for f in free_from))
-            rows = [i for i, free in enumerate(free_from) if free <= emitter.start]
-            for row in rows[: vectors.shape[1]]:
-                free_from[row] = emitter.stop
-            placed.append((emitter, vectors, rows[: vectors.shape[1]]))
-        stacked = np.zeros((span.stop - span.start, len(free_from), self.cells.sensors), complex)
-        for emitter, vectors, rows in placed:
+        """Return the `vectors` of all `emitters`, (rows, sensors, cells of `span`)."""
+        rows = self.rows([each for each in emitters if each.touches(span)])
+        depth = max((each.stop for each in rows.values()), default=0)
+        stacked = np.zeros((depth, self.cells.sensors, span.stop - span.start), complex)
+        for emitter, own_rows in rows.items():
             own, shared = emitter.overlap(span)
-            for row, component in zip(rows, vectors.transpose(1, 0, 2), strict=True):
-                stacked[shared, row] = component[own]
+            stacked[own_rows, :, shared] = self.vectors(emitter)[..., own]
         return stacked
 
     def nulls(self, emitters: Sequence[Emitter], span: slice) -> Nulls:
@@ -246,6 +257,18 @@ class Field:
             emitter, density=(emitter.density > 0) * self.floor[emitter.span] / self.ridge
         )
 
+    def _scaled(self, emitter: Emitter, *, slopes: bool) -> Complexes:
+        vectors = self.response(emitter, self.cells.frequencies[emitter.span], slopes=slopes)
+        vectors *= np.sqrt(emitter.density / self.floor[emitter.span]).astype(complex)
+        self._vectors[emitter] = vectors[0]
+        return vectors
+
     @cached_property
     def _vectors(self) -> WeakKeyDictionary[Emitter, Complexes]:
         return WeakKeyDictionary()
+
+
+@cache
+def _gauss_nodes(count: int) -> Floats:
+    """Return the nodes of Gauss's quadrature from 0 to 1."""
+    return np.asarray((np.polynomial.legendre.leggauss(count)[0] + 1) / 2)

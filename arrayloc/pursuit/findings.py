@@ -112,7 +112,7 @@ def describe(
         frequencies,
         emitter.variance,
         sharpness=cells.looks * float(weights.sum()),
-        gains=emitter.signature.gains(frequencies) if emitter.signature else None,
+        gains=emitter.signature.gains(frequencies).T if emitter.signature else None,
     )
     return with_bearing(source, bearing), [*doubts, *bearing.doubts]
 

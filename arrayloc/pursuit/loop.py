@@ -43,7 +43,10 @@ class Model(Protocol[A]):
     """The data, and how sources explain them."""
 
     def identify(self, found: list[A], count: int, barred: list[A]) -> list[A]:
-        """Null `found`, and return the `count` best peaks of what is left, away from `barred`."""
+        """Null `found`, and return the `count` best peaks of what is left, away from `barred`.
+
+        It may add peaks that nulling those would leave as they are, and that would come next.
+        """
 
     def estimate(self, found: list[A], new: list[A]) -> list[A]:
         """Merge `new` into the support and fit it again; with nothing new, refit all of it."""
@@ -66,7 +69,7 @@ def pursue(model: Model[A], count: int | None, method: Method) -> list[A]:
         if listed >= most or stalls == _PATIENCE:
             break
         batch = 1 if method == "omp" else 2 * max(wanted or listed, 1)
-        peaks = model.identify(found, batch, barred)
+        peaks = model.identify(found, batch, barred)[: max(batch, most - listed)]
         bar = _bar(found) if count else 0.0
         new = [peak for i, peak in enumerate(peaks) if peak.evidence > bar or listed + i < wanted]
         if not new:

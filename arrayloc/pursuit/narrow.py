@@ -33,18 +33,17 @@ def measure_narrow(field: Field, emitter: Emitter, others: list[Emitter]) -> Nar
         return None
     if continued is None:
         return _less_the_taper(field, emitter, others) if field.cells.blur else None
-    atoms = continued[2 * span.start : 2 * span.stop]
+    atoms = continued[:, 2 * span.start : 2 * span.stop]
     if field.search is not None:
-        response = replace(field, separable=False).response(emitter, field.cells.frequencies[span])[
-            :, 0
-        ]
-        weights = field.nulls(others, span).apply(response)[:, 0].conj()
-        weights /= np.sum(weights * response[:, 0], axis=1, keepdims=True)
-        atoms = np.sum(np.repeat(weights, 2, axis=0) * atoms, axis=1, keepdims=True)
-    cells = np.arange(len(atoms)) / 2
-    waves = np.exp(2j * np.pi * np.outer(_MOMENTS, cells)) / 2
+        coupled = replace(field, separable=False)
+        response = coupled.response(emitter, field.cells.frequencies[span])[0]
+        weights = field.nulls(others, span).apply(response)[0].conj()
+        weights /= np.sum(weights * response[0], axis=0)
+        atoms = np.sum(np.repeat(weights, 2, axis=1) * atoms, axis=0, keepdims=True)
+    cells = np.arange(atoms.shape[1]) / 2
+    waves = np.exp(2j * np.pi * np.outer(cells, _MOMENTS)) / 2
     # A derivative weighs each part of the waveform by its frequency, whatever the window.
-    wave, slope = waves @ atoms, (waves * cells) @ atoms
+    wave, slope = atoms @ waves, (atoms * cells) @ waves
     energy = np.vdot(wave, wave).real
     centre = np.vdot(wave, slope).real / energy
     width = np.sqrt(12 * np.sum(np.abs(slope - centre * wave) ** 2) / energy)

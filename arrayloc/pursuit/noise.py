@@ -4,7 +4,8 @@ import numpy as np
 
 from arrayloc.pursuit.field import Emitter, Field, joint_span, overlapping_groups
 from arrayloc.spectra.bands import levels, partition
-from arrayloc.spectra.nulls import Nulls, energy
+from arrayloc.spectra.nulls import Nulls
+from arrayloc.spectra.vectors import energy
 from arrayloc.types import Floats
 
 # Double precision cannot null further below the strongest cell than this.
@@ -29,10 +30,10 @@ def estimate_floor(field: Field, emitters: list[Emitter]) -> Floats:
     for group in overlapping_groups(emitters):
         span = joint_span(group)
         vectors = field.stack(group, span)
-        strength = np.sqrt(energy(vectors.reshape(-1, cells.sensors))).reshape(len(vectors), -1, 1)
-        nulls = Nulls.of(vectors * (_PROJECTING / np.clip(strength, 1e-30, _PROJECTING)))
-        left[span] = energy(nulls.apply(cells.snapshots[span]))
-        free[span] -= np.count_nonzero(strength, axis=(1, 2))
+        strength = np.sqrt([energy(row) for row in vectors])
+        vectors *= (_PROJECTING / strength.clip(1e-30, _PROJECTING)).astype(complex)[:, None]
+        left[span] = energy(Nulls.of(vectors).apply(cells.snapshots[..., span]))
+        free[span] -= np.sum(strength > 0, axis=0)
     # Where the emitters fill every dimension, the floor stays what it was.
     left = np.where(free > 0, left, cells.looks * field.floor)
     looks = cells.looks * np.maximum(free, 1)

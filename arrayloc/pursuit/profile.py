@@ -7,7 +7,7 @@ import numpy as np
 from arrayloc.pursuit.detection import Detector
 from arrayloc.pursuit.field import Emitter, Field
 from arrayloc.spectra.bands import band_edges, edge_median, partition
-from arrayloc.spectra.nulls import energy, inner
+from arrayloc.spectra.vectors import energy, inner
 from arrayloc.types import Floats, Indices, Mask
 
 # A gap up to this share of the band around it is a notch, such as OFDM's empty centre carrier.
@@ -56,14 +56,14 @@ class Beam:
             gain = 1 / (1 + field.snr(others, span))
             energies = field.energies[span] * gain
             return cls(span, energies, gain, energies, cells.looks, 1)
-        nulls = field.nulls(others, span)
-        response = field.response(emitter, cells.frequencies[span])[:, :, 0]
-        weights, white = nulls.apply(response), field.white[span]
-        overlaps = inner(response, weights)
-        passed = np.maximum(np.einsum("fii->f", overlaps).real, 1e-15)
-        totals = field.energies[span] - energy(inner(nulls.rows, white))
+        nulls, white = field.nulls(others, span), np.ascontiguousarray(field.white[..., span])
+        response = field.response(emitter, cells.frequencies[span])[0]
+        lost, nulled = nulls.taken(response), nulls.taken(white)
+        overlaps = inner(response, response) - inner(lost, lost)
+        passed = np.maximum(overlaps.trace().real, 1e-15)
+        totals = field.energies[span] - energy(nulled)
         gain = np.maximum(energy(overlaps) / passed, 1e-15)
-        energies = energy(inner(weights, white)) / passed
+        energies = energy(inner(response, white) - inner(lost, nulled)) / passed
         return cls(span, energies, gain, totals, cells.looks, cells.sensors)
 
     @property
@@ -89,9 +89,10 @@ class _Stretches:
     @classmethod
     def of(cls, beam: Beam, detector: Detector, cuts: Indices) -> "_Stretches":
         starts, stops = cuts[:-1], cuts[1:]
-        gains, _ = detector.gains(beam.energies[:, None], beam.totals, beam.looks, starts, stops)
-        # A rough mean, then one step of Fisher scoring.
         within, offsets = slice(cuts[0], cuts[-1]), starts - cuts[0]
+        energies = np.add.reduceat(beam.energies[within], offsets)
+        gains = detector.gains(energies, beam.totals, beam.looks, starts, stops)
+        # A rough mean, then one step of Fisher scoring.
         excess, gain = beam.energies[within] / beam.looks - 1, beam.gain[within]
         rough = np.maximum(np.add.reduceat(excess, offsets) / np.add.reduceat(gain, offsets), 0)
         weights = gain / (1 + np.repeat(rough, stops - starts) * gain) ** 2
@@ -143,7 +144,12 @@ def reshape(field: Field, detector: Detector, emitter: Emitter, others: list[Emi
     density *= field.floor[first + low : first + high]
     power = float(density.sum()) * field.cells.weight
     return replace(
-        emitter, start=first + low, density=density, power=power, evidence=own.evidence(detector)
+        emitter,
+        start=first + low,
+        density=density,
+        stale=False,
+        power=power,
+        evidence=own.evidence(detector),
     )
 
 

@@ -92,11 +92,11 @@ def pursue_window(window: Window, task: Task) -> Findings:
     if not options.keep_dc and not window.sensing.white:
         window, spike = window.without_offset()
     if np.abs(window.measurements).max() <= 1e-13 * before:
-        sensors = window.eigenspectra.shape[2]
+        sensors = window.eigenspectra.shape[1]
         return silence(window.frequencies(window.bins), sensors, window.frame.length, spike)
     window, weights = window.with_noise(), None
     if window.complete and window.spatial:
-        weights = sensor_weights(np.mean(np.abs(window.eigenspectra) ** 2, axis=1).T, 0.25)
+        weights = sensor_weights(np.mean(np.abs(window.eigenspectra) ** 2, axis=0), 0.25)
     if weights is not None:
         window = replace(window, measurements=window.measurements * weights[:, None])
 

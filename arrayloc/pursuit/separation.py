@@ -10,7 +10,7 @@ from arrayloc.pursuit.field import Emitter, Field
 from arrayloc.pursuit.stream import Stream
 from arrayloc.pursuit.window import Window
 from arrayloc.spectra.nulls import Nulls
-from arrayloc.spectra.slepian import Prior
+from arrayloc.spectra.vectors import energy, inner
 from arrayloc.types import Complexes, Floats, Signal
 
 
@@ -25,10 +25,9 @@ def to_origin(field: Field, centroid: Floats, emitter: Emitter, frequencies: Flo
 def _centre_gains(
     field: Field, emitter: Emitter, frequencies: Floats, vectors: Complexes
 ) -> Complexes:
-    """Return what each of an emitter's `vectors` amounts to at the centroid, (n, components)."""
-    exact = replace(field, separable=False).response(emitter, frequencies)[:, 0, 0]
-    norms = np.sum(np.abs(exact) ** 2, axis=1, keepdims=True)
-    return np.asarray(np.einsum("fp,fcp->fc", exact.conj(), vectors) / norms)
+    """Return what each of an emitter's `vectors` amounts to at the centroid, (components, n)."""
+    exact = replace(field, separable=False).response(emitter, frequencies)[0]
+    return np.asarray(inner(exact, vectors)[0] / energy(exact))
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,19 +46,19 @@ class WindowSeparation:
     def waveform(self, index: int) -> Signal:
         """Return one source at the origin, (time,)."""
         emitter, frame = self.emitters[index], self.window.frame
-        frequencies = self.window.frequencies(frame.bins)
-        atoms = self.window.atoms(self.field, emitter)
-        amplitudes = Prior(frame.bins, atoms).amplitudes(self._correlations)[..., 0]
-        spectrum = np.sum(amplitudes * _centre_gains(self.field, emitter, frequencies, atoms), 1)
-        spectrum *= to_origin(self.field, self.centroid, emitter, frequencies)
+        waves = self.window.waves(self.field, emitter)
+        frequencies = self.window.frequencies(frame.bins[waves.atoms])
+        gains = _centre_gains(self.field, emitter, frequencies, waves.vectors)
+        gains *= to_origin(self.field, self.centroid, emitter, frequencies)
+        spectrum = np.zeros(len(frame.bins), complex)
+        spectrum[waves.atoms] = np.sum(waves.amplitudes(self._correlations)[:, 0] * gains, axis=0)
         return frame.synthesise(spectrum)[: frame.length]
 
     def at_sensors(self) -> Signal:
         """Return the listed sources as the sensors heard them, (sensors, time)."""
         frame, spectrum = self.window.frame, np.zeros_like(self._correlations)
         for emitter in self.emitters[: self.listed]:
-            atoms = self.window.atoms(self.field, emitter)
-            spectrum += Prior(frame.bins, atoms).sources(self._correlations)
+            self.window.waves(self.field, emitter).add_product(self._correlations, spectrum)
         return frame.synthesise(spectrum)[:, : frame.length]
 
     @cached_property
@@ -84,8 +83,8 @@ class StreamSeparation:
         emitter, frequencies = self.emitters[index], self.stream.frequencies
         vectors, filters = self._filter(emitter)
         gains = _centre_gains(self.field, emitter, frequencies, vectors)
-        gains *= to_origin(self.field, self.centroid, emitter, frequencies)[:, None]
-        return np.asarray(self._applied(gains[:, None] @ filters)[0])
+        gains *= to_origin(self.field, self.centroid, emitter, frequencies)
+        return np.asarray(self._applied(gains.T[:, None] @ filters)[0])
 
     def at_sensors(self) -> Signal:
         """Return the listed sources as the sensors heard them, (sensors, time)."""
@@ -93,15 +92,15 @@ class StreamSeparation:
         matrices = np.zeros((len(self.field.cells), sensors, sensors), complex)
         for emitter in self.emitters[: self.listed]:
             vectors, filters = self._filter(emitter)
-            matrices += vectors.transpose(0, 2, 1) @ filters
+            matrices += vectors.T @ filters
         return self._applied(matrices)
 
     def _filter(self, emitter: Emitter) -> tuple[Complexes, Complexes]:
-        """Return its ``v`` and ``v^H R^-1``, each (cells, components, sensors)."""
+        """Return its ``v``, as a stack, and ``v^H R^-1``, (cells, components, sensors)."""
         vectors = self.field.stack(
             [self.field.regularised(emitter)], slice(0, len(self.field.cells))
         )
-        return vectors, self._nulls.apply(vectors).conj()
+        return vectors, self._nulls.apply(vectors).conj().transpose(2, 0, 1)
 
     @cached_property
     def _nulls(self) -> Nulls:

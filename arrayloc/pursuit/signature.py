@@ -7,10 +7,11 @@ out, it would come back as a ghost.
 from dataclasses import replace
 
 import numpy as np
+from scipy.linalg import cholesky, solve_triangular
 
 from arrayloc.pursuit.field import Emitter, Field, Signature
 from arrayloc.spectra.gamma import gamma_quantile
-from arrayloc.spectra.nulls import energy, inner
+from arrayloc.spectra.vectors import add_combinations, energy, inner
 from arrayloc.types import Complexes, Floats
 
 _MOST_ORDERS = 6  # enough for cable ripple; a longer echo is found as a path of its own
@@ -18,7 +19,7 @@ _MOST_UNKNOWNS = 128
 _SIGMAS = 3.7  # so that one true plane wave in 10000 gets a signature, which costs accuracy
 _USUAL_ERROR = 0.3  # nepers or radians: a prior, for what the data leave open
 _LONGEST_STEP = 0.7  # likewise; the update is linear only so far
-_NODES = 32  # frequencies at which the information is evaluated
+_NODES = 16  # frequencies at which the information is evaluated
 
 
 def adapt(field: Field, emitter: Emitter, others: list[Emitter], *, grow: bool) -> Emitter:
@@ -41,64 +42,70 @@ def adapt(field: Field, emitter: Emitter, others: list[Emitter], *, grow: bool) 
 
     gradient, information = _score(field, emitter, others, signature.basis(frequencies))
     gradient -= signature.terms.ravel() / _USUAL_ERROR**2
-    information += np.eye(len(gradient)) / _USUAL_ERROR**2
-    best, best_margin = emitter, -np.inf if have else 0.0
-    for order in range(max(have, 1), orders + 1):
-        size = order * sensors
-        step = np.linalg.solve(information[:size, :size], gradient[:size])
-        freedom = (order - have) * (sensors - 1)
-        toll = gamma_quantile(freedom, _SIGMAS) if freedom else 0.0
-        if (margin := np.vdot(gradient[:size], step).real - toll) > best_margin:
-            step = step.reshape(order, sensors) / max(np.abs(step).max() / _LONGEST_STEP, 1)
-            terms = signature.terms[:order] + step
-            terms -= terms.mean(axis=1, keepdims=True)
-            best, best_margin = _recentred(field, emitter, replace(signature, terms=terms)), margin
-    return best
+    information[np.diag_indices_from(information)] += _USUAL_ERROR**-2
+    # One factor serves every order, since the lower ones are its leading rows.
+    factor = cholesky(information, lower=True, check_finite=False)
+    reduced = solve_triangular(factor, gradient, lower=True, check_finite=False)
+    gains = np.cumsum(np.abs(reduced) ** 2)[sensors - 1 :: sensors]
+    margins = {
+        order: gains[order - 1] - _toll((order - have) * (sensors - 1))
+        for order in range(max(have, 1), orders + 1)
+    }
+    order = max(margins, key=margins.__getitem__)
+    if not have and margins[order] <= 0:
+        return emitter
+    size = order * sensors
+    step = solve_triangular(factor[:size, :size], reduced[:size], "C", lower=True)
+    step = step.reshape(order, sensors) / max(np.abs(step).max() / _LONGEST_STEP, 1)
+    terms = signature.terms[:order] + step
+    terms -= terms.mean(axis=1, keepdims=True)
+    return _recentred(field, emitter, replace(signature, terms=terms))
 
 
 def dominance(field: Field, emitter: Emitter) -> float:
     """Return the first eigenvalue in its band over the second, whatever its wavefront is like."""
-    response = field.response(emitter, field.cells.frequencies[emitter.span])[:, 0]
-    rows = (field.white[emitter.span] * np.exp(-1j * np.angle(response))).reshape(
-        -1, field.cells.sensors
-    )
+    response = field.response(emitter, field.cells.frequencies[emitter.span])[0, 0]
+    aligned = field.white[..., emitter.span] * (response.conj() * (1 / np.abs(response)))
+    rows = aligned.swapaxes(1, 2).reshape(-1, field.cells.sensors)
     second, first = np.linalg.eigvalsh(rows.T @ rows.conj())[-2:]
     return (
         float(first / max(second, 1e-12 * first)) if len(rows) >= 2 * field.cells.sensors else 1.0
     )
 
 
+def _toll(freedom: int) -> float:
+    """Return the nats that so many more complex unknowns must gain."""
+    return gamma_quantile(freedom, _SIGMAS) if freedom else 0.0
+
+
 def _score(
     field: Field, emitter: Emitter, others: list[Emitter], basis: Floats
 ) -> tuple[Complexes, Complexes]:
-    """Return the gradient and the information by the terms of `basis`, (its cells, orders)."""
+    """Return the gradient and the information by the terms of `basis`, (orders, its cells)."""
     span, looks, sensors = emitter.span, field.cells.looks, field.cells.sensors
-    nulls, white = field.nulls([emitter, *others], span), field.white[span]
+    nulls, white = field.nulls([emitter, *others], span), field.white[..., span].copy()
     vector = field.vectors(emitter)
     nulled, residual = nulls.apply(vector), nulls.apply(white)
-    amplitudes = inner(nulled, white)
-    pull = (amplitudes.conj() @ residual - looks * nulled)[:, 0]
-    gradient = basis.T @ (vector[:, 0].conj() * pull)
+    amplitudes = inner(white, nulled)
+    pull = add_combinations(-looks * nulled, amplitudes, residual)
+    gradient = basis @ (vector.conj() * pull)[0].T
 
     # The information is that of a regression on the source's amplitude, through R^-1.
     strength = energy(vector)
-    weights = strength * (energy(amplitudes) + looks * inner(vector, nulled)[:, 0, 0].real) / 2
+    weights = strength * (energy(amplitudes) + looks * inner(vector, nulled)[0, 0].real) / 2
     present = np.flatnonzero(strength)
-    starts = present[
-        np.unique(np.linspace(0, len(present) - 1, _NODES, endpoint=False).astype(int))
-    ]
-    middles = present[np.searchsorted(present, (starts + np.append(starts[1:], present[-1])) // 2)]
-    unit = vector[middles, 0] / np.sqrt(strength[middles])[:, None]
-    rows = unit.conj()[:, None] * nulls.rows[middles]
-    passed = np.abs(unit[:, None]) ** 2 * np.eye(sensors) - rows.transpose(0, 2, 1) @ rows.conj()
-    moments = np.add.reduceat(weights[:, None, None] * basis[:, :, None] * basis[:, None], starts)
+    count = min(_NODES, len(present))
+    places = present[np.arange(2 * count) * len(present) // (2 * count)]
+    starts, middles = places[::2], places[1::2]
+    unit = vector[0][:, middles] / np.sqrt(strength[middles])
+    rows = (unit.conj() * nulls.at(middles).directions()).T
+    passed = np.abs(unit.T[:, None]) ** 2 * np.eye(sensors) - rows @ rows.conj().mT
+    moments = np.add.reduceat(weights * basis[:, None] * basis, starts, axis=2)
     # A gain common to all sensors is the source's own business, and is left out.
     differing = np.eye(sensors) - 1 / sensors
-    information = np.tensordot(moments, differing @ passed @ differing, (0, 0)).transpose(
-        0, 2, 1, 3
-    )
-    noise = max(np.vdot(white, residual).real / (looks * len(white) * sensors), 1.0)
-    return (gradient @ differing).ravel() / noise, information.reshape(gradient.size, -1) / noise
+    noise = max(np.vdot(white, residual).real / (looks * len(strength) * sensors), 1.0)
+    information = np.tensordot(moments / noise, differing @ passed @ differing, 1).swapaxes(1, 2)
+    return (gradient @ differing).ravel() / noise, information.reshape(gradient.size, -1)
 
 
 def _recentred(field: Field, emitter: Emitter, signature: Signature) -> Emitter:
@@ -107,7 +114,7 @@ def _recentred(field: Field, emitter: Emitter, signature: Signature) -> Emitter:
     assert search is not None
     assert emitter.direction is not None
     low, high = signature.band
-    slopes = np.pi * (low + high) * search.lead_slopes(emitter.direction)
+    slopes = np.pi * (low + high) * search.leads(emitter.direction)[1:]
     # Where a turn barely changes the phases, they are sensor errors, and stay where they are.
     weak = np.radians(0.1) ** 2 * np.eye(len(slopes))
     angles = np.array(emitter.direction)

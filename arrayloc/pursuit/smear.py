@@ -41,6 +41,6 @@ def sketch_misleads(field: Field, emitters: list[Emitter], noise: Floats) -> boo
 def _misplaced(field: Field, search: Search, emitter: Emitter) -> float:
     """Return the density, summed over cells, that is misplaced of it."""
     assert emitter.direction is not None
-    delay = float(np.std(search.array.leads(*emitter.direction)))
+    delay = search.delay(emitter.direction)
     radians = 2 * np.pi * delay * field.cells.spacing * len(emitter.density)
     return _MISPLACED_CELLS * min(radians, 1) ** 2 * float(emitter.density.mean())

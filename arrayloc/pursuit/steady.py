@@ -11,7 +11,7 @@ from arrayloc.pursuit.field import Emitter, Field, overlapping_groups
 from arrayloc.pursuit.merging import merge_pair
 from arrayloc.pursuit.noise import estimate_floor
 from arrayloc.pursuit.profile import Beam, reshape
-from arrayloc.pursuit.scan import Scanner
+from arrayloc.pursuit.scan import SURE, Scanner
 from arrayloc.pursuit.signature import adapt, dominance
 from arrayloc.pursuit.steering import steer
 from arrayloc.pursuit.tiles import Activity
@@ -25,6 +25,7 @@ _RIDGE_MOVED, _FLOOR_MOVED = 0.4, 3.0
 # put down to it, and not to other weak sources.
 _CLEAR = 3.0
 _GLARING = 0.4  # of the energy outside its beam; so much, and a misfit is mended at once
+_SAME_PEAK = 0.5  # coherence above which a second peak of one scan is the first one again
 _COUPLED = 0.06  # coherence below which two emitters hardly pull at each other
 
 
@@ -67,28 +68,47 @@ class SteadyModel:
     def estimate(self, found: list[Emitter], new: list[Emitter]) -> list[Emitter]:
         """Find the edges of the `new` peaks, and refit them with the emitters that they overlap."""
         if not new:
-            return self._refit(self._with_signatures(found), [], _FINE, found) if found else []
+            return self._finished(found) if found else []
         moving: list[Emitter] = []
         newcomers: list[Emitter] = []
         for peak in new:
+            if any(self.field.likeness(each, peak) > _SAME_PEAK for each in newcomers):
+                continue
             newcomer = self._reshaped(peak, found + moving)
+            if newcomers and self._in_doubt(peak, newcomer, newcomers):
+                continue
             newcomers.append(newcomer)
             near = [each for each in found + moving if self._interact(each, newcomer)]
             found, moving = _without(found, *near), _without(moving, *near)
             moving += self._as_remainder(newcomer, near, found + moving) or [*near, newcomer]
-        found = self._refit(moving, found, _ROUGH, newcomers)
+        found = self._refit(moving, found, newcomers)
         # A large misfit raises the floor, and would hide weaker sources beneath it.
-        near = [each for each in found if each.touches(newcomers[0].span)]
-        strongest = max(near, key=lambda each: each.power, default=None)
-        if strongest is None or strongest.power < 2 * sum(each.power for each in near) / 3:
-            return found
-        return self._with_signature(strongest, found, _GLARING)
+        for newcomer in newcomers if self.field.search else []:
+            near = [each for each in found if each.touches(newcomer.span)]
+            strongest = max(near, key=lambda each: each.power, default=None)
+            if strongest and strongest.power >= 2 * sum(each.power for each in near) / 3:
+                found = self._with_signature(strongest, found, _GLARING)
+        return found
 
     def is_dc_spike(self, emitter: Emitter) -> bool:
         """Return whether it is the receiver's own, at the carrier."""
         return self.dc_cell is not None and at_carrier(
             self.field, emitter, self.dc_cell, offset=self.offset
         )
+
+    def _in_doubt(self, peak: Emitter, newcomer: Emitter, earlier: list[Emitter]) -> bool:
+        """Return whether a sure `peak` has to wait, since `earlier` ones of its scan may explain it."""
+        if peak.evidence > SURE and newcomer.evidence < SURE:
+            return True
+        return any(self._outweighs(e, newcomer) for e in earlier if e.touches(newcomer.span))
+
+    def _finished(self, found: list[Emitter]) -> list[Emitter]:
+        """Return `found` with signatures, and with directions as exact as the data allow."""
+        found = self._with_signatures(found)
+        if stale := [each for each in found if each.stale]:
+            found = self._refit(found, [], stale)
+        found = self._steered(found, [], _FINE)
+        return [self._judged(each, found) for each in found]
 
     def _with_signatures(self, found: list[Emitter]) -> list[Emitter]:
         """Give signatures, strongest first, lest a weak emitter take on a strong one's misfit."""
@@ -111,20 +131,14 @@ class SteadyModel:
         if share and after > (1 - share) * before:
             return found
         near = [each for each in others if each.touches(emitter.span)]
-        return self._refit([adapted, *near], _without(others, *near), _ROUGH, [adapted])
+        return self._refit([adapted, *near], _without(others, *near), [adapted])
 
     def _as_remainder(
         self, newcomer: Emitter, near: list[Emitter], rest: list[Emitter]
     ) -> list[Emitter]:
         """Return `near` with signatures that explain most of the newcomer, if there are such."""
-        twice = 2 * newcomer.density.sum()
-        stronger = [
-            each
-            for each in near
-            if (each.density_over(newcomer.span).sum() > twice and self._clear(each))
-            or self._dominates(each)
-        ]
-        if self.field.search is None or not stronger:
+        stronger = [each for each in near if self._outweighs(each, newcomer)]
+        if not stronger:
             return []
         others = _without(near, *stronger)
         left = excess = Beam.of(self.field, newcomer, near + rest).excess
@@ -137,17 +151,19 @@ class SteadyModel:
                 return []
 
     def _refit(
-        self, moving: list[Emitter], fixed: list[Emitter], settled: float, causes: list[Emitter]
+        self, moving: list[Emitter], fixed: list[Emitter], causes: list[Emitter]
     ) -> list[Emitter]:
         """Alternate between directions, the floor and bands until they agree.
 
         Bands are found again where they are coupled to one of `causes`, or the cells have changed.
         """
         for attempt in range(_MOST_ROUNDS):
-            moving = self._steered(moving, fixed, settled)
+            moving = [replace(each, stale=True) for each in self._steered(moving, fixed, _ROUGH)]
             cells, before = self.field.cells, [each.span for each in moving]
             moved = self._update_field(moving + fixed)
             solved = self.field.cells is not cells
+            if moved > _FLOOR_MOVED and not (solved or attempt):
+                continue  # the directions were weighted wrongly, so bands would be premature
             for i, emitter in enumerate(moving if solved or self.field.search else []):
                 if solved or any(self._coupled(emitter, cause) for cause in causes):
                     moving[i] = self._reshaped(emitter, _without(moving, emitter) + fixed)
@@ -156,8 +172,8 @@ class SteadyModel:
                 attempt > 1 or _alike(before, moving)
             ):
                 break
-        if settled == _FINE:
-            moving = self._steered(moving, fixed, settled)
+        if solved:
+            fixed = [replace(each, stale=True) for each in fixed]
         return [self._judged(each, moving + fixed) for each in moving] + fixed
 
     def _reshaped(self, emitter: Emitter, others: list[Emitter]) -> Emitter:
@@ -206,6 +222,13 @@ class SteadyModel:
         others = _without(everyone, emitter)
         artefact = self.is_dc_spike(emitter) or is_spill(self.field, emitter, others)
         return emitter if emitter.listed != artefact else replace(emitter, listed=not artefact)
+
+    def _outweighs(self, emitter: Emitter, newcomer: Emitter) -> bool:
+        """Return whether the newcomer could be no more than what is amiss in its response."""
+        if self.field.search is None:
+            return False
+        twice = emitter.density_over(newcomer.span).sum() > 2 * newcomer.density.sum()
+        return (twice and self._clear(emitter)) or self._dominates(emitter)
 
     def _clear(self, emitter: Emitter) -> bool:
         snr = np.mean(emitter.density / self.field.floor[emitter.span])

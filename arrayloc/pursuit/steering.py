@@ -1,14 +1,21 @@
 """Directions off the grid: Fisher scoring on the likelihood, jointly where sources overlap."""
 
 from dataclasses import replace
+from itertools import accumulate
 
 import numpy as np
 
 from arrayloc.pursuit.field import Emitter, Field, joint_span
-from arrayloc.spectra.nulls import Nulls, information, inner
-from arrayloc.types import Complexes, Floats
+from arrayloc.spectra.nulls import Nulls
+from arrayloc.spectra.vectors import add_combinations
+from arrayloc.types import Complexes, Floats, Indices
 
 _MOST_STEPS = 20
+# Over this share of the longest step the likelihood is a parabola, and the information constant.
+_SHORT = 0.05
+_TRUSTED = 100.0  # times what may be left: a short step that promises less needs no checking
+_NODES = 24  # at least; the information is then good to a few percent
+_SNR_STEP = 0.2  # a change by this share from one cell to the next calls for another node
 _LONGEST_LOG_POWER_STEP = 2.0
 _UNKNOWN_VARIANCE = 360.0**2 / 12  # of an angle that could be anything
 
@@ -23,73 +30,106 @@ def steer(
     search = field.search
     assert search is not None
     span = joint_span(moving)
-    background = field.stack(fixed, span)
+    fixed = [each for each in fixed if each.touches(span)]
+    nodes = nodes_of(field, moving + fixed, span)
     tops = field.cells.frequencies[[emitter.stop - 1 for emitter in moving]]
     longest = np.array(
         [[_LONGEST_LOG_POWER_STEP] + [2 * search.step(top)] * len(search.axes) for top in tops]
     ).ravel()
 
-    point = _Point(field, moving, background, span)
+    point = _Point(field, moving, fixed, span)
     damping = 1e-3
-    gradient, fisher = point.score()
+    gradient, fisher = point.gradient(), point.information(*nodes)
     for _ in range(_MOST_STEPS):
         # The limit on each step acts as a weak prior, which also settles what the data leave open.
         step = np.linalg.solve(fisher + np.diag(damping / longest**2), gradient)
-        step /= max(np.abs(step / longest).max(), 1)
-        if gradient @ step / 2 < settled:
+        length = np.abs(step / longest).max()
+        step /= max(length, 1)
+        if (promised := gradient @ step / 2) < settled:
             break
-        trial = _Point(field, _moved(field, point.emitters, step), background, span)
+        moved = _moved(field, moving, step)
+        if promised < _TRUSTED * settled and length < _SHORT:
+            moving = moved
+            break
+        trial = _Point(field, moved, fixed, span)
         if trial.cost < point.cost:
-            point, damping = trial, damping / 10
-            gradient, fisher = point.score()
+            point, moving, damping = trial, moved, damping / 10
+            gradient = point.gradient()
+            fisher = fisher if length < _SHORT else point.information(*nodes)
         else:
-            damping = max(10 * damping, 3 * float(gradient @ step) / np.sum((step / longest) ** 2))
+            damping = max(10 * damping, 6 * promised / np.sum((step / longest) ** 2))
 
-    prior = np.diag(np.full(len(longest), 1 / _UNKNOWN_VARIANCE))
-    variances = np.abs(np.diag(np.linalg.inv(fisher + prior))).reshape(len(moving), -1)
+    prior = np.eye(len(longest)) / _UNKNOWN_VARIANCE
+    variances = np.abs(np.linalg.inv(fisher + prior).diagonal()).reshape(len(moving), -1)
     return [
         replace(emitter, variance=variance[1:])
-        for emitter, variance in zip(point.emitters, variances, strict=True)
+        for emitter, variance in zip(moving, variances, strict=True)
     ]
 
 
+def pulls(nulls: Nulls, white: Complexes, looks: float) -> Complexes:
+    """Return the log-likelihood's gradient by each of the nulls' vectors, in their shape."""
+    amplitudes = nulls.amplitudes(white)
+    expected = nulls.filters()
+    expected *= -looks
+    return add_combinations(
+        expected, amplitudes.conj().swapaxes(0, 1), nulls.apply(white, amplitudes)
+    )
+
+
+def nodes_of(field: Field, emitters: list[Emitter], span: slice) -> tuple[Indices, Floats]:
+    """Return a few cells of `span` at which to evaluate the information, and their looks.
+
+    Information depends on the model alone, so it is smooth between the steps in the SNRs.
+    """
+    size = span.stop - span.start
+    snrs = np.array([each.density_over(span) for each in emitters]) / field.floor[span]
+    steps = np.ones(size + 1, bool)
+    steps[1:-1] = (np.abs(snrs[:, 1:] - snrs[:, :-1]) > _SNR_STEP * snrs[:, 1:]).any(axis=0)
+    steps[:: -(-size // _NODES)] = True
+    cuts = np.flatnonzero(steps)
+    return (cuts[:-1] + cuts[1:]) // 2, field.cells.looks * np.diff(cuts)
+
+
 class _Point:
-    """The likelihood at one guess of the moving emitters."""
+    """The likelihood at one guess of the moving emitters, and its derivatives.
+
+    The parameters are each emitter's log power and angles, in turn.
+    """
 
     def __init__(
-        self, field: Field, emitters: list[Emitter], background: Complexes, span: slice
+        self, field: Field, emitters: list[Emitter], fixed: list[Emitter], span: slice
     ) -> None:
-        self.emitters, self._field, self._white = emitters, field, field.white[span]
-        parts = []
-        for emitter in emitters:
-            response = field.response(emitter, field.cells.frequencies[emitter.span], slopes=True)
-            amplitude = np.sqrt(emitter.density / field.floor[emitter.span])
-            parts.append(response * amplitude[:, None, None, None])
-        sizes = [part.shape[1] for part in parts]
-        self._vectors = np.zeros((len(self._white), sum(sizes), *parts[0].shape[2:]), complex)
-        for emitter, part, end in zip(emitters, parts, np.cumsum(sizes), strict=True):
-            cells = slice(emitter.start - span.start, emitter.stop - span.start)
-            self._vectors[cells, end - part.shape[1] : end] = part
-        self._owners = np.repeat(np.eye(len(emitters)), sizes, axis=1)
-        self._nulls = Nulls.of(np.concatenate([background, self._vectors[:, :, 0]], axis=1))
-        self._residual = self._nulls.apply(self._white)
-        misfit = np.vdot(self._white, self._residual).real
-        self.cost = misfit + field.cells.looks * self._nulls.log_determinant.sum()
+        self._field, self._span = field, span
+        self._slopes = {each: field.vectors_with_slopes(each) for each in emitters}
+        self._rows = field.rows(emitters + fixed)
+        self._nulls = field.nulls(emitters + fixed, span)
+        self._white = np.ascontiguousarray(field.white[..., span])
+        taken = self._nulls.taken(self._white)
+        self.cost = field.cells.looks * self._nulls.log_determinant() - np.vdot(taken, taken).real
 
-    def score(self) -> tuple[Floats, Floats]:
-        """Return the gradient and the information, by each emitter's log power and angles."""
-        looks = self._field.cells.looks
-        cells, components, kinds, sensors = self._vectors.shape
-        vectors = self._vectors.reshape(cells, -1, sensors)
-        nulled = self._nulls.apply(vectors)
-        heard = inner(vectors, self._residual).reshape(cells, components, kinds, -1)
-        observed = np.einsum("flr,flir->li", heard[:, :, 0].conj(), heard)
-        own = nulled.reshape(self._vectors.shape)[:, :, 0].conj()
-        expected = looks * np.einsum("flp,flip->li", own, self._vectors)
-        gradient = 2 * (observed - expected).real * np.append(0.5, np.ones(kinds - 1))
-        owners = np.kron(self._owners, np.eye(kinds))
-        fisher = information(nulled, vectors, kinds, looks)
-        return owners @ gradient.ravel(), owners @ fisher @ owners.T
+    def gradient(self) -> Floats:
+        pull, parts = pulls(self._nulls, self._white, self._field.cells.looks), []
+        for emitter, slopes in self._slopes.items():
+            own = pull[self._rows[emitter], :, emitter.overlap(self._span)[1]]
+            parts.append(slopes.reshape(len(slopes), -1).view(float) @ own.ravel().view(float))
+        gradient = np.array(parts)
+        gradient[:, 1:] *= 2
+        return gradient.ravel()
+
+    def information(self, nodes: Indices, looks: Floats) -> Floats:
+        parts = []
+        for emitter, slopes in self._slopes.items():
+            places = nodes + (self._span.start - emitter.start)
+            inside = (places >= 0) & (places < len(emitter.density))
+            parts.append(slopes.take(places, axis=3, mode="clip").swapaxes(0, 1) * inside)
+        vectors = np.concatenate(parts)
+        components, kinds, *shape = vectors.shape
+        fisher = self._nulls.at(nodes).information(vectors.reshape(-1, *shape), kinds, looks)
+        firsts = list(accumulate(map(len, parts[:-1]), initial=0))
+        fisher = fisher.reshape(components, kinds, components, kinds)
+        fisher = np.add.reduceat(np.add.reduceat(fisher, firsts, axis=0), firsts, axis=2)
+        return np.asarray(fisher.reshape(len(parts) * kinds, -1))
 
 
 def _moved(field: Field, emitters: list[Emitter], step: Floats) -> list[Emitter]:

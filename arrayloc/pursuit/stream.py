@@ -60,7 +60,7 @@ class Stream:
         diagonal += rounding * diagonal.sum(axis=1, keepdims=True) + 1e-30 * diagonal.real.max()
         return Cells(
             self.frequencies,
-            np.ascontiguousarray(np.linalg.cholesky(matrices).transpose(0, 2, 1)),
+            np.ascontiguousarray(np.linalg.cholesky(matrices).T),
             spectra.looks,
             (2 if self.frames.real else 1) / self.frames.length,
             self.frames.blur * self.sample_rate,

@@ -12,7 +12,8 @@ from arrayloc.pursuit.profile import without_skirts
 from arrayloc.pursuit.sparse import SparseModel, Talker
 from arrayloc.pursuit.stream import Stream
 from arrayloc.results import Source
-from arrayloc.spectra.nulls import Nulls, inner
+from arrayloc.spectra.nulls import Nulls
+from arrayloc.spectra.vectors import energy, inner
 from arrayloc.types import Complexes, Floats, Indices, Signal
 
 _SMOOTHING = 9  # cells over which a talker's share of the spectrum is averaged
@@ -56,12 +57,12 @@ def describe_talkers(
             power_db=float(10 * np.log10(density.sum() * weight)),
             snr_db=float(10 * np.log10(density[band].sum() / tiles.floor[band].sum())),
         )
-        response = model.search.response(frequencies, talker.direction, slopes=False)[
-            tiles.cells, 0
-        ]
-        vectors = tiles.vectors.astype(complex)
-        along = np.abs(np.sum(response.conj() * vectors, axis=1)) ** 2
-        along /= np.sum(np.abs(response) ** 2, axis=1) * np.sum(np.abs(vectors) ** 2, axis=1)
+        response = model.search.response(frequencies, talker.direction, slopes=False)
+        response, vectors = (
+            response.take(tiles.cells, axis=2),
+            tiles.vectors.T[None].astype(complex),
+        )
+        along = energy(inner(response, vectors)) / (energy(response) * energy(vectors))
         bearing = assess(
             search,
             search.confine(np.array(talker.direction)),
@@ -141,7 +142,5 @@ class TalkerSeparation:
         power = np.mean(np.abs(tiles) ** 2, axis=1)
         noise = self.model.tiles.floor[cells] * self.stream.frames.length / 2 + _ROOM * power
         amplitudes = np.sqrt(shares / shares.sum(axis=1, keepdims=True) * (power / noise)[:, None])
-        vectors = amplitudes[..., None] * responses[cells]
-        return np.asarray(
-            amplitudes * inner(vectors, Nulls.of(vectors).apply(tiles[:, None]))[..., 0]
-        )
+        nulls = Nulls.of((amplitudes[..., None] * responses[cells]).transpose(1, 2, 0))
+        return np.asarray(amplitudes * nulls.amplitudes(tiles.T[None])[:, 0].T)

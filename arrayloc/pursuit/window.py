@@ -17,11 +17,12 @@ from arrayloc.pursuit.noise import DEEPEST, unexplained
 from arrayloc.pursuit.smear import sketch_misleads
 from arrayloc.spectra.fft import fft, rfft
 from arrayloc.spectra.multitaper import count_tapers
-from arrayloc.spectra.nulls import energy
+from arrayloc.spectra.prior import Prior, Waves
 from arrayloc.spectra.sketch import Sketch, sketch, with_skirts
-from arrayloc.spectra.slepian import Frame, Prior, Sensing, fit, solve
+from arrayloc.spectra.slepian import Frame, Sensing, fit, solve
 from arrayloc.spectra.tapers import slepian_tapers
-from arrayloc.types import Complexes, Floats, Indices, Mask, Signal
+from arrayloc.spectra.vectors import energy
+from arrayloc.types import Complexes, Floats, Indices, Signal
 
 # The first look at the spectrum, before any band is known: three tapers that keep 100 dB of range.
 TAPER_BINS = 12.0
@@ -78,11 +79,11 @@ class Window:
 
     @cached_property
     def eigenspectra(self) -> Complexes:
-        """The proxy ``A^H y`` in the Slepian space about each cell, (cells, tapers, sensors)."""
+        """The proxy ``A^H y`` in the Slepian space about each cell, (tapers, sensors, cells)."""
         tapered = self._tapers[:, None] * (
             self.sensing.spread(self.measurements) / self.sensing.share
         )
-        return self._in_cells((rfft if self.frame.real else fft)(tapered)).transpose(2, 0, 1)
+        return self._in_cells((rfft if self.frame.real else fft)(tapered))
 
     def frequencies(self, bins: Floats) -> Floats:
         """Return the absolute frequencies of DFT bins, in hertz."""
@@ -93,7 +94,7 @@ class Window:
         taper = self._tapers[0]
         if not self.frame.real:
             zero, gap = self.frame.length // 2, int(self.taper_bins / 2)
-            power = energy(self.eigenspectra[max(zero - 5 * gap, 0) : zero + 5 * gap + 1, :1])
+            power = energy(self.eigenspectra[0, :, max(zero - 5 * gap, 0) : zero + 5 * gap + 1])
             sides = power[: len(power) // 2 - gap], power[len(power) // 2 + gap + 1 :]
             if power[len(power) // 2] <= _SPIKE * max(side.mean() for side in sides):
                 return self, False
@@ -104,7 +105,7 @@ class Window:
 
     def with_noise(self) -> "Window":
         """Return the window, with a faint fixed noise if it has none to measure sources by."""
-        power = energy(self.eigenspectra[:, :1])
+        power = energy(self.eigenspectra[0])
         if not self.complete or np.median(power) * _NOISELESS > power.max():
             return self
         shape, real = self.measurements.shape, self.frame.real
@@ -129,9 +130,9 @@ class Window:
 
     def cells(self) -> Cells:
         """Return the cells, taking the bands to be where the tapers show them."""
-        background, atoms = self._sketch.background, [self._sketched_atoms([])]
+        background, waves = self._sketch.background, self._sketched_waves([])
         while True:
-            cells = self._restored(self._prior(background, atoms))
+            cells = self._restored(self._prior(background, waves))
             if not self._runs_away(cells) or background.min() >= background.max():
                 return cells
             background = np.maximum(background, 100 * background.min() or background.max())
@@ -152,21 +153,20 @@ class Window:
         if not self.spatial:  # one row can hold them all
             whole = slice(0, len(self.bins))
             total = sum((field.regularised(e).density_over(whole) for e in emitters), 0 * self.bins)
-            amplitude = np.sqrt(self._over_atoms(total, _SOURCE_MARGIN)[0]).astype(complex)
-            return self._prior(unexplained(field, emitters), [amplitude[:, None, None]])
-        parts = [self.atoms(field, emitter) for emitter in emitters]
-        background = np.minimum(field.floor, self._sketch.background)
-        return self._prior(background, [self._sketched_atoms(emitters), *parts])
+            total, _ = self._over_atoms(total, _SOURCE_MARGIN)
+            used = np.flatnonzero(total)
+            waves = Waves(used, np.sqrt(total[used]).astype(complex)[None, None])
+            return self._prior(unexplained(field, emitters), waves)
+        parts = [self._sketched_waves(emitters), *(self.waves(field, each) for each in emitters)]
+        return self._prior(np.minimum(field.floor, self._sketch.background), Waves.joined(parts))
 
-    def atoms(self, field: Field, emitter: Emitter) -> Complexes:
-        """Return its response times the root of its density, (atoms, components, sensors)."""
+    def waves(self, field: Field, emitter: Emitter) -> Waves:
+        """Return its response times the root of its density, over the atoms that it has."""
         density = field.regularised(emitter).density_over(slice(0, len(self.bins)))
         density, _ = self._over_atoms(density, _SOURCE_MARGIN)
         used = np.flatnonzero(density)
-        response = field.response(emitter, self.frequencies(self.frame.bins[used]))[:, :, 0]
-        vectors = np.zeros((len(density), *response.shape[1:]), complex)
-        vectors[used] = response * np.sqrt(density[used])[:, None, None]
-        return vectors
+        response = field.response(emitter, self.frequencies(self.frame.bins[used]))[0]
+        return Waves(used, response * np.sqrt(density[used]))
 
     def correlations(self, field: Field, emitters: list[Emitter]) -> Complexes:
         """Return ``F A^H C^-1 y``, (sensors, atoms), for the final fit."""
@@ -176,7 +176,7 @@ class Window:
     @property
     def _count(self) -> float:
         """How many measurements there are."""
-        return float(self.sensing.share * self.frame.length * self.eigenspectra.shape[2])
+        return float(self.sensing.share * self.frame.length * self.eigenspectra.shape[1])
 
     @property
     def _tapers(self) -> Floats:
@@ -191,19 +191,21 @@ class Window:
             self.eigenspectra, self.taper_bins, spatial=self.spatial and self.sensing.share > 0.9
         )
 
-    def _sketched_atoms(self, emitters: list[Emitter]) -> Complexes:
+    def _sketched_waves(self, emitters: list[Emitter]) -> Waves:
         """Return the sketch's vectors over the atoms, but for the cells of `emitters`."""
-        vectors = self._sketch.vectors
+        vectors, stretches = self._sketch.vectors, self._sketch.stretches
         if not vectors.size:
-            sensors = vectors.shape[2] if self.spatial else 1
-            return np.zeros((len(self.frame.bins), 0, sensors), complex)
-        strength = energy(vectors)
+            sensors = vectors.shape[1] if self.spatial else 1
+            return Waves(np.zeros(0, np.intp), np.zeros((0, sensors, 0), complex))
+        strength = energy(vectors)[stretches]
         for emitter in emitters:
             reach = int(self.taper_bins)
             strength[max(emitter.start - reach, 0) : emitter.stop + reach] = 0
         softened, cells = self._over_atoms(strength, _SKETCH_MARGIN)
-        scale = np.sqrt(softened / np.maximum(strength[cells], 1e-300))
-        return np.asarray(vectors[cells] * scale[:, None, None])
+        used = np.flatnonzero(softened)
+        vectors = vectors.take(stretches[cells[used]], axis=2)
+        vectors *= np.sqrt(softened[used] / strength[cells[used]]).astype(complex)
+        return Waves(used, vectors)
 
     def _restored(self, prior: Prior) -> Cells:
         tolerance = _TOLERANCE * self._count
@@ -217,11 +219,11 @@ class Window:
         continued = None
         if self.frame.oversampling == 2:
             atoms = (2 * int(self.bins[0]) + np.arange(2 * len(self.bins))) % self.frame.period
-            continued = spectrum.T[atoms] / np.sqrt(self.frame.length)
+            continued = spectrum.take(atoms, axis=1) * self.frame.length**-0.5
         spectrum = spectrum[:, :: self.frame.oversampling]
         spectrum = spectrum + (rfft if self.frame.real else fft)(self.sensing.spread(left))
         length = self.frame.length
-        snapshots = np.ascontiguousarray(self._in_cells(spectrum).T)[:, None] / np.sqrt(length)
+        snapshots = self._in_cells(spectrum)[None] * length**-0.5
         weight = (2 if self.frame.real else 1) / length
         cells = Cells(self.frequencies(self.bins), snapshots, 1.0, weight, continued=continued)
         return cells if self.spatial else cells.pooled()
@@ -242,19 +244,18 @@ class Window:
             whole > allowed * np.vdot(self.measurements, self.measurements).real / self.frame.length
         )
 
-    def _prior(self, seen: Floats, parts: list[Complexes]) -> Prior:
+    def _prior(self, seen: Floats, waves: Waves) -> Prior:
         """Return the prior for a background that, as `seen` in the cells, includes aliasing."""
-        vectors = packed(parts)
-        share, sensors = self.sensing.share, vectors.shape[2]
+        share, sensors = self.sensing.share, waves.sensors
         seen, _ = self._over_atoms(seen, _SKETCH_MARGIN)
-        strongest = seen + energy(vectors)
+        strongest = Prior(seen, waves).strongest
         seen = np.maximum(seen, DEEPEST * strongest.max() / sensors)
         if share < 1:
             noise_share = self._noise_share(np.mean(1 - seen / strongest) / sensors)
             aliasing = (1 - noise_share) / np.mean(1 / seen)
             # Only a clear excess over the aliasing, which is white, is coloured noise.
             seen = np.maximum(seen - 1.5 * aliasing, noise_share * seen)
-        return Prior(seen, vectors)
+        return Prior(seen, waves)
 
     def _noise_share(self, occupied: float) -> float:
         """Return the share of the cells' floor that is noise, if sources fill `occupied` of all."""
@@ -284,19 +285,3 @@ class Window:
             density[self._cell_of_atom], margin, circular=not self.frame.real
         )
         return softened, self._cell_of_atom[atoms]
-
-
-def packed(parts: list[Complexes]) -> Complexes:
-    """Join `parts`, each (atoms, rows, sensors), in as few rows as their bands allow."""
-    rows: list[Complexes] = []
-    busy: list[Mask] = []
-    for part in parts:
-        for row in part.transpose(1, 0, 2):
-            used = row.any(axis=1)
-            free = next((i for i, taken in enumerate(busy) if not np.any(taken & used)), None)
-            if free is None:
-                rows.append(row)
-                busy.append(used)
-            else:
-                rows[free], busy[free] = rows[free] + row, busy[free] | used
-    return np.stack(rows, axis=1) if rows else parts[0]

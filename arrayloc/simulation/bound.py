@@ -7,7 +7,7 @@ import numpy as np
 from arrayloc.arrays.search import Search
 from arrayloc.errors import InputError
 from arrayloc.simulation.scene import Scene
-from arrayloc.spectra.nulls import Nulls, information
+from arrayloc.spectra.nulls import Nulls
 from arrayloc.types import Floats, Mask
 
 _NODES = 16  # between two band edges, over which the information is integrated
@@ -69,8 +69,7 @@ def _information(scene: Scene, search: Search, on: Mask, seconds: float) -> Floa
             parts.append(
                 np.sqrt(snr * present) * search.response(frequencies, direction, slopes=True)
             )
-        vectors = np.concatenate(parts, axis=1)
-        kinds = parts[0].shape[1]
-        nulled = Nulls.of(vectors[:, ::kinds]).apply(vectors)
-        total += information(nulled, vectors, kinds, (high - low) * seconds / _NODES)
+        vectors, kinds = np.concatenate(parts), len(parts[0])
+        looks = np.full(_NODES, (high - low) * seconds / _NODES)
+        total += Nulls.of(vectors[::kinds]).information(vectors, kinds, looks)
     return total

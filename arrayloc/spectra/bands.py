@@ -14,25 +14,31 @@ from arrayloc.types import Floats, Indices
 # A cut must gain this many nats more than the log of the number of places to put it. Noise then
 # gets a false cut in about one spectrum of a hundred.
 _CUT_MARGIN = 6.0
+_CHANCE_GAIN = 1.0  # nats; a stretch with less is not worth refining
 
 
 def pick_peaks(
-    scores: Floats, starts: Indices, stops: Indices, count: int, spacing: float
+    scores: Floats,
+    starts: Indices,
+    stops: Indices,
+    count: int,
+    spacing: float,
+    sure: float = np.inf,
 ) -> Indices:
-    """Return the indices of the `count` best windows, best first.
+    """Return the indices of the `count` best windows, and of any more above `sure`, best first.
 
     No two of them overlap, or have centres within `spacing` cells. This is the paper's P.
     """
     chosen: list[int] = []
-    while len(chosen) < count:
-        best = int(np.argmax(scores))
-        if scores[best] == -np.inf:
+    left = np.flatnonzero(scores >= (min(sure, scores.max()) if count == 1 else -np.inf))
+    while len(left):
+        best = left[scores[left].argmax()]
+        if scores[best] <= (-np.inf if len(chosen) < count else sure):
             break
         chosen.append(best)
-        if len(chosen) < count:
-            overlaps = (starts < stops[best]) & (stops > starts[best])
-            near = np.abs(starts + stops - starts[best] - stops[best]) < 2 * spacing
-            scores = np.where(overlaps | near, -np.inf, scores)
+        low, high = starts[left], stops[left]
+        apart = (low >= stops[best]) | (high <= starts[best])
+        left = left[apart & (np.abs(low + high - starts[best] - stops[best]) >= 2 * spacing)]
     return np.array(chosen, np.intp)
 
 
@@ -127,34 +133,42 @@ def _settled(
 
 @kernel
 def _prefix_sums(energies: Floats, looks: Floats) -> Floats:
+    """Return the running sums, (cells + 1, 2), with the energies in units of their mean level."""
     sums = np.zeros((len(energies) + 1, 2))
+    energies = energies if energies.sum() > 1e-280 else looks  # silence is level too
+    scale = looks.sum() / energies.sum()
+    energy = count = 0.0
     for cell in range(len(energies)):
-        sums[cell + 1, 0] = sums[cell, 0] + energies[cell]
-        sums[cell + 1, 1] = sums[cell, 1] + looks[cell]
+        energy, count = energy + scale * energies[cell], count + looks[cell]
+        sums[cell + 1, 0], sums[cell + 1, 1] = energy, count
     return sums
 
 
 @kernel
-def _gain(sums: Floats, start: int, stop: int) -> float:
-    """Return the nats gained by giving cells `start` to `stop` a level of their own."""
+def _gain(sums: Floats, start: int, stop: int, best: float) -> float:
+    """Return the nats gained by giving cells `start` to `stop` a level of their own.
+
+    Nearly all fall short of `best` by a bound that needs no logarithm, and then give 0.
+    """
     energy, looks = sums[stop, 0] - sums[start, 0], sums[stop, 1] - sums[start, 1]
-    all_energy, all_looks = sums[-1, 0], sums[-1, 1]
-    if min(looks, all_looks - looks) < 1e-6 or all_energy <= 0:
+    total = sums[-1, 1]
+    inside = min(energy, (energy + looks) / 2)
+    outside = total - max(energy, (energy + looks) / 2)
+    if (energy - looks) ** 2 * (inside + outside) < 2 * best * inside * outside:
         return 0.0
-    mean = all_energy / all_looks
-    inside = max(energy / looks / mean, 1e-16)
-    outside = max((all_energy - energy) / (all_looks - looks) / mean, 1e-16)
-    if looks * (inside - 1) ** 2 < 2 * min(inside, 1.0) * (1 - looks / all_looks):
-        return 0.0  # within the noise, so not worth two logarithms
-    return float(-looks * np.log(inside) - (all_looks - looks) * np.log(outside))
+    rest = total - looks
+    if min(looks, rest) < 1e-6:
+        return 0.0
+    level, other = max(energy / looks, 1e-16), max((total - energy) / rest, 1e-16)
+    return float(-looks * np.log(level) - rest * np.log(other))
 
 
 @kernel
 def _best_cut(energies: Floats, looks: Floats, shortest: int) -> tuple[float, int]:
     sums = _prefix_sums(energies, looks)
-    best, place = 0.0, 0
+    best, place = _CHANCE_GAIN, 0
     for cut in range(shortest, len(energies) - shortest + 1):
-        gain = _gain(sums, 0, cut)
+        gain = _gain(sums, 0, cut, best)
         if gain > best:
             best, place = gain, cut
     return best, place
@@ -163,26 +177,25 @@ def _best_cut(energies: Floats, looks: Floats, shortest: int) -> tuple[float, in
 @kernel
 def _best_stretch(energies: Floats, looks: Floats, shortest: int) -> tuple[float, int, int]:
     """Search windows of every size coarsely, then move each end of the best a cell at a time."""
-    cells = len(energies)
-    sums = _prefix_sums(energies, looks)
-    best, start, stop = 0.0, 0, cells
+    cells, sums = len(energies), _prefix_sums(energies, looks)
+    best, start, stop = _CHANCE_GAIN, 0, cells
     width = shortest
     while width < cells:
         step = max(width // 2, 1)
         for first in range(0, cells - width + step, step):
             low = min(first, cells - width)
-            gain = _gain(sums, low, low + width)
+            gain = _gain(sums, low, low + width, best)
             if gain > best:
                 best, start, stop = gain, low, low + width
         width = max(3 * width // 2, width + 1)
-    for _ in range(2 if best else 0):
+    for _ in range(2 if best > _CHANCE_GAIN else 0):
         reach = stop - start
         for low in range(max(start - reach, 0), stop - shortest + 1):
-            gain = _gain(sums, low, stop)
+            gain = _gain(sums, low, stop, best)
             if gain > best:
                 best, start = gain, low
         for high in range(start + shortest, min(stop + reach, cells) + 1):
-            gain = _gain(sums, start, high)
+            gain = _gain(sums, start, high, best)
             if gain > best:
                 best, stop = gain, high
     return best, start, stop

@@ -1,8 +1,8 @@
-"""The inverse of ``R = I + sum(v v^H)`` at every frequency, kept in factored form.
+"""The inverse of ``R = I + V V^H`` at every frequency, kept in factored form.
 
-Each ``v`` is a source's response across the sensors, scaled by the root of its SNR. Applying the
-inverse nulls each source as deeply as it stands above the noise: the regularised least squares
-of the pursuit, one frequency at a time.
+Each column of ``V`` is a source's response across the sensors, scaled by the root of its SNR.
+Applying the inverse nulls each source as deeply as it stands above the noise: the regularised
+least squares of the pursuit, one frequency at a time.
 """
 
 from dataclasses import dataclass
@@ -10,139 +10,126 @@ from dataclasses import dataclass
 import numpy as np
 
 from arrayloc.jit import kernel
-from arrayloc.types import Complexes, Floats
+from arrayloc.spectra.vectors import add_combinations, inner
+from arrayloc.types import Complexes, Floats, Indices
 
 
 @dataclass(frozen=True, eq=False)
 class Nulls:
-    """``R^-1 = I - sum(u u^H)``.
+    """``R^-1 = I - U U^H``, where ``U = V K^-H`` and ``K K^H = I + V^H V``.
 
     Attributes
     ----------
-    rows
-        (cells, sources, sensors): the vectors ``u``; zero where a source is absent.
-    log_determinant
-        (cells,) of ``R``.
+    vectors
+        (sources, sensors, cells): ``V``; zero where a source is absent.
+    factor
+        (sources, sources, cells): ``K``, which is lower triangular, with its diagonal inverted.
     """
 
-    rows: Complexes
-    log_determinant: Floats
+    vectors: Complexes
+    factor: Complexes
 
     @classmethod
     def of(cls, vectors: Complexes) -> "Nulls":
-        """Factor the inverse for `vectors`, (cells, sources, sensors)."""
-        rows = np.array(vectors, complex, order="C")
-        return cls(rows, _factor(rows))
+        """Factor the inverse for `vectors`."""
+        vectors = np.ascontiguousarray(vectors, complex)
+        factor = inner(vectors, vectors, lower=True)
+        _factorise(factor)
+        return cls(vectors, factor)
 
-    def apply(self, vectors: Complexes) -> Complexes:
-        """Return ``R^-1 x`` for each ``x`` in `vectors`, (cells, any, sensors)."""
+    def at(self, cells: Indices) -> "Nulls":
+        """Return the inverse in these cells alone."""
+        return Nulls(self.vectors.take(cells, axis=2), self.factor.take(cells, axis=2))
+
+    def log_determinant(self) -> float:
+        """Return that of ``R``, summed over the cells."""
+        return -2 * float(np.log(self.factor.diagonal().real.T).sum())
+
+    def directions(self) -> Complexes:
+        """Return ``U``, (sources, sensors, cells)."""
+        return _substituted(self.factor.conj(), self.vectors.copy(), False)
+
+    def filters(self) -> Complexes:
+        """Return ``R^-1 V``, (sources, sensors, cells): the sources' Wiener filters."""
+        return _substituted(self.factor.conj(), self.directions(), True)
+
+    def taken(self, vectors: Complexes) -> Complexes:
+        """Return ``U^H x``, (any, sources, cells), for `vectors`, (any, sensors, cells)."""
+        return _substituted(self.factor, inner(self.vectors, vectors), False).swapaxes(0, 1)
+
+    def amplitudes(self, vectors: Complexes) -> Complexes:
+        """Return ``V^H R^-1 x``, (sources, any, cells): the best guess of each source in ``x``."""
+        return _substituted(self.factor, self.taken(vectors).swapaxes(0, 1), True)
+
+    def apply(self, vectors: Complexes, amplitudes: Complexes | None = None) -> Complexes:
+        """Return ``R^-1 x`` for each ``x`` in `vectors`, whose `amplitudes` may be at hand."""
         nulled = np.array(vectors, complex, order="C")
-        if self.rows.shape[1]:
-            _subtract(self.rows, nulled)
-        return nulled
+        amplitudes = self.amplitudes(nulled) if amplitudes is None else amplitudes
+        return add_combinations(nulled, -amplitudes, self.vectors)
 
+    def information(self, vectors: Complexes, kinds: int, looks: Floats) -> Floats:
+        """Return the Fisher information of Gaussian sources, (components * kinds) squared.
 
-def energy(vectors: Complexes) -> Floats:
-    """Return the summed squared magnitudes, (cells,), of `vectors`, (cells, ...)."""
-    parts = (
-        np.ascontiguousarray(vectors, complex).reshape(len(vectors), vectors[0].size).view(float)
-    )
-    return np.asarray(np.einsum("fi,fi->f", parts, parts))
-
-
-def inner(left: Complexes, right: Complexes) -> Complexes:
-    """Return ``x^H y``, (cells, m, n), for (cells, m, sensors) and (cells, n, sensors)."""
-    products = np.zeros((len(left), left.shape[1], right.shape[1]), complex)
-    _inner(np.ascontiguousarray(left), np.ascontiguousarray(right), products)
-    return products
-
-
-def information(nulled: Complexes, vectors: Complexes, kinds: int, looks: float) -> Floats:
-    """Return the Fisher information of Gaussian sources, (components * kinds) squared.
-
-    Parameters
-    ----------
-    vectors
-        (cells, components * kinds, sensors): each component's ``v``, then its derivative by each
-        angle. The first parameter of a component is twice its log amplitude.
-    nulled
-        ``R^-1`` times `vectors`.
-    """
-    scale = np.tile(np.append(0.5, np.ones(kinds - 1)), vectors.shape[1] // kinds)
-    overlaps = vectors.conj() @ nulled.transpose(0, 2, 1)
-    return np.asarray(2 * looks * _summed_products(overlaps, kinds) * np.outer(scale, scale))
+        Parameters
+        ----------
+        vectors
+            (components * kinds, sensors, cells): each component's column of ``V``, then its
+            derivative by each angle. The first parameter of a component is its log power.
+        looks
+            (cells,) independent snapshots that each cell stands for.
+        """
+        scale = np.where(np.arange(len(vectors)) % kinds, 1, 0.5)
+        traces = _summed_traces(inner(vectors, self.apply(vectors)), kinds, looks)
+        return np.asarray(2 * scale * traces * scale[:, None])
 
 
 @kernel
-def _summed_products(overlaps: Complexes, kinds: int) -> Floats:
-    """Sum ``tr(R^-1 dR_i R^-1 dR_j) / 2`` over the cells.
+def _factorise(gram: Complexes) -> None:
+    """Turn the lower triangle of ``V^H V`` into the factor, by Cholesky's method."""
+    sources, _, cells = gram.shape
+    for j in range(sources):
+        for i in range(j, sources):
+            for k in range(j):
+                for cell in range(cells):
+                    gram[i, j, cell] -= gram[i, k, cell] * gram[j, k, cell].conjugate()
+        for cell in range(cells):
+            gram[j, j, cell] = 1 / np.sqrt(1 + max(gram[j, j, cell].real, 0.0))
+        for i in range(j + 1, sources):
+            for cell in range(cells):
+                gram[i, j, cell] *= gram[j, j, cell]
+
+
+@kernel
+def _substituted(factor: Complexes, values: Complexes, adjoint: bool) -> Complexes:
+    """Multiply `values`, (sources, any, cells), in place by ``K^-1``, or by its adjoint."""
+    sources, columns, cells = values.shape
+    for column in range(columns):
+        for step in range(sources):
+            i = sources - 1 - step if adjoint else step
+            for j in range(i + 1, sources if adjoint else 0):
+                for cell in range(cells):
+                    values[i, column, cell] -= (
+                        factor[j, i, cell].conjugate() * values[j, column, cell]
+                    )
+            for j in range(0 if adjoint else i):
+                for cell in range(cells):
+                    values[i, column, cell] -= factor[i, j, cell] * values[j, column, cell]
+            for cell in range(cells):
+                values[i, column, cell] *= factor[i, i, cell]
+    return values
+
+
+@kernel
+def _summed_traces(overlaps: Complexes, kinds: int, looks: Floats) -> Floats:
+    """Sum ``looks tr(R^-1 dR_i R^-1 dR_j) / 2`` over the cells.
 
     Parameter ``i`` changes ``R`` by ``u v^H + v u^H``, where ``u`` is vector ``i`` and ``v`` the
     first vector of its component.
     """
-    size = overlaps.shape[1]
-    total, firsts = np.zeros((size, size)), np.arange(size) // kinds * kinds
-    for h in overlaps:
-        for i in range(size):
-            for j in range(size):
-                v, w = firsts[i], firsts[j]
-                total[i, j] += (h[v, j] * h[w, i] + h[v, w] * h[j, i]).real
+    h, total = overlaps, np.zeros(overlaps.shape[:2])
+    for i in range(len(total)):
+        for j in range(len(total)):
+            v, w = i - i % kinds, j - j % kinds
+            for c in range(len(looks)):
+                total[i, j] += looks[c] * (h[v, j, c] * h[w, i, c] + h[v, w, c] * h[j, i, c]).real
     return total
-
-
-@kernel
-def _inner(left: Complexes, right: Complexes, products: Complexes) -> None:
-    for cell in range(len(left)):
-        for i in range(left.shape[1]):
-            for j in range(right.shape[1]):
-                total = 0j
-                for sensor in range(left.shape[2]):
-                    total += left[cell, i, sensor].conjugate() * right[cell, j, sensor]
-                products[cell, i, j] = total
-
-
-@kernel
-def _factor(rows: Complexes) -> Floats:
-    """Turn each ``v`` into its ``u`` by Sherman and Morrison's formula; return log det R."""
-    cells, sources, sensors = rows.shape
-    log_determinant = np.zeros(cells)
-    original = np.empty(sensors, np.complex128)
-    for cell in range(cells):
-        for new in range(sources):
-            present = False
-            for p in range(sensors):
-                original[p] = rows[cell, new, p]
-                present |= original[p] != 0
-            if not present:
-                continue
-            for old in range(new):
-                overlap = 0j
-                for p in range(sensors):
-                    overlap += rows[cell, old, p].conjugate() * original[p]
-                for p in range(sensors):
-                    rows[cell, new, p] -= overlap * rows[cell, old, p]
-            heard = 0.0
-            for p in range(sensors):
-                heard += (original[p].conjugate() * rows[cell, new, p]).real
-            growth = 1.0 + max(heard, 0.0)
-            log_determinant[cell] += np.log(growth)
-            for p in range(sensors):
-                rows[cell, new, p] *= 1.0 / np.sqrt(growth)
-    return log_determinant
-
-
-@kernel
-def _subtract(rows: Complexes, vectors: Complexes) -> None:
-    cells, sources, sensors = rows.shape
-    overlaps = np.empty(sources, np.complex128)
-    for cell in range(cells):
-        for i in range(vectors.shape[1]):
-            for j in range(sources):
-                total = 0j
-                for p in range(sensors):
-                    total += rows[cell, j, p].conjugate() * vectors[cell, i, p]
-                overlaps[j] = total
-            for j in range(sources):
-                if overlaps[j] != 0:
-                    for p in range(sensors):
-                        vectors[cell, i, p] -= overlaps[j] * rows[cell, j, p]

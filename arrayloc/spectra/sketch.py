@@ -11,7 +11,7 @@ import numpy as np
 
 from arrayloc.jit import kernel
 from arrayloc.spectra.bands import levels, partition
-from arrayloc.spectra.nulls import energy
+from arrayloc.spectra.vectors import energy
 from arrayloc.types import Complexes, Floats, Indices
 
 _STRONG = 8.0  # times the background; a weaker direction leaks too little to matter
@@ -26,40 +26,45 @@ class Sketch:
     background
         (cells,).
     vectors
-        (cells, rank, sensors).
+        (rank, sensors, stretches).
+    stretches
+        (cells,) the one that each cell lies in.
     """
 
     background: Floats
     vectors: Complexes
+    stretches: Indices
 
 
 def sketch(eigenspectra: Complexes, taper_bins: float, *, spatial: bool) -> Sketch:
-    """Return the sketch of tapered DFTs, (cells, tapers, sensors), whose tapers are so wide.
+    """Return the sketch of tapered DFTs, (tapers, sensors, cells), whose tapers are so wide.
 
     Unless it is to be `spatial`, everything is background.
     """
-    cells, tapers, sensors = eigenspectra.shape
+    tapers, sensors, cells = eigenspectra.shape
     step = max(int(taper_bins) // 2, 1)
-    coarse = eigenspectra[step // 2 :: step]
-    looks = np.full(len(coarse), max(tapers / 2, 1))  # neighbours overlap by half
+    coarse = eigenspectra[..., step // 2 :: step]
+    looks = np.full(coarse.shape[2], max(tapers / 2, 1))  # neighbours overlap by half
     energies = energy(coarse) * looks / (tapers * sensors)
     cuts = partition(energies, looks)
-    background = levels(energies, looks, cuts)
+    background = levels(energies, looks, cuts)[cuts[:-1]]
     quietest = background.min()
 
-    parts = []
-    for start, stop in pairwise(cuts):
-        if spatial and background[start] * sensors > (_STRONG + sensors) * quietest:
-            rows = coarse[start:stop].reshape(-1, sensors)
+    parts = {}
+    for i, (start, stop) in enumerate(pairwise(cuts)):
+        if spatial and background[i] * sensors > (_STRONG + sensors) * quietest:
+            rows = coarse[..., start:stop].swapaxes(1, 2).reshape(-1, sensors)
             strengths, directions = np.linalg.eigh(rows.T @ rows.conj() / len(rows))
             strong = strengths > _STRONG * max(strengths[(sensors - 1) // 4], quietest)
-            background[start:stop] = max(strengths[~strong].mean(), quietest)
-            parts.append((start, stop, (directions[:, strong] * np.sqrt(strengths[strong])).T))
-    vectors = np.zeros((len(coarse), max((len(p[2]) for p in parts), default=0), sensors), complex)
-    for start, stop, part in parts:
-        vectors[start:stop, : len(part)] = part
-    nearest = np.minimum(np.arange(cells) // step, len(coarse) - 1)
-    return Sketch(background[nearest], vectors[nearest])
+            background[i] = max(strengths[~strong].mean(), quietest)
+            parts[i] = (directions[:, strong] * np.sqrt(strengths[strong])).T
+    vectors = np.zeros(
+        (max(map(len, parts.values()), default=0), sensors, len(background)), complex
+    )
+    for i, part in parts.items():
+        vectors[: len(part), :, i] = part
+    stretches = np.repeat(np.arange(len(background)), np.diff(step * cuts[:-1], append=cells))
+    return Sketch(background[stretches], vectors, stretches)
 
 
 def with_skirts(values: Floats, margin: float, *, circular: bool) -> tuple[Floats, Indices]:

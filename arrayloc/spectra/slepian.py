@@ -18,7 +18,8 @@ import numpy as np
 
 from arrayloc.spectra.fft import fft, ifft, irfft, rfft
 from arrayloc.spectra.gram import exact_inverse
-from arrayloc.spectra.nulls import Nulls, energy, inner
+from arrayloc.spectra.prior import Gain, Prior
+from arrayloc.spectra.vectors import energy
 from arrayloc.types import Complexes, Floats, Signal
 
 OVERSAMPLING = 2
@@ -77,79 +78,6 @@ class Frame:
         return irfft(spectrum, self.period) if self.real else ifft(spectrum)
 
 
-@dataclass(frozen=True, eq=False)
-class Prior:
-    """The covariance across sensors at each atom: ``background I + sum(v v^H)``.
-
-    Attributes
-    ----------
-    background
-        (atoms,) density that the sensors do not share; white noise of variance 1 has density 1.
-    vectors
-        (atoms, sources, sensors): each source's response times the root of its density.
-    """
-
-    background: Floats
-    vectors: Complexes
-
-    def amplitudes(self, spectrum: Complexes) -> Complexes:
-        """Return ``v^H q``, (atoms, sources, 1), for `spectrum` (sensors, atoms).
-
-        A prior for one sensor serves any number of channels, which then make the last axis.
-        """
-        atoms, _, sensors = self.vectors.shape
-        return inner(self.vectors, spectrum.T.reshape(atoms, -1, sensors))
-
-    def sources(self, spectrum: Complexes) -> Complexes:
-        """Return ``sum(v v^H) q``, (sensors, atoms)."""
-        heard = np.einsum("flr,flp->rpf", self.amplitudes(spectrum), self.vectors)
-        return np.asarray(heard.reshape(spectrum.shape))
-
-    def multiplier(self, added: float) -> Callable[[Complexes], Complexes]:
-        """Return the product with the covariance plus ``added I``."""
-        diagonal = self.diagonal + added
-        if not self._shared:
-            return lambda spectrum: diagonal * spectrum
-        return lambda spectrum: diagonal * spectrum + self.sources(spectrum)
-
-    def divider(self, added: float) -> Callable[[Complexes], Complexes]:
-        """Return the inverse of `multiplier`."""
-        inverse = 1 / (self.diagonal + added)
-        if not self._shared:
-            return lambda spectrum: inverse * spectrum
-        nulls = Nulls.of(self.vectors * np.sqrt(inverse)[:, None, None])
-        return lambda spectrum: inverse * nulls.apply(spectrum.T[:, None])[:, 0].T
-
-    def aliasing(self, share: float) -> float:
-        """Return the white density that taking only `share` of the measurements adds.
-
-        It is the value at which the atoms' degrees of freedom add up to the measurements.
-        """
-        if share >= 1:
-            return 0.0
-        sensors = self.vectors.shape[2]
-        background, strongest = self.background[::4], (self.background + energy(self.vectors))[::4]
-        low, high = (1 / share - 1) * np.array([background.min(), strongest.max()])
-        while high > 1.002 * low:
-            added = np.sqrt(low * high)
-            free = np.mean(
-                added / (strongest + added) + (sensors - 1) * added / (background + added)
-            )
-            low, high = (added, high) if free < (1 - share) * sensors else (low, added)
-        return float(low)
-
-    @property
-    def _shared(self) -> bool:
-        return bool(self.vectors.shape[1] > 0 and self.vectors.shape[2] > 1)
-
-    @cached_property
-    def diagonal(self) -> Floats:
-        """(atoms,) the part that is a multiple of the identity: all of it, for one sensor."""
-        if self._shared:
-            return self.background
-        return np.asarray(self.background + energy(self.vectors))
-
-
 def solve(
     measurements: Signal, sensing: Sensing, frame: Frame, prior: Prior, *, tolerance: float
 ) -> tuple[Signal, Signal]:
@@ -160,7 +88,7 @@ def solve(
     noise = sensing.white * float(prior.background.min())
     multiply = prior.multiplier(-noise)
 
-    def through(gain: Callable[[Complexes], Complexes], values: Signal) -> Signal:
+    def through(gain: Gain, values: Signal) -> Signal:
         samples = frame.synthesise(gain(frame.analyse(sensing.spread(values))))
         return sensing.measure(samples[:, : frame.length])
 
@@ -195,7 +123,7 @@ def solve(
 def fit(
     measurements: Signal, sensing: Sensing, frame: Frame, prior: Prior, *, tolerance: float
 ) -> Complexes:
-    """Return ``F A^H C^-1 y``, (sensors, atoms), of which `Prior.sources` makes the fit's spectrum.
+    """Return ``F A^H C^-1 y``, (sensors, atoms), whose product with some waves is their fit.
 
     An error that is nothing beside a strong band may be much beside the noise, so what the
     solution leaves over is shared out too, frequency by frequency.
@@ -214,21 +142,22 @@ def _exact_inverse(
 ) -> Callable[[Signal], Signal] | None:
     """Return nearly ``C^-1`` by the Gram matrix, if that is quicker and the noise is white."""
     noise = float(np.median(prior.background[::16]))
-    vectors = prior.vectors
-    if vectors.shape[2] == 1:
-        vectors = np.sqrt(np.maximum(prior.diagonal - noise, 0))[:, None, None]
+    used, vectors = prior.waves.atoms, prior.waves.vectors
+    if prior.waves.sensors == 1:
+        used = np.flatnonzero(prior.strongest > noise)
+        vectors = np.sqrt(prior.strongest[used] - noise).astype(complex)[None, None]
     elif prior.background.max() > _WHITE * noise:
         return None
-    strengths = np.sum(vectors.real**2 + vectors.imag**2, axis=2) * (sensing.share / noise)
-    atoms, rows = np.nonzero(strengths > 0.3)
-    size = len(atoms) * (2 if frame.real else 1)
+    strengths = np.array([energy(row) for row in vectors], ndmin=2) * (sensing.share / noise)
+    rows, places = np.nonzero(strengths > 0.3)
+    size = len(places) * (2 if frame.real else 1)
     if sensing.white or not size or prior.background.min() < noise / _WHITE:
         return None
     # As measured for conjugate gradients, which gaps slow down.
     steps = min(3 * strengths.max() ** 0.2 / max(sensing.share, 0.2), _MOST_STEPS)
     if size**3 / 3 + 30 * size**2 * shape[0] > _STEP_COST * steps * shape[0] * frame.period:
         return None
-    chosen = vectors[atoms, rows].astype(complex)
+    atoms, chosen = used[places], vectors[rows, :, places]
     if frame.real:
         atoms, chosen = np.append(atoms, -atoms % frame.period), np.vstack([chosen, chosen.conj()])
     observed = sensing.measure(np.ones(shape)) > 0

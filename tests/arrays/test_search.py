@@ -18,7 +18,7 @@ def test_the_nearer_sensor_hears_first(azimuth, elevation):
     np.testing.assert_allclose(array.response(frequencies, azimuth, elevation), expected, atol=1e-4)
 
     search = Search(array, elevation=(-90, 90))
-    heard = search.response(frequencies, (azimuth, elevation), slopes=True)
+    heard = search.response(frequencies, (azimuth, elevation), slopes=True).transpose(2, 0, 1)
     np.testing.assert_allclose(heard[:, 0], expected, atol=1e-4)
     for axis, nudge in enumerate(1e-5 * np.eye(2), 1):
         moved = array.response(frequencies, azimuth + nudge[0], elevation + nudge[1])

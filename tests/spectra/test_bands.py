@@ -41,6 +41,7 @@ def test_peaks_keep_their_spacing():
     starts, scores = np.array([0, 2, 10, 30]), np.array([9.0, 8, 7, 1])
     assert pick_peaks(scores, starts, starts + 4, 4, spacing=0).tolist() == [0, 2, 3]
     assert pick_peaks(scores, starts, starts + 4, 2, spacing=15).tolist() == [0, 3]
+    assert pick_peaks(scores, starts, starts + 4, 1, spacing=0, sure=5).tolist() == [0, 2]
 
 
 PLACES = np.linspace(-1, 1, 8192)

@@ -1,40 +1,42 @@
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 from scipy.sparse.linalg import aslinearoperator
 
 from arrayloc.spectra.gram import exact_inverse
-from arrayloc.spectra.nulls import Nulls
+from arrayloc.spectra.prior import Prior, Waves
 from arrayloc.spectra.sensing import Everything, Operator, Subset
-from arrayloc.spectra.slepian import Frame, Prior, fit, solve
+from arrayloc.spectra.slepian import Frame, fit, solve
 from tests import reference, scenes
 
 
 def band_prior(frame, bands, density, rng=None, sensors=1):
-    vectors = np.zeros((len(frame.bins), len(bands), sensors), complex)
-    for row, (low, high) in enumerate(bands):
-        inside = (frame.bins >= low) & (frame.bins <= high)
-        vectors[inside, row] = np.sqrt(density) * (scenes.noise(rng, sensors) if rng else 1)
-    return Prior(np.ones(len(frame.bins)), vectors)
+    parts = []
+    for low, high in bands:
+        inside = np.flatnonzero((frame.bins >= low) & (frame.bins <= high))
+        response = scenes.noise(rng, sensors, 1) if rng else np.ones((1, 1), complex)
+        parts.append(Waves(inside, np.tile(np.sqrt(density) * response, (1, 1, len(inside)))))
+    return Prior(np.ones(len(frame.bins)), Waves.joined(parts))
 
 
 def project(samples, frame, prior):
     correlations = fit(samples, Everything(), frame, prior, tolerance=1e-18)
-    return frame.synthesise(prior.sources(correlations))[:, : frame.length]
+    fitted = prior.waves.add_product(correlations, np.zeros_like(correlations))
+    return frame.synthesise(fitted)[:, : frame.length]
 
 
-@given(seed=st.integers(0, 99), sources=st.integers(1, 5), sensors=st.integers(1, 6))
-def test_nulls_are_the_inverse_covariance(seed, sources, sensors):
-    rng = np.random.default_rng(seed)
-    vectors, probes = 5 * scenes.noise(rng, 3, sources, sensors), scenes.noise(rng, 3, 1, sensors)
-    vectors[1, 0] = 0
-    covariance = np.eye(sensors) + np.einsum("flp,flq->fpq", vectors, vectors.conj())
-    nulls = Nulls.of(vectors)
-    np.testing.assert_allclose(
-        nulls.apply(probes).mT, np.linalg.solve(covariance, probes.mT), atol=1e-9
-    )
-    np.testing.assert_allclose(nulls.log_determinant, np.linalg.slogdet(covariance)[1], atol=1e-9)
+def test_joined_waves_have_the_sum_of_their_covariances():
+    rng = np.random.default_rng(0)
+    spans = [range(2, 9), range(12, 20), range(6, 15), range(0, 2)]
+    parts = [Waves(np.array(span), scenes.noise(rng, 2, 3, len(span))) for span in spans]
+    joined, spectrum = Waves.joined(parts), scenes.noise(rng, 3, 24)
+    expected = np.zeros_like(spectrum)
+    for part in parts:
+        heard = spectrum[:, part.atoms]
+        expected[:, part.atoms] += np.einsum(
+            "lpf,lqf,qf->pf", part.vectors, part.vectors.conj(), heard
+        )
+    assert len(joined.vectors) == 4
+    np.testing.assert_allclose(joined.add_product(spectrum, np.zeros_like(spectrum)), expected)
 
 
 @pytest.mark.parametrize("real", [False, True])

@@ -1,0 +1,141 @@
+"""What the least squares expects of each Fourier atom: its covariance across the sensors."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property, partial
+
+import numpy as np
+
+from arrayloc.spectra.nulls import Nulls
+from arrayloc.spectra.vectors import add_combinations, energy, inner
+from arrayloc.types import Complexes, Floats, Indices, Mask
+
+Gain = Callable[[Complexes], Complexes]  # from one spectrum, (sensors, atoms), to another
+
+
+@dataclass(frozen=True, eq=False)
+class Waves:
+    """What the sensors share: the covariance ``sum(v v^H)`` at some of the atoms.
+
+    Waves for one sensor serve any number of channels, each on its own.
+
+    Attributes
+    ----------
+    atoms
+        (used,) which ones, ascending.
+    vectors
+        (rows, sensors, used): each ``v``, a response times the root of a density.
+    """
+
+    atoms: Indices
+    vectors: Complexes
+
+    @classmethod
+    def joined(cls, parts: list["Waves"]) -> "Waves":
+        """Return the sum of `parts`, in as few rows as their bands allow."""
+        if len(parts) == 1:
+            return parts[0]
+        atoms = np.unique(np.concatenate([part.atoms for part in parts]))
+        rows: list[Complexes] = []
+        busy: list[Mask] = []
+        for part in parts:
+            places = np.searchsorted(atoms, part.atoms)
+            for vector in part.vectors:
+                used = vector.any(axis=0)
+                free = next(
+                    (i for i, taken in enumerate(busy) if not taken[places[used]].any()), -1
+                )
+                if free < 0:
+                    rows.append(np.zeros((len(vector), len(atoms)), complex))
+                    busy.append(np.zeros(len(atoms), bool))
+                rows[free][:, places[used]], busy[free][places[used]] = vector[:, used], True
+        return cls(atoms, np.array(rows)) if rows else parts[0]
+
+    @property
+    def sensors(self) -> int:
+        """How many there are."""
+        return int(self.vectors.shape[1])
+
+    @cached_property
+    def densities(self) -> Floats:
+        """The sum over the rows and the sensors, (used,)."""
+        return energy(self.vectors)
+
+    def amplitudes(self, spectrum: Complexes) -> Complexes:
+        """Return ``v^H q``, (rows, channels, used), for `spectrum` (sensors, atoms)."""
+        shape = len(spectrum) // self.sensors, self.sensors, len(self.atoms)
+        return inner(self.vectors, spectrum.take(self.atoms, axis=1).reshape(shape))
+
+    def add_product(self, spectrum: Complexes, total: Complexes) -> Complexes:
+        """Add ``sum(v v^H) q`` to `total`, and return that; both are (sensors, atoms)."""
+        amplitudes, used = self.amplitudes(spectrum), total.take(self.atoms, axis=1)
+        add_combinations(
+            used.reshape(amplitudes.shape[1], *self.vectors.shape[1:]), amplitudes, self.vectors
+        )
+        total[:, self.atoms] = used
+        return total
+
+
+@dataclass(frozen=True, eq=False)
+class Prior:
+    """The covariance ``background I`` plus that of the `waves`.
+
+    `background`, (atoms,), is the density that the sensors do not share; white noise of variance
+    1 has density 1.
+    """
+
+    background: Floats
+    waves: Waves
+
+    @cached_property
+    def strongest(self) -> Floats:
+        """The density, (atoms,), that a beam would have if all the waves were in it."""
+        total = self.background.copy()
+        total[self.waves.atoms] += self.waves.densities
+        return total
+
+    def multiplier(self, added: float) -> Gain:
+        """Return the product with the covariance plus ``added I``."""
+        if not self._shared:
+            return partial(np.multiply, (self.strongest + added).astype(complex))
+        diagonal = (self.background + added).astype(complex)
+        return lambda spectrum: self.waves.add_product(spectrum, diagonal * spectrum)
+
+    def divider(self, added: float) -> Gain:
+        """Return the inverse of `multiplier`."""
+        if not self._shared:
+            return partial(np.multiply, (1 / (self.strongest + added)).astype(complex))
+        inverse, atoms = (1 / (self.background + added)).astype(complex), self.waves.atoms
+        nulls = Nulls.of(self.waves.vectors * np.sqrt(inverse[atoms]))
+
+        def divide(spectrum: Complexes) -> Complexes:
+            divided = inverse * spectrum
+            divided[:, atoms] = nulls.apply(divided.take(atoms, axis=1)[None])[0]
+            return np.asarray(divided)
+
+        return divide
+
+    def aliasing(self, share: float) -> float:
+        """Return the white density that taking only `share` of the measurements adds.
+
+        It is the value at which the atoms' degrees of freedom add up to the measurements.
+        """
+        if share >= 1:
+            return 0.0
+        sensors, background, strongest = (
+            self.waves.sensors,
+            self.background[::4],
+            self.strongest[::4],
+        )
+        low, high = (1 / share - 1) * np.array([background.min(), strongest.max()])
+        while high > 1.002 * low:
+            added = np.sqrt(low * high)
+            free = np.mean(
+                added / (strongest + added) + (sensors - 1) * added / (background + added)
+            )
+            low, high = (added, high) if free < (1 - share) * sensors else (low, added)
+        return float(low)
+
+    @property
+    def _shared(self) -> bool:
+        return bool(self.waves.vectors.size) and self.waves.sensors > 1
