@@ -112,6 +112,6 @@ def _checked_positions(positions: ArrayLike) -> Floats:
         )
     if not np.isfinite(places).all():
         raise InputError("positions hold NaN or infinite values; give every sensor a place")
-    places = np.pad(places, [(0, 0), (0, 3 - places.shape[1])])
+    places = np.hstack([places, np.zeros((len(places), 3 - places.shape[1]))])
     places.flags.writeable = False
     return places

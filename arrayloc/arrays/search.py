@@ -3,10 +3,11 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from arrayloc.arrays.array import Array, toward, turn
+from arrayloc.arrays.array import Array, toward
 from arrayloc.jit import kernel
 from arrayloc.types import Complexes, Floats, Interval, Mask
 
@@ -20,6 +21,7 @@ _COARSEST_DEGREES = 15.0
 _FLAT = 1e-4  # an array this thin, for its size, has a mirror image
 # A lobe that matches the source's response this well cannot be ruled out on a real array.
 _LOBE_COHERENCE = 0.98
+_BESIDE_A_LOBE = 0.75  # the nearest beam of the grid then matches at least this well
 
 
 def angles_of(unit: Floats) -> Floats:
@@ -75,6 +77,11 @@ class Search:
 
     def grid(self, step: float) -> Floats:
         """Return directions, (beams, 2) degrees, about `step` apart as the array sees them."""
+        if step not in self._grids:
+            self._grids[step] = self._new_grid(step)
+        return self._grids[step]
+
+    def _new_grid(self, step: float) -> Floats:
         spreads = np.sqrt([np.linalg.eigvalsh(self._scatter[:2, :2])[-1], self._scatter[2, 2]])
         wide, tall = spreads / spreads.max()
         fine = np.linspace(*self.elevation, 181)
@@ -94,26 +101,28 @@ class Search:
         azimuth, elevation = map(float, direction)
         if abs(elevation) > 90:  # a step over the zenith
             azimuth, elevation = azimuth + 180, math.copysign(180, elevation) - elevation
-        angles = np.array([azimuth, elevation])
-        misplaced = self.normal is not None and (
-            toward(*angles) @ self.normal < 0 or not self._holds(angles)
-        )
-        if misplaced and self._holds(self._mirrored(angles)):
-            angles = self._mirrored(angles)
+        if self.normal is not None:
+            behind = np.dot(_unit(azimuth, elevation), self.normal) < 0
+            if behind or not self._holds(azimuth, elevation):
+                mirrored = self._mirrored(np.array([azimuth, elevation])).tolist()
+                azimuth, elevation = mirrored if self._holds(*mirrored) else (azimuth, elevation)
         middle, half = sum(self.azimuth) / 2, (self.azimuth[1] - self.azimuth[0]) / 2
-        azimuth = middle + min(max(float(turn(middle, angles[0])), -half), half)
-        return azimuth % 360 % 360, min(max(float(angles[1]), self.elevation[0]), self.elevation[1])
+        azimuth = middle + min(max((azimuth - middle + 180) % 360 - 180, -half), half)
+        return azimuth % 360 % 360, min(max(elevation, self.elevation[0]), self.elevation[1])
 
     def leads(self, direction: Direction) -> Floats:
         """Return the leads in seconds, then their slopes a degree: (1 + axes, sensors)."""
-        around, up = math.radians(direction[0]), math.radians(direction[1])
-        x, y, level, z = math.cos(around), math.sin(around), math.cos(up), math.sin(up)
-        along = (x * level, y * level, z)
-        tangents = (
-            (-y * level * _DEGREE, x * level * _DEGREE, 0.0),
-            (-x * z * _DEGREE, -y * z * _DEGREE, level * _DEGREE),
-        )
-        return np.asarray(np.dot([along, *(tangents[i] for i in self.axes)], self._delays))
+        if (leads := self._leads.get(direction)) is None:
+            azimuth, elevation = direction
+            level = _DEGREE * math.cos(_DEGREE * elevation)
+            units = (
+                _unit(*direction),
+                _unit(azimuth + 90, 0, level),
+                _unit(azimuth, elevation + 90, _DEGREE),
+            )
+            leads = np.array([units[0], *(units[1 + axis] for axis in self.axes)]) @ self._delays
+            self._leads[direction] = leads
+        return leads
 
     def delay(self, direction: Direction) -> float:
         """Return the rms delay across the sensors, in seconds."""
@@ -125,12 +134,23 @@ class Search:
         heard = _plane_wave(frequencies, self.leads(direction)[: None if slopes else 1])
         return heard if self.array.coupling is None else self.array.coupling @ heard
 
+    def beams(self, frequencies: Floats, directions: Floats) -> Complexes:
+        """Return the responses to `directions` (n, 2), (frequencies, sensors, n), in single precision."""
+        cycles = np.multiply.outer(frequencies, self._delays.T @ toward(*directions.T).T)
+        cycles -= np.rint(cycles)
+        phases = cycles.astype(np.float32) * (2 * np.pi)
+        heard = np.empty(phases.shape, np.complex64)
+        heard.real, heard.imag = np.cos(phases), np.sin(phases)
+        coupling = self.array.coupling
+        return heard if coupling is None else coupling.astype(np.complex64) @ heard
+
     def coherence(self, frequencies: Floats, direction: Direction, others: Floats) -> Floats:
         """Return how alike, from 0 to 1, `direction` and `others` (n, 2) are at `frequencies`."""
-        own = self.array.response(frequencies[:, None], *direction)
-        other = self.array.response(frequencies[:, None], *others.T)
-        norms = np.sum(np.abs(own) ** 2, -1) * np.sum(np.abs(other) ** 2, -1)
-        return np.asarray(np.mean(np.abs(np.sum(own.conj() * other, -1)) ** 2 / norms, axis=0))
+        own = self.response(frequencies, direction, slopes=False)[0].T[:, None]
+        beams = self.beams(frequencies, others)
+        overlaps = np.abs(own.conj() @ beams)[:, 0] ** 2
+        norms = np.vecdot(own, own).real * (beams.real**2 + beams.imag**2).sum(axis=1)
+        return np.asarray((overlaps / norms).sum(axis=0) / len(frequencies))
 
     def likeness(self, frequencies: Floats, first: Direction, second: Direction) -> float:
         """Return the `coherence` of two directions."""
@@ -155,21 +175,24 @@ class Search:
         if step * 4 > 60:  # the main lobe fills the sky
             return []
         middle = frequencies[len(frequencies) // 2 :][:1]
-        grid = self.grid(step)
+        grid = self.grid(
+            max((laid for laid in self._grids if step / 2 < laid <= step), default=step)
+        )
         likeness = self.coherence(middle, direction, grid)
-        starts = grid[np.argsort(-likeness)[: np.sum(likeness > 0.75)]]
+        starts = grid[np.argsort(-likeness)[: np.sum(likeness > _BESIDE_A_LOBE)]]
+        starts = starts[self.coherence(frequencies, direction, starts) > _BESIDE_A_LOBE]
         leads = self.array.leads(*starts.T)
         lobes: list[tuple[Direction, float]] = []
         known = direction
         while True:
             # Within one lobe the phases have not slipped a whole turn at any sensor.
-            elsewhere = np.abs(leads - self.array.leads(*known)).max(axis=1) * middle > 0.3
+            elsewhere = np.abs(leads - self.leads(known)[0]).max(axis=1) * middle > 0.3
             starts, leads = starts[elsewhere], leads[elsewhere]
             if not len(starts) or len(lobes) == 8:
                 return lobes
             known, coherence = self._climb(frequencies, direction, starts[0], step)
             starts, leads = starts[1:], leads[1:]
-            slip = np.abs(self.array.leads(*known) - self.array.leads(*direction)).max() * middle
+            slip = np.abs(self.leads(known)[0] - self.leads(direction)[0]).max() * middle
             if coherence > _LOBE_COHERENCE and slip > 0.3:
                 lobes.append((known, coherence))
 
@@ -184,7 +207,15 @@ class Search:
             trials[:, 1] = np.clip(trials[:, 1], *self.elevation)
             start = trials[np.argmax(self.coherence(frequencies, direction, trials))]
         peak = self.confine(start)
-        return peak, float(self.coherence(frequencies, direction, np.array([peak]))[0])
+        return peak, self.likeness(frequencies, direction, peak)
+
+    @cached_property
+    def _leads(self) -> dict[Direction, Floats]:
+        return {}
+
+    @cached_property
+    def _grids(self) -> dict[float, Floats]:
+        return {}
 
     @cached_property
     def _delays(self) -> Floats:
@@ -200,16 +231,24 @@ class Search:
         unit = toward(directions[..., 0], directions[..., 1])
         return angles_of(unit - 2 * (unit @ self.normal)[..., None] * self.normal)
 
-    def _holds(self, directions: Floats) -> Mask:
+    def _holds(self, azimuth: Any, elevation: Any) -> Any:
+        """Return whether the angles, which are numbers or arrays, lie within the ranges."""
         (first, last), (low, high) = self.azimuth, self.elevation
-        around, up = (directions[..., 0] - first) % 360, directions[..., 1]
-        return np.asarray((around <= last - first) & (low - 1e-9 <= up) & (up <= high + 1e-9))
+        around = (azimuth - first) % 360 <= last - first
+        return around & (low - 1e-9 <= elevation) & (elevation <= high + 1e-9)
 
     def _yields_to_mirror(self, directions: Floats) -> Mask:
         if self.normal is None:
             return np.zeros(len(directions), bool)
         behind = toward(*directions.T) @ self.normal < 0
-        return np.asarray(behind & self._holds(self._mirrored(directions)))
+        return np.asarray(behind & self._holds(*self._mirrored(directions).T))
+
+
+def _unit(azimuth: float, elevation: float, length: float = 1.0) -> tuple[float, float, float]:
+    """Return `toward` times `length`, for one direction, without NumPy's overhead."""
+    around, up = _DEGREE * azimuth, _DEGREE * elevation
+    level = length * math.cos(up)
+    return level * math.cos(around), level * math.sin(around), length * math.sin(up)
 
 
 def _midpoints(low: float, high: float, step: float) -> Floats:

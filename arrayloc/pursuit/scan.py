@@ -120,14 +120,12 @@ class Scanner:
         middles = (
             frequencies[0] + ((np.arange(groups) + 0.5) * self._group - 0.5) * field.cells.spacing
         )
-        leads = search.array.leads(*grid.T).T
-        cycles = np.multiply.outer(middles, leads)
-        phases = (cycles - np.rint(cycles)).astype(np.float32) * (2 * np.pi)
-        table = np.cos(phases) + 1j * np.sin(phases)
+        self._weights = search.beams(middles, grid)
+        np.conjugate(self._weights, out=self._weights)
+        norms = sensors
         if search.array.coupling is not None:
-            table = search.array.coupling.astype(np.complex64) @ table
-            table /= np.sqrt(np.mean(np.abs(table) ** 2, axis=1, keepdims=True))
-        self._weights = table.conj() * sensors**-0.5
+            norms = np.sum(np.abs(self._weights) ** 2, axis=1, keepdims=True)
+        self._weights *= norms**-0.5
 
     def _residual_beams(self, field: Field, found: list[Emitter]) -> tuple[Floats, Floats]:
         """Return ``|a^H R^-1 z|^2 / a^H R^-1 a``, (pools, beams), and ``z^H R^-1 z``, (pools,).

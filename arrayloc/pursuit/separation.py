@@ -58,7 +58,8 @@ class WindowSeparation:
         """Return the listed sources as the sensors heard them, (sensors, time)."""
         frame, spectrum = self.window.frame, np.zeros_like(self._correlations)
         for emitter in self.emitters[: self.listed]:
-            self.window.waves(self.field, emitter).add_product(self._correlations, spectrum)
+            waves = self.window.waves(self.field, emitter)
+            spectrum[:, waves.atoms] += waves.product(self._correlations)
         return frame.synthesise(spectrum)[:, : frame.length]
 
     @cached_property

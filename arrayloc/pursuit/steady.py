@@ -60,6 +60,9 @@ class SteadyModel:
     offset: bool
     activity: Activity | None
 
+    def __post_init__(self) -> None:
+        self._dominant: dict[Emitter, bool] = {}
+
     def identify(self, found: list[Emitter], count: int, barred: list[Emitter]) -> list[Emitter]:
         """Null `found`, and return the `count` best peaks of what is left."""
         nulled = [self.field.regularised(each) for each in found]
@@ -235,7 +238,9 @@ class SteadyModel:
         return bool(self.field.cells.sensors * snr > _CLEAR)
 
     def _dominates(self, emitter: Emitter) -> bool:
-        return self.field.search is not None and dominance(self.field, emitter) > 1 + _CLEAR
+        if self.field.search is not None and emitter not in self._dominant:
+            self._dominant[emitter] = dominance(self.field, emitter) > 1 + _CLEAR
+        return self._dominant.get(emitter, False)
 
     def _coupled(self, first: Emitter, second: Emitter) -> bool:
         return self.field.likeness(first, second) > _COUPLED

@@ -19,7 +19,7 @@ from arrayloc.spectra.fft import fft, rfft
 from arrayloc.spectra.multitaper import count_tapers
 from arrayloc.spectra.prior import Prior, Waves
 from arrayloc.spectra.sketch import Sketch, sketch, with_skirts
-from arrayloc.spectra.slepian import Frame, Sensing, fit, solve
+from arrayloc.spectra.slepian import Frame, Sensing, fit, restore
 from arrayloc.spectra.tapers import slepian_tapers
 from arrayloc.spectra.vectors import energy
 from arrayloc.types import Complexes, Floats, Indices, Signal
@@ -209,21 +209,15 @@ class Window:
 
     def _restored(self, prior: Prior) -> Cells:
         tolerance = _TOLERANCE * self._count
-        weights, left = solve(
-            self.measurements, self.sensing, self.frame, prior, tolerance=tolerance
-        )
-        correlations = self.frame.analyse(self.sensing.spread(weights))
-        # With samples missing, the residual is scaled up so that a source outside the fit keeps
-        # its full height; what the gaps then spread of it is the aliasing.
-        spectrum = prior.multiplier(prior.aliasing(self.sensing.share))(correlations)
-        continued = None
+        spectrum = restore(self.measurements, self.sensing, self.frame, prior, tolerance=tolerance)
+        length, continued = self.frame.length, None
+        spectrum *= length**-0.5
         if self.frame.oversampling == 2:
-            atoms = (2 * int(self.bins[0]) + np.arange(2 * len(self.bins))) % self.frame.period
-            continued = spectrum.take(atoms, axis=1) * self.frame.length**-0.5
-        spectrum = spectrum[:, :: self.frame.oversampling]
-        spectrum = spectrum + (rfft if self.frame.real else fft)(self.sensing.spread(left))
-        length = self.frame.length
-        snapshots = self._in_cells(spectrum)[None] * length**-0.5
+            atoms = 2 * int(self.bins[0]) + np.arange(2 * len(self.bins))
+            continued = spectrum.take(atoms, axis=1, mode="wrap")
+        snapshots = np.ascontiguousarray(
+            self._in_cells(spectrum[None, :, :: self.frame.oversampling])
+        )
         weight = (2 if self.frame.real else 1) / length
         cells = Cells(self.frequencies(self.bins), snapshots, 1.0, weight, continued=continued)
         return cells if self.spatial else cells.pooled()

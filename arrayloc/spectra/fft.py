@@ -9,7 +9,7 @@ import math
 import sys
 import threading
 from collections.abc import Callable
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -18,6 +18,7 @@ from arrayloc.types import Complexes, Floats, Signal
 
 # Larger buffers would pin memory, and beside such a transform its planning is negligible.
 _LARGEST_KEPT = 2**20
+_FLAGS = ("FFTW_ESTIMATE", "FFTW_DESTROY_INPUT")
 
 
 def _load_pyfftw() -> Any:
@@ -46,22 +47,35 @@ def fast_length(length: int) -> int:
 
 def fft(values: Signal, length: int | None = None) -> Complexes:
     """Return the DFT of `values`, cut or padded with zeros to `length`."""
-    return _transform("fft", values, length or values.shape[-1])
+    return _plans(values, length, real=False).spectrum(values).copy()
 
 
 def ifft(values: Signal, length: int | None = None) -> Complexes:
     """Return the inverse of `fft`."""
-    return _transform("ifft", values, length or values.shape[-1])
+    return _plans(values, length, real=False).samples(values)
 
 
 def rfft(values: Floats, length: int | None = None) -> Complexes:
     """Return the ``length // 2 + 1`` DFT bins of real `values` from zero frequency up."""
-    return _transform("rfft", values, length or values.shape[-1])
+    return _plans(values, length, real=True).spectrum(values).copy()
 
 
 def irfft(values: Complexes, length: int) -> Floats:
     """Return the inverse of `rfft`: `length` real samples."""
-    return _transform("irfft", values, length)
+    return _plans(values, length, real=True).samples(values)
+
+
+def filtered(
+    values: Signal, length: int, change: Callable[[Complexes], object], kept: slice
+) -> Signal:
+    """Return the `kept` samples of `values`, padded to `length`, with their spectrum changed.
+
+    `change` alters it in place, and makes no transform of its own. Real values have an `rfft`.
+    """
+    plans = _plans(values, length, real=values.dtype.kind != "c")
+    change(plans.spectrum(values))
+    plans.backward.execute()
+    return np.asarray(plans.time[..., kept] * (1 / length))
 
 
 def workspace(
@@ -71,41 +85,54 @@ def workspace(
 
     This saves two copies. The next transform of that shape in this thread overwrites both arrays.
     """
-    plan = _planned("fft" if dtype.kind == "c" else "rfft", shape[:-1], shape[-1], dtype)
-
-    def transform() -> Complexes:
-        plan.execute()
-        return np.asarray(plan.output_array)
-
-    return plan.input_array, transform
+    plans = _planned(shape, dtype, real=dtype.kind != "c")
+    return plans.time, plans.transform
 
 
-def _planned(kind: str, rows: tuple[int, ...], length: int, dtype: np.dtype[Any]) -> Any:
-    planner = _kept_plan if math.prod(rows) * length <= _LARGEST_KEPT else _plan
-    return planner(kind, rows, length, dtype in (np.float32, np.complex64), threading.get_ident())
+class _Plans:
+    """Two buffers, and the transforms between them; no two threads may share one."""
+
+    def __init__(self, shape: tuple[int, ...], real: bool, single: bool, _thread: int) -> None:
+        reals, complexes = ("float32", "complex64") if single else ("float64", "complex128")
+        bins = shape[-1] // 2 + 1 if real else shape[-1]
+        self.time: Signal = pyfftw.empty_aligned(shape, reals if real else complexes)
+        self.frequency: Complexes = pyfftw.empty_aligned((*shape[:-1], bins), complexes)
+
+    @cached_property
+    def forward(self) -> Any:
+        return pyfftw.FFTW(self.time, self.frequency, flags=_FLAGS)
+
+    @cached_property
+    def backward(self) -> Any:
+        return pyfftw.FFTW(self.frequency, self.time, direction="FFTW_BACKWARD", flags=_FLAGS)
+
+    def transform(self) -> Complexes:
+        self.forward.execute()
+        return self.frequency
+
+    def spectrum(self, values: Signal) -> Complexes:
+        _fill(self.time, values)
+        return self.transform()
+
+    def samples(self, values: Signal) -> Signal:
+        _fill(self.frequency, values)
+        self.backward.execute()
+        return np.asarray(self.time * (1 / self.time.shape[-1]))
 
 
-def _transform(kind: str, values: Signal, length: int) -> Signal:
-    plan = _planned(kind, values.shape[:-1], length, values.dtype)
-    buffer = plan.input_array
+_kept_plans = lru_cache(maxsize=24)(_Plans)
+
+
+def _plans(values: Signal, length: int | None, *, real: bool) -> _Plans:
+    return _planned((*values.shape[:-1], length or values.shape[-1]), values.dtype, real=real)
+
+
+def _planned(shape: tuple[int, ...], dtype: np.dtype[Any], *, real: bool) -> _Plans:
+    planner = _kept_plans if math.prod(shape) <= _LARGEST_KEPT else _Plans
+    return planner(shape, real, dtype in (np.float32, np.complex64), threading.get_ident())
+
+
+def _fill(buffer: Signal, values: Signal) -> None:
     used = min(values.shape[-1], buffer.shape[-1])
     buffer[..., :used] = values[..., :used]
     buffer[..., used:] = 0
-    plan.execute()
-    output: Signal = plan.output_array
-    return output * (1 / length) if kind.startswith("i") else output.copy()
-
-
-def _plan(kind: str, rows: tuple[int, ...], length: int, single: bool, _thread: int) -> Any:
-    """Return a plan with buffers of its own; no two threads may share one."""
-    real, complex_ = ("float32", "complex64") if single else ("float64", "complex128")
-    halved = kind.endswith("rfft")
-    time = pyfftw.empty_aligned((*rows, length), real if halved else complex_)
-    frequency = pyfftw.empty_aligned((*rows, length // 2 + 1 if halved else length), complex_)
-    flags = ("FFTW_ESTIMATE", "FFTW_DESTROY_INPUT")
-    if kind.startswith("i"):
-        return pyfftw.FFTW(frequency, time, direction="FFTW_BACKWARD", flags=flags)
-    return pyfftw.FFTW(time, frequency, flags=flags)
-
-
-_kept_plan = lru_cache(maxsize=32)(_plan)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from arrayloc.spectra.nulls import Nulls
 from arrayloc.spectra.vectors import add_combinations, energy, inner
 from arrayloc.types import Complexes, Floats, Indices, Mask
 
-Gain = Callable[[Complexes], Complexes]  # from one spectrum, (sensors, atoms), to another
+Gain = Callable[[Complexes], Complexes]  # changes a spectrum, (sensors, atoms), and returns it
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,14 +66,13 @@ class Waves:
         shape = len(spectrum) // self.sensors, self.sensors, len(self.atoms)
         return inner(self.vectors, spectrum.take(self.atoms, axis=1).reshape(shape))
 
-    def add_product(self, spectrum: Complexes, total: Complexes) -> Complexes:
-        """Add ``sum(v v^H) q`` to `total`, and return that; both are (sensors, atoms)."""
-        amplitudes, used = self.amplitudes(spectrum), total.take(self.atoms, axis=1)
-        add_combinations(
-            used.reshape(amplitudes.shape[1], *self.vectors.shape[1:]), amplitudes, self.vectors
+    def product(self, spectrum: Complexes) -> Complexes:
+        """Return ``sum(v v^H) q`` at the atoms used, (sensors, used)."""
+        amplitudes = self.amplitudes(spectrum)
+        total = np.zeros((amplitudes.shape[1], *self.vectors.shape[1:]), complex)
+        return add_combinations(total, amplitudes, self.vectors).reshape(
+            len(spectrum), len(self.atoms)
         )
-        total[:, self.atoms] = used
-        return total
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,21 +96,28 @@ class Prior:
     def multiplier(self, added: float) -> Gain:
         """Return the product with the covariance plus ``added I``."""
         if not self._shared:
-            return partial(np.multiply, (self.strongest + added).astype(complex))
-        diagonal = (self.background + added).astype(complex)
-        return lambda spectrum: self.waves.add_product(spectrum, diagonal * spectrum)
+            return _scaling(self.strongest + added)
+        scale, atoms = _scaling(self.background + added), self.waves.atoms
+
+        def multiply(spectrum: Complexes) -> Complexes:
+            shared = self.waves.product(spectrum)
+            shared += scale(spectrum).take(atoms, axis=1)
+            spectrum[:, atoms] = shared
+            return spectrum
+
+        return multiply
 
     def divider(self, added: float) -> Gain:
         """Return the inverse of `multiplier`."""
         if not self._shared:
-            return partial(np.multiply, (1 / (self.strongest + added)).astype(complex))
-        inverse, atoms = (1 / (self.background + added)).astype(complex), self.waves.atoms
-        nulls = Nulls.of(self.waves.vectors * np.sqrt(inverse[atoms]))
+            return _scaling(1 / (self.strongest + added))
+        inverse, atoms = 1 / (self.background + added), self.waves.atoms
+        scale = _scaling(inverse)
+        nulls = Nulls.of(self.waves.vectors * np.sqrt(inverse[atoms]).astype(complex))
 
         def divide(spectrum: Complexes) -> Complexes:
-            divided = inverse * spectrum
-            divided[:, atoms] = nulls.apply(divided.take(atoms, axis=1)[None])[0]
-            return np.asarray(divided)
+            spectrum[:, atoms] = nulls.apply(scale(spectrum).take(atoms, axis=1)[None])[0]
+            return spectrum
 
         return divide
 
@@ -139,3 +145,8 @@ class Prior:
     @property
     def _shared(self) -> bool:
         return bool(self.waves.vectors.size) and self.waves.sensors > 1
+
+
+def _scaling(factors: Floats) -> Gain:
+    complex_factors = factors.astype(complex)  # NumPy would convert them again for every row
+    return lambda spectrum: np.multiply(spectrum, complex_factors, out=spectrum)

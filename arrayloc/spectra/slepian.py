@@ -9,14 +9,14 @@ each atom a variance ``S(f)``, zero out of band. The paper's estimate
 where ``F`` is a zero-padded FFT. Conjugate gradients find ``C^-1 y`` with four FFTs a step.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Protocol
 
 import numpy as np
 
-from arrayloc.spectra.fft import fft, ifft, irfft, rfft
+from arrayloc.spectra.descent import MOST_STEPS, Linear, conjugate_gradients
+from arrayloc.spectra.fft import fft, filtered, ifft, irfft, rfft
 from arrayloc.spectra.gram import exact_inverse
 from arrayloc.spectra.prior import Gain, Prior
 from arrayloc.spectra.vectors import energy
@@ -25,7 +25,6 @@ from arrayloc.types import Complexes, Floats, Signal
 OVERSAMPLING = 2
 _WHITE = 4.0  # a background within this factor of its median is white enough for the Gram matrix
 _STEP_COST = 200  # of a step, for each atom and sensor, in complex products of a Cholesky factor
-_MOST_STEPS = 600  # a range of 130 dB takes about 200
 
 
 class Sensing(Protocol):
@@ -77,47 +76,30 @@ class Frame:
         """Return a whole period (..., period), of which the first `length` samples were seen."""
         return irfft(spectrum, self.period) if self.real else ifft(spectrum)
 
+    def filtered(self, samples: Signal, gain: Gain) -> Signal:
+        """Return as many `samples` (..., time), after `gain` on their correlations."""
+        return filtered(samples, self.period, gain, slice(samples.shape[-1]))
 
-def solve(
+
+def restore(
     measurements: Signal, sensing: Sensing, frame: Frame, prior: Prior, *, tolerance: float
-) -> tuple[Signal, Signal]:
-    """Return the weights ``C^-1 y``, and the part of ``y`` that they leave unexplained.
+) -> Complexes:
+    """Return the spectrum, (sensors, atoms), of the samples and what the fit puts around them.
 
-    `tolerance` bounds the error's energy, in units of the noise in one sample.
+    That fills the gaps and the rest of the period, so that nothing is cut off and nothing leaks.
+    `tolerance` bounds the energy that still does, in units of the noise in one sample.
     """
-    noise = sensing.white * float(prior.background.min())
-    multiply = prior.multiplier(-noise)
-
-    def through(gain: Gain, values: Signal) -> Signal:
-        samples = frame.synthesise(gain(frame.analyse(sensing.spread(values))))
-        return sensing.measure(samples[:, : frame.length])
-
-    precondition = _exact_inverse(sensing, frame, prior, measurements.shape)
-    exact = precondition is not None
-    if precondition is None:
-        # Dividing by the spectrum would be exact but for the window's ends and the gaps.
-        divide = prior.divider(prior.aliasing(sensing.share))
-
-        def precondition(values: Signal) -> Signal:
-            return through(divide, values) / sensing.share
-
-    weights, remainder = np.zeros_like(measurements), measurements.copy()
-    direction, before = np.zeros_like(measurements), 1.0
-    for _ in range(_MOST_STEPS):
-        step = precondition(remainder)
-        error = float(np.vdot(remainder, step).real)
-        if error <= tolerance:
-            break
-        direction = step + error / before * direction
-        change = through(multiply, direction)
-        if noise:
-            change += noise * direction
-        size = error / np.vdot(direction, change).real
-        weights += size * direction
-        remainder -= size * change
-        before = error
+    exact = _exact_inverse(sensing, frame, prior, measurements.shape)
+    if sensing.share == 1 and not sensing.white and not exact:
+        unseen = _continuation(measurements, frame, prior, tolerance)
+        return frame.analyse(np.concatenate([measurements, unseen], axis=1))
+    weights, left = _weights(measurements, sensing, frame, prior, exact, tolerance)
+    # With samples missing, the residual is scaled up so that a source outside the fit keeps its
+    # full height; what the gaps then spread of it is the aliasing.
+    multiply = prior.multiplier(prior.aliasing(sensing.share))
+    spectrum = multiply(frame.analyse(sensing.spread(weights)))
     # An exact solution leaves only rounding, which would leak from the strongest bands if kept.
-    return weights, remainder * (not exact)
+    return spectrum if exact else spectrum + frame.analyse(sensing.spread(left))
 
 
 def fit(
@@ -128,18 +110,57 @@ def fit(
     An error that is nothing beside a strong band may be much beside the noise, so what the
     solution leaves over is shared out too, frequency by frequency.
     """
-    weights, _ = solve(measurements, sensing, frame, prior, tolerance=tolerance)
+    exact = _exact_inverse(sensing, frame, prior, measurements.shape)
+    weights, _ = _weights(measurements, sensing, frame, prior, exact, tolerance)
     correlations = frame.analyse(sensing.spread(weights))
     if sensing.white:
         return correlations
-    explained = frame.synthesise(prior.multiplier(0)(correlations))[:, : frame.length]
+    explained = frame.filtered(sensing.spread(weights), prior.multiplier(0))
     left = frame.analyse(sensing.spread(measurements - sensing.measure(explained)))
     return correlations + prior.divider(prior.aliasing(sensing.share))(left)
 
 
+def _weights(
+    measurements: Signal,
+    sensing: Sensing,
+    frame: Frame,
+    prior: Prior,
+    exact: Linear | None,
+    tolerance: float,
+) -> tuple[Signal, Signal]:
+    """Return ``C^-1 y``, and the part of ``y`` that it leaves unexplained."""
+    noise = sensing.white * float(prior.background.min())
+    multiply = prior.multiplier(-noise)
+
+    def through(gain: Gain, values: Signal) -> Signal:
+        return sensing.measure(frame.filtered(sensing.spread(values), gain))
+
+    def covariance(values: Signal) -> Signal:
+        return through(multiply, values) + noise * values if noise else through(multiply, values)
+
+    # Dividing by the spectrum would be exact but for the window's ends and the gaps.
+    rough = exact or partial(through, prior.divider(prior.aliasing(sensing.share)))
+    bound = tolerance if exact else tolerance * sensing.share
+    return conjugate_gradients(covariance, rough, measurements, bound=bound)
+
+
+def _continuation(samples: Signal, frame: Frame, prior: Prior, tolerance: float) -> Signal:
+    """Return the likeliest rest of the period, (sensors, period - length), after all the samples.
+
+    It is the same fit as `_weights` gives, in under half the steps: only the window's ends are
+    in question, and the error that the steps reduce is the leakage itself.
+    """
+    if frame.period == frame.length:
+        return samples[:, :0]
+    divide, multiply = prior.divider(0), prior.multiplier(0)
+    leakage = filtered(samples, frame.period, divide, slice(frame.length, None))
+    product, rough = (partial(frame.filtered, gain=gain) for gain in (divide, multiply))
+    return conjugate_gradients(product, rough, -leakage, bound=tolerance, gain=tolerance)[0]
+
+
 def _exact_inverse(
     sensing: Sensing, frame: Frame, prior: Prior, shape: tuple[int, ...]
-) -> Callable[[Signal], Signal] | None:
+) -> Linear | None:
     """Return nearly ``C^-1`` by the Gram matrix, if that is quicker and the noise is white."""
     noise = float(np.median(prior.background[::16]))
     used, vectors = prior.waves.atoms, prior.waves.vectors
@@ -154,7 +175,7 @@ def _exact_inverse(
     if sensing.white or not size or prior.background.min() < noise / _WHITE:
         return None
     # As measured for conjugate gradients, which gaps slow down.
-    steps = min(3 * strengths.max() ** 0.2 / max(sensing.share, 0.2), _MOST_STEPS)
+    steps = min(3 * strengths.max() ** 0.2 / max(sensing.share, 0.2), MOST_STEPS)
     if size**3 / 3 + 30 * size**2 * shape[0] > _STEP_COST * steps * shape[0] * frame.period:
         return None
     atoms, chosen = used[places], vectors[rows, :, places]

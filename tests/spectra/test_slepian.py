@@ -5,7 +5,7 @@ from scipy.sparse.linalg import aslinearoperator
 from arrayloc.spectra.gram import exact_inverse
 from arrayloc.spectra.prior import Prior, Waves
 from arrayloc.spectra.sensing import Everything, Operator, Subset
-from arrayloc.spectra.slepian import Frame, fit, solve
+from arrayloc.spectra.slepian import Frame, fit, restore
 from tests import reference, scenes
 
 
@@ -20,7 +20,8 @@ def band_prior(frame, bands, density, rng=None, sensors=1):
 
 def project(samples, frame, prior):
     correlations = fit(samples, Everything(), frame, prior, tolerance=1e-18)
-    fitted = prior.waves.add_product(correlations, np.zeros_like(correlations))
+    fitted = np.zeros_like(correlations)
+    fitted[:, prior.waves.atoms] = prior.waves.product(correlations)
     return frame.synthesise(fitted)[:, : frame.length]
 
 
@@ -36,7 +37,7 @@ def test_joined_waves_have_the_sum_of_their_covariances():
             "lpf,lqf,qf->pf", part.vectors, part.vectors.conj(), heard
         )
     assert len(joined.vectors) == 4
-    np.testing.assert_allclose(joined.add_product(spectrum, np.zeros_like(spectrum)), expected)
+    np.testing.assert_allclose(joined.product(spectrum), expected[:, joined.atoms])
 
 
 @pytest.mark.parametrize("real", [False, True])
@@ -61,8 +62,23 @@ def test_least_squares_match_a_dense_solution(real, sensors, kind, band):
     dense = matrix @ (covariance - np.eye(samples.size)) @ matrix.T + np.eye(len(matrix))
     expected = matrix.T @ np.linalg.solve(dense, matrix @ samples.ravel())
 
-    weights, _ = solve(sensing.measure(samples), sensing, frame, prior, tolerance=1e-14)
-    np.testing.assert_allclose(sensing.spread(weights).ravel(), expected, atol=1e-6)
+    correlations = fit(sensing.measure(samples), sensing, frame, prior, tolerance=1e-14)
+    np.testing.assert_allclose(
+        correlations, frame.analyse(expected.reshape(sensors, -1)), atol=1e-5
+    )
+
+
+@pytest.mark.parametrize("real", [False, True])
+@pytest.mark.parametrize("sensors", [1, 3])
+@pytest.mark.parametrize("band", [(4.3, 7.1), (3.2, 120)])
+def test_the_continuation_matches_a_dense_solution(real, sensors, band):
+    rng, frame = np.random.default_rng(1), Frame(256, real)
+    prior = band_prior(frame, [band, (6.6, 9.9)], 100, rng, sensors)
+    samples = rng.normal(size=(sensors, 256)) if real else scenes.noise(rng, sensors, 256)
+    weights = np.linalg.solve(reference.covariance(frame, prior), samples.ravel())
+    expected = prior.multiplier(0)(frame.analyse(weights.reshape(sensors, -1)))
+    restored = restore(samples, Everything(), frame, prior, tolerance=1e-14)
+    np.testing.assert_allclose(restored, expected, atol=1e-4)
 
 
 @pytest.mark.parametrize("shared_mask", [True, False])
