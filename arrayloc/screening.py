@@ -112,21 +112,26 @@ def screen(recording: Recording) -> Screened:
     everything = Screened(recording, np.arange(sensors), runs, warnings)
     spans = _probe_spans(runs)
     probe = np.concatenate([everything.read(*span) for span in spans], axis=1)
-    seen = np.ones(probe.shape, bool)
+    seen: Mask | None = None
+    counts = np.full(sensors, probe.shape[1])
     if (observed := recording.observed) is not None:
         seen = np.concatenate([observed[:, start:stop] for start, stop in spans], axis=1)
-    counts = np.maximum(seen.sum(axis=1), 1)
-    centred = probe - probe.sum(axis=1, keepdims=True) / counts[:, None]
-    powers = np.sum(np.abs(centred * seen).astype(float) ** 2, axis=1) / counts
+        counts = np.maximum(seen.sum(axis=1), 1)
+    centred = probe.astype(float if everything.real else complex)
+    centred -= centred.sum(axis=1, keepdims=True) / counts[:, None]
+    powers = np.vecdot(centred, centred if seen is None else centred * seen).real / counts
     # A few scattered samples say little of a channel's level.
     dead = (powers < _DEAD_POWER * np.median(powers[powers > 0] if powers.any() else 0)) & (
-        seen.sum(axis=1) >= FEWEST_SAMPLES / 4
+        counts >= FEWEST_SAMPLES / 4
     )
     if dead.any():
         warnings.append(f"{_channels(dead)} dead, or over 30 dB below the others, and left out.")
 
     parts = np.abs(np.ascontiguousarray(probe).view(probe.real.dtype))
-    at_limit = np.sum(parts >= parts.max(axis=1, keepdims=True), axis=1)
+    peaks = parts.max(axis=1)
+    at_limit = np.array(
+        [np.count_nonzero(row >= peak) for row, peak in zip(parts, peaks, strict=True)]
+    )
     clipped = (
         (at_limit >= np.maximum(_CLIPPED_SHARE * counts, _FEWEST_CLIPPED)) & (powers > 0) & ~dead
     )
@@ -137,7 +142,7 @@ def screen(recording: Recording) -> Screened:
             f"{_channels(clipped)} clipped in up to {share:.1%} of the samples, which can add "
             "false sources; lower the gain, or use --unobserved clipped."
         )
-    return Screened(recording, np.flatnonzero(~dead), runs, warnings, float(parts.max()) or 1.0)
+    return Screened(recording, np.flatnonzero(~dead), runs, warnings, float(peaks.max()) or 1.0)
 
 
 def _runs(recording: Recording) -> tuple[list[tuple[int, int]], list[str]]:

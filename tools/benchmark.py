@@ -20,6 +20,8 @@ import scipy.fft
 import arrayloc
 from tests import reference, scenes
 
+EXAMPLE_FFT = 256  # in pyroomacoustics' example of direction finding; it has no default
+
 
 def medians(*jobs, rounds=9):
     """Return each job's median seconds, after one run to warm up."""
@@ -92,24 +94,34 @@ def radio(_):
 
 
 def music(arguments):
-    """Time sources that share a band, against NormMUSIC, which is told the band."""
+    """Time sources that share a band, against NormMUSIC, which is told the band.
+
+    Its time depends on its FFT size. The bar is at the size in its own example.
+    """
     from tools import peers
 
     six = scenes.shared_band(67 + 9 * np.arange(6), [10] * 6)[1]
-    # With an FFT size that suits the scene, and with its default.
     cases = [
-        ("8 microphones", scenes.microphones()[1], (300, 6000), 3, 0.25, (128, 256)),
-        ("six in one band", six, (8e8, 12e8), 6, 0.25, (16, 256)),
+        ("8 microphones", scenes.microphones()[1], (300, 6000), 3, 0.25, 360, (32, 64, 128)),
+        ("six in one band", six, (8e8, 12e8), 6, 0.25, 180, (16, 64, 128)),
     ]
     if arguments.talker:
         talker = arrayloc.read(arguments.talker[0], array=arguments.talker[1])
-        cases.append(("one talker", talker, (500, 4000), 1, 1, (512, 256)))
-    for name, recording, band, count, step, sizes in cases:
-        peer = partial(peers.azimuths, "NormMUSIC", recording, band, count, step=step)
-        jobs = [partial(peer, size=size) for size in sizes]
-        ours, *theirs = medians(partial(arrayloc.localize, recording, count), *jobs)
-        for size, seconds in zip(sizes, theirs, strict=True):
-            yield report(name, ours, f"NormMUSIC, FFT of {size}", seconds, 1)
+        cases.append(("one talker", talker, (500, 4000), 1, 1, 360, (128, 512, 1024)))
+    for name, recording, band, count, step, sector, sizes in cases:
+        ours = partial(arrayloc.localize, recording, count)
+        peer = partial(
+            peers.azimuths, "NormMUSIC", recording, band, count, step=step, sector=(0, sector)
+        )
+        for source in ours().sources:  # both have to do the job
+            assert scenes.apart(source.azimuth, peer(size=EXAMPLE_FFT)).min() < 2
+        jobs = [partial(peer, size=size) for size in (EXAMPLE_FFT, *sizes)]
+        seconds, usual, *others = medians(ours, *jobs, rounds=21)
+        yield report(name, seconds, f"NormMUSIC, FFT of {EXAMPLE_FFT}", usual, 1)
+        ratios = (
+            f"{seconds / other:.2f} at {size}" for size, other in zip(sizes, others, strict=True)
+        )
+        print(f"{'':42}at other sizes: {', '.join(ratios)}")
 
 
 def multitaper(_):

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from arrayloc.arrays.array import Array, toward
-from arrayloc.jit import kernel
+from arrayloc.arrays.waves import many_waves, one_wave
 from arrayloc.types import Complexes, Floats, Interval, Mask
 
 Direction = tuple[float, float]  # azimuth and elevation, degrees
@@ -88,12 +88,12 @@ class Search:
         up = np.radians(fine)
         density = np.maximum(np.hypot(wide * np.sin(up), tall * np.cos(up)), step / 20)
         climbed = np.cumsum(density) * (fine[1] - fine[0])
-        rings = []
-        for elevation in np.interp(_midpoints(0, climbed[-1], step), climbed, fine):
-            across = max(wide * np.cos(np.radians(elevation)), step / 60)
-            azimuths = _midpoints(*self.azimuth, step / across) % 360
-            rings.append(np.stack([azimuths, np.full_like(azimuths, elevation)], -1))
-        directions = np.concatenate(rings)
+        elevations = np.interp(_midpoints(0, climbed[-1], step), climbed, fine)
+        across = np.maximum(wide * np.cos(np.radians(elevations)), step / 60)
+        rings = [_midpoints(*self.azimuth, step / each) % 360 for each in across]
+        directions = np.column_stack(
+            [np.concatenate(rings), np.repeat(elevations, list(map(len, rings)))]
+        )
         return directions[~self._yields_to_mirror(directions)]
 
     def confine(self, direction: Floats) -> Direction:
@@ -131,16 +131,12 @@ class Search:
 
     def response(self, frequencies: Floats, direction: Direction, *, slopes: bool) -> Complexes:
         """Return the response, (1, sensors, frequencies), then its slope a degree on each axis."""
-        heard = _plane_wave(frequencies, self.leads(direction)[: None if slopes else 1])
+        heard = one_wave(frequencies, self.leads(direction)[: None if slopes else 1])
         return heard if self.array.coupling is None else self.array.coupling @ heard
 
     def beams(self, frequencies: Floats, directions: Floats) -> Complexes:
-        """Return the responses to `directions` (n, 2), (frequencies, sensors, n), in single precision."""
-        cycles = np.multiply.outer(frequencies, self._delays.T @ toward(*directions.T).T)
-        cycles -= np.rint(cycles)
-        phases = cycles.astype(np.float32) * (2 * np.pi)
-        heard = np.empty(phases.shape, np.complex64)
-        heard.real, heard.imag = np.cos(phases), np.sin(phases)
+        """Return the responses, (frequencies, sensors, n) in single precision, to (n, 2) angles."""
+        heard = many_waves(frequencies, self._delays.T @ toward(*directions.T).T)
         coupling = self.array.coupling
         return heard if coupling is None else coupling.astype(np.complex64) @ heard
 
@@ -253,47 +249,5 @@ def _unit(azimuth: float, elevation: float, length: float = 1.0) -> tuple[float,
 
 def _midpoints(low: float, high: float, step: float) -> Floats:
     """Return the middles of an even number of equal parts: never an end, where slopes vanish."""
-    parts = max(2 * int(np.ceil((high - low) / step / 2)), 1)
+    parts = max(2 * math.ceil((high - low) / step / 2), 1)
     return low + (np.arange(parts) + 0.5) * (high - low) / parts
-
-
-@kernel
-def _plane_wave(frequencies: Floats, leads: Floats) -> Complexes:
-    """Return ``exp(2j pi f leads[0])`` and its slopes, (kinds, sensors, frequencies)."""
-    kinds, sensors = leads.shape
-    heard = np.empty((kinds, sensors, len(frequencies)), np.complex128)
-    start = 0
-    while start < len(frequencies):
-        stop, step = _even_run(frequencies, start)
-        for p in range(sensors):
-            turn = 2j * np.pi * leads[0, p]
-            _fill_powers(
-                heard[0, p, start:stop], np.exp(turn * frequencies[start]), np.exp(turn * step)
-            )
-        start = stop
-    for kind in range(1, kinds):
-        for p in range(sensors):
-            for k in range(len(frequencies)):
-                heard[kind, p, k] = heard[0, p, k] * (2j * np.pi * leads[kind, p] * frequencies[k])
-    return heard
-
-
-@kernel
-def _even_run(values: Floats, start: int) -> tuple[int, float]:
-    """Return where the `values` from `start` on cease to step evenly, and their step."""
-    stop = min(start + 2, len(values))
-    step = values[stop - 1] - values[start]
-    while stop < len(values) and abs(values[stop] - values[stop - 1] - step) <= 1e-6 * abs(step):
-        stop += 1
-    return stop, (values[stop - 1] - values[start]) / max(stop - 1 - start, 1)
-
-
-@kernel
-def _fill_powers(values: Complexes, first: complex, ratio: complex) -> None:
-    """Fill in a geometric series, doubling its length at each pass."""
-    values[0], done = first, 1
-    while done < len(values):
-        rest = values[done : 2 * done]
-        for k in range(len(rest)):
-            rest[k] = values[k] * ratio
-        done, ratio = 2 * done, ratio * ratio

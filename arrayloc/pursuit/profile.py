@@ -20,6 +20,7 @@ _FAINT = 40.0  # nats; below this, cutting the spectrum into stretches may miss 
 _SKIRT_POWER = 0.005
 # A finite window spills this share of a band's density into the next few cells.
 _SKIRT_LEVEL = 0.06
+_LEAKED_LEVEL = 0.01  # of a band's density
 _MOST_INWARD = 32  # cells by which an edge can be in doubt; a fade further in is no edge
 _LINE_CELLS = 8  # no wider than this, a band is placed by its centroid
 
@@ -165,8 +166,11 @@ def occupied_band(field: Field, emitter: Emitter, others: list[Emitter]) -> tupl
 
     Each is the median, given the data, of where the level just inside gives way to a skirt.
     """
-    core = without_skirts(emitter.density)
-    snr = (emitter.density / field.floor[emitter.span])[core]
+    snr = emitter.density / field.floor[emitter.span]
+    # What is under the noise and far under the band is leakage as likely as not, however wide.
+    faint = min(1 / field.cells.sensors, _LEAKED_LEVEL * float(snr @ snr / snr.sum()))
+    core = without_skirts(emitter.density * (snr > faint))
+    snr = snr[core]
     beam = Beam.of(field, emitter, others, min(len(snr) // 2 + 2, 2 * _MOST_INWARD))
 
     def edge(cells: Indices, inside: Floats) -> float:

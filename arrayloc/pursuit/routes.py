@@ -25,9 +25,10 @@ from arrayloc.pursuit.loop import MOST_SOURCES, pursue
 from arrayloc.pursuit.noise import estimate_floor
 from arrayloc.pursuit.options import Options
 from arrayloc.pursuit.profile import NOTCH, valley_width
+from arrayloc.pursuit.room import Room
 from arrayloc.pursuit.scan import Scanner
 from arrayloc.pursuit.separation import StreamSeparation, WindowSeparation
-from arrayloc.pursuit.sparse import Room, SparseModel
+from arrayloc.pursuit.sparse import SparseModel
 from arrayloc.pursuit.steady import SteadyModel
 from arrayloc.pursuit.stream import Stream
 from arrayloc.pursuit.talkers import TalkerSeparation, describe_talkers

@@ -105,7 +105,9 @@ def _score(
     differing = np.eye(sensors) - 1 / sensors
     noise = max(np.vdot(white, residual).real / (looks * len(strength) * sensors), 1.0)
     information = np.tensordot(moments / noise, differing @ passed @ differing, 1).swapaxes(1, 2)
-    return (gradient @ differing).ravel() / noise, information.reshape(gradient.size, -1)
+    return (gradient @ differing).ravel() / noise, information.reshape(gradient.size, -1).astype(
+        complex, copy=False
+    )
 
 
 def _recentred(field: Field, emitter: Emitter, signature: Signature) -> Emitter:

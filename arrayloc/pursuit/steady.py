@@ -62,6 +62,7 @@ class SteadyModel:
 
     def __post_init__(self) -> None:
         self._dominant: dict[Emitter, bool] = {}
+        self._latest: list[Emitter] = []
 
     def identify(self, found: list[Emitter], count: int, barred: list[Emitter]) -> list[Emitter]:
         """Null `found`, and return the `count` best peaks of what is left."""
@@ -70,8 +71,10 @@ class SteadyModel:
 
     def estimate(self, found: list[Emitter], new: list[Emitter]) -> list[Emitter]:
         """Find the edges of the `new` peaks, and refit them with the emitters that they overlap."""
-        if not new:
-            return self._finished(found) if found else []
+        self._latest = self._extended(found, new) if new else self._finished(found)
+        return self._latest
+
+    def _extended(self, found: list[Emitter], new: list[Emitter]) -> list[Emitter]:
         moving: list[Emitter] = []
         newcomers: list[Emitter] = []
         for peak in new:
@@ -84,6 +87,8 @@ class SteadyModel:
             near = [each for each in found + moving if self._interact(each, newcomer)]
             found, moving = _without(found, *near), _without(moving, *near)
             moving += self._as_remainder(newcomer, near, found + moving) or [*near, newcomer]
+        if self.field.search and len(newcomers) > 1:  # until now, the floor had taken them in
+            self.field = replace(self.field, floor=estimate_floor(self.field, moving + found))
         found = self._refit(moving, found, newcomers)
         # A large misfit raises the floor, and would hide weaker sources beneath it.
         for newcomer in newcomers if self.field.search else []:
@@ -100,16 +105,18 @@ class SteadyModel:
         )
 
     def _in_doubt(self, peak: Emitter, newcomer: Emitter, earlier: list[Emitter]) -> bool:
-        """Return whether a sure `peak` has to wait, since `earlier` ones of its scan may explain it."""
+        """Return whether `peak` has to wait, since `earlier` ones of its scan may explain it."""
         if peak.evidence > SURE and newcomer.evidence < SURE:
             return True
         return any(self._outweighs(e, newcomer) for e in earlier if e.touches(newcomer.span))
 
     def _finished(self, found: list[Emitter]) -> list[Emitter]:
         """Return `found` with signatures, and with directions as exact as the data allow."""
+        pruned = _without(self._latest, *found)
         found = self._with_signatures(found)
-        if stale := [each for each in found if each.stale]:
-            found = self._refit(found, [], stale)
+        causes = pruned + [each for each in found if each.stale]
+        if found and causes:
+            found = self._refit(found, [], causes)
         found = self._steered(found, [], _FINE)
         return [self._judged(each, found) for each in found]
 

@@ -135,10 +135,8 @@ class TalkerSeparation:
         """Return each talker's amplitude, (tiles, talkers), in `tiles` (tiles, sensors)."""
         room = self.model.room
         directions = np.array([each.direction for each in self.talkers])
-        ratios = room.likelihoods(
-            room.whitened(tiles.astype(np.complex64), cells), cells, directions
-        )
-        shares = np.einsum("ls,sil->il", [each.shares for each in self.talkers], ratios) + 1e-300
+        ratios = room.likelihoods(room.whitened(tiles, cells), cells, directions)
+        shares = np.einsum("ls,lsi->il", [each.shares for each in self.talkers], ratios) + 1e-300
         power = np.mean(np.abs(tiles) ** 2, axis=1)
         noise = self.model.tiles.floor[cells] * self.stream.frames.length / 2 + _ROOM * power
         amplitudes = np.sqrt(shares / shares.sum(axis=1, keepdims=True) * (power / noise)[:, None])

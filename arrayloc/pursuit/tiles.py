@@ -10,6 +10,7 @@ import numpy as np
 
 from arrayloc.jit import kernel
 from arrayloc.pursuit.stream import Stream
+from arrayloc.spectra.frames import summed_products
 from arrayloc.types import Complexes, Floats, Indices, Interval
 
 _LEAST_CELLS = 16
@@ -24,6 +25,7 @@ _BURSTY_SPECTRUM = 0.05
 _UNSTEADY = 4.0  # times the variance of independent cells, which overlapping frames about double
 
 _COHERENT = 0.75  # of a neighbourhood's energy, roughly, in its main direction
+_TINY = np.finfo(np.float32).tiny
 _FEWEST_TILES, _MOST_TILES = 500, 8000
 _MOST_VALUES = 2**24  # tiles of all the sensors that are looked at; more add nothing
 
@@ -93,9 +95,8 @@ def activity_of(stream: Stream, band: Interval | None) -> Activity | None:
         return None
     batches = batches[:: -(-count * frames.sensors * frames.length // 2 // _MOST_VALUES)]
     cells = slice(stream.bins[inside][0], stream.bins[inside][-1] + 1)
-    parts = [frames.spectra(batch)[..., cells] for batch in batches]
-    spectra = np.concatenate(parts, dtype=np.complex64)
-    energies = np.sum(spectra.real**2 + spectra.imag**2, axis=1)
+    spectra = frames.spectra(batches, cells)
+    energies = _energies(spectra)
 
     quiet = np.partition(energies, len(energies) // 5, axis=0)[len(energies) // 5]
     busy = np.count_nonzero(energies > _BURST * quiet, axis=0) / len(energies)
@@ -110,25 +111,50 @@ def activity_of(stream: Stream, band: Interval | None) -> Activity | None:
 def coherent_tiles(activity: Activity) -> Tiles:
     """Return the tiles in which one direction prevails."""
     spectra, energies = activity.spectra, activity.energies
-    coherence = _coherence(spectra, energies).T.ravel()
-    least = min(_COHERENT, np.partition(coherence, -_FEWEST_TILES)[-_FEWEST_TILES])
-    chosen = np.flatnonzero(coherence >= max(least, 1e-6))
-    chosen = chosen[np.linspace(0, len(chosen) - 1, min(len(chosen), _MOST_TILES)).astype(int)]
-    cell, frame = np.divmod(chosen, len(energies))
-    rows = spectra.transpose(2, 1, 0)
-    matrices = rows @ rows.conj().transpose(0, 2, 1) * np.float64(activity.scale / len(spectra))
+    coherence = _coherence(spectra, energies)
+    chosen = coherence >= _COHERENT
+    if np.count_nonzero(chosen) < _FEWEST_TILES:
+        chosen = coherence >= max(
+            np.partition(coherence, -_FEWEST_TILES, None)[-_FEWEST_TILES], 1e-6
+        )
+    places = np.flatnonzero(chosen.T)
+    places = places[np.linspace(0, len(places) - 1, min(len(places), _MOST_TILES)).astype(int)]
+    cell, frame = np.divmod(places, len(energies))
+    matrices = summed_products(spectra) * (activity.scale / len(spectra))
     density = np.einsum("fpp->f", matrices).real / spectra.shape[1]
     floor = np.maximum(np.linalg.eigvalsh(matrices)[:, 0], 1e-7 * density + 1e-30)
     vectors = _main_directions(spectra, frame, cell)
     return Tiles(cell, energies[frame, cell].astype(float), vectors, density, floor)
 
 
-@kernel
 def _coherence(spectra: Complexes, energies: Floats) -> Floats:
-    """Return the share of the energy of each tile's eight neighbours that lies along it."""
+    """Return the share of the energy of each tile's neighbours that lies along it; 0 at the rim."""
+    rows = energies[:-2] + energies[2:]
+    columns = rows + energies[1:-1]
+    around = (rows[:, 2:-2] + columns[:, 1:-3] + columns[:, 3:-1]) * energies[1:-1, 2:-2]
+    coherence = np.zeros_like(energies)
+    coherence[1:-1, 2:-2] = _alignments(spectra)[1:-1, 2:-2] / (around + _TINY)
+    return coherence
+
+
+@kernel
+def _energies(spectra: Complexes) -> Floats:
     frames, sensors, cells = spectra.shape
-    along, around = np.zeros_like(energies), np.zeros_like(energies)
-    overlaps = np.empty(cells - 2, np.complex64)
+    energies = np.zeros((frames, cells), np.float32)
+    for t in range(frames):
+        for p in range(sensors):
+            for k in range(cells):
+                value = spectra[t, p, k]
+                energies[t, k] += value.real * value.real + value.imag * value.imag
+    return energies
+
+
+@kernel
+def _alignments(spectra: Complexes) -> Floats:
+    """Return ``|z^H n|^2`` for each tile ``z``, summed over its eight neighbours ``n``."""
+    frames, sensors, cells = spectra.shape
+    along = np.zeros((frames, cells), np.float32)
+    overlaps, power = np.empty(cells - 2, np.complex64), np.empty(cells - 2, np.float32)
     for t in range(frames - 1):
         for later, start in ((0, 2), (1, 0), (1, 1), (1, 2)):  # each pair of neighbours once
             overlaps[:] = 0
@@ -137,16 +163,10 @@ def _coherence(spectra: Complexes, energies: Floats) -> Floats:
                 for k in range(cells - 2):
                     overlaps[k] += own[k].conjugate() * other[k]
             for k in range(cells - 2):
-                power = overlaps[k].real * overlaps[k].real + overlaps[k].imag * overlaps[k].imag
-                both = energies[t, k + 1] * energies[t + later, k + start]
-                along[t, k + 1] += power
-                along[t + later, k + start] += power
-                around[t, k + 1] += both
-                around[t + later, k + start] += both
-    for t in range(frames):
-        for k in range(cells):
-            inner = 0 < t < frames - 1 and 1 < k < cells - 2 and around[t, k] > 0
-            along[t, k] = along[t, k] / around[t, k] if inner else 0
+                power[k] = overlaps[k].real * overlaps[k].real + overlaps[k].imag * overlaps[k].imag
+            for row in (along[t, 1:], along[t + later, start:]):
+                for k in range(cells - 2):
+                    row[k] += power[k]
     return along
 
 

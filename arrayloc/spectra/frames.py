@@ -80,10 +80,15 @@ class Frames:
         """The rms width of the taper's spectrum, in cycles a sample."""
         return float(np.linalg.norm(np.diff(self.window)) / np.linalg.norm(self.window) / 2 / np.pi)
 
-    def spectra(self, starts: Indices) -> Complexes:
-        """Return the DFTs, (frames, sensors, bins), of the frames at `starts`, over `level`."""
-        samples = self.read(int(starts[0]), int(starts[-1]) + self.length)
-        return self._transformed(samples, starts - starts[0], scale=1 / self.level).copy()
+    def spectra(self, batches: list[Indices], bins: slice) -> Complexes:
+        """Return `bins` of the DFTs over `level`, (frames, sensors, bins), in single precision."""
+        shape = sum(map(len, batches)), self.sensors, bins.stop - bins.start
+        spectra, done = np.empty(shape, np.complex64), 0
+        for batch in batches:
+            for chunk in self._chunks(self._read(batch), batch):
+                spectra[done : done + len(chunk)] = chunk[..., bins]
+                done += len(chunk)
+        return spectra
 
     def batches(self) -> list[Indices]:
         """Return the frames' starts, in groups small enough to read at once."""
@@ -98,9 +103,8 @@ class Frames:
             shares = [batches[i::threads] for i in range(threads)]
             parts = list(pool.map(lambda share: self._accumulate(share, keep_offset), shares))
         count = sum(map(len, self.starts))
-        lower = np.sum([part[0] for part in parts], axis=0).transpose(2, 0, 1)
         scale = 2 * self.level**2 / self.length / count
-        matrices = scale * (lower + np.tril(lower, -1).conj().transpose(0, 2, 1))
+        matrices = scale * _hermitian(np.sum([part[0] for part in parts], axis=0))
         # The taper's ends cost a run about one frame's worth of looks, less a half.
         looks = sum(max((run[-1] - run[0]) / self.length + 0.5, 1) for run in self.starts)
         return CrossSpectra(matrices, float(looks), sum(part[1] for part in parts) / count)
@@ -149,19 +153,45 @@ class Frames:
         """Return the summed lower triangles, (sensors, sensors, bins), and squared offsets."""
         bins = self.length // 2 + 1 if self.real else self.length
         lower = np.zeros((self.sensors, self.sensors, bins), complex)
-        size = max(_CHUNK_VALUES // (self.sensors * self.length), 4)
         removed = 0.0
         for batch in batches:
-            samples = self.read(int(batch[0]), int(batch[-1]) + self.length)
+            samples = self._read(batch)
             offsets = np.zeros(self.sensors) if keep_offset else _tapered_mean(samples)
             removed += len(batch) * float(np.sum(np.abs(offsets.astype(complex)) ** 2))
-            for i in range(0, len(batch), size):
-                starts = batch[i : i + size] - batch[0]
-                chunk = samples[:, starts[0] : starts[-1] + self.length]
-                _add_products(
-                    self._transformed(chunk, starts - starts[0], offsets, 1 / self.level), lower
-                )
+            for chunk in self._chunks(samples, batch, offsets):
+                _add_products(chunk, lower)
         return lower, removed
+
+    def _read(self, batch: Indices) -> Signal:
+        return self.read(int(batch[0]), int(batch[-1]) + self.length)
+
+    def _chunks(
+        self, samples: Signal, batch: Indices, offsets: Signal | None = None
+    ) -> Iterator[Complexes]:
+        """Yield the DFTs of a batch's frames, over `level`, a few at a time and in one buffer."""
+        size = max(_CHUNK_VALUES // (self.sensors * self.length), 4)
+        for i in range(0, len(batch), size):
+            starts = batch[i : i + size] - batch[0]
+            chunk = samples[:, starts[0] : starts[-1] + self.length]
+            yield self._transformed(chunk, starts - starts[0], offsets, 1 / self.level)
+
+
+def summed_products(spectra: Complexes) -> Complexes:
+    """Return ``z z^H``, (bins, sensors, sensors), summed over `spectra` (frames, sensors, bins)."""
+    _, sensors, bins = spectra.shape
+    lower, size = (
+        np.zeros((sensors, sensors, bins), complex),
+        max(_CHUNK_VALUES // (2 * sensors * bins), 4),
+    )
+    for i in range(0, len(spectra), size):
+        _add_products(spectra[i : i + size], lower)
+    return _hermitian(lower)
+
+
+def _hermitian(lower: Complexes) -> Complexes:
+    """Return whole matrices, (bins, sensors, sensors), from lower triangles with the bins last."""
+    matrices = lower.transpose(2, 0, 1)
+    return np.asarray(matrices + np.tril(matrices, -1).conj().mT)
 
 
 def _tapered_mean(samples: Signal) -> Signal:

@@ -1,0 +1,139 @@
+"""How much likelier a tile is under a source than under sound from all sides.
+
+A tile's power is its own affair, so only its direction counts. That follows the angular Gaussian
+law of ``a a^H + spread * diffuse``, where `diffuse` is the coherence of the room's field.
+"""
+
+import numpy as np
+
+from arrayloc.arrays.search import Search
+from arrayloc.jit import kernel
+from arrayloc.types import Complexes, Floats, Indices
+
+# The room's level relative to a source's, in its clean tiles and in its smeared ones.
+SPREADS = np.array([0.02, 0.2], np.float32)
+_SENSOR_NOISE = 0.03  # added to the diffuse field, which is singular at low frequencies
+_LARGEST_RATIO = np.float32(1e25)  # well within single precision
+
+
+class Room:
+    """The diffuse field at an array, in cells at these `frequencies`."""
+
+    def __init__(self, search: Search, frequencies: Floats) -> None:
+        self.search, self.frequencies = search, frequencies
+        places = search.array.positions
+        delays = np.linalg.norm(places[:, None] - places, axis=-1) / search.array.speed
+        diffuse = np.sinc(2 * frequencies[:, None, None] * delays)
+        diffuse = diffuse @ diffuse  # a tile's main direction favours the field's strong modes
+        diffuse /= np.einsum("fpp->f", diffuse)[:, None, None] / len(places)
+        diffuse += _SENSOR_NOISE * np.eye(len(places))
+        self._whiteners = np.linalg.inv(np.linalg.cholesky(diffuse)).astype(np.float32)
+
+    def whitened(self, vectors: Complexes, cells: Indices) -> Complexes:
+        """Return unit vectors, (tiles, sensors), in which the diffuse field has no direction."""
+        return _unit_products(self._whiteners, cells, np.ascontiguousarray(vectors, np.complex64))
+
+    def likelihoods(self, white: Complexes, cells: Indices, directions: Floats) -> Floats:
+        """Return the ratios, (directions, spreads, tiles), of `whitened` tiles in `cells`."""
+        heard, norms = self._beams(directions)
+        along = _few_overlaps(white, cells, np.ascontiguousarray(heard.transpose(2, 0, 1)))
+        return _ratios(along, norms.T.take(cells, axis=1), SPREADS, white.shape[1])
+
+    def clean_likelihoods(self, white: Complexes, cells: Indices, grid: Floats) -> Floats:
+        """Return the ratios for the first spread alone, (tiles, directions), on a whole `grid`."""
+        heard, norms = self._beams(grid)
+        along = _many_overlaps(white, cells, heard)
+        return _ratios(along, norms[cells], SPREADS[:1], white.shape[1])[:, 0]
+
+    def _beams(self, directions: Floats) -> tuple[Complexes, Floats]:
+        """Return the whitened responses, (cells, sensors, directions), and their energies."""
+        heard = self.search.beams(self.frequencies, directions)
+        squares = _whiten(self._whiteners, heard.view(np.float32))
+        return heard, squares[:, ::2] + squares[:, 1::2]
+
+
+@kernel
+def _whiten(lower: Floats, parts: Floats) -> Floats:
+    """Multiply `parts`, (cells, sensors, any), by triangular matrices; return their energy."""
+    cells, sensors, columns = parts.shape
+    squares = np.zeros((cells, columns), np.float32)
+    for cell in range(cells):
+        for p in range(sensors - 1, -1, -1):
+            for k in range(columns):
+                parts[cell, p, k] *= lower[cell, p, p]
+            for q in range(p):
+                for k in range(columns):
+                    parts[cell, p, k] += lower[cell, p, q] * parts[cell, q, k]
+            for k in range(columns):
+                squares[cell, k] += parts[cell, p, k] * parts[cell, p, k]
+    return squares
+
+
+@kernel
+def _unit_products(matrices: Floats, cells: Indices, vectors: Complexes) -> Complexes:
+    """Return each of `vectors` times its cell's matrix, scaled to unit length."""
+    units, product = np.empty_like(vectors), np.empty(vectors.shape[1], np.complex128)
+    for i in range(len(cells)):
+        energy = 1e-300
+        for p in range(len(product)):
+            total = 0j
+            for q in range(len(product)):
+                total += matrices[cells[i], p, q] * vectors[i, q]
+            product[p] = total
+            energy += total.real * total.real + total.imag * total.imag
+        for p in range(len(product)):
+            units[i, p] = product[p] * (1 / np.sqrt(energy))
+    return units
+
+
+@kernel
+def _few_overlaps(white: Complexes, cells: Indices, heard: Complexes) -> Floats:
+    """Return ``|z^H a|^2``, (beams, tiles), for `heard` (beams, cells, sensors)."""
+    along = np.empty((len(heard), len(cells)), np.float32)
+    for b in range(len(heard)):
+        for i in range(len(cells)):
+            overlap = np.complex64(0)
+            for p in range(white.shape[1]):
+                overlap += white[i, p].conjugate() * heard[b, np.uintp(cells[i]), p]
+            along[b, i] = overlap.real * overlap.real + overlap.imag * overlap.imag
+    return along
+
+
+@kernel
+def _many_overlaps(white: Complexes, cells: Indices, heard: Complexes) -> Floats:
+    """Return ``|z^H a|^2``, (tiles, beams), for `heard` (cells, sensors, beams)."""
+    along = np.empty((len(cells), heard.shape[2]), np.float32)
+    overlaps = np.empty(heard.shape[2], np.complex64)
+    for i in range(len(cells)):
+        overlaps[:] = 0
+        for p in range(white.shape[1]):
+            weight, beams = white[i, p].conjugate(), heard[cells[i], p]
+            for b in range(len(beams)):
+                overlaps[b] += weight * beams[b]
+        for b in range(len(overlaps)):
+            along[i, b] = overlaps[b].real * overlaps[b].real + overlaps[b].imag * overlaps[b].imag
+    return along
+
+
+@kernel
+def _ratios(along: Floats, norms: Floats, spreads: Floats, sensors: int) -> Floats:
+    """Return ``1 / (det R (z^H R^-1 z)^P)`` for ``R = I + a a^H / spread``.
+
+    `along` and `norms` are (rows, columns), and the result is (rows, spreads, columns).
+    """
+    rows, columns = along.shape
+    ratios, left = (
+        np.empty((rows, len(spreads), columns), np.float32),
+        np.empty(columns, np.float32),
+    )
+    for row in range(rows):
+        for s, spread in enumerate(spreads):
+            ratio = ratios[row, s]
+            for k in range(columns):
+                width = spread + norms[row, k]
+                ratio[k] = spread / width
+                left[k] = width / max(width - along[row, k], spread)
+            for _ in range(sensors):
+                for k in range(columns):
+                    ratio[k] = min(ratio[k] * left[k], _LARGEST_RATIO)
+    return ratios
