@@ -40,13 +40,12 @@ def from_recording(recording: Recording, options: Options) -> Result:
     _check_band(options, rate, carrier, screened.real, warnings)
     task = Task(options, _usable_array(recording.array, screened, options, warnings))
     stream = _tile_stream(screened, task)
-    activity = stream and activity_of(stream, options.band)
-    if stream and activity and task.array:
-        findings = pursue_tiles(stream, activity, recording.samples.shape[1], task)
+    if stream and task.array:
+        findings = pursue_tiles(stream, recording.samples.shape[1], task)
         if findings is not None:
             return _result(findings, options, warnings, _InRecording(findings, screened, 0))
-    elif activity and (options.n_sources or 1) == 1:
-        task = replace(task, activity=activity)
+    elif stream and (options.n_sources or 1) == 1:
+        task = replace(task, activity=activity_of(stream, options.band))
 
     (start, stop), sensors = screened.runs[0], len(screened.channels)
     size = (stop - start) * sensors

@@ -58,7 +58,7 @@ class Screened:
         if (mask := self.observed(start, stop)) is not None:
             samples = np.where(mask, samples, 0)
         with np.errstate(all="ignore"):
-            suspect = not np.isfinite(samples.sum())
+            suspect = not np.isfinite(np.vecdot(samples, samples)).all()
         if suspect and not (finite := np.isfinite(samples)).all():
             channel, index = np.argwhere(~finite)[0]
             raise InputError(

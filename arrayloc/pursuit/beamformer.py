@@ -1,5 +1,7 @@
 """Beams in a grid of directions at every cell, with the sources found so far nulled."""
 
+from itertools import compress
+
 import numpy as np
 
 from arrayloc.arrays.search import PHASE_STEP, Search
@@ -14,6 +16,7 @@ _CACHED_VALUES = 2**15  # formed at once; they stay in the processor's cache
 # Single precision cannot say how little of a beam gets through a deep null.
 _DEEPEST_NULL = 1e-4
 _RIVAL = 0.25  # of the best beam's excess; a source between two beams leaves less
+_CLEAR_OF_CLUTTER = 3.0  # times the most that is left; in a crowd, sidelobes add up to false peaks
 _PATTERN_GROUPS = 12  # across a window, over which a beam's pattern is averaged
 _STRETCHES = 32  # of the spectrum, in which the sensors' floors are compared
 _CHANCE_VARIANCE = 4.0  # times its mean, which the variance between equal floors seldom passes
@@ -95,16 +98,16 @@ class Beamformer:
         )
         weights = self._weights[start : stop : -(-(stop - start) // _PATTERN_GROUPS)]
         lobes, patterns = [int(excess.argmax())], []
-        while len(lobes) < weights.shape[1] // 2:
+        while True:
             overlaps = weights[:, None, :, lobes[-1]].conj() @ weights
             patterns.append(np.mean(np.abs(overlaps[:, 0]) ** 2, axis=0))
             table = np.array(patterns)
             powers = np.linalg.solve(table[:, lobes], excess[lobes])
             left = excess - powers @ table
-            if left.max() <= _RIVAL * np.abs(powers).max():
-                break
+            if left.max() <= _RIVAL * np.abs(powers).max() or 2 * len(lobes) >= weights.shape[1]:
+                clear = powers > _CLEAR_OF_CLUTTER * left.max()
+                return lobes[:1] + list(compress(lobes[1:], clear[1:]))
             lobes.append(int(left.argmax()))
-        return lobes
 
     def _power(self, vectors: Complexes, group: int) -> Floats:
         """Return the power, (pools, beams), of `vectors`, whose cells begin with that `group`'s."""

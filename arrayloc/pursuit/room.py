@@ -13,11 +13,15 @@ from arrayloc.types import Complexes, Floats, Indices
 # The room's level relative to a source's, in its clean tiles and in its smeared ones.
 SPREADS = np.array([0.02, 0.2], np.float32)
 _SENSOR_NOISE = 0.03  # added to the diffuse field, which is singular at low frequencies
+_CACHED_VALUES = 2**16  # formed at once; they stay in the processor's cache
 _LARGEST_RATIO = np.float32(1e25)  # well within single precision
 
 
 class Room:
-    """The diffuse field at an array, in cells at these `frequencies`."""
+    """The diffuse field at an array, in cells at these `frequencies`.
+
+    Tiles are given in order of their cells.
+    """
 
     def __init__(self, search: Search, frequencies: Floats) -> None:
         self.search, self.frequencies = search, frequencies
@@ -30,25 +34,37 @@ class Room:
         self._whiteners = np.linalg.inv(np.linalg.cholesky(diffuse)).astype(np.float32)
 
     def whitened(self, vectors: Complexes, cells: Indices) -> Complexes:
-        """Return unit vectors, (tiles, sensors), in which the diffuse field has no direction."""
+        """Return unit vectors, (sensors, tiles), in which the diffuse field has no direction.
+
+        `vectors` are (tiles, sensors).
+        """
         return _unit_products(self._whiteners, cells, np.ascontiguousarray(vectors, np.complex64))
 
     def likelihoods(self, white: Complexes, cells: Indices, directions: Floats) -> Floats:
         """Return the ratios, (directions, spreads, tiles), of `whitened` tiles in `cells`."""
-        heard, norms = self._beams(directions)
-        along = _few_overlaps(white, cells, np.ascontiguousarray(heard.transpose(2, 0, 1)))
-        return _ratios(along, norms.T.take(cells, axis=1), SPREADS, white.shape[1])
+        heard, norms = self._beams(directions, slice(None))
+        firsts = np.searchsorted(cells, np.arange(len(heard) + 1)).view(np.uintp)
+        along = _overlaps_by_beam(white, firsts, np.ascontiguousarray(heard.T))
+        return _ratios(along, norms.T.take(cells, axis=1), SPREADS, len(white))
 
     def clean_likelihoods(self, white: Complexes, cells: Indices, grid: Floats) -> Floats:
         """Return the ratios for the first spread alone, (tiles, directions), on a whole `grid`."""
-        heard, norms = self._beams(grid)
-        along = _many_overlaps(white, cells, heard)
-        return _ratios(along, norms[cells], SPREADS[:1], white.shape[1])[:, 0]
+        ratios = np.empty((len(cells), len(grid)), np.float32)
+        size = max(_CACHED_VALUES // len(grid), 64)
+        for start in range(0, len(cells), size):
+            tiles = slice(start, start + size)
+            lowest, highest = cells[tiles][[0, -1]]
+            heard, norms = self._beams(grid, slice(lowest, highest + 1))
+            along = _overlaps_by_tile(white[:, tiles].copy(), cells[tiles] - lowest, heard)
+            ratios[tiles] = _ratios(along, norms[cells[tiles] - lowest], SPREADS[:1], len(white))[
+                :, 0
+            ]
+        return ratios
 
-    def _beams(self, directions: Floats) -> tuple[Complexes, Floats]:
+    def _beams(self, directions: Floats, cells: slice) -> tuple[Complexes, Floats]:
         """Return the whitened responses, (cells, sensors, directions), and their energies."""
-        heard = self.search.beams(self.frequencies, directions)
-        squares = _whiten(self._whiteners, heard.view(np.float32))
+        heard = self.search.beams(self.frequencies[cells], directions)
+        squares = _whiten(self._whiteners[cells], heard.view(np.float32))
         return heard, squares[:, ::2] + squares[:, 1::2]
 
 
@@ -72,7 +88,10 @@ def _whiten(lower: Floats, parts: Floats) -> Floats:
 @kernel
 def _unit_products(matrices: Floats, cells: Indices, vectors: Complexes) -> Complexes:
     """Return each of `vectors` times its cell's matrix, scaled to unit length."""
-    units, product = np.empty_like(vectors), np.empty(vectors.shape[1], np.complex128)
+    units, product = (
+        np.empty(vectors.shape[::-1], np.complex64),
+        np.empty(vectors.shape[1], np.complex128),
+    )
     for i in range(len(cells)):
         energy = 1e-300
         for p in range(len(product)):
@@ -82,32 +101,39 @@ def _unit_products(matrices: Floats, cells: Indices, vectors: Complexes) -> Comp
             product[p] = total
             energy += total.real * total.real + total.imag * total.imag
         for p in range(len(product)):
-            units[i, p] = product[p] * (1 / np.sqrt(energy))
+            units[p, i] = product[p] * (1 / np.sqrt(energy))
     return units
 
 
 @kernel
-def _few_overlaps(white: Complexes, cells: Indices, heard: Complexes) -> Floats:
-    """Return ``|z^H a|^2``, (beams, tiles), for `heard` (beams, cells, sensors)."""
-    along = np.empty((len(heard), len(cells)), np.float32)
+def _overlaps_by_beam(white: Complexes, firsts: Indices, heard: Complexes) -> Floats:
+    """Return ``|z^H a|^2``, (beams, tiles), for a few beams: `heard` (beams, sensors, cells).
+
+    The tiles of a cell begin at its place in `firsts`.
+    """
+    along = np.empty((len(heard), white.shape[1]), np.float32)
+    overlaps = np.empty(white.shape[1], np.complex64)
     for b in range(len(heard)):
-        for i in range(len(cells)):
-            overlap = np.complex64(0)
-            for p in range(white.shape[1]):
-                overlap += white[i, p].conjugate() * heard[b, np.uintp(cells[i]), p]
-            along[b, i] = overlap.real * overlap.real + overlap.imag * overlap.imag
+        overlaps[:] = 0
+        for p in range(len(white)):
+            for cell in range(heard.shape[2]):
+                weight = heard[b, p, cell].conjugate()
+                for i in range(firsts[cell], firsts[cell + 1]):
+                    overlaps[i] += weight * white[p, i]
+        for i in range(len(overlaps)):
+            along[b, i] = overlaps[i].real * overlaps[i].real + overlaps[i].imag * overlaps[i].imag
     return along
 
 
 @kernel
-def _many_overlaps(white: Complexes, cells: Indices, heard: Complexes) -> Floats:
-    """Return ``|z^H a|^2``, (tiles, beams), for `heard` (cells, sensors, beams)."""
+def _overlaps_by_tile(white: Complexes, cells: Indices, heard: Complexes) -> Floats:
+    """Return ``|z^H a|^2``, (tiles, beams), for many beams: `heard` (cells, sensors, beams)."""
     along = np.empty((len(cells), heard.shape[2]), np.float32)
     overlaps = np.empty(heard.shape[2], np.complex64)
     for i in range(len(cells)):
         overlaps[:] = 0
-        for p in range(white.shape[1]):
-            weight, beams = white[i, p].conjugate(), heard[cells[i], p]
+        for p in range(len(white)):
+            weight, beams = white[p, i].conjugate(), heard[cells[i], p]
             for b in range(len(beams)):
                 overlaps[b] += weight * beams[b]
         for b in range(len(overlaps)):

@@ -125,11 +125,13 @@ def pursue_stream(stream: Stream, length: int, task: Task) -> Findings:
     return _steady_findings(stream, stream.cells(spectra, scale), weights, spike, task, separate)
 
 
-def pursue_tiles(stream: Stream, activity: Activity, length: int, task: Task) -> Findings | None:
-    """Find the sources of a sound that comes and goes; None if none is significant."""
+def pursue_tiles(stream: Stream, length: int, task: Task) -> Findings | None:
+    """Find the sources of a sound that comes and goes; None if it does not, or has none."""
     search, options = task.search(), task.options
     assert search is not None
-    searched, tiles = task.searched(stream.frequencies), coherent_tiles(activity)
+    if (tiles := coherent_tiles(stream, options.band)) is None:
+        return None
+    searched = task.searched(stream.frequencies)
     # Talkers are seldom level with the array, and a wrong elevation turns into ghosts in azimuth.
     free = replace(search, elevation=_TALKERS_ELEVATION)
     level = options.elevation is None and search.normal is None

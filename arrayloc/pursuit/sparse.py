@@ -7,6 +7,7 @@ from collections.abc import Hashable
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.linalg import eigh
 
 from arrayloc.arrays.array import turn
 from arrayloc.arrays.search import Direction
@@ -26,8 +27,13 @@ _SCANNED_TILES = 2000  # enough to see where a talker is; all of them place it
 _MOST_VALUES = 2**23  # tiles times beams
 _FACTORS = 8  # likelihood ratios whose product stays within double precision
 _MOST_STEPS = 12
-_ROUGH, _FINE = 0.3, 0.1  # standard deviations in the last step, while searching and at the end
-_NUDGE = 0.05  # degrees, for slopes
+_SETTLED = 0.3  # standard deviations in the last step; Newton's next would be far shorter
+_NUDGE = 1 / 30  # of the grid's step, for derivatives
+# For one angle and for two: the middle, a nudge up each, a nudge down each, and up both.
+_STENCILS = {
+    1: np.array([[0], [1], [-1]]),
+    2: np.array([[0, 0], [1, 0], [0, 1], [-1, 0], [0, -1], [1, 1]]),
+}
 _BANDS = 12  # whose disagreement gives the variance of a direction
 
 
@@ -70,11 +76,12 @@ class SparseModel:
             and self._step < 20
         ):
             self._step *= 1.2
-        self._grid = grid
+        self._grid, self._nudge = grid, _NUDGE * self._step
         self._stride = -(-len(tiles.cells) // _SCANNED_TILES)
-        white, cells = self._white[:: self._stride].copy(), tiles.cells[:: self._stride].copy()
+        white, cells = self._white[:, :: self._stride], tiles.cells[:: self._stride]
         self._on_grid = room.clean_likelihoods(white, cells, grid)
         self._ratios: dict[Direction, Floats] = {}
+        self._fitted: list[Talker] = []
         self._threshold = float(np.log(len(grid) / false_alarm))
 
     def identify(self, found: list[Talker], count: int, barred: list[Talker]) -> list[Talker]:
@@ -96,11 +103,13 @@ class SparseModel:
 
     def estimate(self, found: list[Talker], new: list[Talker]) -> list[Talker]:
         """Fit the directions and shares of all the talkers together."""
+        if not new and set(found) == set(self._fitted):
+            return found
         room = max(1 - sum(each.shares.sum() for each in new), 0.2)
         talkers = [replace(each, shares=each.shares * room) for each in found] + new
         for _ in range(_MOST_STEPS if talkers else 0):
             before, talkers = talkers, self._improved(talkers)
-            if max(map(self._squared_sigmas, before, talkers)) < (_ROUGH if new else _FINE) ** 2:
+            if max(map(self._squared_sigmas, before, talkers)) < _SETTLED**2:
                 break
         distinct: list[Talker] = []
         for talker in sorted(talkers, key=lambda each: -each.shares.sum()):
@@ -108,11 +117,12 @@ class SparseModel:
                 self._near(np.array([each.direction]), talker.direction)[0] for each in distinct
             ):
                 distinct.append(talker)
-        return self._judged(distinct)
+        self._fitted = self._judged(distinct)
+        return self._fitted
 
     def parts(self, talkers: list[Talker]) -> Floats:
         """Return the terms of each tile's likelihood, (1 + talkers, tiles): the room's first."""
-        parts = np.empty((1 + len(talkers), len(self._white)))
+        parts = np.empty((1 + len(talkers), len(self.tiles.cells)))
         parts[0] = max(1 - sum(each.shares.sum() for each in talkers), 1e-3)
         for part, talker in zip(parts[1:], talkers, strict=True):
             if talker.direction not in self._ratios:
@@ -124,31 +134,38 @@ class SparseModel:
         return parts
 
     def _improved(self, talkers: list[Talker]) -> list[Talker]:
-        """Update the shares by expectation-maximisation, and turn by one Gauss-Newton step."""
-        axes = self.search.axes
-        nudges = np.vstack([np.zeros(2), _NUDGE * np.eye(2)[axes]])
-        directions = np.array([each.direction for each in talkers])[:, None] + nudges
+        """Update the shares by expectation-maximisation, and turn by one step of Newton's method."""
+        stencil = _STENCILS[len(self.search.axes)] @ np.eye(2)[self.search.axes]
+        directions = np.array([each.direction for each in talkers])[:, None] + self._nudge * stencil
         ratios = self.room.likelihoods(self._white, self.tiles.cells, directions.reshape(-1, 2))
-        ratios = ratios.reshape(len(talkers), len(nudges), len(SPREADS), -1)
+        ratios = ratios.reshape(len(talkers), len(stencil), len(SPREADS), -1)
         at_best = ratios[:, 0].reshape(-1, ratios.shape[-1]).astype(float)
         shares = _fitted_shares(at_best, np.concatenate([each.shares for each in talkers]))
-        total = shares @ at_best + max(1 - shares.sum(), 1e-3)
-        bands = np.arange(_BANDS) * len(total) // _BANDS
-
+        weights = 1 / (shares @ at_best + max(1 - shares.sum(), 1e-3))
         improved = []
-        for i, (talker, own) in enumerate(
-            zip(talkers, shares.reshape(len(talkers), -1), strict=True)
+        for talker, own, around in zip(
+            talkers, shares.reshape(len(talkers), -1), ratios, strict=True
         ):
-            changes = (ratios[i, 1:] - ratios[i, 0]).astype(float)
-            scores = np.array([own @ change for change in changes]) / (_NUDGE * total)
-            inverse = np.linalg.inv(np.vecdot(scores[:, None], scores) + 1e-4 * np.eye(len(axes)))
-            angles = np.array(talker.direction)
-            angles[axes] += np.clip(inverse @ scores.sum(axis=1), -self._step, self._step)
-            # The room bends each band's direction in its own way, which averaging does not undo.
-            pulls = inverse @ np.add.reduceat(scores, bands, axis=1)
-            variance = np.maximum(np.sum(pulls**2, axis=1), _OVERLAP * np.diag(inverse))
-            improved.append(Talker(self.search.confine(angles), own, variance))
+            changes = np.einsum("s,dsi->di", own.astype(np.float32), around[1:] - around[0])
+            improved.append(self._turned(talker, own, changes * weights))
         return improved
+
+    def _turned(self, talker: Talker, shares: Floats, changes: Floats) -> Talker:
+        """Step, given each tile's relative change of likelihood at the stencil's outer points."""
+        axes = self.search.axes
+        scores = (changes[: len(axes)] - changes[len(axes) : 2 * len(axes)]) / (2 * self._nudge)
+        scatter = np.vecdot(scores[:, None], scores) + 1e-4 * np.eye(len(axes))
+        curvature = scatter - _second_differences(changes.sum(axis=1)) / self._nudge**2
+        # Far from its peak the likelihood is convex. This least curvature steps halfway there.
+        sharpness, modes = eigh(curvature, scatter, check_finite=False)
+        inverse = modes / np.maximum(sharpness, 1 / len(self.search.array)) @ modes.T
+        angles = np.array(talker.direction)
+        angles[axes] += (inverse @ scores.sum(axis=1)).clip(-self._step, self._step)
+        # The room bends each band's direction in its own way, which averaging does not undo.
+        bands = np.arange(_BANDS) * scores.shape[1] // _BANDS
+        pulls = inverse @ np.add.reduceat(scores, bands, axis=1)
+        variance = np.maximum(np.vecdot(pulls, pulls), _OVERLAP * inverse.diagonal())
+        return Talker(self.search.confine(angles), shares, variance)
 
     def _squared_sigmas(self, before: Talker, after: Talker) -> float:
         """Return the square of how far a step turned a talker, in its standard deviations."""
@@ -172,7 +189,7 @@ class SparseModel:
 
     def _near(self, directions: Floats, direction: Direction) -> Mask:
         """Return which `directions` are too close to be another talker in the same room."""
-        middle = self.room.frequencies[self.tiles.cells[[len(self._white) * 3 // 4]]]
+        middle = self.room.frequencies[self.tiles.cells[[len(self.tiles.cells) * 3 // 4]]]
         return self.search.coherence(middle, direction, directions) > _SAME
 
 
@@ -184,6 +201,14 @@ def _echo(talkers: list[Talker]) -> float:
         if best is None
         else best.power * max(_ECHO * float(best.shares[-1] / best.shares.sum()), _OVERLAPS)
     )
+
+
+def _second_differences(changes: Floats) -> Floats:
+    """Return the matrix, (axes, axes), from a function's changes at a stencil's outer points."""
+    if len(changes) == 2:
+        return np.array([[changes.sum()]])
+    right, up, left, down, both = changes
+    return np.array([[right + left, both - right - up], [both - right - up, up + down]])
 
 
 def _fitted_shares(ratios: Floats, shares: Floats) -> Floats:

@@ -25,7 +25,6 @@ _RIDGE_MOVED, _FLOOR_MOVED = 0.4, 3.0
 # put down to it, and not to other weak sources.
 _CLEAR = 3.0
 _GLARING = 0.4  # of the energy outside its beam; so much, and a misfit is mended at once
-_SAME_PEAK = 0.5  # coherence above which a second peak of one scan is the first one again
 _COUPLED = 0.06  # coherence below which two emitters hardly pull at each other
 
 
@@ -76,17 +75,18 @@ class SteadyModel:
 
     def _extended(self, found: list[Emitter], new: list[Emitter]) -> list[Emitter]:
         moving: list[Emitter] = []
-        newcomers: list[Emitter] = []
+        windows: dict[Emitter, slice] = {}  # of the scan, in which each newcomer was seen
         for peak in new:
-            if any(self.field.likeness(each, peak) > _SAME_PEAK for each in newcomers):
+            if self._overtaken(peak, windows):
                 continue
             newcomer = self._reshaped(peak, found + moving)
-            if newcomers and self._in_doubt(peak, newcomer, newcomers):
+            if windows and self._in_doubt(peak, newcomer, list(windows)):
                 continue
-            newcomers.append(newcomer)
+            windows[newcomer] = peak.span
             near = [each for each in found + moving if self._interact(each, newcomer)]
             found, moving = _without(found, *near), _without(moving, *near)
             moving += self._as_remainder(newcomer, near, found + moving) or [*near, newcomer]
+        newcomers = list(windows)
         if self.field.search and len(newcomers) > 1:  # until now, the floor had taken them in
             self.field = replace(self.field, floor=estimate_floor(self.field, moving + found))
         found = self._refit(moving, found, newcomers)
@@ -103,6 +103,10 @@ class SteadyModel:
         return self.dc_cell is not None and at_carrier(
             self.field, emitter, self.dc_cell, offset=self.offset
         )
+
+    def _overtaken(self, peak: Emitter, windows: dict[Emitter, slice]) -> bool:
+        """Return whether the band of a newcomer from another window has turned out to reach it."""
+        return any(each.touches(peak.span) and seen != peak.span for each, seen in windows.items())
 
     def _in_doubt(self, peak: Emitter, newcomer: Emitter, earlier: list[Emitter]) -> bool:
         """Return whether `peak` has to wait, since `earlier` ones of its scan may explain it."""

@@ -19,6 +19,7 @@ _LONGEST_FRAME = 1024
 
 # A steady Gaussian tile passes 25 times its 20th percentile at most once in 260 tries.
 _BURST = 25.0
+_QUIET_FRAMES = 128  # at least; they give that percentile to a fifth
 _BURSTY_TIME = 0.03
 _BURSTY_SPECTRUM = 0.05
 
@@ -98,7 +99,8 @@ def activity_of(stream: Stream, band: Interval | None) -> Activity | None:
     spectra = frames.spectra(batches, cells)
     energies = _energies(spectra)
 
-    quiet = np.partition(energies, len(energies) // 5, axis=0)[len(energies) // 5]
+    sample = energies[:: max(len(energies) // _QUIET_FRAMES, 1)]
+    quiet = np.partition(sample, len(sample) // 5, axis=0)[len(sample) // 5]
     busy = np.count_nonzero(energies > _BURST * quiet, axis=0) / len(energies)
     bursty = stream.frequencies[inside][busy > _BURSTY_TIME]
     if len(bursty) < max(_BURSTY_SPECTRUM * len(quiet), 8) or bursty[-1] < 2 * bursty[0]:
@@ -108,10 +110,12 @@ def activity_of(stream: Stream, band: Interval | None) -> Activity | None:
     )
 
 
-def coherent_tiles(activity: Activity) -> Tiles:
-    """Return the tiles in which one direction prevails."""
+def coherent_tiles(stream: Stream, band: Interval | None) -> Tiles | None:
+    """Return the tiles in which one direction prevails, if the sound has any `Activity`."""
+    if (activity := activity_of(stream, band)) is None:
+        return None
     spectra, energies = activity.spectra, activity.energies
-    coherence = _coherence(spectra, energies)
+    coherence = _over_neighbours(_alignments(spectra), energies)
     chosen = coherence >= _COHERENT
     if np.count_nonzero(chosen) < _FEWEST_TILES:
         chosen = coherence >= max(
@@ -122,19 +126,10 @@ def coherent_tiles(activity: Activity) -> Tiles:
     cell, frame = np.divmod(places, len(energies))
     matrices = summed_products(spectra) * (activity.scale / len(spectra))
     density = np.einsum("fpp->f", matrices).real / spectra.shape[1]
-    floor = np.maximum(np.linalg.eigvalsh(matrices)[:, 0], 1e-7 * density + 1e-30)
+    least = np.linalg.eigvalsh(matrices[::2])[:, 0]  # the taper spans several cells
+    floor = np.maximum(least.repeat(2)[: len(density)], 1e-7 * density + 1e-30)
     vectors = _main_directions(spectra, frame, cell)
     return Tiles(cell, energies[frame, cell].astype(float), vectors, density, floor)
-
-
-def _coherence(spectra: Complexes, energies: Floats) -> Floats:
-    """Return the share of the energy of each tile's neighbours that lies along it; 0 at the rim."""
-    rows = energies[:-2] + energies[2:]
-    columns = rows + energies[1:-1]
-    around = (rows[:, 2:-2] + columns[:, 1:-3] + columns[:, 3:-1]) * energies[1:-1, 2:-2]
-    coherence = np.zeros_like(energies)
-    coherence[1:-1, 2:-2] = _alignments(spectra)[1:-1, 2:-2] / (around + _TINY)
-    return coherence
 
 
 @kernel
@@ -171,15 +166,40 @@ def _alignments(spectra: Complexes) -> Floats:
 
 
 @kernel
+def _over_neighbours(along: Floats, energies: Floats) -> Floats:
+    """Turn `_alignments`, in place, into shares of the neighbours' energy; 0 at the rim."""
+    frames, cells = energies.shape
+    for t in range(1, frames - 1):
+        before, now, after, shares = energies[t - 1], energies[t], energies[t + 1], along[t]
+        for k in range(cells - 2):
+            around = before[k] + before[k + 1] + before[k + 2] + now[k] + now[k + 2]
+            around += after[k] + after[k + 1] + after[k + 2]
+            shares[k + 1] /= around * now[k + 1] + _TINY
+        shares[:2] = shares[-2:] = 0
+    along[0] = along[-1] = 0
+    return along
+
+
+@kernel
 def _main_directions(spectra: Complexes, frames: Indices, cells: Indices) -> Complexes:
     """Return ``R z`` for these tiles, with ``R`` summed over each one's neighbours and itself."""
-    vectors = np.zeros((len(cells), spectra.shape[1]), np.complex64)
+    sensors = spectra.shape[1]
+    vectors, around = (
+        np.empty((len(cells), sensors), np.complex64),
+        np.empty((sensors, 9), np.complex64),
+    )
+    overlaps = np.empty(9, np.complex64)
     for i in range(len(cells)):
-        for t in range(frames[i] - 1, frames[i] + 2):
-            for k in range(cells[i] - 1, cells[i] + 2):
-                overlap = np.complex64(0)
-                for p in range(spectra.shape[1]):
-                    overlap += spectra[t, p, k].conjugate() * spectra[frames[i], p, cells[i]]
-                for p in range(spectra.shape[1]):
-                    vectors[i, p] += spectra[t, p, k] * overlap
+        first, lowest = np.uintp(frames[i] - 1), np.uintp(cells[i] - 1)  # spares checks of the sign
+        overlaps[:] = 0
+        for p in range(sensors):
+            for n in range(9):
+                around[p, n] = spectra[first + np.uintp(n // 3), p, lowest + np.uintp(n % 3)]
+            for n in range(9):
+                overlaps[n] += around[p, n].conjugate() * around[p, 4]
+        for p in range(sensors):
+            total = np.complex64(0)
+            for n in range(9):
+                total += around[p, n] * overlaps[n]
+            vectors[i, p] = total
     return vectors

@@ -69,3 +69,14 @@ def test_speech_on_one_microphone_is_one_source_beside_a_steady_tone():
     ).sources
     assert speech.bandwidth > 4000
     assert tone.frequency == pytest.approx(7000, abs=5)
+
+
+@pytest.mark.parametrize("azimuth", [23.4, 71.9])
+def test_a_talker_with_no_echo_or_noise_is_placed_exactly(azimuth):
+    rng, hertz = np.random.default_rng(0), np.fft.rfftfreq(LENGTH, 1 / RATE)
+    delays = scenes.extra_path(SQUARE, azimuth, 20) / scenes.SOUND
+    heard = np.fft.rfft(voice(rng)) * np.exp(-2j * np.pi * np.outer(delays, hertz))
+    samples = np.fft.irfft(heard) + 1e-4 * rng.normal(size=(4, LENGTH))
+    array = arrayloc.Array(SQUARE, scenes.SOUND)
+    (source,) = arrayloc.localize(arrayloc.Recording(samples, RATE, array=array)).sources
+    assert source.azimuth == pytest.approx(azimuth, abs=0.05)
