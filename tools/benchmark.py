@@ -6,6 +6,7 @@ Needs the `peers` extra. Each time is the median of several, taken in turn with 
 """
 
 import argparse
+import compileall
 import subprocess
 import sys
 import tempfile
@@ -18,6 +19,7 @@ import numpy as np
 import scipy.fft
 
 import arrayloc
+import arrayloc_hw
 from tests import reference, scenes
 
 EXAMPLE_FFT = 256  # in pyroomacoustics' example of direction finding; it has no default
@@ -145,6 +147,9 @@ def multitaper(_):
 def startup(_):
     """Time the whole command on a small file, against importing its libraries."""
     run = partial(subprocess.run, check=True, capture_output=True)
+    # The libraries have their bytecode from pip; a checkout may not.
+    for package in (arrayloc, arrayloc_hw):
+        compileall.compile_dir(package.__path__[0], quiet=1)
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "small.h5"
         arrayloc.write(path, radio_recording(seconds=4096 / scenes.RATE))

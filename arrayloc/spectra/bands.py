@@ -179,15 +179,16 @@ def _best_stretch(energies: Floats, looks: Floats, shortest: int) -> tuple[float
     """Search windows of every size coarsely, then move each end of the best a cell at a time."""
     cells, sums = len(energies), _prefix_sums(energies, looks)
     best, start, stop = _CHANCE_GAIN, 0, cells
-    width = shortest
-    while width < cells:
+    widths = [shortest]
+    while widths[-1] < cells:
+        widths.append(max(3 * widths[-1] // 2, widths[-1] + 1))
+    for width in widths[-2::-1]:  # a wide one's gain soon rules out the narrow ones
         step = max(width // 2, 1)
         for first in range(0, cells - width + step, step):
             low = min(first, cells - width)
             gain = _gain(sums, low, low + width, best)
             if gain > best:
                 best, start, stop = gain, low, low + width
-        width = max(3 * width // 2, width + 1)
     for _ in range(2 if best > _CHANCE_GAIN else 0):
         reach = stop - start
         for low in range(max(start - reach, 0), stop - shortest + 1):

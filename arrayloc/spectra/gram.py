@@ -18,15 +18,17 @@ def gram_matrix(observed: Mask, period: int, atoms: Indices, vectors: Complexes)
 
     `observed` is (sensors, time) and `vectors` (n, sensors). Atoms are scaled by ``period**-0.5``.
     """
-    lags = atoms[:, None] - atoms  # negative ones index from the end, as they should
+    lags = np.subtract.outer(atoms + period, atoms)
+
+    def overlaps(mask: Mask, products: Complexes) -> Complexes:
+        products *= np.tile(fft(mask.astype(complex), period) / period, 2).take(lags)
+        return products
+
     if (observed == observed[0]).all():
-        kernel = fft(observed[0].astype(complex), period) / period
-        return np.asarray(kernel[lags] * (vectors.conj() @ vectors.T))
+        return overlaps(observed[0], vectors.conj() @ vectors.T)
     gram = np.zeros(lags.shape, complex)
-    for kernel, heard in zip(
-        fft(observed.astype(complex), period) / period, vectors.T, strict=True
-    ):
-        gram += kernel[lags] * np.outer(heard.conj(), heard)
+    for mask, heard in zip(observed, vectors.T, strict=True):
+        gram += overlaps(mask, np.outer(heard.conj(), heard))
     return gram
 
 
@@ -40,15 +42,16 @@ def exact_inverse(
     gram = gram_matrix(observed, period, atoms, vectors)
     gram[np.diag_indices_from(gram)] += noise
     try:
-        factor = cho_factor(gram, lower=True, overwrite_a=True, check_finite=False)
+        # The transpose is the conjugate, and in the order that LAPACK works in without a copy.
+        factor = cho_factor(gram.T, lower=True, overwrite_a=True, check_finite=False)
     except LinAlgError:
         return None
 
     def apply(samples: Signal) -> Complexes:
-        correlations = np.sum(vectors.conj() * fft(samples, period).T[atoms], axis=1)
-        amplitudes = cho_solve(factor, correlations, check_finite=False)
-        spectrum = np.zeros((period, len(samples)), complex)
-        np.add.at(spectrum, atoms, amplitudes[:, None] * vectors)
-        return np.asarray((samples - observed * ifft(spectrum.T)[:, : samples.shape[1]]) / noise)
+        correlations = np.vecdot(vectors, fft(samples, period).T[atoms])
+        amplitudes = cho_solve(factor, correlations.conj(), check_finite=False).conj()
+        spectrum = np.zeros((len(samples), period), complex)
+        np.add.at(spectrum.T, atoms, amplitudes[:, None] * vectors)
+        return np.asarray((samples - observed * ifft(spectrum)[:, : samples.shape[1]]) / noise)
 
     return apply
