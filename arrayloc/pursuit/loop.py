@@ -79,7 +79,7 @@ def pursue(model: Model[A], count: int | None, method: Method) -> list[A]:
         if len(found) < len(merged):
             found = model.estimate(found, [])
         if _support(found) in seen:
-            barred += new
+            barred += new[:batch]
             stalls += 1
         seen.add(_support(found))
     found = _pruned(model.estimate(found, []), wanted, most)

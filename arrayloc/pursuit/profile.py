@@ -20,7 +20,7 @@ _FAINT = 40.0  # nats; below this, cutting the spectrum into stretches may miss 
 _SKIRT_POWER = 0.005
 # A finite window spills this share of a band's density into the next few cells.
 _SKIRT_LEVEL = 0.06
-_LEAKED_LEVEL = 0.01  # of a band's density
+_LEAKED_LEVEL = 0.02  # of a band's density
 _MOST_INWARD = 32  # cells by which an edge can be in doubt; a fade further in is no edge
 _LINE_CELLS = 8  # no wider than this, a band is placed by its centroid
 
@@ -124,7 +124,7 @@ def reshape(field: Field, detector: Detector, emitter: Emitter, others: list[Emi
         stretches = _Stretches.of(
             beam, detector, partition(beam.energies, np.full(size, beam.looks))
         )
-        own = _own(stretches[stretches.gains > _PRESENT], emitter, beam.span, field.valley)
+        own = _own(stretches[stretches.gains > _PRESENT], emitter, field, beam.span)
         if own.evidence(detector) < _FAINT:
             edges = band_edges(
                 beam.energies / beam.looks, emitter.start - first, emitter.stop - first
@@ -167,8 +167,9 @@ def occupied_band(field: Field, emitter: Emitter, others: list[Emitter]) -> tupl
     Each is the median, given the data, of where the level just inside gives way to a skirt.
     """
     snr = emitter.density / field.floor[emitter.span]
-    # What is under the noise and far under the band is leakage as likely as not, however wide.
-    faint = min(1 / field.cells.sensors, _LEAKED_LEVEL * float(snr @ snr / snr.sum()))
+    # What is far under the band, and under the noise or far under a neighbour, may be leakage.
+    around = 1 / field.cells.sensors + _LEAKED_LEVEL * field.snr(others, emitter.span)
+    faint = np.minimum(around, _LEAKED_LEVEL * (snr @ snr) / snr.sum())
     core = without_skirts(emitter.density * (snr > faint))
     snr = snr[core]
     beam = Beam.of(field, emitter, others, min(len(snr) // 2 + 2, 2 * _MOST_INWARD))
@@ -195,7 +196,7 @@ def occupied_band(field: Field, emitter: Emitter, others: list[Emitter]) -> tupl
     return beam.span.start + middle - size / 2, beam.span.start + middle + size / 2
 
 
-def _own(present: _Stretches, emitter: Emitter, span: slice, valley: float) -> _Stretches:
+def _own(present: _Stretches, emitter: Emitter, field: Field, span: slice) -> _Stretches:
     """Return the stretches that are the emitter's: its best one, and those joined to that.
 
     Notches do not part them, nor do the gaps of an emitter that has been merged across them.
@@ -210,8 +211,12 @@ def _own(present: _Stretches, emitter: Emitter, span: slice, valley: float) -> _
     leading = inside[runs == np.argmax(np.bincount(runs, present.gains[inside]))]
     best = int(leading[np.argmax(present.gains[leading])])
     first, last = (int(inside[0]), int(inside[-1])) if emitter.merged else (best, best)
-    lowest = first - _before_valley(present[first::-1], valley)
-    highest = last + _before_valley(present[last:], valley)
+    # A source not yet found raises the floor, which makes a valley in the SNR and none in these.
+    densities = present.snrs * field.floor[span][(present.starts + present.stops) // 2]
+    lowest = first - _before_valley(
+        present[first::-1], densities[first::-1], field.valley, least_width
+    )
+    highest = last + _before_valley(present[last:], densities[last:], field.valley, least_width)
     while True:
         width = max(present.stops[last] - present.starts[first], least_width)
         wide = np.flatnonzero(gaps > NOTCH * width)
@@ -224,16 +229,15 @@ def _own(present: _Stretches, emitter: Emitter, span: slice, valley: float) -> _
         first, last = grown
 
 
-def _before_valley(outward: _Stretches, depth: float) -> int:
+def _before_valley(outward: _Stretches, densities: Floats, depth: float, least_width: int) -> int:
     """Return how many stretches, after the first, come before the bottom of a valley."""
-    snrs = outward.snrs
-    deep = np.concatenate([[False], snrs < depth * _rims(snrs), [False]])
+    deep = np.concatenate([[False], densities < depth * _rims(densities), [False]])
     for start, stop in np.flatnonzero(deep[1:] != deep[:-1]).reshape(-1, 2):
         ends = outward.starts[[0, stop]], outward.stops[[0, stop]]
         width = np.sum((outward.stops - outward.starts)[start:stop])
-        if width > NOTCH * (ends[1].max() - ends[0].min()):
-            return int(start + np.argmin(snrs[start:stop]))
-    return len(snrs) - 1
+        if width > NOTCH * max(ends[1].max() - ends[0].min(), least_width):
+            return int(start + np.argmin(densities[start:stop]))
+    return len(densities) - 1
 
 
 def valley_width(density: Floats, depth: float) -> int:

@@ -19,6 +19,7 @@ _MOST_UNKNOWNS = 128
 _SIGMAS = 3.7  # so that one true plane wave in 10000 gets a signature, which costs accuracy
 _USUAL_ERROR = 0.3  # nepers or radians: a prior, for what the data leave open
 _LONGEST_STEP = 0.7  # likewise; the update is linear only so far
+_GROSS, _LOPSIDED = 0.05, 8.0  # a share of the power, and its ratio to that in the best third
 _NODES = 16  # frequencies at which the information is evaluated
 
 
@@ -51,15 +52,18 @@ def adapt(field: Field, emitter: Emitter, others: list[Emitter], *, grow: bool) 
         order: gains[order - 1] - _toll((order - have) * (sensors - 1))
         for order in range(max(have, 1), orders + 1)
     }
-    order = max(margins, key=margins.__getitem__)
-    if not have and margins[order] <= 0:
-        return emitter
-    size = order * sensors
-    step = solve_triangular(factor[:size, :size], reduced[:size], "C", lower=True)
-    step = step.reshape(order, sensors) / max(np.abs(step).max() / _LONGEST_STEP, 1)
-    terms = signature.terms[:order] + step
-    terms -= terms.mean(axis=1, keepdims=True)
-    return _recentred(field, emitter, replace(signature, terms=terms))
+    for order in sorted(margins, key=margins.__getitem__, reverse=True):
+        if not have and margins[order] <= 0:
+            break
+        size = order * sensors
+        step = solve_triangular(factor[:size, :size], reduced[:size], "C", lower=True)
+        step = step.reshape(order, sensors) / max(np.abs(step).max() / _LONGEST_STEP, 1)
+        terms = signature.terms[:order] + step
+        terms -= terms.mean(axis=1, keepdims=True)
+        adapted = _recentred(field, emitter, replace(signature, terms=terms))
+        if not _lopsided(adapted):
+            return adapted
+    return emitter
 
 
 def dominance(field: Field, emitter: Emitter) -> float:
@@ -71,6 +75,17 @@ def dominance(field: Field, emitter: Emitter) -> float:
     return (
         float(first / max(second, 1e-12 * first)) if len(rows) >= 2 * field.cells.sensors else 1.0
     )
+
+
+def _lopsided(emitter: Emitter) -> bool:
+    """Return whether its misfit is large in one part of its band, and slight in much of the rest.
+
+    Sensor errors and reflections affect the whole band. This is another source being taken in.
+    """
+    assert emitter.signature is not None
+    gains = emitter.signature.gains(np.linspace(*emitter.signature.band, _NODES))
+    misfits = np.sort(1 - np.abs(gains.mean(axis=0)) ** 2 / np.mean(np.abs(gains) ** 2, axis=0))
+    return bool(misfits[-1] > max(_GROSS, _LOPSIDED * misfits[_NODES // 3]))
 
 
 def _toll(freedom: int) -> float:

@@ -186,6 +186,9 @@ class SteadyModel:
                 attempt > 1 or _alike(before, moving)
             ):
                 break
+        if self.field.search and not _alike(before, moving):
+            # Cells that a band has given up would otherwise seem to have no noise.
+            self.field = replace(self.field, floor=estimate_floor(self.field, moving + fixed))
         if solved:
             fixed = [replace(each, stale=True) for each in fixed]
         return [self._judged(each, moving + fixed) for each in moving] + fixed
