@@ -98,9 +98,11 @@ def test_the_scale_of_single_precision_samples_does_not_matter(recording, scale)
     assert source.power_db == pytest.approx(plain.power_db + 20 * np.log10(scale), abs=0.1)
 
 
-def test_a_made_up_signal_without_noise():
-    loud = [band._replace(snr_db=250) for band in BANDS]
-    recording = scenes.render(loud, positions=scenes.ring(5, 0.26), length=2048)[0]
+@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("snr_db", [60, 250])
+def test_a_made_up_signal_with_little_or_no_noise(snr_db, seed):
+    loud = [band._replace(snr_db=snr_db) for band in BANDS]
+    recording = scenes.render(loud, positions=scenes.ring(5, 0.26), length=2048, seed=seed)[0]
     match(arrayloc.localize(recording), BANDS, degrees=0.01, width=0.03)
 
 

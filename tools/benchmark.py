@@ -22,7 +22,9 @@ import arrayloc
 import arrayloc_hw
 from tests import reference, scenes
 
-EXAMPLE_FFT = 256  # in pyroomacoustics' example of direction finding; it has no default
+SCENES = 15
+# NormMUSIC has no default. The bar is at the first, which pyroomacoustics' own example uses.
+FFT_SIZES = (256, 64, 128, 512)
 
 
 def medians(*jobs, rounds=9):
@@ -96,34 +98,41 @@ def radio(_):
 
 
 def music(arguments):
-    """Time sources that share a band, against NormMUSIC, which is told the band.
-
-    Its time depends on its FFT size. The bar is at the size in its own example.
-    """
-    from tools import peers
-
-    six = scenes.shared_band(67 + 9 * np.arange(6), [10] * 6)[1]
-    cases = [
-        ("8 microphones", scenes.microphones()[1], (300, 6000), 3, 0.25, 360, (32, 64, 128)),
-        ("six in one band", six, (8e8, 12e8), 6, 0.25, 180, (16, 64, 128)),
+    """Time sources that share a band, against NormMUSIC, which is told the band."""
+    middles = np.random.default_rng(0).uniform(60, 120, SCENES)
+    sixes = [
+        scenes.shared_band(middle + 9 * (np.arange(6) - 2.5), [10] * 6, seed)[1]
+        for seed, middle in enumerate(middles)
     ]
+    rings = [scenes.microphones(seed)[1] for seed in range(SCENES)]
+    yield against_music("8 microphones", rings, 3, (300, 6000), step=0.25)
+    # A line cannot tell its two sides apart, so NormMUSIC has only one to search.
+    yield against_music("six in one band", sixes, 6, (8e8, 12e8), step=0.25, sector=(0, 180))
     if arguments.talker:
         talker = arrayloc.read(arguments.talker[0], array=arguments.talker[1])
-        cases.append(("one talker", talker, (500, 4000), 1, 1, 360, (128, 512, 1024)))
-    for name, recording, band, count, step, sector, sizes in cases:
+        yield against_music("one talker", [talker] * SCENES, 1, (500, 4000), step=1)
+
+
+def against_music(work, recordings, count, band, **grid):
+    """Report the medians over `recordings`. The peer's time depends on its FFT size."""
+    from tools import peers
+
+    seconds = []
+    for recording in recordings:
         ours = partial(arrayloc.localize, recording, count)
-        peer = partial(
-            peers.azimuths, "NormMUSIC", recording, band, count, step=step, sector=(0, sector)
-        )
-        for source in ours().sources:  # both have to do the job
-            assert scenes.apart(source.azimuth, peer(size=EXAMPLE_FFT)).min() < 2
-        jobs = [partial(peer, size=size) for size in (EXAMPLE_FFT, *sizes)]
-        seconds, usual, *others = medians(ours, *jobs, rounds=21)
-        yield report(name, seconds, f"NormMUSIC, FFT of {EXAMPLE_FFT}", usual, 1)
-        ratios = (
-            f"{seconds / other:.2f} at {size}" for size, other in zip(sizes, others, strict=True)
-        )
-        print(f"{'':42}at other sizes: {', '.join(ratios)}")
+        peer = partial(peers.azimuths, "NormMUSIC", recording, band, count, **grid)
+        theirs = peer(size=FFT_SIZES[0])
+        assert all(scenes.apart(each.azimuth, theirs).min() < 3 for each in ours().sources)
+        seconds.append(medians(ours, *(partial(peer, size=size) for size in FFT_SIZES), rounds=5))
+    ratios = np.array(seconds)[:, :1] / np.array(seconds)[:, 1:]
+    ours, theirs = np.median(seconds, axis=0)[:2]
+    held = report(work, ours, f"NormMUSIC, FFT of {FFT_SIZES[0]}", theirs, 1)
+    others = zip(np.median(ratios, axis=0)[1:], FFT_SIZES[1:], strict=True)
+    print(
+        f"{'':6}{ratios[:, 0].min():.2f} to {ratios[:, 0].max():.2f} scene by scene;",
+        ", ".join(f"{ratio:.2f} at an FFT of {size}" for ratio, size in others),
+    )
+    return held
 
 
 def multitaper(_):

@@ -32,7 +32,7 @@ def at_carrier(field: Field, emitter: Emitter, dc_cell: int, *, offset: bool) ->
         return True
     snr = emitter.density / field.floor[emitter.span]
     cusp = spike.max() >= max(emitter.density.max(), 8 * max(emitter.density[[0, -1]]))
-    cusp &= np.mean(emitter.density > spike.max() / 2) < 0.2 and np.median(snr) < 3
+    cusp = cusp and np.mean(emitter.density > spike.max() / 2) < 0.2 and np.median(snr) < 3
     line = offset or field.energies[dc_cell] > _LINE * field.energies[emitter.span].mean()
     return bool(cusp or (line and share <= _FLICKER_WIDTH and snr.mean() < _FLICKER_SNR))
 

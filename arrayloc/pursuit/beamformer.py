@@ -16,7 +16,7 @@ _CACHED_VALUES = 2**15  # formed at once; they stay in the processor's cache
 # Single precision cannot say how little of a beam gets through a deep null.
 _DEEPEST_NULL = 1e-4
 _RIVAL = 0.25  # of the best beam's excess; a source between two beams leaves less
-_CLEAR_OF_CLUTTER = 3.0  # times the most that is left; in a crowd, sidelobes add up to false peaks
+_CLEAR_OF_CLUTTER = 2.5  # times the most that is left; in a crowd, sidelobes add up to false peaks
 _PATTERN_GROUPS = 12  # across a window, over which a beam's pattern is averaged
 _STRETCHES = 32  # of the spectrum, in which the sensors' floors are compared
 _CHANCE_VARIANCE = 4.0  # times its mean, which the variance between equal floors seldom passes

@@ -15,16 +15,19 @@ from arrayloc.pursuit.scan import SURE, Scanner
 from arrayloc.pursuit.signature import adapt, dominance
 from arrayloc.pursuit.steering import steer
 from arrayloc.pursuit.tiles import Activity
+from arrayloc.types import Floats
 
 _MOST_ROUNDS = 6
 _ROUGH, _FINE = 0.5, 0.01  # nats left on the table while searching, and at the end
 # Falls in the log of the floor that call for another round: in the ridge of a solve, and in
 # the weights of the other estimates, which hardly mind.
 _RIDGE_MOVED, _FLOOR_MOVED = 0.4, 3.0
+_FLOOR_FELL = 1.0  # likewise, for a band that was found under the old floor to be found again
 # SNR in its beam above which an emitter's waveform is known well enough for any misfit to be
 # put down to it, and not to other weak sources.
 _CLEAR = 3.0
 _GLARING = 0.4  # of the energy outside its beam; so much, and a misfit is mended at once
+_BY_A_NULL = 0.25  # coherence with a source that is nulled
 _COUPLED = 0.06  # coherence below which two emitters hardly pull at each other
 
 
@@ -74,10 +77,11 @@ class SteadyModel:
         return self._latest
 
     def _extended(self, found: list[Emitter], new: list[Emitter]) -> list[Emitter]:
+        earlier = found
         moving: list[Emitter] = []
         windows: dict[Emitter, slice] = {}  # of the scan, in which each newcomer was seen
         for peak in new:
-            if self._overtaken(peak, windows):
+            if self._overtaken(peak, windows, earlier):
                 continue
             newcomer = self._reshaped(peak, found + moving)
             if windows and self._in_doubt(peak, newcomer, list(windows)):
@@ -87,8 +91,6 @@ class SteadyModel:
             found, moving = _without(found, *near), _without(moving, *near)
             moving += self._as_remainder(newcomer, near, found + moving) or [*near, newcomer]
         newcomers = list(windows)
-        if self.field.search and len(newcomers) > 1:  # until now, the floor had taken them in
-            self.field = replace(self.field, floor=estimate_floor(self.field, moving + found))
         found = self._refit(moving, found, newcomers)
         # A large misfit raises the floor, and would hide weaker sources beneath it.
         for newcomer in newcomers if self.field.search else []:
@@ -104,8 +106,18 @@ class SteadyModel:
             self.field, emitter, self.dc_cell, offset=self.offset
         )
 
-    def _overtaken(self, peak: Emitter, windows: dict[Emitter, slice]) -> bool:
-        """Return whether the band of a newcomer from another window has turned out to reach it."""
+    def _overtaken(
+        self, peak: Emitter, windows: dict[Emitter, slice], found: list[Emitter]
+    ) -> bool:
+        """Return whether `peak` has to wait for a scan with the newcomers so far in the model.
+
+        It does if the band of one from another window reaches it. So does a rival in the same
+        window that lies by a null, where beams do not have the pattern that singled it out.
+        """
+        if peak.span in windows.values() and any(
+            self.field.likeness(peak, e) > _BY_A_NULL for e in found
+        ):
+            return True
         return any(each.touches(peak.span) and seen != peak.span for each, seen in windows.items())
 
     def _in_doubt(self, peak: Emitter, newcomer: Emitter, earlier: list[Emitter]) -> bool:
@@ -171,6 +183,9 @@ class SteadyModel:
 
         Bands are found again where they are coupled to one of `causes`, or the cells have changed.
         """
+        first_floor = self.field.floor
+        if len(causes) > 1:  # until now, the floor has taken them in
+            self._measure_floor(moving + fixed)
         for attempt in range(_MOST_ROUNDS):
             moving = [replace(each, stale=True) for each in self._steered(moving, fixed, _ROUGH)]
             cells, before = self.field.cells, [each.span for each in moving]
@@ -179,16 +194,18 @@ class SteadyModel:
             if moved > _FLOOR_MOVED and not (solved or attempt):
                 continue  # the directions were weighted wrongly, so bands would be premature
             for i, emitter in enumerate(moving if solved or self.field.search else []):
-                if solved or any(self._coupled(emitter, cause) for cause in causes):
+                fallen = solved or self._fall(first_floor, emitter) > _FLOOR_FELL
+                if fallen or any(self._coupled(emitter, cause) for cause in causes):
                     moving[i] = self._reshaped(emitter, _without(moving, emitter) + fixed)
             moving, fixed = self._merged(moving, fixed)
             if moved < (_RIDGE_MOVED if solved else _FLOOR_MOVED) and (
                 attempt > 1 or _alike(before, moving)
             ):
                 break
-        if self.field.search and not _alike(before, moving):
-            # Cells that a band has given up would otherwise seem to have no noise.
-            self.field = replace(self.field, floor=estimate_floor(self.field, moving + fixed))
+        if moved > _FLOOR_FELL:  # a bias left in the directions would pass for a signature
+            moving = self._steered(moving, fixed, _ROUGH)
+        if not _alike(before, moving):  # cells given up by a band would seem to have no noise
+            self._measure_floor(moving + fixed)
         if solved:
             fixed = [replace(each, stale=True) for each in fixed]
         return [self._judged(each, moving + fixed) for each in moving] + fixed
@@ -223,8 +240,17 @@ class SteadyModel:
         elif self.field.search is None:
             return 0.0
         self.field = replace(self.field, floor=estimate_floor(self.field, emitters))
-        change = np.log(before / self.field.floor)
-        return max(float(change[each.span].mean()) for each in emitters)
+        return max(self._fall(before, each) for each in emitters)
+
+    def _measure_floor(self, emitters: list[Emitter]) -> None:
+        """Measure an array's floor anew; one sensor's does not depend on the emitters."""
+        if self.field.search:
+            self.field = replace(self.field, floor=estimate_floor(self.field, emitters))
+
+    def _fall(self, before: Floats, emitter: Emitter) -> float:
+        """Return the mean fall in the log of the floor under `emitter`."""
+        falls = np.log(before[emitter.span] / self.field.floor[emitter.span])
+        return float(falls.sum()) / len(falls)
 
     def _merged(
         self, moving: list[Emitter], fixed: list[Emitter]

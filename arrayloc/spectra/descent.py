@@ -1,4 +1,4 @@
-"""Preconditioned conjugate gradients, which stop on the error's energy and not on the residual."""
+"""Preconditioned conjugate gradients."""
 
 from collections.abc import Callable
 
@@ -12,34 +12,26 @@ MOST_STEPS = 600  # a range of 130 dB takes about 200
 
 
 def conjugate_gradients(
-    product: Linear, rough_inverse: Linear, target: Signal, *, bound: float, gain: float = 0.0
+    product: Linear, rough_inverse: Linear, target: Signal, *, error: float, left: float = 0.0
 ) -> tuple[Signal, Signal]:
     """Return the ``x`` for which ``product(x)`` is `target`, and what is left of `target`.
 
-    Parameters
-    ----------
-    bound
-        It stops when the error's energy, as `rough_inverse` judges it, is below this.
-    gain
-        It also stops when the last third of the steps took less than this off that energy. What
-        they take is known exactly, and what is left is then about as much or less.
+    It stops when the energy of that remainder is below `left`, or, weighted by `rough_inverse`,
+    below `error`.
     """
     solution, remainder = np.zeros_like(target), target.copy()
-    direction, before, gains = solution, 1.0, []
-    for count in range(MOST_STEPS):
-        step = rough_inverse(remainder)
-        error = float(np.vdot(remainder, step).real)
-        if error <= bound:
+    direction, before = solution, np.inf
+    for _ in range(MOST_STEPS):
+        if left and np.vdot(remainder, remainder).real < left:
             break
-        if count:
-            step += error / before * direction
-        direction, change = step, product(step)
-        size = error / np.vdot(direction, change).real
+        step = rough_inverse(remainder)
+        weighted = float(np.vdot(remainder, step).real)
+        if weighted <= error:
+            break
+        step += weighted / before * direction
+        direction, change, before = step, product(step), weighted
+        size = weighted / np.vdot(direction, change).real
         solution += size * direction
         change *= size
         remainder -= change
-        before = error
-        gains.append(abs(size) * error)
-        if sum(gains[-(count // 3 + 1) :]) < gain:
-            break
     return solution, remainder

@@ -86,37 +86,43 @@ class Nulls:
 @kernel
 def _factorise(gram: Complexes) -> None:
     """Turn the lower triangle of ``V^H V`` into the factor, by Cholesky's method."""
-    sources, _, cells = gram.shape
-    for j in range(sources):
-        for i in range(j, sources):
+    for j in range(len(gram)):
+        for i in range(j, len(gram)):
             for k in range(j):
-                for cell in range(cells):
-                    gram[i, j, cell] -= gram[i, k, cell] * gram[j, k, cell].conjugate()
-        for cell in range(cells):
-            gram[j, j, cell] = 1 / np.sqrt(1 + max(gram[j, j, cell].real, 0.0))
-        for i in range(j + 1, sources):
-            for cell in range(cells):
-                gram[i, j, cell] *= gram[j, j, cell]
+                _subtract_product(gram[i, j], gram[j, k], gram[i, k], True)
+        pivots = gram[j, j]
+        for cell in range(len(pivots)):
+            pivots[cell] = 1 / np.sqrt(1 + max(pivots[cell].real, 0.0))
+        for i in range(j + 1, len(gram)):
+            _scale(gram[i, j], pivots)
 
 
 @kernel
 def _substituted(factor: Complexes, values: Complexes, adjoint: bool) -> Complexes:
     """Multiply `values`, (sources, any, cells), in place by ``K^-1``, or by its adjoint."""
-    sources, columns, cells = values.shape
+    sources, columns, _ = values.shape
     for column in range(columns):
         for step in range(sources):
             i = sources - 1 - step if adjoint else step
-            for j in range(i + 1, sources if adjoint else 0):
-                for cell in range(cells):
-                    values[i, column, cell] -= (
-                        factor[j, i, cell].conjugate() * values[j, column, cell]
-                    )
-            for j in range(0 if adjoint else i):
-                for cell in range(cells):
-                    values[i, column, cell] -= factor[i, j, cell] * values[j, column, cell]
-            for cell in range(cells):
-                values[i, column, cell] *= factor[i, i, cell]
+            for j in range(i + 1, sources) if adjoint else range(i):
+                entries = factor[j, i] if adjoint else factor[i, j]
+                _subtract_product(values[i, column], entries, values[j, column], adjoint)
+            _scale(values[i, column], factor[i, i])
     return values
+
+
+# On rows of their own, the compiler can tell that the operands are apart, and vectorises.
+@kernel
+def _subtract_product(total: Complexes, left: Complexes, right: Complexes, conjugate: bool) -> None:
+    sign = -1.0 if conjugate else 1.0
+    for cell in range(len(total)):
+        total[cell] -= complex(left[cell].real, sign * left[cell].imag) * right[cell]
+
+
+@kernel
+def _scale(values: Complexes, factors: Complexes) -> None:
+    for cell in range(len(values)):
+        values[cell] *= factors[cell]
 
 
 @kernel

@@ -24,6 +24,7 @@ from arrayloc.types import Complexes, Floats, Signal
 
 OVERSAMPLING = 2
 _WHITE = 4.0  # a background within this factor of its median is white enough for the Gram matrix
+_IN_THE_NOISE = 1 / 3  # of a continuation's error, as measured, shows where there is only noise
 _STEP_COST = 200  # of a step, for each atom and sensor, in complex products of a Cholesky factor
 
 
@@ -140,8 +141,8 @@ def _weights(
 
     # Dividing by the spectrum would be exact but for the window's ends and the gaps.
     rough = exact or partial(through, prior.divider(prior.aliasing(sensing.share)))
-    bound = tolerance if exact else tolerance * sensing.share
-    return conjugate_gradients(covariance, rough, measurements, bound=bound)
+    error = tolerance if exact else tolerance * sensing.share
+    return conjugate_gradients(covariance, rough, measurements, error=error)
 
 
 def _continuation(samples: Signal, frame: Frame, prior: Prior, tolerance: float) -> Signal:
@@ -155,7 +156,8 @@ def _continuation(samples: Signal, frame: Frame, prior: Prior, tolerance: float)
     divide, multiply = prior.divider(0), prior.multiplier(0)
     leakage = filtered(samples, frame.period, divide, slice(frame.length, None))
     product, rough = (partial(frame.filtered, gain=gain) for gain in (divide, multiply))
-    return conjugate_gradients(product, rough, -leakage, bound=tolerance, gain=tolerance)[0]
+    left = _IN_THE_NOISE * tolerance / float(np.median(prior.background[::16]))
+    return conjugate_gradients(product, rough, -leakage, error=tolerance, left=left)[0]
 
 
 def _exact_inverse(

@@ -181,3 +181,31 @@ def test_receivers_that_ripple_differently_make_no_ghosts(snr_db):
     own = np.fft.ifft(2 * shape * np.fft.fft(scenes.noise(rng, 5, 300_000)))
     result = arrayloc.localize(replace(recording, samples=recording.samples + own))
     assert len(result.sources) == (snr_db > 0)
+
+
+@ROUTES
+@pytest.mark.parametrize(
+    "bands",
+    [
+        [Band(CARRIER, 1.5e5, 30, 130), Band(CARRIER - 5e4, 3e4, 29, 217)],
+        [Band(CARRIER, 1.8e5, 7, 357.6), Band(CARRIER - 9e4, 2.5e4, 33, 179.8)],
+    ],
+    ids=["as strong", "far stronger, and in its back lobe"],
+)
+def test_a_narrow_source_at_the_edge_of_a_wide_one(bands, length):
+    for seed in range(3):
+        recording, _ = scenes.render(
+            bands, positions=scenes.ring(8, 0.42), length=length, seed=seed
+        )
+        sources = match(arrayloc.localize(recording), bands, degrees=0.5, width=0.15)
+        assert all(source.plane_wave_fit > 0.99 for source in sources)
+
+
+@pytest.mark.parametrize("first", [48.6, 67.0, 90.6])
+def test_sources_a_beam_apart_are_plane_waves_within_their_stated_errors(first):
+    bands, recording, _ = scenes.shared_band(first + 9 * np.arange(6), [10] * 6)
+    for band, source in zip(
+        bands, match(arrayloc.localize(recording), bands, degrees=1), strict=True
+    ):
+        assert source.plane_wave_fit == 1
+        assert abs(source.azimuth - band.azimuth) < 4 * source.azimuth_std < 0.3

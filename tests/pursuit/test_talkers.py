@@ -71,7 +71,7 @@ def test_speech_on_one_microphone_is_one_source_beside_a_steady_tone():
     assert tone.frequency == pytest.approx(7000, abs=5)
 
 
-@pytest.mark.parametrize("azimuth", [23.4, 71.9])
+@pytest.mark.parametrize("azimuth", [23.4, 37.0, 58.2, 71.9])
 def test_a_talker_with_no_echo_or_noise_is_placed_exactly(azimuth):
     rng, hertz = np.random.default_rng(0), np.fft.rfftfreq(LENGTH, 1 / RATE)
     delays = scenes.extra_path(SQUARE, azimuth, 20) / scenes.SOUND
