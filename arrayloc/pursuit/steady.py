@@ -21,8 +21,7 @@ _MOST_ROUNDS = 6
 _ROUGH, _FINE = 0.5, 0.01  # nats left on the table while searching, and at the end
 # Falls in the log of the floor that call for another round: in the ridge of a solve, and in
 # the weights of the other estimates, which hardly mind.
-_RIDGE_MOVED, _FLOOR_MOVED = 0.4, 3.0
-_FLOOR_FELL = 1.0  # likewise, for a band that was found under the old floor to be found again
+_RIDGE_MOVED, _FLOOR_MOVED = 0.4, 1.0
 # SNR in its beam above which an emitter's waveform is known well enough for any misfit to be
 # put down to it, and not to other weak sources.
 _CLEAR = 3.0
@@ -189,21 +188,18 @@ class SteadyModel:
         for attempt in range(_MOST_ROUNDS):
             moving = [replace(each, stale=True) for each in self._steered(moving, fixed, _ROUGH)]
             cells, before = self.field.cells, [each.span for each in moving]
-            moved = self._update_field(moving + fixed)
+            fall = self._update_field(moving + fixed)
             solved = self.field.cells is not cells
-            if moved > _FLOOR_MOVED and not (solved or attempt):
+            unsettled = fall > (_RIDGE_MOVED if solved else _FLOOR_MOVED)
+            if unsettled and not solved and attempt < _MOST_ROUNDS // 2:
                 continue  # the directions were weighted wrongly, so bands would be premature
             for i, emitter in enumerate(moving if solved or self.field.search else []):
-                fallen = solved or self._fall(first_floor, emitter) > _FLOOR_FELL
+                fallen = solved or self._fall(first_floor, emitter) > _FLOOR_MOVED
                 if fallen or any(self._coupled(emitter, cause) for cause in causes):
                     moving[i] = self._reshaped(emitter, _without(moving, emitter) + fixed)
             moving, fixed = self._merged(moving, fixed)
-            if moved < (_RIDGE_MOVED if solved else _FLOOR_MOVED) and (
-                attempt > 1 or _alike(before, moving)
-            ):
+            if not unsettled and (attempt > _MOST_ROUNDS // 2 or _alike(before, moving)):
                 break
-        if moved > _FLOOR_FELL:  # a bias left in the directions would pass for a signature
-            moving = self._steered(moving, fixed, _ROUGH)
         if not _alike(before, moving):  # cells given up by a band would seem to have no noise
             self._measure_floor(moving + fixed)
         if solved:
