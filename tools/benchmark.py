@@ -123,9 +123,9 @@ def against_music(work, recordings, count, band, **grid):
         peer = partial(peers.azimuths, "NormMUSIC", recording, band, count, **grid)
         theirs = peer(size=FFT_SIZES[0])
         assert all(scenes.apart(each.azimuth, theirs).min() < 3 for each in ours().sources)
-        seconds.append(medians(ours, *(partial(peer, size=size) for size in FFT_SIZES), rounds=5))
-    ratios = np.array(seconds)[:, :1] / np.array(seconds)[:, 1:]
-    ours, theirs = np.median(seconds, axis=0)[:2]
+        seconds.append([medians(ours, partial(peer, size=size), rounds=5) for size in FFT_SIZES])
+    ratios = np.divide(*np.transpose(seconds, (2, 0, 1)))
+    ours, theirs = np.median(seconds, axis=0)[0]
     held = report(work, ours, f"NormMUSIC, FFT of {FFT_SIZES[0]}", theirs, 1)
     others = zip(np.median(ratios, axis=0)[1:], FFT_SIZES[1:], strict=True)
     print(

@@ -150,6 +150,10 @@ class Search:
 
     def likeness(self, frequencies: Floats, first: Direction, second: Direction) -> float:
         """Return the `coherence` of two directions."""
+        if self.array.coupling is None:
+            apart = self.leads(first)[:1] - self.leads(second)[:1]
+            overlaps = one_wave(frequencies, apart)[0].sum(axis=0)
+            return float(np.vdot(overlaps, overlaps).real) / len(frequencies) / len(self.array) ** 2
         one = self.response(frequencies, first, slopes=False)[0]
         other = self.response(frequencies, second, slopes=False)[0]
         overlaps = np.vecdot(one.T, other.T)

@@ -16,6 +16,11 @@ from arrayloc.types import Complexes, Floats
 DEEP_VALLEY, SHALLOW_VALLEY = 0.01, 0.3
 
 
+def legendre(across: Floats, orders: int) -> Floats:
+    """Return the first Legendre polynomials, (orders, points), at points from -1 to 1."""
+    return np.polynomial.legendre.legvander(across, orders - 1).T
+
+
 @dataclass(frozen=True, eq=False)
 class Signature:
     """How a source's response departs from a plane wave: a complex gain on each sensor.
@@ -32,8 +37,9 @@ class Signature:
     def basis(self, frequencies: Floats) -> Floats:
         """Return the Legendre polynomials, (orders, frequencies)."""
         low, high = self.band
-        across = np.clip((2 * frequencies - low - high) / (high - low), -1, 1)
-        return np.polynomial.legendre.legvander(across, len(self.terms) - 1).T
+        return legendre(
+            ((2 * frequencies - low - high) / (high - low)).clip(-1, 1), len(self.terms)
+        )
 
     def gains(self, frequencies: Floats) -> Complexes:
         """Return the gains, (sensors, frequencies)."""

@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.linalg import cholesky, solve_triangular
 
-from arrayloc.pursuit.field import Emitter, Field, Signature
+from arrayloc.pursuit.field import Emitter, Field, Signature, joint_span, legendre
 from arrayloc.spectra.gamma import gamma_quantile
 from arrayloc.spectra.vectors import add_combinations, energy, inner
 from arrayloc.types import Complexes, Floats
@@ -17,6 +17,7 @@ from arrayloc.types import Complexes, Floats
 _MOST_ORDERS = 6  # enough for cable ripple; a longer echo is found as a path of its own
 _MOST_UNKNOWNS = 128
 _SIGMAS = 3.7  # so that one true plane wave in 10000 gets a signature, which costs accuracy
+_NEARLY = 2.7  # sigmas in the quick test, from which nulls hide some of a misfit
 _USUAL_ERROR = 0.3  # nepers or radians: a prior, for what the data leave open
 _LONGEST_STEP = 0.7  # likewise; the update is linear only so far
 _GROSS, _LOPSIDED = 0.05, 8.0  # a share of the power, and its ratio to that in the best third
@@ -30,8 +31,7 @@ def adapt(field: Field, emitter: Emitter, others: list[Emitter], *, grow: bool) 
     """
     sensors, frequencies = field.cells.sensors, field.cells.frequencies[emitter.span]
     have = emitter.orders
-    most = min(_MOST_ORDERS, max(_MOST_UNKNOWNS // sensors, 1), -(-len(frequencies) // 8))
-    orders = max(most, have) if grow else have
+    orders = max(_most_orders(emitter, sensors), have) if grow else have
     if field.search is None or field.separable or not orders:
         return emitter
     half = field.cells.spacing / 2
@@ -66,6 +66,32 @@ def adapt(field: Field, emitter: Emitter, others: list[Emitter], *, grow: bool) 
     return emitter
 
 
+def all_plane(field: Field, emitters: list[Emitter]) -> bool:
+    """Return whether none of these overlapping `emitters` has a signature, or nearly needs one.
+
+    It is the test in `adapt` for all of them at once, with the sensors taken as independent.
+    """
+    if any(each.signature for each in emitters):
+        return False
+    span, rows, sensors = joint_span(emitters), field.rows(emitters), field.cells.sensors
+    nulls, white = field.nulls(emitters, span), field.white[..., span].copy()
+    amplitudes = nulls.amplitudes(white)
+    residual = nulls.apply(white, amplitudes)
+    for emitter in emitters:
+        cells, vector = emitter.overlap(span)[1], field.vectors(emitter)[0]
+        own = amplitudes[rows[emitter].start, :, cells]
+        pull = vector.conj() * np.sum(own.conj()[:, None] * residual[..., cells], axis=0)
+        basis = legendre(np.linspace(-1, 1, len(emitter.density)), _most_orders(emitter, sensors))
+        information = (basis * (energy(vector) * energy(own) / sensors)) @ basis.T
+        factor = np.linalg.cholesky(information + np.eye(len(basis)) / _USUAL_ERROR**2)
+        gradient = basis @ pull.T
+        reduced = np.linalg.solve(factor, gradient - gradient.mean(axis=1, keepdims=True))
+        gains = enumerate(np.cumsum(energy(reduced.T)), 1)
+        if any(gain > gamma_quantile(order * (sensors - 1), _NEARLY) for order, gain in gains):
+            return False
+    return True
+
+
 def dominance(field: Field, emitter: Emitter) -> float:
     """Return the first eigenvalue in its band over the second, whatever its wavefront is like."""
     response = field.response(emitter, field.cells.frequencies[emitter.span])[0, 0]
@@ -86,6 +112,10 @@ def _lopsided(emitter: Emitter) -> bool:
     gains = emitter.signature.gains(np.linspace(*emitter.signature.band, _NODES))
     misfits = np.sort(1 - np.abs(gains.mean(axis=0)) ** 2 / np.mean(np.abs(gains) ** 2, axis=0))
     return bool(misfits[-1] > max(_GROSS, _LOPSIDED * misfits[_NODES // 3]))
+
+
+def _most_orders(emitter: Emitter, sensors: int) -> int:
+    return min(_MOST_ORDERS, max(_MOST_UNKNOWNS // sensors, 1), -(-len(emitter.density) // 8))
 
 
 def _toll(freedom: int) -> float:

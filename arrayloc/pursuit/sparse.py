@@ -9,8 +9,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.linalg import eigh
 
-from arrayloc.arrays.array import turn
-from arrayloc.arrays.search import Direction
+from arrayloc.arrays.array import toward, turn
+from arrayloc.arrays.search import Direction, angles_of
 from arrayloc.jit import kernel
 from arrayloc.pursuit.room import SPREADS, Room
 from arrayloc.pursuit.tiles import Tiles
@@ -26,6 +26,7 @@ _SAME = 0.97  # coherence between two directions' responses, above which they ar
 _SCANNED_TILES = 2000  # enough to see where a talker is; all of them place it
 _MOST_VALUES = 2**23  # tiles times beams
 _FACTORS = 8  # likelihood ratios whose product stays within double precision
+_AROUND, _NEARLY = 2.5, 0.3  # steps of the grid, and a share of the best gain, for a first guess
 _MOST_STEPS = 12
 _SETTLED = 0.3  # standard deviations in the last step; Newton's next would be far shorter
 _NUDGE = 1 / 30  # of the grid's step, for derivatives
@@ -96,7 +97,7 @@ class SparseModel:
         while len(peaks) < count and gains.max() > -np.inf:
             best = int(np.argmax(gains))
             shares = np.full(len(SPREADS), _TRIAL_SHARE / len(SPREADS))
-            direction = self.search.confine(self._grid[best])
+            direction = self._summit(gains, best)
             peaks.append(Talker(direction, shares, np.zeros(0), evidence=float(gains[best]) - toll))
             gains[self._near(self._grid, direction)] = -np.inf
         return peaks
@@ -132,6 +133,14 @@ class SparseModel:
                 self._ratios[talker.direction] = ratios[0].astype(float)
             part[:] = talker.shares @ self._ratios[talker.direction]
         return parts
+
+    def _summit(self, gains: Floats, best: int) -> Direction:
+        """Return the centroid of the beams around the `best` that gain nearly as much."""
+        units = toward(*self._grid.T)
+        around = units @ units[best] > np.cos(np.radians(_AROUND * self._step))
+        weights = np.maximum(gains[around] - gains[best] + _NEARLY * abs(gains[best]), 0) + 1e-9
+        middle = weights @ units[around]
+        return self.search.confine(angles_of(middle / np.linalg.norm(middle)))
 
     def _improved(self, talkers: list[Talker]) -> list[Talker]:
         """Update the shares by expectation-maximisation, and turn by one step of Newton's method."""

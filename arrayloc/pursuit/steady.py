@@ -12,7 +12,7 @@ from arrayloc.pursuit.merging import merge_pair
 from arrayloc.pursuit.noise import estimate_floor
 from arrayloc.pursuit.profile import Beam, reshape
 from arrayloc.pursuit.scan import SURE, Scanner
-from arrayloc.pursuit.signature import adapt, dominance
+from arrayloc.pursuit.signature import adapt, all_plane, dominance
 from arrayloc.pursuit.steering import steer
 from arrayloc.pursuit.tiles import Activity
 from arrayloc.types import Floats
@@ -123,20 +123,32 @@ class SteadyModel:
         """Return whether `peak` has to wait, since `earlier` ones of its scan may explain it."""
         if peak.evidence > SURE and newcomer.evidence < SURE:
             return True
-        return any(self._outweighs(e, newcomer) for e in earlier if e.touches(newcomer.span))
+        return bool(self._outweighing(newcomer, [e for e in earlier if e.touches(newcomer.span)]))
 
     def _finished(self, found: list[Emitter]) -> list[Emitter]:
         """Return `found` with signatures, and with directions as exact as the data allow."""
-        pruned = _without(self._latest, *found)
-        found = self._with_signatures(found)
-        causes = pruned + [each for each in found if each.stale]
+        found = self._polished(found, _without(self._latest, *found))
+        if (signed := self._with_signatures(found)) is not found:
+            found = self._polished(signed, [])
+        return [self._judged(each, found) for each in found]
+
+    def _polished(self, found: list[Emitter], pruned: list[Emitter]) -> list[Emitter]:
+        """Find stale bands again, refit around any that then change or are gone, and steer."""
+        causes = list(pruned)
+        for stale in [each for each in found if each.stale]:
+            found = _without(found, stale)
+            found.append(self._reshaped(stale, found))
+            causes += [] if _alike([stale.span], found[-1:]) else found[-1:]
         if found and causes:
             found = self._refit(found, [], causes)
-        found = self._steered(found, [], _FINE)
-        return [self._judged(each, found) for each in found]
+        return self._steered(found, [], _FINE)
 
     def _with_signatures(self, found: list[Emitter]) -> list[Emitter]:
         """Give signatures, strongest first, lest a weak emitter take on a strong one's misfit."""
+        if self.field.search is None or self.field.separable:
+            return found
+        if all(all_plane(self.field, group) for group in overlapping_groups(found)):
+            return found
         for rank in range(len(found)):
             ranked = sorted(found, key=lambda each: -each.power)
             found = self._with_signature(ranked[rank], found, 0.0) if rank < len(ranked) else found
@@ -162,7 +174,7 @@ class SteadyModel:
         self, newcomer: Emitter, near: list[Emitter], rest: list[Emitter]
     ) -> list[Emitter]:
         """Return `near` with signatures that explain most of the newcomer, if there are such."""
-        stronger = [each for each in near if self._outweighs(each, newcomer)]
+        stronger = self._outweighing(newcomer, near)
         if not stronger:
             return []
         others = _without(near, *stronger)
@@ -262,12 +274,17 @@ class SteadyModel:
         artefact = self.is_dc_spike(emitter) or is_spill(self.field, emitter, others)
         return emitter if emitter.listed != artefact else replace(emitter, listed=not artefact)
 
-    def _outweighs(self, emitter: Emitter, newcomer: Emitter) -> bool:
-        """Return whether the newcomer could be no more than what is amiss in its response."""
-        if self.field.search is None:
-            return False
-        twice = emitter.density_over(newcomer.span).sum() > 2 * newcomer.density.sum()
-        return (twice and self._clear(emitter)) or self._dominates(emitter)
+    def _outweighing(self, newcomer: Emitter, near: list[Emitter]) -> list[Emitter]:
+        """Return those of `near` in whose responses the newcomer could be no more than a flaw."""
+
+        def outweighs(emitter: Emitter) -> bool:
+            twice = emitter.density_over(newcomer.span).sum() > 2 * newcomer.density.sum()
+            if twice and self._clear(emitter):
+                return True
+            rivals = (each.density_over(emitter.span).sum() for each in _without(near, emitter))
+            return sum(rivals) < 2 * emitter.density.sum() and self._dominates(emitter)
+
+        return list(filter(outweighs, near)) if self.field.search else []
 
     def _clear(self, emitter: Emitter) -> bool:
         snr = np.mean(emitter.density / self.field.floor[emitter.span])

@@ -39,7 +39,7 @@ def steer(
 
     point = _Point(field, moving, fixed, span)
     damping = 1e-3
-    gradient, fisher = point.gradient(), point.information(*nodes)
+    cost, gradient, fisher = point.cost, point.gradient(), point.information(*nodes)
     for _ in range(_MOST_STEPS):
         # The limit on each step acts as a weak prior, which also settles what the data leave open.
         step = np.linalg.solve(fisher + np.diag(damping / longest**2), gradient)
@@ -51,9 +51,10 @@ def steer(
         if promised < _TRUSTED * settled and length < _SHORT:
             moving = moved
             break
-        trial = _Point(field, moved, fixed, span)
-        if trial.cost < point.cost:
-            point, moving, damping = trial, moved, damping / 10
+        del point  # its memory serves the next, and is still in the cache
+        point = _Point(field, moved, fixed, span)
+        if point.cost < cost:
+            cost, moving, damping = point.cost, moved, damping / 10
             gradient = point.gradient()
             fisher = fisher if length < _SHORT else point.information(*nodes)
         else:

@@ -124,10 +124,11 @@ def coherent_tiles(stream: Stream, band: Interval | None) -> Tiles | None:
     places = np.flatnonzero(chosen.T)
     places = places[np.linspace(0, len(places) - 1, min(len(places), _MOST_TILES)).astype(int)]
     cell, frame = np.divmod(places, len(energies))
-    matrices = summed_products(spectra) * (activity.scale / len(spectra))
-    density = np.einsum("fpp->f", matrices).real / spectra.shape[1]
-    least = np.linalg.eigvalsh(matrices[::2])[:, 0]  # the taper spans several cells
-    floor = np.maximum(least.repeat(2)[: len(density)], 1e-7 * density + 1e-30)
+    density = energies.mean(axis=0, dtype=float) * (activity.scale / spectra.shape[1])
+    # Every other frame holds all the samples, and the taper spans several cells.
+    matrices = summed_products(spectra[::2, :, ::2].copy()) * (activity.scale / len(spectra[::2]))
+    least = np.linalg.eigvalsh(matrices)[:, 0].repeat(2)[: len(density)]
+    floor = np.maximum(least, 1e-7 * density + 1e-30)
     vectors = _main_directions(spectra, frame, cell)
     return Tiles(cell, energies[frame, cell].astype(float), vectors, density, floor)
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from arrayloc.jit import kernel
 from arrayloc.spectra.fft import ifft, irfft, workspace
+from arrayloc.spectra.halving import real_workspace
 from arrayloc.spectra.tapers import frame_window
 from arrayloc.types import Complexes, Floats, Indices, Signal
 
@@ -142,7 +143,8 @@ class Frames:
         self, samples: Signal, starts: Indices, offsets: Signal | None = None, scale: float = 1.0
     ) -> Complexes:
         """Return the frames' DFTs, in a buffer that the next call overwrites."""
-        frames, transform = workspace((len(starts), self.sensors, self.length), samples.dtype)
+        plan = real_workspace if self.real else workspace
+        frames, transform = plan((len(starts), self.sensors, self.length), samples.dtype)
         window = (scale * self.window).astype(samples.real.dtype)
         for sensor, row in enumerate(samples):
             offset = samples.dtype.type(0 if offsets is None else offsets[sensor])
