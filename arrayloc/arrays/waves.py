@@ -10,6 +10,8 @@ import numpy as np
 from arrayloc.jit import kernel
 from arrayloc.types import Complexes, Floats
 
+_BLOCK = 32  # values that the processor multiplies in one pass of a loop
+
 
 def one_wave(frequencies: Floats, leads: Floats) -> Complexes:
     """Return a response and then its slopes, (kinds, sensors, frequencies).
@@ -39,8 +41,9 @@ def _plane_wave(frequencies: Floats, leads: Floats) -> Complexes:
         start = stop
     for kind in range(1, kinds):
         for p in range(sensors):
+            wave, slope, rate = heard[0, p], heard[kind, p], 2 * np.pi * leads[kind, p]
             for k in range(len(frequencies)):
-                heard[kind, p, k] = heard[0, p, k] * (2j * np.pi * leads[kind, p] * frequencies[k])
+                slope[k] = wave[k] * complex(0, rate * frequencies[k])
     return heard
 
 
@@ -77,10 +80,9 @@ def _even_run(values: Floats, start: int) -> tuple[int, float]:
 
 @kernel
 def _fill_powers(values: Complexes, first: complex, ratio: complex) -> None:
-    """Fill in a geometric series, doubling its length at each pass."""
-    values[0], done = first, 1
-    while done < len(values):
-        rest = values[done : 2 * done]
-        for k in range(len(rest)):
-            rest[k] = values[k] * ratio
-        done, ratio = 2 * done, ratio * ratio
+    """Fill in a geometric series: the first block term by term, then the rest from those before."""
+    power = 1 + 0j
+    for k in range(min(_BLOCK, len(values))):
+        values[k], power = first * power, power * ratio
+    for k in range(len(values) - _BLOCK):
+        values[k + _BLOCK] = values[k] * power

@@ -124,6 +124,11 @@ class Emitter:
         return density
 
 
+def without(emitters: Sequence[Emitter], *unwanted: Emitter) -> list[Emitter]:
+    """Return the other `emitters`."""
+    return [each for each in emitters if each not in unwanted]
+
+
 def joint_span(emitters: Sequence[Emitter]) -> slice:
     """Return the cells from the lowest of `emitters` to the highest."""
     return slice(min(each.start for each in emitters), max(each.stop for each in emitters))

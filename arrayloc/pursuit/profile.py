@@ -57,14 +57,16 @@ class Beam:
             gain = 1 / (1 + field.snr(others, span))
             energies = field.energies[span] * gain
             return cls(span, energies, gain, energies, cells.looks, 1)
-        nulls, white = field.nulls(others, span), np.ascontiguousarray(field.white[..., span])
         response = field.response(emitter, cells.frequencies[span])[0]
-        lost, nulled = nulls.taken(response), nulls.taken(white)
-        overlaps = inner(response, response) - inner(lost, lost)
+        # One product gives the responses' overlaps with themselves and with the snapshots.
+        both, components = np.concatenate([response, field.white[..., span]]), len(response)
+        taken = np.ascontiguousarray(field.nulls(others, span).taken(both))
+        products = inner(response, both) - inner(taken[:components], taken)
+        overlaps = products[:, :components]
         passed = np.maximum(overlaps.trace().real, 1e-15)
-        totals = field.energies[span] - energy(nulled)
+        totals = field.energies[span] - energy(taken[components:])
         gain = np.maximum(energy(overlaps) / passed, 1e-15)
-        energies = energy(inner(response, white) - inner(lost, nulled)) / passed
+        energies = energy(products[:, components:]) / passed
         return cls(span, energies, gain, totals, cells.looks, cells.sensors)
 
     @property

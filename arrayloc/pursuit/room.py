@@ -75,13 +75,15 @@ def _whiten(lower: Floats, parts: Floats) -> Floats:
     squares = np.zeros((cells, columns), np.float32)
     for cell in range(cells):
         for p in range(sensors - 1, -1, -1):
+            row = parts[cell, p]
             for k in range(columns):
-                parts[cell, p, k] *= lower[cell, p, p]
+                row[k] *= lower[cell, p, p]
             for q in range(p):
+                weight, earlier = lower[cell, p, q], parts[cell, q]
                 for k in range(columns):
-                    parts[cell, p, k] += lower[cell, p, q] * parts[cell, q, k]
+                    row[k] += weight * earlier[k]
             for k in range(columns):
-                squares[cell, k] += parts[cell, p, k] * parts[cell, p, k]
+                squares[cell, k] += row[k] * row[k]
     return squares
 
 

@@ -25,6 +25,7 @@ from arrayloc.pursuit.loop import MOST_SOURCES, pursue
 from arrayloc.pursuit.noise import estimate_floor
 from arrayloc.pursuit.options import Options
 from arrayloc.pursuit.profile import NOTCH, valley_width
+from arrayloc.pursuit.refitting import Fitter
 from arrayloc.pursuit.room import Room
 from arrayloc.pursuit.scan import Scanner
 from arrayloc.pursuit.separation import StreamSeparation, WindowSeparation
@@ -164,7 +165,7 @@ def _steady_findings(
     sure = [each for each in emitters if each.listed and each.evidence > 0]
     parted = (valley_width(e.density, SHALLOW_VALLEY) > NOTCH * len(e.density) for e in sure)
     if len(sure) < (count or 0) and any(parted):
-        model.field = replace(model.field, valley=SHALLOW_VALLEY)
+        model.fitter.field = replace(model.field, valley=SHALLOW_VALLEY)
         emitters = pursue(model, count, method)
     listed = min(sum(each.listed for each in emitters), count or MOST_SOURCES)
     field, noise = model.field, route.noise(model.field, emitters)
@@ -194,6 +195,5 @@ def _steady_model(
     narrowest = max(int((options.resolution or 0.0) / cells.spacing), 1)
     scanner = Scanner(field, options.false_alarm, narrowest, spacing)
     dc_cell = round((route.center_frequency - cells.frequencies[0]) / cells.spacing)
-    return SteadyModel(
-        route, field, scanner, spacing, None if options.keep_dc else dc_cell, spike, task.activity
-    )
+    fitter = Fitter(route, field, scanner.detector, spacing, task.activity)
+    return SteadyModel(fitter, scanner, None if options.keep_dc else dc_cell, spike)

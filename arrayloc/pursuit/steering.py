@@ -15,7 +15,7 @@ _MOST_STEPS = 20
 _SHORT = 0.05
 _TRUSTED = 100.0  # times what may be left: a short step that promises less needs no checking
 _NODES = 24  # at least; the information is then good to a few percent
-_SNR_STEP = 0.2  # a change by this share from one cell to the next calls for another node
+_SNR_STEP = 0.5  # a change by this share from one cell to the next calls for another node
 _LONGEST_LOG_POWER_STEP = 2.0
 _UNKNOWN_VARIANCE = 360.0**2 / 12  # of an angle that could be anything
 
@@ -86,7 +86,8 @@ def nodes_of(field: Field, emitters: list[Emitter], span: slice) -> tuple[Indice
     size = span.stop - span.start
     snrs = np.array([each.density_over(span) for each in emitters]) / field.floor[span]
     steps = np.ones(size + 1, bool)
-    steps[1:-1] = (np.abs(snrs[:, 1:] - snrs[:, :-1]) > _SNR_STEP * snrs[:, 1:]).any(axis=0)
+    lesser = np.minimum(snrs[:, 1:], snrs[:, :-1])
+    steps[1:-1] = (np.abs(snrs[:, 1:] - snrs[:, :-1]) > _SNR_STEP * lesser).any(axis=0)
     steps[:: -(-size // _NODES)] = True
     cuts = np.flatnonzero(steps)
     return (cuts[:-1] + cuts[1:]) // 2, field.cells.looks * np.diff(cuts)

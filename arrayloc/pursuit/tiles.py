@@ -27,7 +27,7 @@ _UNSTEADY = 4.0  # times the variance of independent cells, which overlapping fr
 
 _COHERENT = 0.75  # of a neighbourhood's energy, roughly, in its main direction
 _TINY = np.finfo(np.float32).tiny
-_FEWEST_TILES, _MOST_TILES = 500, 8000
+_FEWEST_TILES, _MOST_TILES = 500, 4000  # more leave the same error, which is the room's
 _MOST_VALUES = 2**24  # tiles of all the sensors that are looked at; more add nothing
 
 

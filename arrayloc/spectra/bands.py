@@ -4,12 +4,10 @@ A cell that averages `looks` independent periodogram values of mean ``m`` has th
 ``-looks (log m + value / m)``. Every search here runs on prefix sums of that.
 """
 
-from itertools import pairwise
-
 import numpy as np
 
 from arrayloc.jit import kernel
-from arrayloc.types import Floats, Indices
+from arrayloc.types import Floats, Indices, Mask
 
 # A cut must gain this many nats more than the log of the number of places to put it. Noise then
 # gets a false cut in about one spectrum of a hundred.
@@ -91,24 +89,14 @@ def partition(energies: Floats, looks: Floats, *, shortest: int = 1) -> Indices:
         Least length of a stretch, in cells.
     """
     penalty = np.log(len(energies)) + _CUT_MARGIN
-    whole: set[tuple[int, int]] = set()
-    cuts = np.array([0, len(energies)], np.intp)
+    is_cut = np.zeros(len(energies) + 1, bool)
+    is_cut[[0, -1]] = True
+    whole_until = np.zeros(len(energies), np.intp)  # of stretches, by start, found to need no cut
     for _ in range(3):  # settling the cuts can leave a stretch that needs cutting again
-        pending = [pair for pair in pairwise(cuts.tolist()) if pair not in whole]
-        found = set(cuts.tolist())
-        while pending:
-            low, high = pending.pop()
-            gain, start, stop = _best_stretch(energies[low:high], looks[low:high], shortest)
-            if gain > penalty and high - low >= 2 * shortest:
-                ends = sorted({low, low + start, low + stop, high})
-                found.update(ends)
-                pending += pairwise(ends)
-            else:
-                whole.add((low, high))
-        if len(found) == len(cuts):
+        if not _add_cuts(energies, looks, shortest, penalty, is_cut, whole_until):
             break
-        cuts = _settled(energies, looks, np.array(sorted(found)), shortest, penalty / 2)
-    return cuts
+        _settle(energies, looks, shortest, penalty / 2, is_cut)
+    return np.flatnonzero(is_cut)
 
 
 def levels(energies: Floats, looks: Floats, boundaries: Indices) -> Floats:
@@ -118,17 +106,47 @@ def levels(energies: Floats, looks: Floats, boundaries: Indices) -> Floats:
     return np.repeat(means, np.diff(boundaries))
 
 
-def _settled(
-    energies: Floats, looks: Floats, cuts: Indices, shortest: int, penalty: float
-) -> Indices:
+@kernel
+def _add_cuts(
+    energies: Floats,
+    looks: Floats,
+    shortest: int,
+    penalty: float,
+    is_cut: Mask,
+    whole_until: Indices,
+) -> bool:
+    """Cut each stretch for as long as that is significant; return whether any was."""
+    low, added = 0, False
+    while low < len(energies):
+        high = _next_cut(is_cut, low)
+        if whole_until[low] != high and high - low >= 2 * shortest:
+            gain, start, stop = _best_stretch(energies[low:high], looks[low:high], shortest)
+            if gain > penalty:
+                is_cut[low + start] = is_cut[low + stop] = added = True
+                continue
+        whole_until[low], low = high, high
+    return added
+
+
+@kernel
+def _settle(energies: Floats, looks: Floats, shortest: int, penalty: float, is_cut: Mask) -> None:
     """Move each cut to its best place between its neighbours, or drop it if it gains little."""
-    kept = [0]
-    for following in cuts[2:]:
-        span = slice(kept[-1], following)
-        gain, place = _best_cut(energies[span], looks[span], shortest)
+    low, cut = 0, _next_cut(is_cut, 0)
+    while cut < len(energies):
+        high = _next_cut(is_cut, cut)
+        gain, place = _best_cut(energies[low:high], looks[low:high], shortest)
+        is_cut[cut], cut = False, high
         if gain > penalty:
-            kept.append(kept[-1] + place)
-    return np.array([*kept, cuts[-1]], np.intp)
+            low += place
+            is_cut[low] = True
+
+
+@kernel
+def _next_cut(is_cut: Mask, place: int) -> int:
+    place += 1
+    while not is_cut[place]:
+        place += 1
+    return place
 
 
 @kernel

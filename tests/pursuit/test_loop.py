@@ -59,3 +59,14 @@ def test_a_peak_that_comes_to_nothing_does_not_block_those_behind_it():
 
 def test_artefacts_stay_nulled_but_do_not_count():
     assert keys(pursue(Shelf([Atom("x", 99, 999, listed=False), *ATOMS[:2]]), 2, "omp")) == "bax"
+
+
+def test_a_peak_that_only_came_along_is_not_barred_with_one_that_failed():
+    class Generous(Shelf):
+        def identify(self, found, count, barred):
+            return super().identify(found, count + 1, barred)
+
+        def estimate(self, found, new):
+            return super().estimate(found, new[:1])
+
+    assert keys(pursue(Generous(ATOMS, phantoms="a"), None, "omp")) == "bc"
