@@ -43,7 +43,7 @@ class Room:
     def likelihoods(self, white: Complexes, cells: Indices, directions: Floats) -> Floats:
         """Return the ratios, (directions, spreads, tiles), of `whitened` tiles in `cells`."""
         heard, norms = self._beams(directions, slice(None))
-        firsts = np.searchsorted(cells, np.arange(len(heard) + 1)).view(np.uintp)
+        firsts = np.searchsorted(cells, np.arange(len(heard) + 1))
         along = _overlaps_by_beam(white, firsts, np.ascontiguousarray(heard.T))
         return _ratios(along, norms.T.take(cells, axis=1), SPREADS, len(white))
 
@@ -111,7 +111,7 @@ def _unit_products(matrices: Floats, cells: Indices, vectors: Complexes) -> Comp
 def _overlaps_by_beam(white: Complexes, firsts: Indices, heard: Complexes) -> Floats:
     """Return ``|z^H a|^2``, (beams, tiles), for a few beams: `heard` (beams, sensors, cells).
 
-    The tiles of a cell begin at its place in `firsts`.
+    The tiles of a cell begin at its place in `firsts`; unsigned indices let the loop vectorise.
     """
     along = np.empty((len(heard), white.shape[1]), np.float32)
     overlaps = np.empty(white.shape[1], np.complex64)
@@ -120,7 +120,7 @@ def _overlaps_by_beam(white: Complexes, firsts: Indices, heard: Complexes) -> Fl
         for p in range(len(white)):
             for cell in range(heard.shape[2]):
                 weight = heard[b, p, cell].conjugate()
-                for i in range(firsts[cell], firsts[cell + 1]):
+                for i in range(np.uintp(firsts[cell]), np.uintp(firsts[cell + 1])):
                     overlaps[i] += weight * white[p, i]
         for i in range(len(overlaps)):
             along[b, i] = overlaps[i].real * overlaps[i].real + overlaps[i].imag * overlaps[i].imag

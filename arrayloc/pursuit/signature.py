@@ -149,10 +149,10 @@ def _score(
     # A gain common to all sensors is the source's own business, and is left out.
     differing = np.eye(sensors) - 1 / sensors
     noise = max(np.vdot(white, residual).real / (looks * len(strength) * sensors), 1.0)
-    information: Complexes = np.tensordot(
-        moments / noise, differing @ passed @ differing, 1
-    ).swapaxes(1, 2)
-    return (gradient @ differing).ravel() / noise, information.reshape(gradient.size, -1)
+    information = np.tensordot(moments / noise, differing @ passed @ differing, 1).swapaxes(1, 2)
+    return (gradient @ differing).ravel() / noise, np.asarray(
+        information.reshape(gradient.size, -1), complex
+    )
 
 
 def _recentred(field: Field, emitter: Emitter, signature: Signature) -> Emitter:

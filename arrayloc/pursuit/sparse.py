@@ -143,7 +143,7 @@ class SparseModel:
         return self.search.confine(angles_of(middle / np.linalg.norm(middle)))
 
     def _improved(self, talkers: list[Talker]) -> list[Talker]:
-        """Update the shares by expectation-maximisation, and turn by one step of Newton's method."""
+        """Update the shares by expectation-maximisation, and turn by a step of Newton's method."""
         stencil = _STENCILS[len(self.search.axes)] @ np.eye(2)[self.search.axes]
         directions = np.array([each.direction for each in talkers])[:, None] + self._nudge * stencil
         ratios = self.room.likelihoods(self._white, self.tiles.cells, directions.reshape(-1, 2))
