@@ -44,7 +44,7 @@ def localize(
     n_sources
         How many to report, the strongest first. None finds the count.
     method
-        ``"omp"`` adds one source at a time; ``"cosamp"`` adds several and prunes.
+        ``"omp"`` adds the best peak, and any sure to come next; ``"cosamp"`` adds many and prunes.
     dictionary
         ``"slepian"`` nulls a band to any depth. ``"fourier"`` uses DFT bins, which leak.
     model

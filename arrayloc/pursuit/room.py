@@ -55,10 +55,9 @@ class Room:
             tiles = slice(start, start + size)
             lowest, highest = cells[tiles][[0, -1]]
             heard, norms = self._beams(grid, slice(lowest, highest + 1))
-            along = _overlaps_by_tile(white[:, tiles].copy(), cells[tiles] - lowest, heard)
-            ratios[tiles] = _ratios(along, norms[cells[tiles] - lowest], SPREADS[:1], len(white))[
-                :, 0
-            ]
+            places = cells[tiles] - lowest
+            along = _overlaps_by_tile(white[:, tiles].copy(), places, heard)
+            ratios[tiles] = _ratios(along, norms[places], SPREADS[:1], len(white))[:, 0]
         return ratios
 
     def _beams(self, directions: Floats, cells: slice) -> tuple[Complexes, Floats]:
@@ -90,10 +89,8 @@ def _whiten(lower: Floats, parts: Floats) -> Floats:
 @kernel
 def _unit_products(matrices: Floats, cells: Indices, vectors: Complexes) -> Complexes:
     """Return each of `vectors` times its cell's matrix, scaled to unit length."""
-    units, product = (
-        np.empty(vectors.shape[::-1], np.complex64),
-        np.empty(vectors.shape[1], np.complex128),
-    )
+    units = np.empty(vectors.shape[::-1], np.complex64)
+    product = np.empty(vectors.shape[1], np.complex128)
     for i in range(len(cells)):
         energy = 1e-300
         for p in range(len(product)):
@@ -150,10 +147,8 @@ def _ratios(along: Floats, norms: Floats, spreads: Floats, sensors: int) -> Floa
     `along` and `norms` are (rows, columns), and the result is (rows, spreads, columns).
     """
     rows, columns = along.shape
-    ratios, left = (
-        np.empty((rows, len(spreads), columns), np.float32),
-        np.empty(columns, np.float32),
-    )
+    ratios = np.empty((rows, len(spreads), columns), np.float32)
+    left = np.empty(columns, np.float32)
     for row in range(rows):
         for s, spread in enumerate(spreads):
             ratio = ratios[row, s]

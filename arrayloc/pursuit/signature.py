@@ -7,18 +7,19 @@ out, it would come back as a ghost.
 from dataclasses import replace
 
 import numpy as np
-from scipy.linalg import cholesky, solve_triangular
+from scipy.linalg import solve_triangular
 
 from arrayloc.pursuit.field import Emitter, Field, Signature, joint_span, legendre
 from arrayloc.spectra.gamma import gamma_quantile
 from arrayloc.spectra.vectors import add_combinations, energy, inner
-from arrayloc.types import Complexes, Floats
+from arrayloc.types import Floats, Signal
 
 _MOST_ORDERS = 6  # enough for cable ripple; a longer echo is found as a path of its own
 _MOST_UNKNOWNS = 128
 _SIGMAS = 3.7  # so that one true plane wave in 10000 gets a signature, which costs accuracy
 _NEARLY = 2.7  # sigmas in the quick test, from which nulls hide some of a misfit
 _USUAL_ERROR = 0.3  # nepers or radians: a prior, for what the data leave open
+_ROUNDING = 1e-13  # of the largest information
 _LONGEST_STEP = 0.7  # likewise; the update is linear only so far
 _GROSS, _LOPSIDED = 0.05, 8.0  # a share of the power, and its ratio to that in the best third
 _NODES = 16  # frequencies at which the information is evaluated
@@ -43,9 +44,9 @@ def adapt(field: Field, emitter: Emitter, others: list[Emitter], *, grow: bool) 
 
     gradient, information = _score(field, emitter, others, signature.basis(frequencies))
     gradient -= signature.terms.ravel() / _USUAL_ERROR**2
-    information[np.diag_indices_from(information)] += _USUAL_ERROR**-2
     # One factor serves every order, since the lower ones are its leading rows.
-    factor = cholesky(information, lower=True, check_finite=False)
+    if (factor := _factor(information)) is None:
+        return emitter
     reduced = solve_triangular(factor, gradient, lower=True, check_finite=False)
     gains = np.cumsum(np.abs(reduced) ** 2)[sensors - 1 :: sensors]
     margins = {
@@ -83,7 +84,8 @@ def all_plane(field: Field, emitters: list[Emitter]) -> bool:
         pull = vector.conj() * np.sum(own.conj()[:, None] * residual[..., cells], axis=0)
         basis = legendre(np.linspace(-1, 1, len(emitter.density)), _most_orders(emitter, sensors))
         information = (basis * (energy(vector) * energy(own) / sensors)) @ basis.T
-        factor = np.linalg.cholesky(information + np.eye(len(basis)) / _USUAL_ERROR**2)
+        if (factor := _factor(information)) is None:
+            return False
         gradient = basis @ pull.T
         reduced = np.linalg.solve(factor, gradient - gradient.mean(axis=1, keepdims=True))
         gains = enumerate(np.cumsum(energy(reduced.T)), 1)
@@ -101,6 +103,15 @@ def dominance(field: Field, emitter: Emitter) -> float:
     return (
         float(first / max(second, 1e-12 * first)) if len(rows) >= 2 * field.cells.sensors else 1.0
     )
+
+
+def _factor(information: Signal) -> Signal | None:
+    """Return Cholesky's factor of the information and the prior; None if rounding spoils it."""
+    ridge = _USUAL_ERROR**-2 + _ROUNDING * information.diagonal().real.max()
+    try:
+        return np.linalg.cholesky(information + ridge * np.eye(len(information)))
+    except np.linalg.LinAlgError:
+        return None
 
 
 def _lopsided(emitter: Emitter) -> bool:
@@ -125,7 +136,7 @@ def _toll(freedom: int) -> float:
 
 def _score(
     field: Field, emitter: Emitter, others: list[Emitter], basis: Floats
-) -> tuple[Complexes, Complexes]:
+) -> tuple[Signal, Signal]:
     """Return the gradient and the information by the terms of `basis`, (orders, its cells)."""
     span, looks, sensors = emitter.span, field.cells.looks, field.cells.sensors
     nulls, white = field.nulls([emitter, *others], span), field.white[..., span].copy()
@@ -150,9 +161,7 @@ def _score(
     differing = np.eye(sensors) - 1 / sensors
     noise = max(np.vdot(white, residual).real / (looks * len(strength) * sensors), 1.0)
     information = np.tensordot(moments / noise, differing @ passed @ differing, 1).swapaxes(1, 2)
-    return (gradient @ differing).ravel() / noise, np.asarray(
-        information.reshape(gradient.size, -1), complex
-    )
+    return (gradient @ differing).ravel() / noise, information.reshape(gradient.size, -1)
 
 
 def _recentred(field: Field, emitter: Emitter, signature: Signature) -> Emitter:

@@ -12,12 +12,17 @@ SOLID = np.random.default_rng(0).normal(size=(5, 3))
 
 @given(azimuth=st.floats(0, 360), elevation=st.floats(-89, 89))
 def test_the_nearer_sensor_hears_first(azimuth, elevation):
-    array, frequencies = arrayloc.Array(SOLID, 343), np.array([50.0, 60, 70, 80, 133, 134])
+    array, frequencies = (
+        arrayloc.Array(SOLID, 343),
+        np.append(np.arange(50.0, 120), [133, 135, 140]),
+    )
     delays = scenes.extra_path(SOLID, azimuth, elevation) / 343
     expected = np.exp(-2j * np.pi * np.outer(frequencies, delays))
     np.testing.assert_allclose(array.response(frequencies, azimuth, elevation), expected, atol=1e-4)
 
     search = Search(array, elevation=(-90, 90))
+    beams = search.beams(frequencies, np.array([[0, 0], [azimuth, elevation]]))
+    np.testing.assert_allclose(beams[..., 1], expected, atol=1e-4)
     heard = search.response(frequencies, (azimuth, elevation), slopes=True).transpose(2, 0, 1)
     np.testing.assert_allclose(heard[:, 0], expected, atol=1e-4)
     for axis, nudge in enumerate(1e-5 * np.eye(2), 1):
