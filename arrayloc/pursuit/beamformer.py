@@ -118,16 +118,17 @@ class Beamformer:
         if rows.shape[1] > sensors:
             rows = np.asarray(np.linalg.qr(rows, mode="r"))
         groups, depth = -(-pools // size), rows.shape[1]
-        padded = np.zeros((groups * size, depth, sensors), np.complex64)
-        padded[:pools] = rows
+        # For matrices so small, real products are nearly twice as fast as complex ones.
+        padded = np.zeros((groups * size, depth, 2, sensors), np.float32)
+        padded[:pools, :, 0], padded[:pools, :, 1] = rows.real, rows.imag
         power = np.zeros((groups * size, beams), np.float32)
         batch = max(_CACHED_VALUES // max(size * depth * beams, 1), 1)
         for start in range(0, groups, batch):
             stop = min(start + batch, groups)
             part = slice(start * size, stop * size)
-            weights = self._weights[group + start : group + stop]
+            weights = self._weights[group + start : group + stop].view(np.float32)
             formed = padded[part].reshape(stop - start, -1, sensors) @ weights
-            _add_power(formed.reshape(-1, depth, beams), power[part])
+            _add_power(formed.view(np.complex64).reshape(-1, depth, 2, beams), power[part])
         return power[:pools]
 
 
@@ -155,8 +156,10 @@ def _unevenness(powers: Floats, passed: Floats, looks: float) -> Floats:
 
 @kernel
 def _add_power(beams: Complexes, power: Floats) -> None:
+    """Add the power of `beams`, (cells, rows, 2, beams): those of a real and an imaginary part."""
     for cell in range(beams.shape[0]):
         for row in range(beams.shape[1]):
-            for beam in range(beams.shape[2]):
-                value = beams[cell, row, beam]
-                power[cell, beam] += value.real * value.real + value.imag * value.imag
+            for beam in range(beams.shape[3]):
+                first, second = beams[cell, row, 0, beam], beams[cell, row, 1, beam]
+                real, imag = first.real - second.imag, first.imag + second.real
+                power[cell, beam] += real * real + imag * imag

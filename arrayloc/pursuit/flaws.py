@@ -35,12 +35,15 @@ def outweighing(field: Field, newcomer: Emitter, near: list[Emitter]) -> list[Em
 def as_flaw(
     fitter: Fitter, newcomer: Emitter, near: list[Emitter], rest: list[Emitter]
 ) -> list[Emitter]:
-    """Return `near` with signatures that explain most of the newcomer, if there are such."""
-    stronger = outweighing(fitter.field, newcomer, near)
-    if not stronger:
+    """Return `near` with turns or signatures that explain most of the newcomer, if any do."""
+    if not outweighing(fitter.field, newcomer, near):
         return []
+    excess = Beam.of(fitter.field, newcomer, near + rest).excess
+    near = fitter.steered(near, rest)
+    if (left := Beam.of(fitter.field, newcomer, near + rest).excess) < excess / 2:
+        return near
+    stronger = outweighing(fitter.field, newcomer, near)
     others = without(near, *stronger)
-    left = excess = Beam.of(fitter.field, newcomer, near + rest).excess
     while True:
         stronger = fitter.adapted(stronger, others + rest, grow=True)
         before, left = left, Beam.of(fitter.field, newcomer, stronger + others + rest).excess

@@ -69,7 +69,8 @@ def pursue(model: Model[A], count: int | None, method: Method) -> list[A]:
         if listed >= most or stalls == _PATIENCE:
             break
         batch = 1 if method == "omp" else 2 * max(wanted or listed, 1)
-        peaks = model.identify(found, batch, barred)[: max(batch, most - listed)]
+        room = (wanted if listed < wanted else most) - listed
+        peaks = model.identify(found, batch, barred)[: max(batch, room)]
         bar = _bar(found) if count else 0.0
         new = [peak for i, peak in enumerate(peaks) if peak.evidence > bar or listed + i < wanted]
         if not new:

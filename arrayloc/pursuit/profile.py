@@ -119,7 +119,7 @@ def reshape(field: Field, detector: Detector, emitter: Emitter, others: list[Emi
 
     Its density is constant, relative to the floor, between the cuts that the data call for.
     """
-    reach = max(len(emitter.density) // (8 if emitter.power else 2), 32)
+    reach = max(len(emitter.density) // (8 if emitter.power else 3), 32)
     while True:
         beam = Beam.of(field, emitter, others, reach)
         first, size = beam.span.start, len(beam.gain)

@@ -50,19 +50,28 @@ class Fitter:
     activity: Activity | None
 
     def refit(
-        self, moving: list[Emitter], fixed: list[Emitter], causes: list[Emitter]
+        self,
+        moving: list[Emitter],
+        fixed: list[Emitter],
+        causes: list[Emitter],
+        *,
+        interim: bool = False,
     ) -> list[Emitter]:
         """Return all the emitters, once the directions, floor and bands of the `moving` agree.
 
         Bands are found again where they are coupled to one of `causes`, or the field has changed.
+        An `interim` fit, to which more sources are known to come, leaves them stale if it can.
         """
         first_floor = self.field.floor
         if len(causes) > 1:  # until now, the floor has taken them in
             self._measure_floor(moving + fixed)
         for attempt in range(_MOST_ROUNDS):
-            moving = [replace(each, stale=True) for each in self._steered(moving, fixed, _ROUGH)]
+            moving = [replace(each, stale=True) for each in self.steered(moving, fixed)]
             floor, before = self.field.floor, [each.span for each in moving]
             solved = self._renew_field(moving + fixed)
+            if interim and not solved:
+                moving, fixed = self._merged(moving, fixed)
+                break
             fall = max(self._fall(floor, each) for each in moving + fixed)
             unsettled = fall > (_RIDGE_MOVED if solved else _FLOOR_MOVED)
             if unsettled and not solved and attempt < _MOST_ROUNDS // 2:
@@ -87,7 +96,7 @@ class Fitter:
             causes += [] if _alike([stale.span], found[-1:]) else found[-1:]
         if found and causes:
             found = self.refit(found, [], causes)
-        return self._steered(found, [], _FINE)
+        return self.steered(found, [], _FINE)
 
     def reshaped(self, emitter: Emitter, others: list[Emitter]) -> Emitter:
         """Return `emitter` with its band found again, and the `others` nulled."""
@@ -104,9 +113,10 @@ class Fitter:
         """Return whether a change in one would move the other's estimate."""
         return self.field.likeness(first, second) > _COUPLED
 
-    def _steered(
-        self, moving: list[Emitter], fixed: list[Emitter], settled: float
+    def steered(
+        self, moving: list[Emitter], fixed: list[Emitter], settled: float = _ROUGH
     ) -> list[Emitter]:
+        """Return `moving` with the directions, powers and signatures that fit their bands."""
         if self.field.search is None:
             return moving
         steered: list[Emitter] = []

@@ -196,4 +196,6 @@ def _steady_model(
     scanner = Scanner(field, options.false_alarm, narrowest, spacing)
     dc_cell = round((route.center_frequency - cells.frequencies[0]) / cells.spacing)
     fitter = Fitter(route, field, scanner.detector, spacing, task.activity)
-    return SteadyModel(fitter, scanner, None if options.keep_dc else dc_cell, spike)
+    return SteadyModel(
+        fitter, scanner, None if options.keep_dc else dc_cell, spike, options.n_sources or 0
+    )

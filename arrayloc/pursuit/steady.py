@@ -21,12 +21,15 @@ class SteadyModel:
         The cell in which a receiver's DC spike would lie; None to treat it as any other.
     offset
         Whether such a spike has been taken out of the samples.
+    wanted
+        How many sources there are known to be, at least.
     """
 
     fitter: Fitter
     scanner: Scanner
     dc_cell: int | None
     offset: bool
+    wanted: int
 
     def __post_init__(self) -> None:
         self._latest: list[Emitter] = []
@@ -67,7 +70,8 @@ class SteadyModel:
             near = [each for each in fixed + moving if self._interact(each, newcomer)]
             fixed, moving = without(fixed, *near), without(moving, *near)
             moving += as_flaw(self.fitter, newcomer, near, fixed + moving) or [*near, newcomer]
-        fitted = self.fitter.refit(moving, fixed, list(windows))
+        interim = len(windows) > 1 and len(moving + fixed) < self.wanted
+        fitted = self.fitter.refit(moving, fixed, list(windows), interim=interim)
         for newcomer in windows:
             fitted = mend_glaring(self.fitter, fitted, newcomer.span)
         return fitted

@@ -11,9 +11,10 @@ from arrayloc.spectra.vectors import add_combinations
 from arrayloc.types import Complexes, Floats, Indices
 
 _MOST_STEPS = 20
-# Over this share of the longest step the likelihood is a parabola, and the information constant.
-_SHORT = 0.05
-_TRUSTED = 100.0  # times what may be left: a short step that promises less needs no checking
+# Over this share of the longest step the likelihood is a parabola; the information hardly
+# changes over twice as much.
+_SHORT = 0.1
+_TRUSTED = 200.0  # times what may be left: a short step that promises less needs no checking
 _NODES = 24  # at least; the information is then good to a few percent
 _SNR_STEP = 0.5  # a change by this share from one cell to the next calls for another node
 _LONGEST_LOG_POWER_STEP = 2.0
@@ -56,7 +57,7 @@ def steer(
         if point.cost < cost:
             cost, moving, damping = point.cost, moved, damping / 10
             gradient = point.gradient()
-            fisher = fisher if length < _SHORT else point.information(*nodes)
+            fisher = fisher if length < 2 * _SHORT else point.information(*nodes)
         else:
             damping = max(10 * damping, 6 * promised / np.sum((step / longest) ** 2))
 
