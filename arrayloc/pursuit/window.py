@@ -38,6 +38,7 @@ _SPIKE = 14.0  # times the level around it, which noise reaches once in a millio
 # peak, which is as deep as nulls go in frequency and in direction.
 _NOISELESS, _DITHER, _DITHER_ARRAY = 3e14, 1e-13, 1e-9
 _TOLERANCE, _FINAL_TOLERANCE = 2e-3, 1e-5  # of the noise's energy
+_WORSE = 2.0  # times the median cell of the fit before
 _LEAST_NOISE = 0.1  # of the share measured; below it, noise cannot be told from aliasing
 
 
@@ -146,7 +147,10 @@ class Window:
         ):
             return None
         cells = self._restored(self.prior(field, emitters))
-        return None if self._runs_away(cells) else cells
+        # A model that is wrong about a very strong source leaks more than the first fit did.
+        quiet, before = (np.median(each.energies) for each in (cells, field.cells))
+        worse = self.complete and quiet > _WORSE * before
+        return None if worse or self._runs_away(cells) else cells
 
     def prior(self, field: Field, emitters: list[Emitter]) -> Prior:
         """Return the covariance of the atoms: `emitters`, and a background for all the rest."""

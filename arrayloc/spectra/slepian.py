@@ -7,6 +7,7 @@ each atom a variance ``S(f)``, zero out of band. The paper's estimate
     x = S F A^H C^-1 y,        C = A F^H (noise + S) F A^H,
 
 where ``F`` is a zero-padded FFT. Conjugate gradients find ``C^-1 y`` with four FFTs a step.
+Where every sample is seen, they find instead the rest of the period, which is the same fit.
 """
 
 from dataclasses import dataclass
