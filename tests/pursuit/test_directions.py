@@ -209,3 +209,10 @@ def test_sources_a_beam_apart_are_plane_waves_within_their_stated_errors(first):
     ):
         assert source.plane_wave_fit == 1
         assert abs(source.azimuth - band.azimuth) < 4 * source.azimuth_std < 0.3
+
+
+def test_two_very_strong_sources_that_fit_badly_leave_the_floor_alone():
+    bands = [Band(CARRIER + 7e5, 1e4, 110, 157.2, 8), Band(CARRIER + 7e5, 2.6e4, 110, 161.5, 30)]
+    positions = np.random.default_rng(2).uniform(-0.69, 0.69, (8, 3))
+    recording, _ = scenes.render(bands, positions=positions)
+    assert np.median(arrayloc.localize(recording).spectrum.floor) * RATE < 2
