@@ -92,10 +92,8 @@ class Beamformer:
 
         `excess`, (beams,), is the energy above the noise's in those `pools`.
         """
-        start, stop = (
-            pools.start * self.pool // self._group,
-            -(-pools.stop * self.pool // self._group),
-        )
+        start = pools.start * self.pool // self._group
+        stop = -(-pools.stop * self.pool // self._group)
         weights = self._weights[start : stop : -(-(stop - start) // _PATTERN_GROUPS)]
         lobes, patterns = [int(excess.argmax())], []
         while True:

@@ -193,6 +193,11 @@ class Field:
                 total[shared] += emitter.density[own]
         return total / self.floor[span]
 
+    def beam_snr(self, emitter: Emitter) -> float:
+        """Return its mean SNR in a beam of its own, with nothing nulled."""
+        snr = emitter.density / self.floor[emitter.span]
+        return self.cells.sensors * float(snr.sum()) / len(snr)
+
     def response(self, emitter: Emitter, frequencies: Floats, *, slopes: bool = False) -> Complexes:
         """Return the vectors, (1, components, sensors, frequencies), that span `emitter`.
 

@@ -1,7 +1,5 @@
 """When what is left beside a strong emitter is a flaw in its response, and no source of its own."""
 
-import numpy as np
-
 from arrayloc.pursuit.field import Emitter, Field, overlapping_groups, without
 from arrayloc.pursuit.profile import Beam
 from arrayloc.pursuit.refitting import Fitter
@@ -15,8 +13,7 @@ _GLARING = 0.4  # of the energy outside its beam; so much, and a misfit is mende
 
 def is_clear(field: Field, emitter: Emitter) -> bool:
     """Return whether it stands well above the noise in its beam."""
-    snr = emitter.density / field.floor[emitter.span]
-    return bool(field.cells.sensors * np.sum(snr) > _CLEAR * len(snr))
+    return field.beam_snr(emitter) > _CLEAR
 
 
 def outweighing(field: Field, newcomer: Emitter, near: list[Emitter]) -> list[Emitter]:

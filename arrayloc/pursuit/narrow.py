@@ -28,8 +28,7 @@ class Narrow:
 def measure_narrow(field: Field, emitter: Emitter, others: list[Emitter]) -> Narrow | None:
     """Return the measures, if `emitter` is narrow and strong."""
     continued, span = field.cells.continued, emitter.span
-    strength = field.cells.sensors * np.mean(emitter.density / field.floor[span])
-    if len(emitter.density) > _WIDEST or strength < _LEAST_SNR:
+    if len(emitter.density) > _WIDEST or field.beam_snr(emitter) < _LEAST_SNR:
         return None
     if continued is None:
         return _less_the_taper(field, emitter, others) if field.cells.blur else None

@@ -32,7 +32,7 @@ def steer(
     assert search is not None
     span = joint_span(moving)
     fixed = [each for each in fixed if each.touches(span)]
-    nodes = nodes_of(field, moving + fixed, span)
+    nodes = _nodes(field, moving + fixed, span)
     tops = field.cells.frequencies[[emitter.stop - 1 for emitter in moving]]
     longest = np.array(
         [[_LONGEST_LOG_POWER_STEP] + [2 * search.step(top)] * len(search.axes) for top in tops]
@@ -69,7 +69,7 @@ def steer(
     ]
 
 
-def pulls(nulls: Nulls, white: Complexes, looks: float) -> Complexes:
+def _pulls(nulls: Nulls, white: Complexes, looks: float) -> Complexes:
     """Return the log-likelihood's gradient by each of the nulls' vectors, in their shape."""
     amplitudes = nulls.amplitudes(white)
     expected = nulls.filters()
@@ -79,7 +79,7 @@ def pulls(nulls: Nulls, white: Complexes, looks: float) -> Complexes:
     )
 
 
-def nodes_of(field: Field, emitters: list[Emitter], span: slice) -> tuple[Indices, Floats]:
+def _nodes(field: Field, emitters: list[Emitter], span: slice) -> tuple[Indices, Floats]:
     """Return a few cells of `span` at which to evaluate the information, and their looks.
 
     Information depends on the model alone, so it is smooth between the steps in the SNRs.
@@ -112,7 +112,7 @@ class _Point:
         self.cost = field.cells.looks * self._nulls.log_determinant() - np.vdot(taken, taken).real
 
     def gradient(self) -> Floats:
-        pull, parts = pulls(self._nulls, self._white, self._field.cells.looks), []
+        pull, parts = _pulls(self._nulls, self._white, self._field.cells.looks), []
         for emitter, slopes in self._slopes.items():
             own = pull[self._rows[emitter], :, emitter.overlap(self._span)[1]]
             parts.append(slopes.reshape(len(slopes), -1).view(float) @ own.ravel().view(float))

@@ -185,10 +185,8 @@ def _over_neighbours(along: Floats, energies: Floats) -> Floats:
 def _main_directions(spectra: Complexes, frames: Indices, cells: Indices) -> Complexes:
     """Return ``R z`` for these tiles, with ``R`` summed over each one's neighbours and itself."""
     sensors = spectra.shape[1]
-    vectors, around = (
-        np.empty((len(cells), sensors), np.complex64),
-        np.empty((sensors, 9), np.complex64),
-    )
+    vectors = np.empty((len(cells), sensors), np.complex64)
+    around = np.empty((sensors, 9), np.complex64)
     overlaps = np.empty(9, np.complex64)
     for i in range(len(cells)):
         first, lowest = np.uintp(frames[i] - 1), np.uintp(cells[i] - 1)  # spares checks of the sign

@@ -181,10 +181,8 @@ class Frames:
 def summed_products(spectra: Complexes) -> Complexes:
     """Return ``z z^H``, (bins, sensors, sensors), summed over `spectra` (frames, sensors, bins)."""
     _, sensors, bins = spectra.shape
-    lower, size = (
-        np.zeros((sensors, sensors, bins), complex),
-        max(_CHUNK_VALUES // (2 * sensors * bins), 4),
-    )
+    lower = np.zeros((sensors, sensors, bins), complex)
+    size = max(_CHUNK_VALUES // (2 * sensors * bins), 4)
     for i in range(0, len(spectra), size):
         _add_products(spectra[i : i + size], lower)
     return _hermitian(lower)

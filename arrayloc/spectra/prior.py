@@ -128,11 +128,8 @@ class Prior:
         """
         if share >= 1:
             return 0.0
-        sensors, background, strongest = (
-            self.waves.sensors,
-            self.background[::4],
-            self.strongest[::4],
-        )
+        sensors = self.waves.sensors
+        background, strongest = self.background[::4], self.strongest[::4]
         low, high = (1 / share - 1) * np.array([background.min(), strongest.max()])
         while high > 1.002 * low:
             added = np.sqrt(low * high)

@@ -166,6 +166,8 @@ def _exact_inverse(
 ) -> Linear | None:
     """Return nearly ``C^-1`` by the Gram matrix, if that is quicker and the noise is white."""
     noise = float(np.median(prior.background[::16]))
+    if sensing.white or prior.background.min() < noise / _WHITE:
+        return None
     used, vectors = prior.waves.atoms, prior.waves.vectors
     if prior.waves.sensors == 1:
         used = np.flatnonzero(prior.strongest > noise)
@@ -175,7 +177,7 @@ def _exact_inverse(
     strengths = np.array([energy(row) for row in vectors], ndmin=2) * (sensing.share / noise)
     rows, places = np.nonzero(strengths > 0.3)
     size = len(places) * (2 if frame.real else 1)
-    if sensing.white or not size or prior.background.min() < noise / _WHITE:
+    if not size:
         return None
     # As measured for conjugate gradients, which gaps slow down.
     steps = min(3 * strengths.max() ** 0.2 / max(sensing.share, 0.2), MOST_STEPS)
