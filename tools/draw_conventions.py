@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Arc
 
 from arrayloc.arrays.array import toward
-from arrayloc.arrays.files import load_array
+from arrayloc.arrays.geometry_file import load_array
 from arrayloc.views.figures import INK, new_figure, save_figure
 from arrayloc.views.palette import colour
 from arrayloc.views.records import compass_bearing

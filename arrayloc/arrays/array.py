@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from arrayloc.errors import InputError
-from arrayloc.types import Complexes, Floats
+from arrayloc.support.errors import InputError
+from arrayloc.support.types import Complexes, Floats
 
 SPEED_OF_LIGHT = 299_792_458.0
 SPEED_OF_SOUND = 343.0

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from arrayloc.errors import InputError
-from arrayloc.types import Floats
+from arrayloc.support.errors import InputError
+from arrayloc.support.types import Floats
 
 MOST_SENSORS = 4096
 

@@ -4,9 +4,9 @@ import numpy as np
 
 from arrayloc.arrays.array import toward
 from arrayloc.arrays.geometry import MOST_SENSORS
-from arrayloc.errors import InputError
-from arrayloc.types import Floats
-from arrayloc.units import parse_quantity
+from arrayloc.support.errors import InputError
+from arrayloc.support.types import Floats
+from arrayloc.support.units import parse_quantity
 
 FORMS = {"uca": "uca:COUNT:RADIUS", "ula": "ula:COUNT:SPACING", "kraken": "kraken:RADIUS"}
 _KRAKEN_CHANNELS = 5

@@ -5,7 +5,7 @@ import re
 import unicodedata
 from dataclasses import dataclass
 
-from arrayloc.errors import InputError
+from arrayloc.support.errors import InputError
 
 # A spreadsheet's error values start with "#" too, and must not pass for comments.
 _COMMENT = re.compile(r"\s*(?:#(?![A-Z/0]+[!?]|N/A)|%|//)+")

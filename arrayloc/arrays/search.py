@@ -9,7 +9,7 @@ import numpy as np
 
 from arrayloc.arrays.array import Array, toward
 from arrayloc.arrays.waves import many_waves, one_wave
-from arrayloc.types import Complexes, Floats, Interval, Mask
+from arrayloc.support.types import Complexes, Floats, Interval, Mask
 
 Direction = tuple[float, float]  # azimuth and elevation, degrees
 

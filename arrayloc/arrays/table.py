@@ -7,8 +7,8 @@ import numpy as np
 
 from arrayloc.arrays.geometry import METRES_PER, MOST_SENSORS, Geometry, east_north_up
 from arrayloc.arrays.rows import Row, find_separator, is_number, split_rows
-from arrayloc.errors import InputError
-from arrayloc.types import Floats
+from arrayloc.support.errors import InputError
+from arrayloc.support.types import Floats
 
 _SPELLINGS = {
     "x": "x",

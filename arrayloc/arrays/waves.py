@@ -7,8 +7,8 @@ import math
 
 import numpy as np
 
-from arrayloc.jit import kernel
-from arrayloc.types import Complexes, Floats
+from arrayloc.support.jit import kernel
+from arrayloc.support.types import Complexes, Floats
 
 _BLOCK = 32  # values that the processor multiplies in one pass of a loop
 

@@ -1,1 +1,1 @@
-"""Measuring how channels and sensors differ from the ideal, and correcting for it."""
+"""Measuring how channels and sensors differ from the ideal."""

@@ -5,12 +5,12 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from arrayloc.calibration.combining import combine
-from arrayloc.calibration.files import HEADER, entry_text
-from arrayloc.calibration.finding import BadReferenceError
 from arrayloc.calibration.measuring import measure, reference_length
-from arrayloc.calibration.records import SPLITTER
-from arrayloc.errors import InputError
-from arrayloc.radio import as_recording
+from arrayloc.calibration.reference_band import BadReferenceError
+from arrayloc.capture.radio import as_recording
+from arrayloc.corrections.calibration_file import HEADER, entry_text
+from arrayloc.corrections.entries import SPLITTER
+from arrayloc.support.errors import InputError
 from arrayloc_hw.radios.receiver import Block
 from arrayloc_hw.radios.recorder import Recorder
 from arrayloc_hw.radios.timeline import gather

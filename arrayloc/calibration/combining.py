@@ -6,8 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from arrayloc.arrays.array import Array
-from arrayloc.calibration.manifold import MOST_COUPLED, azimuth_error, fit_array
-from arrayloc.calibration.records import (
+from arrayloc.calibration.sensor_fit import MOST_COUPLED, azimuth_error, fit_array
+from arrayloc.calibration.smoothing import fit_response
+from arrayloc.calibration.wiring import find_wiring, polarity_warnings, wiring_warnings
+from arrayloc.corrections.entries import (
     SPLITTER,
     Entry,
     HeldOut,
@@ -15,13 +17,11 @@ from arrayloc.calibration.records import (
     Sensors,
     describe_reference,
 )
-from arrayloc.calibration.response import Response
-from arrayloc.calibration.smoothing import fit_response
-from arrayloc.calibration.wiring import find_wiring, polarity_warnings, wiring_warnings
-from arrayloc.errors import InputError
-from arrayloc.threads import single_threaded_blas
-from arrayloc.types import Complexes, Floats, Interval
-from arrayloc.units import format_hertz
+from arrayloc.corrections.response import Response
+from arrayloc.support.errors import InputError
+from arrayloc.support.threads import single_threaded_blas
+from arrayloc.support.types import Complexes, Floats, Interval
+from arrayloc.support.units import format_hertz
 
 FEWEST_DIRECTIONS = 4  # for wiring, positions and coupling
 MOST_DIRECTIONS, MOST_FITTED = 360, 64  # the latter of sensors; beyond, a fit takes minutes

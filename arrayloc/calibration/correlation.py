@@ -6,7 +6,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from arrayloc.spectra.fft import fast_length, fft, ifft
-from arrayloc.types import Complexes, Floats, Indices, Interval, Mask, Signal
+from arrayloc.support.types import Complexes, Floats, Indices, Interval, Mask, Signal
 
 # The bins that a tone fills: this taper's main lobe, beyond which it leaks less than -74 dB.
 TONE_BINS = 8

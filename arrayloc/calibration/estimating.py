@@ -5,24 +5,24 @@ from contextlib import nullcontext
 from dataclasses import replace
 from typing import Any
 
-from arrayloc.calibration.choosing import choose, of_channels, stored_calibration
 from arrayloc.calibration.combining import MOST_DIRECTIONS, carried, combine
-from arrayloc.calibration.conditions import Conditions, check_sampling, differences
-from arrayloc.calibration.files import Calibration
 from arrayloc.calibration.measuring import measure, reference_spans
-from arrayloc.calibration.records import (
+from arrayloc.corrections.calibration_file import Calibration
+from arrayloc.corrections.choosing import choose, of_channels, stored_calibration
+from arrayloc.corrections.conditions import Conditions, check_sampling, differences
+from arrayloc.corrections.entries import (
     SPLITTER,
     Entry,
     Reference,
     as_reference,
     describe_reference,
 )
-from arrayloc.errors import InputError
 from arrayloc.pursuit.options import Options
-from arrayloc.recording import Recording
-from arrayloc.text import naming
-from arrayloc.types import Interval
-from arrayloc.units import format_hertz
+from arrayloc.recordings.recording import Recording
+from arrayloc.support.errors import InputError
+from arrayloc.support.text_files import naming
+from arrayloc.support.types import Interval
+from arrayloc.support.units import format_hertz
 
 ReferenceLike = str | float | Sequence[float]
 

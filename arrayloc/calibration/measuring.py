@@ -4,7 +4,6 @@ from itertools import groupby
 
 import numpy as np
 
-from arrayloc.calibration.conditions import Conditions
 from arrayloc.calibration.correlation import (
     TONE_BINS,
     Common,
@@ -12,7 +11,7 @@ from arrayloc.calibration.correlation import (
     frame_length,
     whole_lags,
 )
-from arrayloc.calibration.finding import (
+from arrayloc.calibration.reference_band import (
     BadReferenceError,
     checked_coherence,
     format_band,
@@ -20,14 +19,15 @@ from arrayloc.calibration.finding import (
     reference_bins,
     without_spurs,
 )
-from arrayloc.calibration.records import SPLITTER, Entry, Quality, Reference
-from arrayloc.calibration.response import NEPERS_PER_DB, Response
 from arrayloc.calibration.smoothing import fit_response
-from arrayloc.errors import InputError
-from arrayloc.recording import Recording
-from arrayloc.screening import MOST_SENSORS, Screened
-from arrayloc.threads import single_threaded_blas
-from arrayloc.types import Floats, Interval, Signal
+from arrayloc.corrections.conditions import Conditions
+from arrayloc.corrections.entries import SPLITTER, Entry, Quality, Reference
+from arrayloc.corrections.response import NEPERS_PER_DB, Response
+from arrayloc.recordings.recording import Recording
+from arrayloc.recordings.screening import MOST_SENSORS, Screened
+from arrayloc.support.errors import InputError
+from arrayloc.support.threads import single_threaded_blas
+from arrayloc.support.types import Floats, Interval, Signal
 
 FEWEST_SAMPLES = 1024
 _MOST_VALUES = 2**23  # samples of all channels; by then the noise is far below any drift

@@ -7,12 +7,12 @@ from typing import Any
 
 from arrayloc.arrays.presets import is_preset
 from arrayloc.calibration.combining import MOST_DIRECTIONS
-from arrayloc.calibration.finding import LEAST_COHERENCE
-from arrayloc.calibration.records import SPLITTER, Reference, as_reference, describe_reference
-from arrayloc.errors import InputError
-from arrayloc.text import Section, naming, parse_toml, read_text
-from arrayloc.types import Interval
-from arrayloc.units import Unit, parse_quantity
+from arrayloc.calibration.reference_band import LEAST_COHERENCE
+from arrayloc.corrections.entries import SPLITTER, Reference, as_reference, describe_reference
+from arrayloc.support.errors import InputError
+from arrayloc.support.text_files import Section, naming, parse_toml, read_text
+from arrayloc.support.types import Interval
+from arrayloc.support.units import Unit, parse_quantity
 from arrayloc_hw.radios.setup import Setup
 
 MOST_STEPS = 2000

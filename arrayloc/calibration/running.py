@@ -8,14 +8,14 @@ from typing import Literal
 
 from arrayloc.calibration.combining import carried, combine
 from arrayloc.calibration.estimating import check_geometry
-from arrayloc.calibration.finding import BadReferenceError
+from arrayloc.calibration.journal import Progress
 from arrayloc.calibration.measuring import measure, reference_length
 from arrayloc.calibration.plan import Plan, Stage
-from arrayloc.calibration.progress import Progress
-from arrayloc.calibration.records import SPLITTER, Entry, Reference, describe_reference
-from arrayloc.errors import InputError
-from arrayloc.radio import receive, sample_count
-from arrayloc.units import format_hertz
+from arrayloc.calibration.reference_band import BadReferenceError
+from arrayloc.capture.radio import receive, sample_count
+from arrayloc.corrections.entries import SPLITTER, Entry, Reference, describe_reference
+from arrayloc.support.errors import InputError
+from arrayloc.support.units import format_hertz
 from arrayloc_hw.radios.receiver import Receiver
 
 Status = Literal["done", "kept", "retrying", "failed"]

@@ -4,8 +4,8 @@ import numpy as np
 from scipy.linalg import eigh
 
 from arrayloc.arrays.array import turn
-from arrayloc.calibration.response import NEPERS_PER_DB, Response
-from arrayloc.types import Complexes, Floats
+from arrayloc.corrections.response import NEPERS_PER_DB, Response
+from arrayloc.support.types import Complexes, Floats
 
 # Steps of the ripple's table across the whole sample rate: at most this many, so that the filter
 # that corrects it stays short; and in any band at most this many, so that the file does.

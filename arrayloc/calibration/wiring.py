@@ -3,10 +3,10 @@
 import numpy as np
 
 from arrayloc.arrays.array import turn
-from arrayloc.calibration.conditions import Conditions
-from arrayloc.calibration.records import name_channels
-from arrayloc.calibration.response import Response
-from arrayloc.types import Complexes
+from arrayloc.corrections.conditions import Conditions
+from arrayloc.corrections.entries import name_channels
+from arrayloc.corrections.response import Response
+from arrayloc.support.types import Complexes
 
 # Another wiring is believed if the described one misfits by this much, and it does this many times
 # better. Coupling of -15 dB alone misfits by about 0.07.

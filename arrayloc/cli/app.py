@@ -15,8 +15,9 @@ import typer
 
 from arrayloc.cli import commands
 from arrayloc.cli.terminal import tell, warn
-from arrayloc.errors import ArraylocError
-from arrayloc.version import version
+from arrayloc.support.errors import ArraylocError
+from arrayloc.support.version import version
+from arrayloc_hw.advice import naming_flags
 
 _ORDER = (
     *("demo", "simulate", "localize", "info", "convert", "extract"),
@@ -35,7 +36,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
         # made and again at exit, would be a quarter of a short command's time.
         gc.set_threshold(100_000)
         atexit.register(gc.freeze)
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), naming_flags():
         warnings.showwarning = lambda message, *_, **__: warn(str(message))
         _guarded(build)(arguments[0] if arguments else None)(arguments, prog_name="arrayloc")
 

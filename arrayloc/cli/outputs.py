@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from arrayloc.errors import InputError
+from arrayloc.support.errors import InputError
 
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object in place of the text.")]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace output files that exist.")]

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from arrayloc.cli.terminal import tell
-from arrayloc.errors import InputError
+from arrayloc.support.errors import InputError
 
 
 def ask(request: str) -> None:

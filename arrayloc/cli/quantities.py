@@ -8,8 +8,8 @@ from collections import Counter
 
 import typer
 
-from arrayloc.errors import InputError
-from arrayloc.units import Unit, parse_quantity
+from arrayloc.support.errors import InputError
+from arrayloc.support.units import Unit, parse_quantity
 
 # Far beyond any array, yet small enough that a slip such as 0-99999999999 costs nothing.
 _HIGHEST_CHANNEL = 65535

@@ -21,8 +21,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from arrayloc.cli.quantities import Channels, channel_list, hertz, seconds
-from arrayloc.errors import InputError
-from arrayloc.units import parse_quantity
+from arrayloc.support.errors import InputError
+from arrayloc.support.units import parse_quantity
 
 if TYPE_CHECKING:
     from arrayloc_hw.radios.receiver import Receiver
@@ -118,7 +118,7 @@ class RadioOptions:
 
     def open(self, *, paced: bool = False) -> "Receiver":
         """Open the device as the flags say. The command should show its `notes`."""
-        from arrayloc.radio import open_with_array
+        from arrayloc.capture.radio import open_with_array
         from arrayloc_hw.radios.setup import Setup, parse_pairs
 
         gains = self.gain.split(",") if self.gain is not None else []

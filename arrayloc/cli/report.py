@@ -6,16 +6,16 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from arrayloc.cli.inputs import ReaderOptions
 from arrayloc.cli.outputs import check_outputs
 from arrayloc.cli.quantities import degrees
-from arrayloc.cli.search import SearchOptions
+from arrayloc.cli.reader_options import ReaderOptions
+from arrayloc.cli.search_options import SearchOptions
 from arrayloc.cli.terminal import show, warn
-from arrayloc.errors import InputError
+from arrayloc.support.errors import InputError
 
 if TYPE_CHECKING:
-    from arrayloc.recording import Recording
-    from arrayloc.results import Result
+    from arrayloc.recordings.recording import Recording
+    from arrayloc.results.result import Result
     from arrayloc.views.records import Provenance
 
 Heading = Annotated[

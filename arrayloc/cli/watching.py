@@ -12,14 +12,14 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from arrayloc.cli.compiling import announce_compiling
-from arrayloc.cli.signals import caught_signals
+from arrayloc.cli.interrupts import caught_signals
 from arrayloc.cli.terminal import show, tell, warn
-from arrayloc.errors import InputError
-from arrayloc.units import format_seconds
+from arrayloc.support.errors import InputError
+from arrayloc.support.units import format_seconds
 
 if TYPE_CHECKING:
     from arrayloc.monitor.board import Board, Station
-    from arrayloc.monitor.windows import WindowQueue
+    from arrayloc.monitor.window_queue import WindowQueue
     from arrayloc.views.records import Provenance
     from arrayloc_hw.radios.receiver import Receiver
     from arrayloc_hw.radios.recorder import Recorder
@@ -103,8 +103,8 @@ def watch(open_source: Callable[[], AbstractContextManager["Receiver"]], flags: 
 
 def _search(flags: Watch) -> dict[str, Any]:
     """Return the keywords for each window's search, having refused bad ones."""
-    from arrayloc.calibration.files import Calibration
-    from arrayloc.scanning.survey import Settings
+    from arrayloc.corrections.calibration_file import Calibration
+    from arrayloc.tracking.survey import Settings
 
     checked = Settings(max_gap=flags.max_gap, options=flags.search).checked_search()
     share = min(max(flags.window or _USUAL_WINDOW, 1e-6) / _FALSE_ALARM_SECONDS, 1)
@@ -117,9 +117,9 @@ def _board(receiver: "Receiver", flags: Watch) -> tuple["Board", "WindowQueue"]:
     from arrayloc.arrays.array import Array
     from arrayloc.arrays.plausibility import geometry_warnings
     from arrayloc.monitor.board import Board
-    from arrayloc.monitor.sources import Unrecorded
-    from arrayloc.monitor.windows import WindowQueue
-    from arrayloc.scanning.windows import window_length
+    from arrayloc.monitor.receivers import Unrecorded
+    from arrayloc.monitor.window_queue import WindowQueue
+    from arrayloc.tracking.windows import window_length
     from arrayloc_hw.radios.recorder import Recorder
 
     rate, crossing = receiver.sample_rate, 0.0
@@ -155,7 +155,7 @@ def _board(receiver: "Receiver", flags: Watch) -> tuple["Board", "WindowQueue"]:
 def _read(board: "Board", queue: "WindowQueue", flags: Watch, stop: Callable[[], bool]) -> None:
     """Read, and perhaps record and calibrate, until the source or the duration ends."""
     from arrayloc.calibration.capturing import References
-    from arrayloc.radio import sample_count
+    from arrayloc.capture.radio import sample_count
 
     recorder, receiver = board.recorder, board.recorder.receiver
     count, every = (

@@ -7,7 +7,7 @@ import numpy as np
 
 from arrayloc.spectra.fft import fft
 from arrayloc.spectra.tapers import slepian_tapers
-from arrayloc.types import Complexes, Floats, Indices, Signal
+from arrayloc.support.types import Complexes, Floats, Indices, Signal
 
 
 @dataclass(frozen=True, eq=False)

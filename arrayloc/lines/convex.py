@@ -11,10 +11,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from arrayloc.jit import kernel
 from arrayloc.lines.atoms import Dictionary, summits
 from arrayloc.spectra.fft import fft
-from arrayloc.types import Complexes, Floats
+from arrayloc.support.jit import kernel
+from arrayloc.support.types import Complexes, Floats
 
 _TOLERANCE = 1e-3  # share by which a correlation may pass the penalty
 _MOST_ROUNDS = 30

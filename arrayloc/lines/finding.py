@@ -7,13 +7,13 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from arrayloc.errors import InputError
 from arrayloc.lines.atoms import Dictionary
 from arrayloc.lines.convex import atomic, l1
 from arrayloc.lines.greedy import cosamp, omp
 from arrayloc.lines.music import music, nulled_music
-from arrayloc.threads import single_threaded_blas
-from arrayloc.types import Complexes, Floats, Signal
+from arrayloc.support.errors import InputError
+from arrayloc.support.threads import single_threaded_blas
+from arrayloc.support.types import Complexes, Floats, Signal
 
 Method = Literal["omp", "cosamp", "l1", "atomic", "music", "nulled-music"]
 Basis = Literal["dft", "kernel"]

@@ -6,7 +6,7 @@ Neighbours on the grid are nearly parallel, so only peaks are picked, and never 
 import numpy as np
 
 from arrayloc.lines.atoms import Dictionary
-from arrayloc.types import Complexes, Floats
+from arrayloc.support.types import Complexes, Floats
 
 _MOST_ROUNDS = 20  # CoSaMP's residual stops falling after two or three
 

@@ -7,7 +7,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy.linalg import eigh
 
 from arrayloc.lines.atoms import Dictionary
-from arrayloc.types import Complexes, Floats
+from arrayloc.support.types import Complexes, Floats
 
 _ZOOMS = 4  # of a peak, each tenfold; a null is only as deep as its frequency is exact
 _SPARE_COMPONENTS = 8  # beyond the lines; a null only weakens the rest, so they can be dropped

@@ -10,15 +10,15 @@ from typing import Any, Self
 
 import numpy as np
 
-from arrayloc.calibration.choosing import choose, stored_calibration
-from arrayloc.errors import ArraylocError
-from arrayloc.recording import Recording
-from arrayloc.scanning.processes import ProcessPool
-from arrayloc.scanning.sightings import Look, look_at
-from arrayloc.simulation.files import DEMO
+from arrayloc.corrections.choosing import choose, stored_calibration
+from arrayloc.recordings.recording import Recording
+from arrayloc.recordings.waterfall import frame_densities
 from arrayloc.simulation.render import simulate
-from arrayloc.types import Floats, Interval
-from arrayloc.views.waterfall import frame_densities
+from arrayloc.simulation.scene_file import DEMO
+from arrayloc.support.errors import ArraylocError
+from arrayloc.support.types import Floats, Interval
+from arrayloc.tracking.processes import ProcessPool
+from arrayloc.tracking.sightings import Look, look_at
 
 _ROWS, _BINS = 4, 512  # of the waterfall, at most, for each window
 _NICENESS = 5  # the recording comes first when the cores are all busy

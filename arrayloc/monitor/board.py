@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from arrayloc.monitor.analyst import Analysis
-from arrayloc.results import Source
-from arrayloc.scanning.tracker import Link, Tracker
+from arrayloc.results.result import Source
+from arrayloc.tracking.tracker import Association, Tracker
 from arrayloc.views.palette import COLOURS
 from arrayloc.views.records import Provenance, result_record, source_record, to_json
 from arrayloc_hw.radios.recorder import Recorder
@@ -237,7 +237,7 @@ class Board:
         self._clipping = np.flatnonzero(counts > self._clipped[0][1]).tolist()
         self._clipped.append((now, counts))
 
-    def _detection(self, link: Link) -> dict[str, Any]:
+    def _detection(self, link: Association) -> dict[str, Any]:
         detection = link.detection
         colour = (
             self._colours[link.track][0] if link.track in self._colours else self._free_colour()

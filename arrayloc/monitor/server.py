@@ -12,9 +12,9 @@ from pathlib import Path
 from aiohttp import web
 from aiohttp.typedefs import Handler
 
-from arrayloc.errors import InputError
 from arrayloc.monitor.board import Board
-from arrayloc.monitor.kraken import doa_xml
+from arrayloc.monitor.doa_xml import doa_xml
+from arrayloc.support.errors import InputError
 from arrayloc.views.records import to_json
 
 _PAGE = Path(__file__).with_name("page")

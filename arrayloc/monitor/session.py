@@ -7,11 +7,11 @@ from contextlib import contextmanager
 from dataclasses import replace
 from datetime import timedelta
 
-from arrayloc.errors import ArraylocError, InputError
+from arrayloc.capture.radio import as_recording
 from arrayloc.monitor.analyst import Analyst
 from arrayloc.monitor.board import Board
-from arrayloc.monitor.windows import LiveWindow, WindowQueue
-from arrayloc.radio import as_recording
+from arrayloc.monitor.window_queue import LiveWindow, WindowQueue
+from arrayloc.support.errors import ArraylocError, InputError
 from arrayloc_hw.radios.timeline import gather
 
 

@@ -5,10 +5,10 @@ from itertools import compress
 import numpy as np
 
 from arrayloc.arrays.search import PHASE_STEP, Search
-from arrayloc.jit import kernel
 from arrayloc.pursuit.field import Emitter, Field, joint_span
 from arrayloc.spectra.vectors import energy
-from arrayloc.types import Complexes, Floats
+from arrayloc.support.jit import kernel
+from arrayloc.support.types import Complexes, Floats
 
 _MOST_RESPONSES = 2**24  # kept for the grid; past this the grid is made coarser
 _MOST_BEAM_VALUES = 2**23  # formed in one scan; past this neighbouring cells are pooled

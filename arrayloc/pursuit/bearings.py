@@ -6,8 +6,8 @@ import numpy as np
 
 from arrayloc.arrays.array import toward, turn
 from arrayloc.arrays.search import Direction, Search
-from arrayloc.results import Ambiguity
-from arrayloc.types import Complexes, Floats
+from arrayloc.results.result import Ambiguity
+from arrayloc.support.types import Complexes, Floats
 
 _ANYWHERE = 360 / np.sqrt(12)  # the standard deviation of an azimuth that could be anything
 _TIE = 5.0  # nats; a lobe that fits no worse than this is as likely as the one found

@@ -7,7 +7,7 @@ import numpy as np
 
 from arrayloc.spectra.floor import Outline
 from arrayloc.spectra.vectors import energy
-from arrayloc.types import Complexes, Floats
+from arrayloc.support.types import Complexes, Floats
 
 
 @dataclass(frozen=True, eq=False)

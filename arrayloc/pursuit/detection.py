@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from arrayloc.jit import kernel
-from arrayloc.types import Floats, Indices
+from arrayloc.support.jit import kernel
+from arrayloc.support.types import Floats, Indices
 
 # The floor counts as this many independent values. One sensor has nothing else to go by, and
 # then needs about 1 dB of excess however long it listens. An array also measures the noise in

@@ -10,7 +10,7 @@ import numpy as np
 from arrayloc.arrays.search import Direction, Search
 from arrayloc.pursuit.cells import Cells
 from arrayloc.spectra.nulls import Nulls
-from arrayloc.types import Complexes, Floats
+from arrayloc.support.types import Complexes, Floats
 
 # Fading seldom makes a wide valley 20 dB deep. If sources are known to be missing, 5 dB will do.
 DEEP_VALLEY, SHALLOW_VALLEY = 0.01, 0.3

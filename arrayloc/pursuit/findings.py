@@ -10,9 +10,9 @@ from arrayloc.pursuit.field import Emitter, Field
 from arrayloc.pursuit.narrow import measure_narrow
 from arrayloc.pursuit.profile import occupied_band
 from arrayloc.pursuit.signature import dominance
-from arrayloc.results import Source, Spectrum
-from arrayloc.types import Floats, Signal
-from arrayloc.units import format_hertz
+from arrayloc.results.result import Source, Spectrum
+from arrayloc.support.types import Floats, Signal
+from arrayloc.support.units import format_hertz
 
 DC_SPIKE = (
     "There is a spike at the centre frequency, which is taken for the receiver's own DC offset "

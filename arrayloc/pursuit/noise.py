@@ -6,7 +6,7 @@ from arrayloc.pursuit.field import Emitter, Field, joint_span, overlapping_group
 from arrayloc.spectra.bands import levels, partition
 from arrayloc.spectra.nulls import Nulls
 from arrayloc.spectra.vectors import energy
-from arrayloc.types import Floats
+from arrayloc.support.types import Floats
 
 # Double precision cannot null further below the strongest cell than this.
 DEEPEST = 1e-14

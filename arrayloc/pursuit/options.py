@@ -6,9 +6,9 @@ from typing import Literal
 
 import numpy as np
 
-from arrayloc.errors import InputError
 from arrayloc.pursuit.loop import MOST_SOURCES, Method
-from arrayloc.types import Interval
+from arrayloc.support.errors import InputError
+from arrayloc.support.types import Interval
 
 Dictionary = Literal["slepian", "fourier"]
 SpaceTime = Literal["coupled", "separable"]

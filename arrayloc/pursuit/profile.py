@@ -8,7 +8,7 @@ from arrayloc.pursuit.detection import Detector
 from arrayloc.pursuit.field import Emitter, Field
 from arrayloc.spectra.bands import band_edges, edge_median, partition
 from arrayloc.spectra.vectors import energy, inner
-from arrayloc.types import Floats, Indices, Mask
+from arrayloc.support.types import Floats, Indices, Mask
 
 # A gap up to this share of the band around it is a notch, such as OFDM's empty centre carrier.
 # Guard bands between channels are wider.

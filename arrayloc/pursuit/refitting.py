@@ -14,7 +14,7 @@ from arrayloc.pursuit.profile import reshape
 from arrayloc.pursuit.signature import adapt
 from arrayloc.pursuit.steering import steer
 from arrayloc.pursuit.tiles import Activity
-from arrayloc.types import Floats
+from arrayloc.support.types import Floats
 
 _MOST_ROUNDS = 6
 _ROUGH, _FINE = 0.5, 0.01  # nats left on the table while searching, and at the end

@@ -7,8 +7,8 @@ law of ``a a^H + spread * diffuse``, where `diffuse` is the coherence of the roo
 import numpy as np
 
 from arrayloc.arrays.search import Search
-from arrayloc.jit import kernel
-from arrayloc.types import Complexes, Floats, Indices
+from arrayloc.support.jit import kernel
+from arrayloc.support.types import Complexes, Floats, Indices
 
 # The room's level relative to a source's, in its clean tiles and in its smeared ones.
 SPREADS = np.array([0.02, 0.2], np.float32)

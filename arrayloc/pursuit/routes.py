@@ -7,7 +7,6 @@ import numpy as np
 
 from arrayloc.arrays.array import Array
 from arrayloc.arrays.search import Search
-from arrayloc.errors import InputError
 from arrayloc.pursuit.cells import Cells, sensor_weights
 from arrayloc.pursuit.field import SHALLOW_VALLEY, Emitter, Field
 from arrayloc.pursuit.findings import (
@@ -35,9 +34,10 @@ from arrayloc.pursuit.stream import Stream
 from arrayloc.pursuit.talkers import TalkerSeparation, describe_talkers
 from arrayloc.pursuit.tiles import Activity, coherent_tiles
 from arrayloc.pursuit.window import Window
-from arrayloc.results import Spectrum
-from arrayloc.types import Floats, Interval
-from arrayloc.units import format_hertz
+from arrayloc.results.result import Spectrum
+from arrayloc.support.errors import InputError
+from arrayloc.support.types import Floats, Interval
+from arrayloc.support.units import format_hertz
 
 _ROUNDING = 1e-9  # of a constant's power: all that is left of it in single precision
 _TALKERS_ELEVATION = (-55.0, 55.0)  # steeper than this, a sound is the ceiling's echo

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from arrayloc.jit import kernel
 from arrayloc.pursuit.beamformer import Beamformer
 from arrayloc.pursuit.detection import Detector, windows
 from arrayloc.pursuit.field import Emitter, Field
 from arrayloc.spectra.bands import pick_peaks
-from arrayloc.types import Floats, Indices
+from arrayloc.support.jit import kernel
+from arrayloc.support.types import Floats, Indices
 
 SURE = 100.0  # nats, which no error in the floor or the other sources' edges comes near
 _COMPARABLE = 0.1  # of the best peak's nats; a weaker one may be its skirt

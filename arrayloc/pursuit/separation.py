@@ -11,7 +11,7 @@ from arrayloc.pursuit.stream import Stream
 from arrayloc.pursuit.window import Window
 from arrayloc.spectra.nulls import Nulls
 from arrayloc.spectra.vectors import energy, inner
-from arrayloc.types import Complexes, Floats, Signal
+from arrayloc.support.types import Complexes, Floats, Signal
 
 
 def to_origin(field: Field, centroid: Floats, emitter: Emitter, frequencies: Floats) -> Complexes:

@@ -12,7 +12,7 @@ from scipy.linalg import solve_triangular
 from arrayloc.pursuit.field import Emitter, Field, Signature, joint_span, legendre
 from arrayloc.spectra.gamma import gamma_quantile
 from arrayloc.spectra.vectors import add_combinations, energy, inner
-from arrayloc.types import Floats, Signal
+from arrayloc.support.types import Floats, Signal
 
 _MOST_ORDERS = 6  # enough for cable ripple; a longer echo is found as a path of its own
 _MOST_UNKNOWNS = 128

@@ -8,7 +8,7 @@ import numpy as np
 
 from arrayloc.arrays.search import Search
 from arrayloc.pursuit.field import Emitter, Field
-from arrayloc.types import Floats
+from arrayloc.support.types import Floats
 
 _MISPLACED_CELLS = 4.0
 _SKIRT_CELLS = 32  # what is narrower may be a band's skirt, which another fit would not mend

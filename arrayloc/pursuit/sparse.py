@@ -11,10 +11,10 @@ from scipy.linalg import eigh
 
 from arrayloc.arrays.array import toward, turn
 from arrayloc.arrays.search import Direction, angles_of
-from arrayloc.jit import kernel
 from arrayloc.pursuit.room import SPREADS, Room
 from arrayloc.pursuit.tiles import Tiles
-from arrayloc.types import Floats, Mask
+from arrayloc.support.jit import kernel
+from arrayloc.support.types import Floats, Mask
 
 _OVERLAP = 6.0  # tiles that count as one, since neighbours share samples
 _TRIAL_SHARE = 0.05  # of the tiles, given to a direction to see what it gains

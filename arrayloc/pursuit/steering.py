@@ -8,7 +8,7 @@ import numpy as np
 from arrayloc.pursuit.field import Emitter, Field, joint_span
 from arrayloc.spectra.nulls import Nulls
 from arrayloc.spectra.vectors import add_combinations
-from arrayloc.types import Complexes, Floats, Indices
+from arrayloc.support.types import Complexes, Floats, Indices
 
 _MOST_STEPS = 20
 # Over this share of the longest step the likelihood is a parabola; the information hardly

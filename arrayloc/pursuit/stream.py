@@ -5,11 +5,11 @@ from functools import cached_property
 
 import numpy as np
 
-from arrayloc.errors import InputError
 from arrayloc.pursuit.cells import Cells
 from arrayloc.pursuit.field import Emitter, Field
 from arrayloc.spectra.frames import CrossSpectra, Frames
-from arrayloc.types import Floats, Indices
+from arrayloc.support.errors import InputError
+from arrayloc.support.types import Floats, Indices
 
 _LONGEST_FRAME = 4096
 _SHORTEST_FRAME = 32

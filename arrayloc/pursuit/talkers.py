@@ -11,10 +11,10 @@ from arrayloc.pursuit.findings import INSIGNIFICANT, even_shares, with_bearing
 from arrayloc.pursuit.profile import without_skirts
 from arrayloc.pursuit.sparse import SparseModel, Talker
 from arrayloc.pursuit.stream import Stream
-from arrayloc.results import Source
+from arrayloc.results.result import Source
 from arrayloc.spectra.nulls import Nulls
 from arrayloc.spectra.vectors import energy, inner
-from arrayloc.types import Complexes, Floats, Indices, Signal
+from arrayloc.support.types import Complexes, Floats, Indices, Signal
 
 _SMOOTHING = 9  # cells over which a talker's share of the spectrum is averaged
 _NOTABLE_TILT = 25.0  # degrees; a small flat array cannot be sure of less

@@ -8,10 +8,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from arrayloc.jit import kernel
 from arrayloc.pursuit.stream import Stream
 from arrayloc.spectra.frames import summed_products
-from arrayloc.types import Complexes, Floats, Indices, Interval
+from arrayloc.support.jit import kernel
+from arrayloc.support.types import Complexes, Floats, Indices, Interval
 
 _LEAST_CELLS = 16
 _LEAST_FRAMES = 48  # fewer cannot show that a sound comes and goes

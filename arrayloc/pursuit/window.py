@@ -22,7 +22,7 @@ from arrayloc.spectra.sketch import Sketch, sketch, with_skirts
 from arrayloc.spectra.slepian import Frame, Sensing, fit, restore
 from arrayloc.spectra.tapers import slepian_tapers
 from arrayloc.spectra.vectors import energy
-from arrayloc.types import Complexes, Floats, Indices, Signal
+from arrayloc.support.types import Complexes, Floats, Indices, Signal
 
 # The first look at the spectrum, before any band is known: three tapers that keep 100 dB of range.
 TAPER_BINS = 12.0

@@ -5,10 +5,10 @@ from itertools import pairwise
 import numpy as np
 
 from arrayloc.arrays.search import Search
-from arrayloc.errors import InputError
 from arrayloc.simulation.scene import Scene
 from arrayloc.spectra.nulls import Nulls
-from arrayloc.types import Floats, Mask
+from arrayloc.support.errors import InputError
+from arrayloc.support.types import Floats, Mask
 
 _NODES = 16  # between two band edges, over which the information is integrated
 

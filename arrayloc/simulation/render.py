@@ -6,12 +6,12 @@ from os import PathLike
 import numpy as np
 from numpy.random import Generator
 
-from arrayloc.recording import Recording
-from arrayloc.simulation.files import load_scene
+from arrayloc.recordings.recording import Recording
+from arrayloc.simulation.modulations import envelope
 from arrayloc.simulation.scene import Emitter, Scene
-from arrayloc.simulation.signals import envelope
+from arrayloc.simulation.scene_file import load_scene
 from arrayloc.spectra.fft import fast_length, fft, ifft
-from arrayloc.types import Complexes, Floats
+from arrayloc.support.types import Complexes, Floats
 
 # Samples over which a signal fades in before the recording and out after it, so that no edge
 # rings into it when delayed by a fraction of a sample.

@@ -6,9 +6,9 @@ from dataclasses import KW_ONLY, dataclass, fields
 from typing import Literal, get_args
 
 from arrayloc.arrays.array import Array
-from arrayloc.errors import InputError
-from arrayloc.text import naming
-from arrayloc.units import format_hertz
+from arrayloc.support.errors import InputError
+from arrayloc.support.text_files import naming
+from arrayloc.support.units import format_hertz
 
 Kind = Literal["noise", "tone", "qpsk", "fm", "ofdm"]
 

@@ -6,8 +6,8 @@ A cell that averages `looks` independent periodogram values of mean ``m`` has th
 
 import numpy as np
 
-from arrayloc.jit import kernel
-from arrayloc.types import Floats, Indices, Mask
+from arrayloc.support.jit import kernel
+from arrayloc.support.types import Floats, Indices, Mask
 
 # A cut must gain this many nats more than the log of the number of places to put it. Noise then
 # gets a false cut in about one spectrum of a hundred.

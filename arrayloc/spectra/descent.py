@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from arrayloc.types import Signal
+from arrayloc.support.types import Signal
 
 Linear = Callable[[Signal], Signal]  # returns a new array
 

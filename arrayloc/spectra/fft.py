@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from arrayloc.types import Complexes, Floats, Signal
+from arrayloc.support.types import Complexes, Floats, Signal
 
 # Larger buffers would pin memory, and beside such a transform its planning is negligible.
 _LARGEST_KEPT = 2**20

@@ -12,7 +12,7 @@ import numpy as np
 
 from arrayloc.spectra.bands import levels, partition
 from arrayloc.spectra.gamma import gamma_quantile
-from arrayloc.types import Floats, Mask
+from arrayloc.support.types import Floats, Mask
 
 # The steepest floor goes as the fourth power of the distance to the end: 12 dB an octave, twice
 # the slope of brown noise.

@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from arrayloc.jit import kernel
 from arrayloc.spectra.fft import ifft, irfft, workspace
 from arrayloc.spectra.halving import real_workspace
 from arrayloc.spectra.tapers import frame_window
-from arrayloc.types import Complexes, Floats, Indices, Signal
+from arrayloc.support.jit import kernel
+from arrayloc.support.types import Complexes, Floats, Indices, Signal
 
 Reader = Callable[[int, int], Signal]  # from start and stop to samples, (sensors, time)
 

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.linalg import LinAlgError, cho_factor, cho_solve
 
 from arrayloc.spectra.fft import fft, ifft
-from arrayloc.types import Complexes, Indices, Mask, Signal
+from arrayloc.support.types import Complexes, Indices, Mask, Signal
 
 
 def gram_matrix(observed: Mask, period: int, atoms: Indices, vectors: Complexes) -> Complexes:

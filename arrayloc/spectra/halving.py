@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from arrayloc.jit import kernel
 from arrayloc.spectra.fft import workspace
-from arrayloc.types import Complexes, Floats
+from arrayloc.support.jit import kernel
+from arrayloc.support.types import Complexes, Floats
 
 
 def real_workspace(

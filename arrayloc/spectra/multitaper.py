@@ -5,11 +5,11 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import ArrayLike
 
-from arrayloc.errors import InputError
-from arrayloc.jit import kernel
 from arrayloc.spectra.fft import fft, ifft, irfft, rfft, workspace
 from arrayloc.spectra.tapers import Tapers, prolate_kernel, slepian_tapers, transition_orders
-from arrayloc.types import Complexes, Floats, Signal
+from arrayloc.support.errors import InputError
+from arrayloc.support.jit import kernel
+from arrayloc.support.types import Complexes, Floats, Signal
 
 # The fast method drops the tapers whose eigenvalues are nearer to 0 or 1 than this share of the
 # leakage allowed. Eigenvalues are themselves good to about 1e-15.

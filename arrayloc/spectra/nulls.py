@@ -9,9 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from arrayloc.jit import kernel
 from arrayloc.spectra.vectors import add_combinations, inner
-from arrayloc.types import Complexes, Floats, Indices
+from arrayloc.support.jit import kernel
+from arrayloc.support.types import Complexes, Floats, Indices
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,7 +8,7 @@ import numpy as np
 
 from arrayloc.spectra.nulls import Nulls
 from arrayloc.spectra.vectors import add_combinations, energy, inner
-from arrayloc.types import Complexes, Floats, Indices, Mask
+from arrayloc.support.types import Complexes, Floats, Indices, Mask
 
 Gain = Callable[[Complexes], Complexes]  # changes a spectrum, (sensors, atoms), and returns it
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from arrayloc.types import Mask, Signal
+from arrayloc.support.types import Mask, Signal
 
 
 @dataclass(frozen=True)

@@ -9,10 +9,10 @@ from itertools import pairwise
 
 import numpy as np
 
-from arrayloc.jit import kernel
 from arrayloc.spectra.bands import levels, partition
 from arrayloc.spectra.vectors import energy
-from arrayloc.types import Complexes, Floats, Indices
+from arrayloc.support.jit import kernel
+from arrayloc.support.types import Complexes, Floats, Indices
 
 _STRONG = 8.0  # times the background; a weaker direction leaks too little to matter
 

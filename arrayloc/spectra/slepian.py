@@ -21,7 +21,7 @@ from arrayloc.spectra.fft import fft, filtered, ifft, irfft, rfft
 from arrayloc.spectra.gram import exact_inverse
 from arrayloc.spectra.prior import Gain, Prior
 from arrayloc.spectra.vectors import energy
-from arrayloc.types import Complexes, Floats, Signal
+from arrayloc.support.types import Complexes, Floats, Signal
 
 OVERSAMPLING = 2
 _WHITE = 4.0  # a background within this factor of its median is white enough for the Gram matrix

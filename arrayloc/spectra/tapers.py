@@ -7,7 +7,7 @@ import numpy as np
 from scipy.linalg import eigh_tridiagonal
 
 from arrayloc.spectra.fft import fast_length, irfft, rfft
-from arrayloc.types import Floats
+from arrayloc.support.types import Floats
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,8 +6,8 @@ long and uses the processor's wide registers, however few the sensors are.
 
 import numpy as np
 
-from arrayloc.jit import kernel
-from arrayloc.types import Complexes, Floats
+from arrayloc.support.jit import kernel
+from arrayloc.support.types import Complexes, Floats
 
 
 def energy(vectors: Complexes) -> Floats:

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from arrayloc.errors import InputError
-from arrayloc.recording import Recording
-from arrayloc.results import Source
-from arrayloc.text import naming
+from arrayloc.recordings.recording import Recording
+from arrayloc.results.result import Source
+from arrayloc.support.errors import InputError
+from arrayloc.support.text_files import naming
 from arrayloc.views.records import Provenance, compass_bearing, source_record, to_json
 from arrayloc_hw.files.drafts import drafted
 from arrayloc_hw.files.sigmf_fields import DATA, EXTENSIONS, META, SIGMF_VERSION, timestamp

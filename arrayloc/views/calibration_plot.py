@@ -6,10 +6,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure, SubFigure
 
-from arrayloc.calibration.records import Entry, HeldOut, Sensors
-from arrayloc.types import Floats
-from arrayloc.units import prefix_for
-from arrayloc.views.calibration import HELD_OUT_NAMES, entry_title
+from arrayloc.corrections.entries import Entry, HeldOut, Sensors
+from arrayloc.support.types import Floats
+from arrayloc.support.units import prefix_for
+from arrayloc.views.calibration_tables import HELD_OUT_NAMES, entry_title
 from arrayloc.views.figures import FAINT, INK, new_figure
 from arrayloc.views.palette import colour
 

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 
 from arrayloc.arrays.array import turn
-from arrayloc.results import Source
+from arrayloc.results.result import Source
 from arrayloc.simulation.scene import Emitter
 from arrayloc.views.tables import format_table, source_columns
 

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.gridspec import SubplotSpec
 from matplotlib.projections.polar import PolarAxes
 
-from arrayloc.errors import InputError
+from arrayloc.support.errors import InputError
 
 INK, FAINT = "#222222", "#d9d9d9"
 

@@ -8,8 +8,8 @@ from datetime import datetime
 from os import PathLike, fspath
 from typing import Any
 
-from arrayloc.results import Source
-from arrayloc.version import version
+from arrayloc.results.result import Source
+from arrayloc.support.version import version
 
 
 @dataclass(frozen=True)

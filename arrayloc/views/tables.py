@@ -3,9 +3,9 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 
-from arrayloc.recording import Recording
-from arrayloc.results import Ambiguity, Source
-from arrayloc.units import format_hertz, format_seconds, prefix_for
+from arrayloc.recordings.recording import Recording
+from arrayloc.results.result import Ambiguity, Source
+from arrayloc.support.units import format_hertz, format_seconds, prefix_for
 from arrayloc.views.records import compass_bearing
 
 _MISSING = "-"

@@ -7,12 +7,12 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.figure import Figure
 
-from arrayloc.scanning.records import Track
-from arrayloc.units import prefix_for
+from arrayloc.recordings.waterfall import Waterfall
+from arrayloc.support.units import prefix_for
+from arrayloc.tracking.tracks import Track
 from arrayloc.views.figures import FAINT, new_figure
 from arrayloc.views.palette import colour
 from arrayloc.views.records import compass_bearing
-from arrayloc.views.waterfall import Waterfall
 
 _MOST_LABELS = 40  # more numbers would hide the picture; the tracks with most energy get them
 _SPREAD = 2  # standard deviations shown on either side of a bearing

@@ -6,8 +6,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from arrayloc.arrays.files import load_array, load_geometry
-from arrayloc.errors import InputError
+from arrayloc.arrays.geometry_file import load_array, load_geometry
+from arrayloc.support.errors import InputError
 
 CLEAN = [[0.105, -0.2, 0.0], [-0.3, 0.4, 0.05], [0.0, 0.015, 0.0]]
 ROWS = "0.105,-0.2,0\n-0.3,0.4,0.05\n0,0.015,0\n"

@@ -1,7 +1,7 @@
 import pytest
 
 from arrayloc.arrays.array import Array
-from arrayloc.arrays.files import load_array
+from arrayloc.arrays.geometry_file import load_array
 from arrayloc.arrays.plausibility import geometry_warnings
 
 RADIO = {"sample_rate": 2.4e6, "center_frequency": 433.92e6}

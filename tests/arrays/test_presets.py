@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from arrayloc.arrays.files import load_array
-from arrayloc.errors import InputError
+from arrayloc.arrays.geometry_file import load_array
+from arrayloc.support.errors import InputError
 
 
 def test_a_circle_is_numbered_counter_clockwise_from_x():

@@ -120,7 +120,7 @@ def left_after(rig, calibration, *, edge=0.49):
 
     They are read off the corrected samples of a reference with no noise to speak of.
     """
-    from arrayloc.calibration.apply import calibrated
+    from arrayloc.corrections.apply import calibrated
 
     corrected, _ = calibrated(rig.record((None, -0.5, 0.5, 120), seed=999), calibration)
     [run] = [run for run in corrected.segments if not run.reference]

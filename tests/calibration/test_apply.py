@@ -5,10 +5,10 @@ from datetime import UTC, datetime, timedelta
 import numpy as np
 import pytest
 
-import arrayloc.recording
+import arrayloc.recordings.recording
 from arrayloc import Array, Calibration, InputError, Recording, Segment, calibrate, localize
-from arrayloc.calibration.apply import calibrated
-from arrayloc.calibration.files import as_text
+from arrayloc.corrections.apply import calibrated
+from arrayloc.corrections.calibration_file import as_text
 from tests.calibration.scenes import CARRIER, CIRCLE, RATE, SPLIT, miss, rig
 
 NOON = datetime(2030, 1, 1, 12, tzinfo=UTC)
@@ -65,7 +65,7 @@ def test_noise_stays_white_at_the_ends_of_the_spectrum():
 
 def test_a_large_recording_is_corrected_as_it_is_sliced(recording, calibration, monkeypatch):
     whole, _ = calibrated(recording, calibration)
-    monkeypatch.setattr(arrayloc.recording, "LARGEST_LOADED_BYTES", 0)
+    monkeypatch.setattr(arrayloc.recordings.recording, "LARGEST_LOADED_BYTES", 0)
     lazy, _ = calibrated(recording, calibration)
     assert not isinstance(lazy.samples, np.ndarray)
     for span in [np.s_[:700], np.s_[30000:30001], np.s_[9000:40000], np.s_[-900:]]:

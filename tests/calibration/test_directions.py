@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from arrayloc import InputError, calibrate, localize
-from arrayloc.calibration.files import as_text
+from arrayloc.corrections.calibration_file import as_text
 from tests.calibration.scenes import CIRCLE, LINE, SPLIT, WAVELENGTH, miss, rig
 
 AROUND = list(range(0, 360, 30))

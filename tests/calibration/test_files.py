@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 
 import arrayloc
 from arrayloc import Calibration, InputError, calibrate
-from arrayloc.calibration.files import as_text, parse
-from arrayloc.calibration.tables import entry_table
+from arrayloc.corrections.calibration_file import as_text, parse
+from arrayloc.corrections.entry_tables import entry_table
 from tests.calibration.scenes import SPLIT, rig
 
 VERSION_1 = Path(__file__).with_name("version-1.toml")

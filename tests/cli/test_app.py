@@ -6,8 +6,8 @@ import sys
 import pytest
 
 from arrayloc.cli.app import build
-from arrayloc.errors import InputError
-from arrayloc.version import version
+from arrayloc.support.errors import InputError
+from arrayloc.support.version import version
 from tests.cli.running import run
 
 COMMAND = [sys.executable, "-m", "arrayloc"]
@@ -52,7 +52,7 @@ def test_a_failure_is_one_plain_line(capsys, monkeypatch, failure, status, messa
     def fail(_):
         raise failure
 
-    monkeypatch.setattr("arrayloc.simulation.files.load_scene", fail)
+    monkeypatch.setattr("arrayloc.simulation.scene_file.load_scene", fail)
     outcome = run(capsys, "simulate", "scene.toml")
     assert (outcome.status, outcome.out, outcome.err) == (status, "", message)
 

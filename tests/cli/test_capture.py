@@ -11,8 +11,8 @@ import pytest
 import typer
 
 import arrayloc
-from arrayloc.cli.inputs import ReaderOptions, with_reader_options
 from arrayloc.cli.radio_options import RadioOptions, with_radio_options
+from arrayloc.cli.reader_options import ReaderOptions, with_reader_options
 from arrayloc_hw.files.native import UNFINISHED
 from tests.cli.running import run
 from tests.hw.radios.virtual import device, ramp, runs_of, virtual_radio  # noqa: F401

@@ -9,8 +9,8 @@ import sigmf
 import soundfile
 
 import arrayloc
-from arrayloc.cli.search import SearchOptions
-from arrayloc.version import version
+from arrayloc.cli.search_options import SearchOptions
+from arrayloc.support.version import version
 from tests.cli.running import run
 
 SOUND = ("sound.wav", "--array", "square.csv")

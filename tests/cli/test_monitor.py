@@ -10,7 +10,7 @@ import arrayloc
 from tests.cli.running import run
 from tests.hw.radios.virtual import device, runs_of, virtual_radio  # noqa: F401
 from tests.monitor.running import eventually, started
-from tests.scanning.scenes import emitter, scene, turn
+from tests.tracking.scenes import emitter, scene, turn
 
 
 @pytest.fixture(autouse=True)

@@ -1,7 +1,7 @@
 import pytest
 
 from arrayloc.cli.outputs import check_outputs
-from arrayloc.errors import InputError
+from arrayloc.support.errors import InputError
 
 
 def test_a_file_is_replaced_only_when_asked(tmp_path):

@@ -8,7 +8,7 @@ from sigmf.validate import validate
 
 import arrayloc
 from tests.cli.running import run
-from tests.scanning.scenes import CARRIER, RATE, emitter, scene
+from tests.tracking.scenes import CARRIER, RATE, emitter, scene
 
 
 @pytest.fixture(autouse=True)

@@ -10,11 +10,11 @@ import pytest
 from arrayloc import ArraylocError, Source
 from arrayloc.monitor.analyst import Analysis, Analyst
 from arrayloc.monitor.board import Board, Station
-from arrayloc.monitor.kraken import doa_xml
-from arrayloc.monitor.sources import DemoReceiver, Unrecorded
-from arrayloc.scanning.sightings import Look, Sighting
+from arrayloc.monitor.doa_xml import doa_xml
+from arrayloc.monitor.receivers import DemoReceiver, Unrecorded
+from arrayloc.tracking.sightings import Look, Sighting
 from arrayloc.views.records import Provenance
-from tests.scanning.scenes import CARRIER, emitter, scene
+from tests.tracking.scenes import CARRIER, emitter, scene
 
 NOON = datetime(2024, 5, 1, 12, tzinfo=UTC)
 

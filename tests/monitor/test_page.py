@@ -11,7 +11,7 @@ import arrayloc
 from tests.hw.radios.virtual import device, virtual_radio  # noqa: F401
 from tests.monitor.browser import programs, set_screen, start_browser
 from tests.monitor.running import eventually, started
-from tests.scanning.scenes import emitter, scene
+from tests.tracking.scenes import emitter, scene
 
 HOSTILE = "<img src=x onerror=alert(1)>.h5"
 # Each track's colour in the table and on the dial, where its ray points, and the table's words.

@@ -1,6 +1,6 @@
 import numpy as np
 
-from arrayloc.monitor.windows import WindowQueue
+from arrayloc.monitor.window_queue import WindowQueue
 from arrayloc_hw.radios.receiver import Block
 
 RATE = 1000.0

@@ -2,9 +2,9 @@ from pathlib import Path
 
 import pytest
 
-from arrayloc.errors import InputError
-from arrayloc.simulation.files import DEMO, load_scene
 from arrayloc.simulation.scene import Emitter
+from arrayloc.simulation.scene_file import DEMO, load_scene
+from arrayloc.support.errors import InputError
 
 EXAMPLES = sorted((Path(__file__).parents[2] / "data/scenes").glob("*.toml"))
 HEAD = 'sample_rate = "1 MHz"\nduration = "10 ms"\n'

@@ -1,6 +1,6 @@
 import numpy as np
 
-from arrayloc.results import Ambiguity, Source
+from arrayloc.results.result import Ambiguity, Source
 from arrayloc.views.records import Provenance
 
 BAND_ONLY = Source(-3.6e6, 1.8e6, -20.0, 25.0)

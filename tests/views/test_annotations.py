@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 import sigmf
 
-from arrayloc.arrays.files import load_array
-from arrayloc.errors import InputError
-from arrayloc.recording import Recording
+from arrayloc.arrays.geometry_file import load_array
+from arrayloc.recordings.recording import Recording
+from arrayloc.support.errors import InputError
 from arrayloc.views.annotations import Annotation, own_metadata, write_annotations
 from arrayloc_hw.stored import Segment
 from tests.views.examples import BAND_ONLY, LOCATED, ORIGIN, UNSURE

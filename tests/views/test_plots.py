@@ -3,13 +3,13 @@ import pytest
 from matplotlib.colors import to_hex
 
 from arrayloc.arrays.array import Array
-from arrayloc.arrays.files import load_array
-from arrayloc.errors import InputError
-from arrayloc.results import Result, Spectrum
-from arrayloc.views.array import array_figure, beam_pattern
+from arrayloc.arrays.geometry_file import load_array
+from arrayloc.results.result import Result, Spectrum
+from arrayloc.support.errors import InputError
+from arrayloc.views.array_plot import array_figure, beam_pattern
 from arrayloc.views.figures import figure_bytes, save_figure
 from arrayloc.views.palette import colour
-from arrayloc.views.sources import result_figure
+from arrayloc.views.source_plot import result_figure
 from tests.views.examples import BAND_ONLY, LOCATED, UNSURE
 
 pytestmark = pytest.mark.filterwarnings("error")

@@ -3,7 +3,7 @@ import json
 
 import pytest
 
-from arrayloc.version import version
+from arrayloc.support.version import version
 from arrayloc.views.records import (
     compass_bearing,
     result_record,

@@ -1,6 +1,6 @@
 from dataclasses import replace
 
-from arrayloc.results import Ambiguity
+from arrayloc.results.result import Ambiguity
 from arrayloc.simulation.scene import Emitter
 from arrayloc.views.comparison import describe_comparison
 from arrayloc.views.tables import describe_sources

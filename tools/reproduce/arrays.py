@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from numpy.random import Generator
 
-from arrayloc.types import Complexes, Floats
+from arrayloc.support.types import Complexes, Floats
 from arrayloc.views.figures import FAINT, INK, add_dial, new_figure
 from arrayloc.views.palette import colour
 from tools.reproduce import plots, signals

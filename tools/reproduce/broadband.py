@@ -12,7 +12,7 @@ from numpy.random import Generator
 from scipy.ndimage import uniform_filter1d
 
 from arrayloc.spectra.fft import fft
-from arrayloc.types import Complexes, Floats
+from arrayloc.support.types import Complexes, Floats
 from tools.reproduce import plots, printed, signals
 from tools.reproduce.experiment import Claim, Data, Experiment, Outcome
 from tools.reproduce.metrics import (

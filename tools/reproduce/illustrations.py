@@ -11,7 +11,7 @@ from numpy.random import Generator
 import arrayloc
 from arrayloc.spectra.fft import fft
 from arrayloc.spectra.tapers import slepian_tapers
-from arrayloc.types import Complexes, Floats, Mask
+from arrayloc.support.types import Complexes, Floats, Mask
 from arrayloc.views.figures import INK
 from arrayloc.views.palette import colour
 from tools.reproduce import plots, printed, signals

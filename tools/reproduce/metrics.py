@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from arrayloc.types import Floats, Indices
+from arrayloc.support.types import Floats, Indices
 from tools.reproduce.signals import Bands
 
 DETECTED, CENTRE_ERROR, WIDTH_ERROR = range(3)

@@ -12,7 +12,7 @@ from numpy.random import Generator
 import arrayloc
 from arrayloc.lines.atoms import Dictionary
 from arrayloc.lines.music import pseudospectrum
-from arrayloc.types import Complexes, Floats
+from arrayloc.support.types import Complexes, Floats
 from arrayloc.views.figures import INK
 from arrayloc.views.palette import colour
 from tools.reproduce import plots, signals

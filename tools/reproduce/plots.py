@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator
 
-from arrayloc.types import Floats
+from arrayloc.support.types import Floats
 from arrayloc.views.figures import FAINT, new_figure
 from arrayloc.views.palette import colour
 

@@ -13,7 +13,7 @@ from scipy.special import gammainccinv, gammaincinv
 
 from arrayloc.spectra.fft import fft, ifft
 from arrayloc.spectra.multitaper import count_tapers, taper_power
-from arrayloc.types import Complexes, Floats, Indices, Mask
+from arrayloc.support.types import Complexes, Floats, Indices, Mask
 from tools.reproduce.signals import Bands
 
 TAPER_BINS = 32  # 2NW', just under the narrowest band of the experiments

@@ -11,7 +11,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from numpy.random import Generator
 
-from arrayloc.types import Complexes, Floats
+from arrayloc.support.types import Complexes, Floats
 from tools.reproduce import plots, printed, signals
 from tools.reproduce.broadband import LENGTH, OURS, PRINTED, VARIANTS, every_variant
 from tools.reproduce.experiment import Claim, Data, Experiment, Outcome

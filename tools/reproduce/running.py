@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
-from arrayloc.threads import single_threaded_blas
+from arrayloc.support.threads import single_threaded_blas
 from tools.reproduce import arrays, broadband, illustrations, narrowband, ranges
 from tools.reproduce.experiment import Data, Experiment
 

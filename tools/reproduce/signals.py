@@ -7,7 +7,7 @@ import numpy as np
 from numpy.random import Generator
 
 import arrayloc
-from arrayloc.types import Complexes, Floats, Mask
+from arrayloc.support.types import Complexes, Floats, Mask
 
 # The paper leaves both open.
 SINUSOIDS_A_BIN, FEWEST_SINUSOIDS = 8, 50

@@ -8,20 +8,20 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from arrayloc.cli.compiling import announce_compiling
-from arrayloc.cli.inputs import ReaderOptions, with_reader_options
 from arrayloc.cli.outputs import Json, Overwrite, check_outputs
 from arrayloc.cli.prompts import ask, interruptible
 from arrayloc.cli.quantities import Range, hertz_range
 from arrayloc.cli.radio_options import RadioOptions, refuse_file_flags, with_radio_options
+from arrayloc.cli.reader_options import ReaderOptions, with_reader_options
 from arrayloc.cli.terminal import show, tell, warn
-from arrayloc.errors import InputError
+from arrayloc.support.errors import InputError
 
 if TYPE_CHECKING:
+    from arrayloc.calibration.journal import Progress
     from arrayloc.calibration.plan import Plan
-    from arrayloc.calibration.progress import Progress
-    from arrayloc.calibration.records import Entry, Reference
     from arrayloc.calibration.running import Step
-    from arrayloc.recording import Recording
+    from arrayloc.corrections.entries import Entry, Reference
+    from arrayloc.recordings.recording import Recording
     from arrayloc_hw.radios.receiver import Receiver
 
 _STEPS_FAILED = 3  # the exit status
@@ -80,9 +80,9 @@ def calibrate(
 
     Four or more known directions also give the sensors' wiring, positions and coupling.
     """
-    from arrayloc.calibration.files import Calibration
-    from arrayloc.calibration.records import as_reference
-    from arrayloc.reading import source_files
+    from arrayloc.corrections.calibration_file import Calibration
+    from arrayloc.corrections.entries import as_reference
+    from arrayloc.recordings.reading import source_files
 
     _check_flags(files, reference, band, plan, reader, radio)
     references = [as_reference(each) for each in reference or ()]
@@ -183,8 +183,8 @@ def _from_device(
 ) -> _Outcome:
     """Run a plan of one frequency and gain, in which the first failure is an error."""
     from arrayloc.calibration.estimating import band_of
+    from arrayloc.calibration.journal import Progress
     from arrayloc.calibration.plan import Plan, Stage
-    from arrayloc.calibration.progress import Progress
     from arrayloc_hw.radios.setup import Setup
 
     def refuse(step: "Step") -> None:
@@ -205,8 +205,8 @@ def _from_device(
 def _prepared(
     path: Path, radio: RadioOptions, output: Path, *, overwrite: bool
 ) -> "tuple[Plan, Progress]":
+    from arrayloc.calibration.journal import Progress
     from arrayloc.calibration.plan import load_plan
-    from arrayloc.calibration.progress import Progress
 
     plan = load_plan(path)
     plan = replace(
@@ -220,7 +220,7 @@ def _prepared(
 
 
 def _from_plan(plan: "Plan", progress: "Progress") -> _Outcome:
-    from arrayloc.radio import open_with_array
+    from arrayloc.capture.radio import open_with_array
 
     total, ended = len(plan.stages) * len(plan.frequencies) * len(plan.gains), 0
 
@@ -255,9 +255,9 @@ def _run(
 def _report(
     outcome: _Outcome, output: Path, source: str, options: dict[str, Any], *, json: bool
 ) -> None:
-    from arrayloc.calibration.files import Calibration
-    from arrayloc.calibration.tables import entry_table
-    from arrayloc.views.calibration import describe_entry
+    from arrayloc.corrections.calibration_file import Calibration
+    from arrayloc.corrections.entry_tables import entry_table
+    from arrayloc.views.calibration_tables import describe_entry
     from arrayloc.views.records import Provenance, to_json
 
     notes, warnings = list(dict.fromkeys(outcome.notes)), Calibration((*outcome.entries,)).warnings

@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from arrayloc.cli.interrupts import caught_signals
 from arrayloc.cli.outputs import Overwrite, check_outputs
 from arrayloc.cli.prompts import ask
 from arrayloc.cli.quantities import seconds
 from arrayloc.cli.radio_options import RadioOptions, with_radio_options
-from arrayloc.cli.signals import caught_signals
 from arrayloc.cli.terminal import printable, tell, warn
-from arrayloc.units import format_hertz, format_seconds
+from arrayloc.support.units import format_hertz, format_seconds
 
 if TYPE_CHECKING:
     from arrayloc.calibration.capturing import References
@@ -61,7 +61,7 @@ def capture(
     overwrite: Overwrite = False,
 ) -> None:
     """Record synchronized channels from a radio, noting every loss."""
-    from arrayloc.radio import sample_count
+    from arrayloc.capture.radio import sample_count
     from arrayloc_hw.radios.recorder import Recorder
 
     check_outputs(output, overwrite=overwrite, inputs=radio.inputs())

@@ -7,10 +7,10 @@ from typing import Annotated
 
 import typer
 
-from arrayloc.cli.inputs import Files, ReaderOptions, with_reader_options
 from arrayloc.cli.outputs import Overwrite, check_outputs
+from arrayloc.cli.reader_options import Files, ReaderOptions, with_reader_options
 from arrayloc.cli.terminal import show
-from arrayloc.errors import InputError
+from arrayloc.support.errors import InputError
 
 
 @with_reader_options
@@ -33,7 +33,7 @@ def convert(
 
     The rate, carrier and array that you give are stored, so the new file needs no flags.
     """
-    from arrayloc.reading import source_files, write, written_files
+    from arrayloc.recordings.reading import source_files, write, written_files
     from arrayloc.views.tables import describe_recording
 
     if output is None:

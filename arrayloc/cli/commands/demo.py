@@ -10,7 +10,7 @@ from arrayloc.cli.compiling import announce_compiling
 from arrayloc.cli.outputs import Overwrite, check_outputs
 from arrayloc.cli.terminal import show, warn
 from arrayloc.cli.watching import USUAL_HOST, USUAL_PORT, Host, Port, Watch, check_installed, watch
-from arrayloc.errors import InputError
+from arrayloc.support.errors import InputError
 
 
 def demo(
@@ -45,7 +45,7 @@ def demo(
 def _live(host: str, port: int) -> None:
     check_installed()
     from arrayloc.monitor.board import Station
-    from arrayloc.monitor.sources import DemoReceiver
+    from arrayloc.monitor.receivers import DemoReceiver
     from arrayloc.views.records import Provenance
 
     origin = Provenance("a simulated KrakenSDR", {})
@@ -53,13 +53,13 @@ def _live(host: str, port: int) -> None:
 
 
 def _compare(plot: Path | None, output: Path | None, *, overwrite: bool) -> None:
-    from arrayloc.analysis import localize
-    from arrayloc.reading import write, written_files
-    from arrayloc.simulation.files import DEMO, load_scene
+    from arrayloc.localization.analysis import localize
+    from arrayloc.recordings.reading import write, written_files
     from arrayloc.simulation.render import simulate
+    from arrayloc.simulation.scene_file import DEMO, load_scene
     from arrayloc.views.comparison import describe_comparison
     from arrayloc.views.figures import check_plot_path, figure_bytes, save_figure
-    from arrayloc.views.sources import result_figure
+    from arrayloc.views.source_plot import result_figure
     from arrayloc.views.tables import describe_recording
 
     if plot is not None:

@@ -8,8 +8,8 @@ from typing import Annotated, Any
 import typer
 
 from arrayloc.cli.terminal import printable
-from arrayloc.errors import InputError
-from arrayloc.units import format_hertz
+from arrayloc.support.errors import InputError
+from arrayloc.support.units import format_hertz
 
 
 def devices(

@@ -6,15 +6,15 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from arrayloc.cli.inputs import Files, ReaderOptions, with_reader_options
 from arrayloc.cli.outputs import Overwrite
+from arrayloc.cli.reader_options import Files, ReaderOptions, with_reader_options
 from arrayloc.cli.report import check_array, check_reports, provenance, show_result
-from arrayloc.cli.search import SearchOptions, with_search_options
+from arrayloc.cli.search_options import SearchOptions, with_search_options
 from arrayloc.cli.terminal import show, warn
-from arrayloc.errors import InputError
+from arrayloc.support.errors import InputError
 
 if TYPE_CHECKING:
-    from arrayloc.recording import Recording
+    from arrayloc.recordings.recording import Recording
 
 
 @with_search_options
@@ -42,8 +42,8 @@ def extract(
     Sound is written as WAV. Anything else is tuned to the source and decimated to fit its band.
     Give the same options as to `localize`, and the sources have the same numbers.
     """
-    from arrayloc.extraction import tune, write_wav
-    from arrayloc.reading import write, written_files
+    from arrayloc.emitters.extraction import tune, write_wav
+    from arrayloc.recordings.reading import write, written_files
     from arrayloc.views.records import source_record
     from arrayloc.views.tables import describe_recording
 

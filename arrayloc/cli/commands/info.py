@@ -6,15 +6,15 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from arrayloc.cli.inputs import ReaderOptions, with_reader_options
 from arrayloc.cli.outputs import Json, Overwrite, check_outputs
+from arrayloc.cli.reader_options import ReaderOptions, with_reader_options
 from arrayloc.cli.terminal import show, warn
-from arrayloc.errors import InputError
+from arrayloc.support.errors import InputError
 
 if TYPE_CHECKING:
     from arrayloc.arrays.array import Array
-    from arrayloc.types import Interval
-    from arrayloc.views.summary import Summary
+    from arrayloc.support.types import Interval
+    from arrayloc.views.recording_summary import Summary
 
 _ARRAY_FLAGS = {"array", "speed", "center_frequency"}
 
@@ -34,13 +34,13 @@ def info(
     overwrite: Overwrite = False,
 ) -> None:
     """Describe a recording: its channels, rate, carrier, gaps and array, and what was inferred."""
+    from arrayloc.views.recording_summary import describe_summary
     from arrayloc.views.records import to_json
-    from arrayloc.views.summary import describe_summary
 
     check_outputs(plot, overwrite=overwrite, inputs=[*(files or []), reader.array])
     summary, array, band = _of_recording(files, reader) if files else _of_array(reader)
     if plot is not None:
-        from arrayloc.views.array import array_figure
+        from arrayloc.views.array_plot import array_figure
         from arrayloc.views.figures import save_figure
 
         if array is None:
@@ -58,8 +58,8 @@ def info(
 def _of_recording(
     files: list[Path], reader: ReaderOptions
 ) -> "tuple[Summary, Array | None, Interval | None]":
-    from arrayloc.reading import MissingSampleRateError, format_name
-    from arrayloc.views.summary import recording_summary
+    from arrayloc.recordings.reading import MissingSampleRateError, format_name
+    from arrayloc.views.recording_summary import recording_summary
 
     try:
         recording, timed = reader.read(files), True
@@ -76,8 +76,8 @@ def _of_recording(
 
 def _of_array(reader: ReaderOptions) -> "tuple[Summary, Array, Interval | None]":
     from arrayloc.arrays.array import SPEED_OF_LIGHT, Array
-    from arrayloc.arrays.files import load_geometry
-    from arrayloc.views.summary import array_summary
+    from arrayloc.arrays.geometry_file import load_geometry
+    from arrayloc.views.recording_summary import array_summary
 
     if reader.array is None:
         raise InputError("name a recording, or give --array to describe an array alone")

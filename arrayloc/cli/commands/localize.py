@@ -6,8 +6,8 @@ from typing import Annotated
 
 import typer
 
-from arrayloc.cli.inputs import Files, ReaderOptions, with_reader_options
 from arrayloc.cli.outputs import Json, Overwrite
+from arrayloc.cli.reader_options import Files, ReaderOptions, with_reader_options
 from arrayloc.cli.report import (
     AnnotationsFile,
     Heading,
@@ -16,7 +16,7 @@ from arrayloc.cli.report import (
     provenance,
     show_result,
 )
-from arrayloc.cli.search import SearchOptions, with_search_options
+from arrayloc.cli.search_options import SearchOptions, with_search_options
 from arrayloc.cli.terminal import show
 
 
@@ -80,7 +80,7 @@ def localize(
         )
     if plot is not None:
         from arrayloc.views.figures import save_figure
-        from arrayloc.views.sources import result_figure
+        from arrayloc.views.source_plot import result_figure
 
         save_figure(result_figure(result, recording.array, title=files[0].name), plot)
 

@@ -6,15 +6,15 @@ from typing import Annotated, Any
 
 import typer
 
-from arrayloc.cli.inputs import ReaderOptions, with_reader_options
 from arrayloc.cli.outputs import Overwrite, check_outputs
 from arrayloc.cli.prompts import ask
 from arrayloc.cli.quantities import degrees, seconds
 from arrayloc.cli.radio_options import RadioOptions, refuse_file_flags, with_radio_options
+from arrayloc.cli.reader_options import ReaderOptions, with_reader_options
 from arrayloc.cli.report import Heading
-from arrayloc.cli.search import SearchOptions, with_search_options
+from arrayloc.cli.search_options import SearchOptions, with_search_options
 from arrayloc.cli.watching import USUAL_HOST, USUAL_PORT, Host, Port, Watch, check_installed, watch
-from arrayloc.errors import InputError
+from arrayloc.support.errors import InputError
 
 
 def _flag(metavar: str | None, help: str, panel: str | None, *names: str, **more: Any) -> Any:
@@ -66,8 +66,8 @@ def monitor(
     """
     check_installed()
     from arrayloc.monitor.board import Station
-    from arrayloc.monitor.sources import replay
-    from arrayloc.reading import source_files
+    from arrayloc.monitor.receivers import replay
+    from arrayloc.recordings.reading import source_files
     from arrayloc.views.records import Provenance
 
     calibrate = calibrate or calibrate_every is not None

@@ -8,18 +8,18 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from arrayloc.cli.compiling import announce_compiling
-from arrayloc.cli.inputs import ReaderOptions, with_reader_options
 from arrayloc.cli.outputs import Json, Overwrite
 from arrayloc.cli.quantities import seconds
+from arrayloc.cli.reader_options import ReaderOptions, with_reader_options
 from arrayloc.cli.report import AnnotationsFile, Heading, check_array, check_reports, provenance
-from arrayloc.cli.search import SearchOptions, with_search_options
+from arrayloc.cli.search_options import SearchOptions, with_search_options
 from arrayloc.cli.terminal import show, tell, warn
-from arrayloc.errors import InputError
-from arrayloc.units import format_seconds
+from arrayloc.support.errors import InputError
+from arrayloc.support.units import format_seconds
 
 if TYPE_CHECKING:
-    from arrayloc.recording import Recording
-    from arrayloc.scanning.survey import Scanned
+    from arrayloc.recordings.recording import Recording
+    from arrayloc.tracking.survey import Scanned
     from arrayloc.views.records import Provenance
 
 
@@ -75,9 +75,9 @@ def scan(
     If a scan is interrupted, the same command resumes it.
     """
     from arrayloc.cli.progress import WindowProgress
-    from arrayloc.scanning.inputs import is_folder, recordings_in
-    from arrayloc.scanning.records import Scan
-    from arrayloc.scanning.survey import Settings, start_survey
+    from arrayloc.tracking.inputs import is_folder, recordings_in
+    from arrayloc.tracking.survey import Settings, start_survey
+    from arrayloc.tracking.tracks import Scan
     from arrayloc.views import tracks as views
     from arrayloc.views.records import to_json
 
@@ -153,7 +153,7 @@ class _Report:
         """Report one recording."""
         from arrayloc.views.annotations import Annotation, own_metadata, write_annotations
         from arrayloc.views.tables import describe_recording
-        from arrayloc.views.tracks import describe_tracks
+        from arrayloc.views.track_tables import describe_tracks
 
         recording, tracks = found.recording, dict(enumerate(found.tracks, self._count))
         files = self.files if self.folder is None else [Path(found.file or "")]
@@ -171,9 +171,9 @@ class _Report:
                 original=own_metadata(files),
             )
         if path := self.named(self.plot, files[0]):
+            from arrayloc.recordings.waterfall import waterfall_of
             from arrayloc.views.figures import save_figure
             from arrayloc.views.track_plot import tracks_figure
-            from arrayloc.views.waterfall import waterfall_of
 
             waterfall = waterfall_of(recording, found.stretch, self.search.band)
             figure = tracks_figure(tracks, waterfall, title=files[0].name, heading=self.heading)

@@ -42,9 +42,9 @@ def simulate(
     azimuth = 40
     ```
     """
-    from arrayloc.reading import write, written_files
+    from arrayloc.recordings.reading import write, written_files
     from arrayloc.simulation import render
-    from arrayloc.simulation.files import load_scene
+    from arrayloc.simulation.scene_file import load_scene
     from arrayloc.views.tables import describe_recording
 
     described = load_scene(scene)

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from arrayloc_hw.errors import InputError
 from arrayloc_hw.files.lazy import LazySamples
 from arrayloc_hw.files.names import name_hints
-from arrayloc_hw.files.options import ReadOptions
+from arrayloc_hw.files.read_options import ReadOptions
 from arrayloc_hw.files.variables import stereo_or_iq
 from arrayloc_hw.stored import Stored
 

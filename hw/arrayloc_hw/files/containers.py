@@ -12,7 +12,7 @@ from arrayloc_hw.files.encoding import PART_NAMES, decoded_type, is_numeric
 from arrayloc_hw.files.facts import key
 from arrayloc_hw.files.lazy import stacked
 from arrayloc_hw.files.names import natural_order
-from arrayloc_hw.files.options import ReadOptions
+from arrayloc_hw.files.read_options import ReadOptions
 from arrayloc_hw.files.variables import Variable, joined_parts, oriented
 from arrayloc_hw.stored import Samples, Stored
 

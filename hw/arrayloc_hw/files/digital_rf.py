@@ -19,7 +19,7 @@ from arrayloc_hw.errors import InputError
 from arrayloc_hw.files.encoding import complex_parts, decode
 from arrayloc_hw.files.lazy import LazySamples, blocks, joined, mapped, part, stacked
 from arrayloc_hw.files.names import natural_order
-from arrayloc_hw.files.options import ReadOptions
+from arrayloc_hw.files.read_options import ReadOptions
 from arrayloc_hw.stored import Samples, Segment, Stored
 
 _PROPERTIES = "drf_properties.h5"

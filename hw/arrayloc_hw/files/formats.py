@@ -20,7 +20,7 @@ from arrayloc_hw.errors import InputError
 from arrayloc_hw.files.channels import side_by_side
 from arrayloc_hw.files.lazy import LazySamples
 from arrayloc_hw.files.names import natural_order
-from arrayloc_hw.files.options import ReadOptions
+from arrayloc_hw.files.read_options import ReadOptions
 from arrayloc_hw.files.variables import paired
 from arrayloc_hw.stored import Samples, Stored
 

@@ -10,7 +10,7 @@ from arrayloc_hw.errors import InputError
 from arrayloc_hw.files import tart
 from arrayloc_hw.files.containers import from_container
 from arrayloc_hw.files.native import is_native, read_native
-from arrayloc_hw.files.options import ReadOptions
+from arrayloc_hw.files.read_options import ReadOptions
 from arrayloc_hw.files.variables import MOST_CHANNELS, MOST_COMPRESSION, Variable, sliced_variable
 from arrayloc_hw.stored import Stored
 

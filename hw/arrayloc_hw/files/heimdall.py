@@ -12,7 +12,7 @@ from arrayloc_hw.errors import InputError
 from arrayloc_hw.files.blobs import Blob, file_blob
 from arrayloc_hw.files.heimdall_frames import HEADER_BYTES, Header, Sequencer, parse_header
 from arrayloc_hw.files.lazy import LazySamples, joined
-from arrayloc_hw.files.options import ReadOptions
+from arrayloc_hw.files.read_options import ReadOptions
 from arrayloc_hw.stored import Segment, Stored
 
 # Heimdall's recorder saves its spare buffer, all zeros, after each frame.

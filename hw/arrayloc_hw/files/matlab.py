@@ -20,7 +20,7 @@ from numpy.typing import NDArray
 from arrayloc_hw.errors import InputError
 from arrayloc_hw.files.blobs import Blob, file_blob, unpacked_blob
 from arrayloc_hw.files.containers import from_container
-from arrayloc_hw.files.options import ReadOptions
+from arrayloc_hw.files.read_options import ReadOptions
 from arrayloc_hw.files.variables import (
     MOST_CHANNELS,
     MOST_COMPRESSION,

@@ -9,7 +9,7 @@ import numpy as np
 from arrayloc_hw.errors import InputError
 from arrayloc_hw.files.blobs import Blob, file_blob
 from arrayloc_hw.files.encoding import is_numeric
-from arrayloc_hw.files.options import ReadOptions
+from arrayloc_hw.files.read_options import ReadOptions
 from arrayloc_hw.files.variables import Variable, flat_variable, oriented
 from arrayloc_hw.stored import Stored
 

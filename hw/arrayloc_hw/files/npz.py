@@ -5,7 +5,7 @@ from pathlib import Path
 from arrayloc_hw.files.blobs import zip_members
 from arrayloc_hw.files.containers import from_container
 from arrayloc_hw.files.npy import npy_variable
-from arrayloc_hw.files.options import ReadOptions
+from arrayloc_hw.files.read_options import ReadOptions
 from arrayloc_hw.stored import Stored
 
 

@@ -10,7 +10,7 @@ from arrayloc_hw.files.blobs import file_blob
 from arrayloc_hw.files.encoding import sample_type
 from arrayloc_hw.files.lazy import mapped
 from arrayloc_hw.files.names import name_hints
-from arrayloc_hw.files.options import ReadOptions
+from arrayloc_hw.files.read_options import ReadOptions
 from arrayloc_hw.files.variables import frames, whole_frames
 from arrayloc_hw.stored import Stored
 

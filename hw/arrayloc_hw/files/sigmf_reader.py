@@ -11,7 +11,7 @@ from pathlib import Path, PurePosixPath
 from arrayloc_hw.errors import InputError
 from arrayloc_hw.files.blobs import Blob, file_blob, tar_members, zip_members
 from arrayloc_hw.files.channels import side_by_side
-from arrayloc_hw.files.options import ReadOptions
+from arrayloc_hw.files.read_options import ReadOptions
 from arrayloc_hw.files.sigmf_fields import COLLECTION, DATA, META, Fields, load_fields
 from arrayloc_hw.files.sigmf_recording import recording
 from arrayloc_hw.stored import Stored

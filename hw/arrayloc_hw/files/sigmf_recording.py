@@ -18,7 +18,7 @@ from arrayloc_hw.files.blobs import Blob, unpacked_blob
 from arrayloc_hw.files.encoding import sample_type
 from arrayloc_hw.files.facts import parse_time
 from arrayloc_hw.files.lazy import LazySamples, joined, mapped
-from arrayloc_hw.files.options import ReadOptions
+from arrayloc_hw.files.read_options import ReadOptions
 from arrayloc_hw.files.sigmf_fields import Fields
 from arrayloc_hw.files.variables import frames, whole_frames
 from arrayloc_hw.stored import Samples, Segment, Stored

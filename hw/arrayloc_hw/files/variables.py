@@ -12,7 +12,7 @@ from arrayloc_hw.errors import InputError
 from arrayloc_hw.files.blobs import Blob
 from arrayloc_hw.files.encoding import as_complex, decode, decoded_type
 from arrayloc_hw.files.lazy import LazySamples
-from arrayloc_hw.files.options import ReadOptions
+from arrayloc_hw.files.read_options import ReadOptions
 from arrayloc_hw.stored import Samples
 
 # The most that a WAV header can state, and far beyond any array that can be analysed.

@@ -19,7 +19,7 @@ from arrayloc_hw.files import audio
 from arrayloc_hw.files.blobs import file_blob
 from arrayloc_hw.files.encoding import INT24
 from arrayloc_hw.files.lazy import joined
-from arrayloc_hw.files.options import ReadOptions
+from arrayloc_hw.files.read_options import ReadOptions
 from arrayloc_hw.files.variables import frames
 from arrayloc_hw.stored import Segment, Stored
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from arrayloc_hw.errors import InputError
 from arrayloc_hw.files.formats import read_stored
-from arrayloc_hw.files.options import ReadOptions
+from arrayloc_hw.files.read_options import ReadOptions
 from arrayloc_hw.radios.kraken import KrakenReceiver
 from arrayloc_hw.radios.receiver import Receiver
 from arrayloc_hw.radios.replay import ReplayReceiver

@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 from scipy.io import savemat
 
 from arrayloc import InputError, Recording, read, write
+from arrayloc.views.recording_summary import describe_summary, recording_summary
 from arrayloc.views.records import to_json
-from arrayloc.views.summary import describe_summary, recording_summary
 from tests.hw.files import writers
 from tests.hw.files.writers import auxi, chunk, fmt, interleaved, iq_noise, riff, saved
 

@@ -3,7 +3,7 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
-from arrayloc.radio import Radio
+from arrayloc.capture.radio import Radio
 from arrayloc_hw.errors import DeviceError
 from arrayloc_hw.radios.alignment import LEAST_PEAK_DB, lags
 from tests.hw.radios.virtual import device, ramp, runs_of, virtual_radio  # noqa: F401

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import arrayloc
-from arrayloc.radio import Radio
+from arrayloc.capture.radio import Radio
 from arrayloc_hw.errors import DeviceError
 from arrayloc_hw.radios.soapy import receiver
 from tests.hw.radios.virtual import device, ramp, runs_of, virtual_radio  # noqa: F401

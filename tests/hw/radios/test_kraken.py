@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import arrayloc
-from arrayloc.radio import Radio
+from arrayloc.capture.radio import Radio
 from arrayloc_hw.errors import DeviceError, InputError
 from arrayloc_hw.radios import heimdall_link
 from tests.hw.radios.heimdall import CARRIER, EPOCH_MS, RATE, frame, heimdall, payload, serving

@@ -4,7 +4,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from arrayloc.radio import Radio
+from arrayloc.capture.radio import Radio
 from arrayloc_hw.errors import InputError
 from arrayloc_hw.files.native import read_native
 from arrayloc_hw.files.native_writer import write_native

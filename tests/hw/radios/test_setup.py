@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import arrayloc
-from arrayloc.radio import Radio
+from arrayloc.capture.radio import Radio
 from arrayloc_hw.errors import DeviceError, InputError
 from arrayloc_hw.radios.opening import open_receiver
 from arrayloc_hw.radios.recorder import Recorder

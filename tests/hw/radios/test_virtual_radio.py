@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from arrayloc.radio import Radio
+from arrayloc.capture.radio import Radio
 from tests.hw.radios.virtual import device, virtual_radio  # noqa: F401
 
 RATE, CARRIER = 1e6, 400e6

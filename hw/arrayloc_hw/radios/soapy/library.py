@@ -58,7 +58,7 @@ class Kwargs(ctypes.Structure):
         return {decoded(self.keys[i]): decoded(self.values[i]) for i in range(self.size)}
 
 
-class Range(ctypes.Structure):
+class SoapyRange(ctypes.Structure):
     """SoapySDRRange."""
 
     _fields_ = (("minimum", c_double), ("maximum", c_double), ("step", c_double))
@@ -99,9 +99,9 @@ _PROTOTYPES: dict[str, tuple[Any, ...]] = {
     ),
     **dict.fromkeys(
         ["getSampleRateRange", "getBandwidthRange", "getFrequencyRange"],
-        (POINTER(Range), *_CHANNEL, _LENGTH),
+        (POINTER(SoapyRange), *_CHANNEL, _LENGTH),
     ),
-    "getGainRange": (Range, *_CHANNEL),
+    "getGainRange": (SoapyRange, *_CHANNEL),
     **{
         f"{verb}{mode}Mode": (c_bool, *_CHANNEL)
         for verb in ("has", "get")
@@ -177,7 +177,7 @@ def _take(result: Any) -> Any:
     if isinstance(result, Kwargs):
         value = result.pairs()
         library().SoapySDRKwargs_clear(ctypes.byref(result))
-    elif isinstance(result, Range):
+    elif isinstance(result, SoapyRange):
         value = (result.minimum, result.maximum)
     elif isinstance(result, OWNED):
         value = decoded(ctypes.cast(result, c_char_p).value)

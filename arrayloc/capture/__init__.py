@@ -1,0 +1,1 @@
+"""Live samples in Python."""

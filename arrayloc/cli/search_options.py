@@ -1,0 +1,94 @@
+"""The flags that steer the search, declared once for every command that localizes.
+
+A command gains them all like this::
+
+    @with_search_options
+    def localize(search: SearchOptions, ...) -> None:
+        result = search.localize(recording)
+"""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+import typer
+
+from arrayloc.cli.compiling import announce_compiling
+from arrayloc.cli.groups import flag_group
+from arrayloc.cli.quantities import Range, degrees_range, hertz, hertz_range
+
+if TYPE_CHECKING:
+    from arrayloc.recordings.recording import Recording
+    from arrayloc.results.result import Result
+
+
+def _search(metavar: str | None, help: str, *names: str, **more: Any) -> Any:
+    return typer.Option(*names, metavar=metavar, help=help, rich_help_panel="Searching", **more)
+
+
+def _tuning(metavar: str | None, help: str, **more: Any) -> Any:
+    panel = "Tuning the method (seldom needed)"
+    return typer.Option(metavar=metavar, help=help, rich_help_panel=panel, **more)
+
+
+@dataclass(frozen=True)
+class SearchOptions:
+    """The flags' values. Each is the keyword of `arrayloc.localize` with the same name."""
+
+    n_sources: Annotated[
+        int | None, _search("N", "How many sources there are, if you know.", "--sources")
+    ] = None
+    band: Annotated[
+        Range | None,
+        _search("LO:HI", "Absolute frequencies to search: `433.8M:434M`.", parser=hertz_range),
+    ] = None
+    azimuth: Annotated[
+        Range | None,
+        _search("LO:HI", "Degrees counter-clockwise from +x to search.", parser=degrees_range),
+    ] = None
+    elevation: Annotated[
+        Range | None,
+        _search("LO:HI", "Elevations to search; otherwise held at 0.", parser=degrees_range),
+    ] = None
+    calibration: Annotated[
+        Path | None, _search("FILE", "A file from `arrayloc calibrate` to apply.")
+    ] = None
+    false_alarm: Annotated[
+        float, _search("P", "Accepted chance of finding a source in noise alone.")
+    ] = 0.01
+    keep_dc: Annotated[
+        bool, _search(None, "Take a spike at the carrier for a source.", "--keep-dc")
+    ] = False
+    method: Annotated[Literal["omp", "cosamp"], _tuning(None, "The greedy pursuit.")] = "omp"
+    dictionary: Annotated[
+        Literal["slepian", "fourier"], _tuning(None, "What a band is nulled with.")
+    ] = "slepian"
+    model: Annotated[
+        Literal["coupled", "separable"], _tuning(None, "How space and time are modelled.")
+    ] = "coupled"
+    resolution: Annotated[
+        float | None, _tuning("HZ", "The narrowest band looked for.", parser=hertz)
+    ] = None
+    spacing: Annotated[
+        float | None, _tuning("HZ", "Nearer sources from one direction are one.", parser=hertz)
+    ] = None
+    leakage: Annotated[
+        float | None, _tuning("SHARE", "Most energy that a taper may have outside its band.")
+    ] = None
+    ridge: Annotated[float | None, _tuning("RATIO", "Regularisation of the least-squares fit.")] = (
+        None
+    )
+
+    def keywords(self) -> dict[str, Any]:
+        """Return the keywords for `arrayloc.localize`."""
+        return dict(vars(self))
+
+    def localize(self, recording: "Recording") -> "Result":
+        """Search a recording as the flags say."""
+        from arrayloc.localization.analysis import localize
+
+        announce_compiling()
+        return localize(recording, **self.keywords())
+
+
+with_search_options = flag_group("search", SearchOptions)

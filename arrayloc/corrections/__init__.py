@@ -1,0 +1,1 @@
+"""What a calibration holds, its file, and how it corrects a recording."""

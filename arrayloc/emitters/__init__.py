@@ -1,0 +1,1 @@
+"""From the fitted components to emitters: their bands, bearings and waveforms."""

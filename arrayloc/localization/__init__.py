@@ -1,0 +1,1 @@
+"""`localize`: checks the input, runs the stages and builds the result."""

@@ -1,0 +1,102 @@
+"""`localize`: from a recording to its sources."""
+
+from dataclasses import replace
+from os import PathLike
+from typing import TYPE_CHECKING
+
+from arrayloc.localization.dispatch import from_measurements, from_recording
+from arrayloc.pursuit.loop import Method
+from arrayloc.pursuit.options import Dictionary, Options, SpaceTime
+from arrayloc.recordings.measurements import Measurements
+from arrayloc.recordings.recording import Recording
+from arrayloc.results.result import Result
+from arrayloc.support.errors import InputError
+from arrayloc.support.threads import single_threaded_blas
+from arrayloc.support.types import Interval
+
+if TYPE_CHECKING:
+    from arrayloc.corrections.calibration_file import Calibration
+
+
+@single_threaded_blas()
+def localize(
+    recording: Recording | Measurements,
+    n_sources: int | None = None,
+    *,
+    method: Method = "omp",
+    dictionary: Dictionary = "slepian",
+    model: SpaceTime = "coupled",
+    band: Interval | None = None,
+    azimuth: Interval | None = None,
+    elevation: Interval | None = None,
+    calibration: "Calibration | str | PathLike[str] | None" = None,
+    false_alarm: float = 0.01,
+    keep_dc: bool = False,
+    resolution: float | None = None,
+    leakage: float | None = None,
+    ridge: float | None = None,
+    spacing: float | None = None,
+) -> Result:
+    """Find the sources in a recording: their bands and, with an array, their directions.
+
+    Parameters
+    ----------
+    n_sources
+        How many to report, the strongest first. None finds the count.
+    method
+        ``"omp"`` adds the best peak, and any sure to come next; ``"cosamp"`` adds many and prunes.
+    dictionary
+        ``"slepian"`` nulls a band to any depth. ``"fourier"`` uses DFT bins, which leak.
+    model
+        ``"coupled"`` uses the array's response at each frequency. ``"separable"`` is the paper's:
+        one spatial subspace for a source's whole band.
+    band
+        (low, high) absolute hertz in which to look.
+    azimuth, elevation
+        (low, high) degrees in which to look. Azimuth may run through 0, as in (350, 10).
+        Elevation is held at 0 unless it is given; equal ends hold it there.
+    calibration
+        A `Calibration` or the path of one. By default, any that the recording carries.
+    false_alarm
+        The chance that noise alone is reported as a source.
+    keep_dc
+        Treat a line at the centre frequency as a source, not as the receiver's DC offset.
+    resolution
+        The narrowest band looked for, in hertz, which is the tapers' width: the paper's 2W′.
+    leakage
+        The share of its energy that a taper may have outside that width: the paper's epsilon_c.
+    ridge
+        The least squares' regulariser, the paper's γ. By default, noise over source density.
+    spacing
+        Sources from one direction with centres nearer than this, in hertz, are one: delta f.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> time = np.arange(4096) / 1e6
+    >>> noise = np.random.default_rng(0).normal(size=(2, 4096)) / 10
+    >>> samples = np.exp(2j * np.pi * 125e3 * time) + noise[0] + 1j * noise[1]
+    >>> result = localize(Recording(samples, sample_rate=1e6, center_frequency=100e6))
+    >>> [round(source.frequency / 1e6, 3) for source in result.sources]
+    [100.125]
+    """
+    options = Options(
+        n_sources, method, dictionary, model, band, azimuth, elevation,
+        false_alarm, keep_dc, resolution, leakage, ridge, spacing,
+    )  # fmt: skip
+    if isinstance(recording, Measurements):
+        if calibration is not None:
+            raise InputError("a calibration corrects samples; fold it into the sensing matrix")
+        return from_measurements(recording, options)
+    if not isinstance(recording, Recording):
+        raise InputError(
+            f"localize takes a Recording, not {type(recording).__name__}; make one with "
+            "arrayloc.Recording(samples, sample_rate=...) or arrayloc.read(path)"
+        )
+    if calibration is None and recording.calibration is None:
+        return from_recording(recording, options)
+    from arrayloc.corrections.apply import calibrated
+
+    recording, warnings = calibrated(recording, calibration, band=options.band)
+    result = from_recording(recording, options)
+    return replace(result, warnings=list(dict.fromkeys([*warnings, *result.warnings])))

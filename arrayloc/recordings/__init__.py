@@ -1,0 +1,1 @@
+"""What users hand in: samples or measurements, from memory or from files."""

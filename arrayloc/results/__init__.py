@@ -1,0 +1,1 @@
+"""What users get back: sources, artefacts and diagnostics."""

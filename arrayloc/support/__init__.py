@@ -1,0 +1,1 @@
+"""What every other package leans on: errors, types, units, text files, compiling and threads."""

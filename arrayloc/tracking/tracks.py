@@ -1,0 +1,75 @@
+"""What `scan` returns."""
+
+from dataclasses import dataclass, field
+from datetime import datetime
+
+from arrayloc.results.result import Source
+
+
+@dataclass(frozen=True)
+class Detection:
+    """A source within one window, from when it came on there until it went off.
+
+    Attributes
+    ----------
+    start, end
+        Seconds from the recording's first sample, counting gaps of known length.
+    source
+        Its power and SNR are those of this stretch, not of the whole window.
+    """
+
+    start: float
+    end: float
+    source: Source
+
+
+@dataclass(frozen=True)
+class Track:
+    """One emitter, followed from window to window.
+
+    Attributes
+    ----------
+    start, end
+        Seconds from the recording's first sample, counting gaps of known length.
+    source
+        What is typical of it: the mean power and SNR while it was heard, and the band and
+        direction that are the medians of its energy. The uncertainties are those of one window.
+    detections
+        Its band and direction over time.
+    peak
+        When it was strongest, if a detection stands 6 dB above the median one.
+    warnings
+        The doubts that hold for most of it, a sentence each.
+    file
+        Where it was found; None for a `Recording`.
+    start_time
+        The date and time of `start`, if the recording has one.
+    """
+
+    start: float
+    end: float
+    source: Source
+    detections: tuple[Detection, ...] = field(repr=False)
+    peak: float | None = None
+    warnings: tuple[str, ...] = ()
+    file: str | None = None
+    start_time: datetime | None = None
+
+
+@dataclass(frozen=True)
+class Scan:
+    """The tracks in a recording, or in a folder of them.
+
+    Attributes
+    ----------
+    tracks
+        File by file, in the order in which they start.
+    warnings
+        Whatever bears on how far to trust them, a sentence each.
+    failures
+        For each file of a folder that could not be scanned, why not.
+    """
+
+    tracks: list[Track]
+    warnings: list[str]
+    failures: dict[str, str]
