@@ -78,7 +78,7 @@ def scan(
     from arrayloc.tracking.inputs import is_folder, recordings_in
     from arrayloc.tracking.survey import Settings, start_survey
     from arrayloc.tracking.tracks import Scan
-    from arrayloc.views import tracks as views
+    from arrayloc.views import track_tables as views
     from arrayloc.views.records import to_json
 
     options = reader.given() | search.keywords()
