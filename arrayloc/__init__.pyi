@@ -10,6 +10,8 @@ from .recordings.reading import read as read
 from .recordings.reading import write as write
 from .recordings.recording import Recording as Recording
 from .recordings.recording import Segment as Segment
+from .results.diagnostics import Diagnostic as Diagnostic
+from .results.result import Artefact as Artefact
 from .results.result import Result as Result
 from .results.result import Source as Source
 from .simulation.bound import direction_bounds as direction_bounds

@@ -1,1 +1,1 @@
-"""Sensor arrays: their geometry, and what they hear from each direction."""
+"""Sensor arrays: their geometry, and their steering vectors."""

@@ -28,8 +28,14 @@ def toward(azimuth: ArrayLike, elevation: ArrayLike = 0.0) -> Floats:
     return unit
 
 
-def turn(start: ArrayLike, end: ArrayLike) -> Floats:
-    """Return the shorter turn from one azimuth to another: degrees in [-180, 180)."""
+def angles_of(unit: Floats) -> Floats:
+    """Return azimuth in [0, 360) and elevation, (..., 2) degrees, of unit vectors (..., 3)."""
+    azimuth = np.degrees(np.arctan2(unit[..., 1], unit[..., 0])) % 360 % 360
+    return np.stack([azimuth, np.degrees(np.arcsin(np.clip(unit[..., 2], -1, 1)))], -1)
+
+
+def angular_difference(start: ArrayLike, end: ArrayLike) -> Floats:
+    """Return the shorter rotation from one azimuth to another: degrees in [-180, 180)."""
     return np.asarray((np.subtract(end, start) + 180.0) % 360.0 - 180.0)
 
 
@@ -84,20 +90,26 @@ class Array:
         return float(np.linalg.norm(self.positions[:, None] - self.positions, axis=-1).max())
 
     def leads(self, azimuth: ArrayLike, elevation: ArrayLike = 0.0) -> Floats:
-        """Return the seconds (..., sensors) by which each sensor hears before the origin."""
+        """Return the seconds (..., sensors) by which a wave reaches each before the origin."""
         return toward(azimuth, elevation) @ self.positions.T / self.speed
 
     def response(
         self, frequency: ArrayLike, azimuth: ArrayLike, elevation: ArrayLike = 0.0
     ) -> Complexes:
-        """Return each channel's response (..., sensors) to a unit plane wave.
+        """Return the steering vector (..., sensors): each channel's response to a unit plane wave.
 
         The absolute `frequency` (Hz) and the angles (degrees) broadcast together. The sensor at
         ``z`` sees ``exp(+2j pi f u.z / speed)``, with ``u`` pointing to the source.
         """
         cycles = np.asarray(frequency)[..., None] * self.leads(azimuth, elevation)
-        heard: Complexes = np.exp(2j * np.pi * cycles)
-        return heard if self.coupling is None else heard @ self.coupling.T
+        steering: Complexes = np.exp(2j * np.pi * cycles)
+        return steering if self.coupling is None else steering @ self.coupling.T
+
+
+def beam_pattern(array: Array, frequency: float, steered: float, azimuths: Floats) -> Floats:
+    """Return the power passed from each azimuth, 1 at the one `steered` to, at zero elevation."""
+    weights, steering = array.response(frequency, steered), array.response(frequency, azimuths)
+    return np.asarray(np.abs(steering @ weights.conj() / np.vdot(weights, weights)) ** 2)
 
 
 def _checked_positions(positions: ArrayLike) -> Floats:

@@ -76,7 +76,7 @@ class _Survey:
     If `flat`, the channels are taken to differ alike at all these frequencies.
     """
 
-    heard: Complexes
+    responses: Complexes
     frequencies: Floats
     directions: Floats
     flat: bool
@@ -88,8 +88,8 @@ class _Survey:
         return cls(np.array([each.at(hertz).T for each in responses]), hertz, directions, flat)
 
     def without(self, left_out: slice) -> "_Survey":
-        kept = np.delete(np.arange(len(self.heard)), left_out)
-        return replace(self, heard=self.heard[kept], directions=self.directions[kept])
+        kept = np.delete(np.arange(len(self.responses)), left_out)
+        return replace(self, responses=self.responses[kept], directions=self.directions[kept])
 
     def expected(self, array: Array) -> Complexes:
         return array.response(self.frequencies, *self.directions.T[:, :, None])
@@ -97,22 +97,22 @@ class _Survey:
     def gains(self, array: Array) -> Complexes:
         """Return the channels' mean factors (frequencies, channels), less the array's own part."""
         expected = self.expected(array)
-        factors = self.heard * expected[..., :1] / expected
+        factors = self.responses * expected[..., :1] / expected
         over = (0, 1) if self.flat else 0
         sizes = np.log(np.abs(factors)).mean(over, keepdims=True)
         return np.asarray(np.exp(sizes + 1j * np.angle(factors.sum(over, keepdims=True)))[0])
 
     def fit(self, described: Array) -> tuple[Array, tuple[int, ...]]:
         """Return the array as it is, and the described sensor that feeds each channel."""
-        wiring = find_wiring(self.heard, self.expected(described))
+        wiring = find_wiring(self.responses, self.expected(described))
         array = wired = Array(described.positions[list(wiring)], described.speed)
         if _narrow(self.frequencies):  # one frequency then says as much as all
             middle = replace(self, frequencies=self.frequencies.mean(keepdims=True))
-            left = self.heard / self.gains(wired) / self.expected(wired)
+            left = self.responses / self.gains(wired) / self.expected(wired)
             corrected = (left / left[..., :1]).mean(axis=1, keepdims=True) * middle.expected(wired)
             return fit_array(corrected, middle.frequencies, self.directions, wired), wiring
         for _ in range(_WIDE_ROUNDS):
-            corrected = self.heard / self.gains(array)
+            corrected = self.responses / self.gains(array)
             array = fit_array(corrected, self.frequencies, self.directions, wired)
         return array, wiring
 
@@ -200,13 +200,15 @@ def _held_out(
         rest = survey.without(slice(fold, count, folds))
         array = rest.fit(described)[0] if full else described
         trials = [
-            (raw.heard, described),
-            (survey.heard / rest.gains(described), described),
-            (survey.heard / rest.gains(array), array),
+            (raw.responses, described),
+            (survey.responses / rest.gains(described), described),
+            (survey.responses / rest.gains(array), array),
         ]
         for number in range(fold, count, folds):
             direction = survey.directions[number]
-            errors = [azimuth_error(heard[number], hertz, direction, by) for heard, by in trials]
+            errors = [
+                azimuth_error(responses[number], hertz, direction, by) for responses, by in trials
+            ]
             checks[number] = HeldOut(*direction.tolist(), *errors)
     return tuple(checks[number] for number in range(count))
 

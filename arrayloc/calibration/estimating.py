@@ -17,7 +17,7 @@ from arrayloc.corrections.entries import (
     as_reference,
     describe_reference,
 )
-from arrayloc.pursuit.options import Options
+from arrayloc.localization.options import Options
 from arrayloc.recordings.recording import Recording
 from arrayloc.support.errors import InputError
 from arrayloc.support.text_files import naming

@@ -26,8 +26,8 @@ _FINE_AZIMUTHS = np.linspace(-0.5, 0.5, 201)
 _EQUAL_PEAK = 0.98  # of the highest: a mirror image or a grating lobe
 
 
-def fit_array(heard: Complexes, frequencies: Floats, directions: Floats, array: Array) -> Array:
-    """Return the array near the one given that best explains `heard`.
+def fit_array(responses: Complexes, frequencies: Floats, directions: Floats, array: Array) -> Array:
+    """Return the array near the one given that best explains `responses`.
 
     The coupling that it has is scaled to a unit diagonal; the channels' gains are left out.
 
@@ -39,7 +39,7 @@ def fit_array(heard: Complexes, frequencies: Floats, directions: Floats, array: 
         (directions, 2) azimuth and elevation in degrees.
     """
     units = toward(*directions.T)
-    fitted = _fit(heard, frequencies, directions, array, _spread_axes(units))
+    fitted = _fit(responses, frequencies, directions, array, _spread_axes(units))
     side = _side_of_line(array.positions, units)
     if side is None:
         return fitted
@@ -53,7 +53,7 @@ def fit_array(heard: Complexes, frequencies: Floats, directions: Floats, array: 
 
 
 def _fit(
-    heard: Complexes, frequencies: Floats, directions: Floats, array: Array, axes: Floats
+    responses: Complexes, frequencies: Floats, directions: Floats, array: Array, axes: Floats
 ) -> Array:
     """Fit by Gauss-Newton steps, moving the sensors only along these `axes`."""
     count, units = len(array), toward(*directions.T)
@@ -61,7 +61,7 @@ def _fit(
     # How the phase at each direction and frequency changes with a move along each axis.
     slopes = (units @ axes.T)[:, None] * (frequencies / frequencies.mean())[:, None]
     ideal = array.response(frequencies, *directions.T[:, :, None])
-    unit = heard / np.linalg.norm(heard, axis=-1, keepdims=True)
+    unit = responses / np.linalg.norm(responses, axis=-1, keepdims=True)
     # The source's own amplitude is unknown, so only what lies across the vector heard is misfit.
     across = np.eye(count) - unit[..., :, None] * unit[..., None, :].conj()
 
@@ -84,8 +84,8 @@ def _fit(
         by_sensor = across @ mixing * arriving[..., None, :]
         by_mixing = across[..., rows] * arriving[..., None, columns]
         by_move = 1j * by_sensor[..., None] * slopes[:, :, None, None]
-        blocks = [by_mixing, 1j * by_mixing, by_move.reshape(*heard.shape, -1)]
-        jacobian = np.concatenate(blocks, axis=-1).reshape(heard.size, -1)[:, free]
+        blocks = [by_mixing, 1j * by_mixing, by_move.reshape(*responses.shape, -1)]
+        jacobian = np.concatenate(blocks, axis=-1).reshape(responses.size, -1)[:, free]
         errors = by_sensor.sum(axis=-1).ravel()
         # The frequencies of one direction share their errors, so together they count once.
         curvature = (jacobian.conj().T @ jacobian).real / len(frequencies)
@@ -94,7 +94,7 @@ def _fit(
         inverse = np.linalg.inv(curvature + np.diag(pull))
         step = -inverse @ (gradient + pull * values[free])
         values[free] += step / max(np.abs(step).max() / _LONGEST_STEP, 1)
-        spare = max(2 * len(heard) * (count - 1) - np.sum(inverse * curvature), 1)
+        spare = max(2 * len(responses) * (count - 1) - np.sum(inverse * curvature), 1)
         seen = np.linalg.norm(errors) / np.sqrt(len(frequencies) * spare)
         misfit = float(np.clip(seen, max(misfit / 2, _LEAST_MISFIT), _FIRST_MISFIT))
         if np.abs(step).max() < _SETTLED:
@@ -119,12 +119,14 @@ def _side_of_line(positions: Floats, units: Floats) -> Floats | None:
     return normal if one_sided else None
 
 
-def azimuth_error(heard: Complexes, frequencies: Floats, direction: Floats, array: Array) -> float:
+def azimuth_error(
+    responses: Complexes, frequencies: Floats, direction: Floats, array: Array
+) -> float:
     """Return the degrees by which the beam's peak misses, for (frequencies, channels) heard.
 
     The elevation is given. Of peaks that the array cannot tell apart, the nearest counts.
     """
-    unit = heard / np.linalg.norm(heard, axis=-1, keepdims=True)
+    unit = responses / np.linalg.norm(responses, axis=-1, keepdims=True)
 
     def beam(errors: Floats) -> Floats:
         steering = array.response(frequencies, direction[0] + errors[:, None], direction[1])

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.linalg import eigh
 
-from arrayloc.arrays.array import turn
+from arrayloc.arrays.array import angular_difference
 from arrayloc.corrections.response import NEPERS_PER_DB, Response
 from arrayloc.support.types import Complexes, Floats
 
@@ -59,7 +59,7 @@ def fit_response(
         (low, high),
         delay=delay - slope / (2 * np.pi),
         gain_db=gain / NEPERS_PER_DB,
-        phase=turn(0, np.degrees(phase + level)),
+        phase=angular_difference(0, np.degrees(phase + level)),
         ripple_db=(curves.real - gain[:, None]) / NEPERS_PER_DB,
         ripple_phase=np.degrees(curves.imag - level[:, None] - np.outer(slope, points)),
     )

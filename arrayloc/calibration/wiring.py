@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from arrayloc.arrays.array import turn
+from arrayloc.arrays.array import angular_difference
 from arrayloc.corrections.conditions import Conditions
 from arrayloc.corrections.entries import name_channels
 from arrayloc.corrections.response import Response
@@ -15,7 +15,7 @@ _POOR_FIT, _BETTER = 0.1, 2.5
 _NEAR = 25.0
 
 
-def find_wiring(heard: Complexes, expected: Complexes) -> tuple[int, ...]:
+def find_wiring(responses: Complexes, expected: Complexes) -> tuple[int, ...]:
     """Return the sensor that feeds each channel, from (directions, frequencies, channels) of each.
 
     The channels' own phases are unknown. But a pair of channels matches a pair of sensors if the
@@ -23,16 +23,19 @@ def find_wiring(heard: Complexes, expected: Complexes) -> tuple[int, ...]:
     """
     from scipy.optimize import linear_sum_assignment
 
-    heard, count = np.exp(1j * np.angle(heard)), heard.shape[2]
+    responses, count = np.exp(1j * np.angle(responses)), responses.shape[2]
 
     def misfit(wiring: tuple[int, ...]) -> float:
-        left = heard * expected[..., wiring].conj()
+        left = responses * expected[..., wiring].conj()
         pairs = np.abs(np.einsum("kfp,kfq->fpq", left, left.conj())) / len(left)
         return float((1 - pairs.mean()) * count / (count - 1))
 
     candidates = []
     for sensor in range(count):  # that the first channel has
-        channels, sensors = heard * heard[..., :1].conj(), expected / expected[..., sensor, None]
+        channels, sensors = (
+            responses * responses[..., :1].conj(),
+            expected / expected[..., sensor, None],
+        )
         matches = np.abs(np.einsum("kfp,kfq->fpq", channels, sensors.conj())).mean(axis=0)
         candidates.append(tuple(linear_sum_assignment(matches, maximize=True)[1].tolist()))
     described, best = tuple(range(count)), min(candidates, key=misfit)
@@ -63,7 +66,7 @@ def polarity_warnings(response: Response, conditions: Conditions) -> list[str]:
     elif len(phase) < 3:
         return []
     axis = np.degrees(np.angle(np.exp(2j * np.radians(phase)).sum())) / 2
-    away = np.abs(turn(axis, phase))
+    away = np.abs(angular_difference(axis, phase))
     opposite = away > 90
     if np.minimum(away, 180 - away).max() > _NEAR or opposite.all() or not opposite.any():
         return []

@@ -1,6 +1,6 @@
 """The flags and the words with which commands report their sources."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -25,6 +25,9 @@ Heading = Annotated[
         metavar="DEG",
         help="Add compass bearings, given that of the array's +x axis (90 if it points east).",
     ),
+]
+Everything = Annotated[
+    bool, typer.Option("--all", help="List every row, and fold no faint tones into one line.")
 ]
 AnnotationsFile = Annotated[
     Path | None,
@@ -60,20 +63,21 @@ def check_reports(
     check_outputs(*paths, plot, annotations, overwrite=overwrite, inputs=inputs)
 
 
-def check_array(recording: "Recording", *, heading: float | None = None) -> list[str]:
+def check_array(recording: "Recording", *, heading: float | None = None) -> set[str]:
     """Warn at once of a geometry that looks mistyped, since searching with it can take long.
 
-    Return the warnings, which the search will give again. A heading without an array is refused.
+    Return the codes, which the search will give again. A heading without an array is refused.
     """
-    from arrayloc.arrays.plausibility import geometry_warnings
+    from arrayloc.recordings.plausibility import check_geometry
+    from arrayloc.results.wording import sentence
 
     if heading is not None and recording.array is None:
         raise InputError("--heading has no effect without the sensors' positions; give --array")
     rate, carrier = recording.sample_rate, recording.center_frequency
-    doubts = geometry_warnings(recording.array, sample_rate=rate, center_frequency=carrier)
+    doubts = check_geometry(recording.array, sample_rate=rate, center_frequency=carrier)
     for doubt in doubts:
-        warn(doubt)
-    return doubts
+        warn(sentence(doubt))
+    return {doubt.code for doubt in doubts}
 
 
 def provenance(
@@ -90,14 +94,16 @@ def show_result(
     recording: "Recording",
     result: "Result",
     *,
-    told: Sequence[str],
+    told: Collection[str],
     heading: float | None = None,
+    everything: bool = False,
 ) -> None:
-    """Print what was read and inferred, the table of sources, and the warnings not yet `told`."""
-    from arrayloc.views.tables import describe_recording, describe_sources
+    """Print what was read and inferred, the table of sources, and the warnings of codes not `told`."""
+    from arrayloc.views.tables import describe_recording, describe_result
 
+    duration = recording.samples.shape[1] / recording.sample_rate
     show("\n".join([f"{name}: {describe_recording(recording)}", *recording.notes]))
-    show(f"\n{describe_sources(result.sources, heading=heading)}")
-    for warning in result.warnings:
-        if warning not in told:
+    show(f"\n{describe_result(result, duration, heading=heading, everything=everything)}")
+    for warning, diagnostic in zip(result.warnings, result.diagnostics, strict=True):
+        if diagnostic.code not in told:
             warn(warning)

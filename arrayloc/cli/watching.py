@@ -39,7 +39,7 @@ Port = Annotated[
 
 _FALSE_ALARM_SECONDS = 60  # the stretch of noise that `false_alarm` holds for
 _USUAL_WINDOW = 0.1
-_IDLE = 0.1  # seconds between looks for Ctrl-C, once a replay has ended
+_IDLE = 0.1  # seconds between checks for Ctrl-C, once a replay has ended
 
 
 @dataclass(frozen=True)
@@ -87,7 +87,7 @@ def watch(open_source: Callable[[], AbstractContextManager["Receiver"]], flags: 
                     warn("Anyone who can reach this machine can see the page.")
 
                 def stop() -> bool:
-                    # Wrong options end a mere look, but never a recording.
+                    # Wrong options end mere watching, but never a recording.
                     return bool(signals) or (session.refusal is not None and not flags.output)
 
                 _read(board, queue, flags, stop)
@@ -115,10 +115,11 @@ def _search(flags: Watch) -> dict[str, Any]:
 
 def _board(receiver: "Receiver", flags: Watch) -> tuple["Board", "WindowQueue"]:
     from arrayloc.arrays.array import Array
-    from arrayloc.arrays.plausibility import geometry_warnings
     from arrayloc.monitor.board import Board
     from arrayloc.monitor.receivers import Unrecorded
     from arrayloc.monitor.window_queue import WindowQueue
+    from arrayloc.recordings.plausibility import check_geometry
+    from arrayloc.results.wording import sentence
     from arrayloc.tracking.windows import window_length
     from arrayloc_hw.radios.recorder import Recorder
 
@@ -127,8 +128,8 @@ def _board(receiver: "Receiver", flags: Watch) -> tuple["Board", "WindowQueue"]:
         array = Array(receiver.positions, receiver.speed)
         crossing = array.aperture / array.speed
         carrier = receiver.center_frequency
-        for doubt in geometry_warnings(array, sample_rate=rate, center_frequency=carrier):
-            warn(doubt)
+        for doubt in check_geometry(array, sample_rate=rate, center_frequency=carrier):
+            warn(sentence(doubt))
     elif flags.station.heading is not None and flags.search.get("calibration") is None:
         raise InputError("--heading has no effect without the sensors' positions; give --array")
     length = window_length(

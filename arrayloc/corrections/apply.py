@@ -21,9 +21,10 @@ from arrayloc.corrections.filtering import Correction
 from arrayloc.corrections.response import Response
 from arrayloc.recordings.recording import Recording
 from arrayloc.recordings.screening import Screened, screen
+from arrayloc.results.diagnostics import Diagnostic, diagnostic
 from arrayloc.support.errors import InputError
 from arrayloc.support.types import Interval, Signal
-from arrayloc.support.units import format_hertz
+from arrayloc_hw.advice import option
 from arrayloc_hw.files.lazy import LazySamples
 from arrayloc_hw.stored import Segment
 
@@ -39,8 +40,8 @@ def calibrated(
     calibration: Calibration | str | PathLike[str] | None = None,
     *,
     band: Interval | None = None,
-) -> tuple[Recording, list[str]]:
-    """Return the recording corrected by a calibration, by default its own; and the warnings.
+) -> tuple[Recording, list[Diagnostic]]:
+    """Return the recording corrected by a calibration, by default its own; and what to doubt.
 
     Samples keep their places and the first channel its timing. Those that cannot be corrected are
     zero, in segments marked as reference so that analysis leaves them out: the references, runs at
@@ -57,11 +58,11 @@ def calibrated(
     # Clipping shows only before filtering.
     screened = screen(recording)
     first = screened.runs[0][0]
-    receivers, (entry, rows), warnings = _sources(recording, _loaded(calibration), first)
+    receivers, (entry, rows), found = _sources(recording, _loaded(calibration), first)
     used = Conditions.of(recording)
     cables = entry.cables and entry.cables.of_channels(rows)
-    array = _array(entry, rows, used, warnings) or recording.array
-    warnings += entry.warnings
+    array = _array(entry, rows, used, found) or recording.array
+    found += _stored(entry)
 
     source = replace(screened, channels=np.arange(recording.samples.shape[0]))
     responses: dict[Entry, Response] = {}
@@ -71,12 +72,12 @@ def calibrated(
         if entry not in responses:
             check_sampling(entry.conditions, used)
             responses[entry] = _total(entry.response.of_channels(rows), cables)
-            warnings += [*entry.warnings, *_uncovered(responses[entry], used, band)]
+            found += [*_stored(entry), *_uncovered(responses[entry], used, band)]
         corrections.append(_correction(source, start, stop, responses[entry]))
         # An entry is at its oldest at the last sample that it serves.
         doubts[entry] = differences(entry.conditions, Conditions.of(recording, stop - 1), rows)
-    warnings[:0] = [doubt for each in doubts.values() for doubt in each]
-    corrections = _usable(corrections, warnings)
+    found[:0] = [doubt for each in doubts.values() for doubt in each]
+    corrections = _usable(corrections, found)
 
     shape = recording.samples.shape
     masked = recording.observed is not None
@@ -90,7 +91,7 @@ def calibrated(
         segments=_segments(recording, corrections),
         calibration=None,
     )
-    return corrected, list(dict.fromkeys([*screened.warnings, *warnings]))
+    return corrected, [*screened.diagnostics, *found]
 
 
 def _loaded(calibration: object) -> Calibration | None:
@@ -105,8 +106,8 @@ def _loaded(calibration: object) -> Calibration | None:
 
 def _sources(
     recording: Recording, given: Calibration | None, index: int
-) -> tuple[Calibration, tuple[Entry, list[int]], list[str]]:
-    """Return the calibration of the receivers, the entry that tells of the array, and warnings.
+) -> tuple[Calibration, tuple[Entry, list[int]], list[Diagnostic]]:
+    """Return the calibration of the receivers, the entry that tells of the array, and any doubt.
 
     A recording's own reference knows the receivers as they were just then; a calibration from
     known directions adds what lies before the splitter's place.
@@ -121,10 +122,12 @@ def _sources(
     own = stored_calibration(recording) if entry.cables else None
     if own and all(SPLITTER in each.references for each in own.entries):
         return own, (entry, rows), device_difference(entry.conditions, Conditions.of(recording))
-    return given, (entry, rows), ["The calibration given is used in place of the recording's own."]
+    return given, (entry, rows), [Diagnostic("calibration_replaced")]
 
 
-def _array(entry: Entry, rows: list[int], used: Conditions, warnings: list[str]) -> Array | None:
+def _array(
+    entry: Entry, rows: list[int], used: Conditions, found: list[Diagnostic]
+) -> Array | None:
     """Return the array as the calibration knows it, if that is better than the recording does."""
     made, sensors = entry.conditions, entry.sensors
     if entry.references == (SPLITTER,) or made.positions is None or made.speed is None:
@@ -132,13 +135,13 @@ def _array(entry: Entry, rows: list[int], used: Conditions, warnings: list[str])
     if not made.same_array(used, rows):
         raise InputError(
             "the calibration was made with other sensor positions than the recording's; give the "
-            "same --array to both, or calibrate again"
+            f"same {option('array')} to both, or calibrate again"
         )
     speed = used.speed or made.speed
     if sensors is None:
         return Array(made.positions[rows], speed) if used.positions is None else None
     if len(rows) < len(made.channels):
-        warnings.append("Coupling from the sensors that are left out cannot be corrected.")
+        found.append(Diagnostic("calibration_coupling"))
     return Array(sensors.positions[rows], speed, coupling=sensors.coupling[np.ix_(rows, rows)])
 
 
@@ -148,7 +151,7 @@ def _total(receivers: Response, cables: Response | None) -> Response:
     return cables.times(receivers) if receivers.flat else receivers.times(cables)
 
 
-def _uncovered(response: Response, used: Conditions, band: Interval | None) -> list[str]:
+def _uncovered(response: Response, used: Conditions, band: Interval | None) -> list[Diagnostic]:
     carrier, half = used.center_frequency, used.sample_rate / 2
     low, high = carrier - half * (not used.real), carrier + half
     if band is not None:
@@ -156,8 +159,11 @@ def _uncovered(response: Response, used: Conditions, band: Interval | None) -> l
     covered = min(high, response.band[1]) - max(low, response.band[0])
     if response.flat or covered >= _COVERED * (high - low):
         return []
-    edges = " to ".join(format_hertz(edge, digits=6) for edge in response.band)
-    return [f"The calibration was measured from {edges}; directions outside that are less sure."]
+    return [diagnostic("calibration_band", low=response.band[0], high=response.band[1])]
+
+
+def _stored(entry: Entry) -> list[Diagnostic]:
+    return [diagnostic("calibration_warning", text=text) for text in entry.warnings]
 
 
 def _correction(source: Screened, start: int, stop: int, response: Response) -> Correction:
@@ -165,7 +171,7 @@ def _correction(source: Screened, start: int, stop: int, response: Response) -> 
     return Correction(source, start, stop, response, filtered=source.real or not response.flat)
 
 
-def _usable(corrections: list[Correction], warnings: list[str]) -> list[Correction]:
+def _usable(corrections: list[Correction], found: list[Diagnostic]) -> list[Correction]:
     """Return the corrections that leave some samples, unfiltered if too many are missing."""
     kept = [each for each in corrections if each.valid]
     if not kept:
@@ -179,10 +185,7 @@ def _usable(corrections: list[Correction], warnings: list[str]) -> list[Correcti
         span = first.valid.start, min(first.valid.stop, first.valid.start + _JUDGED)
         plain = replace(first, filtered=False)
         if first.observed(*span).sum() < (1 - _MOST_SPOILT) * plain.observed(*span).sum():
-            warnings.append(
-                "Too many samples are missing to filter them, so fractional delays and ripple"
-                f"{' and phases' * first.source.real} are not corrected."
-            )
+            found.append(diagnostic("calibration_unfiltered", phases=first.source.real))
             return [replace(each, filtered=False) for each in kept]
     return kept
 

@@ -12,6 +12,7 @@ from arrayloc.recordings.recording import PICKED_CHANNELS, Recording
 from arrayloc.support.errors import InputError
 from arrayloc.support.text_files import naming
 from arrayloc.support.units import format_hertz
+from arrayloc_hw.advice import option
 
 _MOST_CARRIERS_NAMED = 6
 
@@ -64,7 +65,7 @@ def _other_carrier(calibration: Calibration, used: Conditions) -> str:
     named = ", ".join(map(format_hertz, sorted(nearest[:_MOST_CARRIERS_NAMED])))
     remedy = "calibrate at that carrier"
     if not (used.center_frequency and carriers.all()):
-        remedy = "give the same --center-frequency to both"
+        remedy = f"give the same {option('center_frequency')} to both"
     return (
         f"the calibration was made at a carrier of {named}"
         f"{' and others' * (len(carriers) > _MOST_CARRIERS_NAMED)}, but the recording's centre "

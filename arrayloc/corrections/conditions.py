@@ -8,9 +8,11 @@ from typing import Any
 import numpy as np
 
 from arrayloc.recordings.recording import PICKED_CHANNELS, Recording
+from arrayloc.results.diagnostics import Diagnostic, diagnostic
 from arrayloc.support.errors import InputError
 from arrayloc.support.types import Floats
 from arrayloc.support.units import format_hertz
+from arrayloc_hw.advice import option
 
 # Within an hour a radio's temperature, and with it the phases, can change by degrees. Sound
 # equipment, which has no oscillator to drift, is not held to this.
@@ -114,7 +116,7 @@ def matching_rows(made: Conditions, used: Conditions, *, chosen: bool) -> list[i
         return list(range(len(made.channels)))
     raise InputError(
         f"the calibration is of channels {_listed(made.channels)} but the recording has channels "
-        f"{_listed(used.channels)}; choose the same with --channels, or calibrate these"
+        f"{_listed(used.channels)}; choose the same with {option('channels')}, or calibrate these"
     )
 
 
@@ -133,35 +135,23 @@ def check_sampling(made: Conditions, used: Conditions) -> None:
         )
 
 
-def differences(made: Conditions, used: Conditions, rows: list[int]) -> list[str]:
-    """Return a warning for each difference that may leave the channels wrongly corrected."""
-    warnings = device_difference(made, used)
-    if not warnings and made.tuning and used.tuning and made.tuning != used.tuning:
-        warnings.append(
-            "The radio was opened or tuned again between the calibration and this recording. Most "
-            "radios then take new phases, which makes directions wrong; use capture --calibrate."
-        )
+def differences(made: Conditions, used: Conditions, rows: list[int]) -> list[Diagnostic]:
+    """Return each difference that may leave the channels wrongly corrected."""
+    found = device_difference(made, used)
+    if not found and made.tuning and used.tuning and made.tuning != used.tuning:
+        found.append(Diagnostic("calibration_retuned"))
     if made.gain_db and used.gain_db and made.gain_gap(used, rows):
-        warnings.append(
-            f"The calibration was made at a gain of {_levels([made.gain_db[row] for row in rows])} "
-            f"dB but the recording at {_levels(list(used.gain_db))} dB; phases change with gain."
-        )
+        gains = [made.gain_db[row] for row in rows]
+        found.append(diagnostic("calibration_gain", made=gains, used=list(used.gain_db)))
     if made.time and used.time and not made.real and abs(used.time - made.time) > _FRESH:
-        hours = (used.time - made.time) / timedelta(hours=1)
-        warnings.append(
-            f"The calibration was made {abs(hours):.1f} hours {'before' if hours > 0 else 'after'} "
-            "these samples; phases drift with time and temperature."
-        )
-    return warnings
+        found.append(diagnostic("calibration_age", seconds=(used.time - made.time).total_seconds()))
+    return found
 
 
-def device_difference(made: Conditions, used: Conditions) -> list[str]:
-    """Return a warning if the devices are known to differ."""
-    if made.device and used.device and made.device != used.device:
-        return [
-            f"The calibration is of the device {made.device}, not the recording's {used.device}."
-        ]
-    return []
+def device_difference(made: Conditions, used: Conditions) -> list[Diagnostic]:
+    """Report it if the devices are known to differ."""
+    differ = bool(made.device and used.device and made.device != used.device)
+    return [diagnostic("calibration_device", made=made.device, used=used.device)] * differ
 
 
 def _numbers(values: Any, kind: type) -> tuple[Any, ...]:
@@ -187,7 +177,3 @@ def _listed(values: tuple[int, ...]) -> str:
     if len(values) > 2 and values == tuple(range(values[0], values[-1] + 1)):
         return f"{values[0]}-{values[-1]}"
     return ",".join(map(str, values))
-
-
-def _levels(gains: list[float]) -> str:
-    return ", ".join(f"{gain:g}" for gain in (gains if len(set(gains)) > 1 else gains[:1]))

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from arrayloc.arrays.array import turn
+from arrayloc.arrays.array import angular_difference
 from arrayloc.support.types import Complexes, Floats, Indices, Interval
 
 NEPERS_PER_DB = np.log(10) / 20
@@ -83,7 +83,7 @@ class Response:
             self,
             delay=self.delay + seconds * self.sample_rate,
             gain_db=self.gain_db + other.gain_db,
-            phase=turn(lag, self.phase + other.phase),
+            phase=angular_difference(lag, self.phase + other.phase),
             ripple_db=self.ripple_db + gain_db,
             ripple_phase=self.ripple_phase + phase,
         )
@@ -103,7 +103,7 @@ class Response:
         """
         lag = 360 * samples * (self.frequency - center_frequency) / self.sample_rate
         delay = self.delay if self.flat else self.delay + samples
-        return replace(self, delay=delay, phase=turn(lag, self.phase))
+        return replace(self, delay=delay, phase=angular_difference(lag, self.phase))
 
     def _ripple_at(self, hertz: Floats) -> tuple[Floats, Floats]:
         if self.flat:

@@ -1,21 +1,18 @@
 """`localize`: from a recording to its sources."""
 
-from dataclasses import replace
 from os import PathLike
-from typing import TYPE_CHECKING
 
+from arrayloc.corrections.apply import calibrated
+from arrayloc.corrections.calibration_file import Calibration
 from arrayloc.localization.dispatch import from_measurements, from_recording
+from arrayloc.localization.options import Dictionary, Options, SpaceTime
 from arrayloc.pursuit.loop import Method
-from arrayloc.pursuit.options import Dictionary, Options, SpaceTime
 from arrayloc.recordings.measurements import Measurements
 from arrayloc.recordings.recording import Recording
 from arrayloc.results.result import Result
 from arrayloc.support.errors import InputError
 from arrayloc.support.threads import single_threaded_blas
 from arrayloc.support.types import Interval
-
-if TYPE_CHECKING:
-    from arrayloc.corrections.calibration_file import Calibration
 
 
 @single_threaded_blas()
@@ -29,7 +26,7 @@ def localize(
     band: Interval | None = None,
     azimuth: Interval | None = None,
     elevation: Interval | None = None,
-    calibration: "Calibration | str | PathLike[str] | None" = None,
+    calibration: Calibration | str | PathLike[str] | None = None,
     false_alarm: float = 0.01,
     keep_dc: bool = False,
     resolution: float | None = None,
@@ -48,7 +45,7 @@ def localize(
     dictionary
         ``"slepian"`` nulls a band to any depth. ``"fourier"`` uses DFT bins, which leak.
     model
-        ``"coupled"`` uses the array's response at each frequency. ``"separable"`` is the paper's:
+        ``"coupled"`` uses the array's steering vector at each frequency. ``"separable"`` is the paper's:
         one spatial subspace for a source's whole band.
     band
         (low, high) absolute hertz in which to look.
@@ -93,10 +90,5 @@ def localize(
             f"localize takes a Recording, not {type(recording).__name__}; make one with "
             "arrayloc.Recording(samples, sample_rate=...) or arrayloc.read(path)"
         )
-    if calibration is None and recording.calibration is None:
-        return from_recording(recording, options)
-    from arrayloc.corrections.apply import calibrated
-
-    recording, warnings = calibrated(recording, calibration, band=options.band)
-    result = from_recording(recording, options)
-    return replace(result, warnings=list(dict.fromkeys([*warnings, *result.warnings])))
+    corrected, diagnostics = calibrated(recording, calibration, band=options.band)
+    return from_recording(corrected, options, diagnostics)

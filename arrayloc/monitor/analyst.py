@@ -18,7 +18,7 @@ from arrayloc.simulation.scene_file import DEMO
 from arrayloc.support.errors import ArraylocError
 from arrayloc.support.types import Floats, Interval
 from arrayloc.tracking.processes import ProcessPool
-from arrayloc.tracking.sightings import Look, look_at
+from arrayloc.tracking.sightings import WindowResult, search_window
 
 _ROWS, _BINS = 4, 512  # of the waterfall, at most, for each window
 _NICENESS = 5  # the recording comes first when the cores are all busy
@@ -36,7 +36,7 @@ class Analysis:
         Seconds since the calibration in force was made: None without one, NaN if it has no date.
     """
 
-    look: Look
+    result: WindowResult
     density: Floats
     frequencies: Interval
     calibration_age: float | None
@@ -92,9 +92,11 @@ def _warm_up() -> None:
 
 
 def _analyse(window: Recording, start: float, search: Mapping[str, Any]) -> Analysis:
-    look = look_at(window, start, search)
+    result = search_window(window, start, search)
     density, frequencies = _strip(window, search.get("band"))
-    return Analysis(look, density, frequencies, _calibration_age(window, search.get("calibration")))
+    return Analysis(
+        result, density, frequencies, _calibration_age(window, search.get("calibration"))
+    )
 
 
 def _strip(window: Recording, band: Interval | None) -> tuple[Floats, Interval]:

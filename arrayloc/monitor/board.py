@@ -4,14 +4,16 @@ import base64
 import secrets
 import time
 from collections import deque
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 from typing import Any
 
 import numpy as np
 
 from arrayloc.monitor.analyst import Analysis
+from arrayloc.results.diagnostics import Diagnostic
 from arrayloc.results.result import Source
+from arrayloc.results.wording import sentence
 from arrayloc.tracking.tracker import Association, Tracker
 from arrayloc.views.palette import COLOURS
 from arrayloc.views.records import Provenance, result_record, source_record, to_json
@@ -42,6 +44,8 @@ class Latest:
     ----------
     sources
         By the number of the track, strongest first.
+    diagnostics
+        Those of the window, and then those of the sources, numbered in that order.
     time, posted
         When its samples ended, and when it was posted by the monotonic clock.
     duration, processing
@@ -49,7 +53,7 @@ class Latest:
     """
 
     sources: dict[int, Source] = field(default_factory=dict)
-    warnings: tuple[str, ...] = ()
+    diagnostics: tuple[Diagnostic, ...] = ()
     time: datetime | None = None
     posted: float | None = None
     duration: float = 0.0
@@ -98,7 +102,7 @@ class Board:
         self._tracker = Tracker(window, self._gap)
         self._run = secrets.token_hex(4)
         self._updates: tuple[_Update, ...] = ()
-        self._colours: dict[int, tuple[str, float]] = {}  # and when the track was last heard
+        self._colours: dict[int, tuple[str, float]] = {}  # and when the track was last seen
         self._clipped = deque([(time.monotonic(), recorder.health.clipped.copy())], _MOST_KEPT)
         self._clipping: list[int] = []
 
@@ -121,35 +125,37 @@ class Board:
 
     def post(self, analysis: Analysis, *, at: datetime | None, took: float, skipped: int) -> None:
         """Track a window that ended `at` a date, after so many in all were `skipped`."""
-        look, earlier, now = analysis.look, self._updates, time.monotonic()
+        result, earlier, now = analysis.result, self._updates, time.monotonic()
         # An emitter was not silent merely because nobody listened.
-        self._tracker.max_gap = self._gap + (look.start - earlier[-1].end if earlier else 0)
-        links = self._tracker.update(look)
+        self._tracker.max_gap = self._gap + (result.start - earlier[-1].end if earlier else 0)
+        associations = self._tracker.update(result)
         number = earlier[-1].number + 1 if earlier else 0
-        record = {"number": number, "start": look.start, "end": look.end, **_picture(analysis)}
-        text = to_json(record | {"detections": [self._detection(link) for link in links]})
-        kept = [each for each in earlier[1 - _MOST_KEPT :] if each.end > look.end - self._history]
-        duration = look.end - look.start
-        self._updates = (*kept, _Update(number, look.end, duration, skipped, now, text))
+        record = {"number": number, "start": result.start, "end": result.end, **_picture(analysis)}
+        text = to_json(
+            record | {"detections": [self._detection(association) for association in associations]}
+        )
+        kept = [each for each in earlier[1 - _MOST_KEPT :] if each.end > result.end - self._history]
+        duration = result.end - result.start
+        self._updates = (*kept, _Update(number, result.end, duration, skipped, now, text))
         self._colours = {
-            track: (colour, heard)
-            for track, (colour, heard) in self._colours.items()
-            if heard > look.end - max(self._history, 2 * self._tracker.max_gap)
+            track: (colour, seen)
+            for track, (colour, seen) in self._colours.items()
+            if seen > result.end - max(self._history, 2 * self._tracker.max_gap)
         }
         self._note_clipping(now)
 
-        links.sort(key=lambda link: -link.detection.source.power_db)
-        current = list({link.track: link for link in links}.values())
-        doubts = [f"Source {n} {doubt}" for n, link in enumerate(current) for doubt in link.doubts]
-        sources = {link.track: link.detection.source for link in current}
+        associations.sort(key=lambda association: -association.burst.source.power_db)
+        current = list({association.track: association for association in associations}.values())
+        doubts = [replace(d, source=n) for n, each in enumerate(current) for d in each.diagnostics]
+        sources = {association.track: association.burst.source for association in current}
         at, age = at or datetime.now(UTC), analysis.calibration_age
-        self.latest = Latest(sources, (*look.warnings, *doubts), at, now, duration, took, age)
+        self.latest = Latest(sources, (*result.diagnostics, *doubts), at, now, duration, took, age)
         self.trouble = None
 
     def sources_record(self) -> dict[str, Any]:
         """Return what ``localize --json`` would print, with each source's track and the age."""
         latest, stale = self.latest, self.stale
-        warnings = [*self._warnings(), *latest.warnings]
+        warnings = [*self._warnings(), *(sentence(each, "scan") for each in latest.diagnostics)]
         if stale:
             warnings.insert(
                 0, "These sources are not current." if latest.time else "No result yet."
@@ -157,6 +163,7 @@ class Board:
         record = result_record(
             latest.sources.values(),
             warnings,
+            diagnostics=latest.diagnostics,
             notes=self.recorder.receiver.header().notes,
             heading=self.station.heading,
         )
@@ -182,7 +189,7 @@ class Board:
             "health": self._health(),
             "warnings": [
                 *self._warnings(),
-                *(text for text in latest.warnings if not text.startswith("Source ")),
+                *(sentence(each, "scan") for each in latest.diagnostics if each.source is None),
                 *receiver.header().notes[-_FEWEST_SHOWN:],
             ],
         }
@@ -237,25 +244,25 @@ class Board:
         self._clipping = np.flatnonzero(counts > self._clipped[0][1]).tolist()
         self._clipped.append((now, counts))
 
-    def _detection(self, link: Association) -> dict[str, Any]:
-        detection = link.detection
+    def _detection(self, association: Association) -> dict[str, Any]:
+        burst = association.burst
         colour = (
-            self._colours[link.track][0] if link.track in self._colours else self._free_colour()
+            self._colours[association.track][0]
+            if association.track in self._colours
+            else self._free_colour()
         )
-        self._colours[link.track] = colour, detection.end
+        self._colours[association.track] = colour, burst.end
         return {
-            "track": link.track,
+            "track": association.track,
             "colour": colour,
-            "start": detection.start,
-            "end": detection.end,
-            "doubts": link.doubts,
-            **source_record(detection.source, heading=self.station.heading),
+            "doubts": [sentence(each, "scan", subject="") for each in association.diagnostics],
+            **source_record(burst.source, heading=self.station.heading),
         }
 
     def _free_colour(self) -> str:
         """Return the colour that has been out of use the longest."""
-        heard = dict(sorted(self._colours.values(), key=lambda pair: pair[1]))
-        return min(COLOURS, key=lambda colour: heard.get(colour, -np.inf))
+        seen = dict(sorted(self._colours.values(), key=lambda pair: pair[1]))
+        return min(COLOURS, key=lambda colour: seen.get(colour, -np.inf))
 
 
 def _picture(analysis: Analysis) -> dict[str, Any]:

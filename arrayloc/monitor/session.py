@@ -67,7 +67,7 @@ class Session:
         stored = gather(recorder.receiver, window.blocks)
         recording = as_recording(replace(stored, calibration=recorder.calibration))
         analysis = self._analyst.analyse(recording, window.start)
-        start, lasted = recording.start_time, analysis.look.end - analysis.look.start
+        start, lasted = recording.start_time, analysis.result.end - analysis.result.start
         at, took = start and start + timedelta(seconds=lasted), time.monotonic() - began
         self._board.post(analysis, at=at, took=took, skipped=self._queue.skipped)
         self.searched, self.refusal = self.searched + 1, None

@@ -1,19 +1,27 @@
-"""The test for a source: one beam that is stronger, over a window of cells, than noise allows."""
+"""The test for a component: a beam that is stronger, over a box of bins and blocks, than noise.
+
+With ``n`` snapshots in the box, the energy ``e`` in the beam, and the energy ``r`` in ``m``
+snapshots of noise alone, the generalised log-likelihood ratio is
+
+    (n + m) log((e + r) / (n + m)) - n log(e / n) - m log(r / m).
+
+The noise's snapshots are those of the other directions, and the floor, which counts as a few more.
+"""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
 from arrayloc.support.jit import kernel
 from arrayloc.support.types import Floats, Indices
 
-# The floor counts as this many independent values. One sensor has nothing else to go by, and
-# then needs about 1 dB of excess however long it listens. An array also measures the noise in
-# the window itself, in the beams that point elsewhere, so it need not trust the floor far.
+# The floor counts as this many snapshots. One sensor has nothing else to go by, and then needs
+# about 1 dB of excess however long it listens. An array need not trust the floor far.
 _TRUST_ONE_SENSOR = 1000.0
 _TRUST_ARRAY = 32.0
 
-# Tests of overlapping windows and beams are far from independent, and a gain of t nats has a
+# Tests of overlapping boxes and beams are far from independent, and a ratio of t nats has a
 # chance well under exp(-t). On noise, this many nats keep false alarms just under the rate asked.
 _SLACK = 2.8
 _OCTAVES = 1 / (1 - 0.5**0.5)  # the sum of their shares
@@ -21,82 +29,86 @@ _OCTAVES = 1 / (1 - 0.5**0.5)  # the sum of their shares
 
 @dataclass(frozen=True)
 class Detector:
-    """A generalised likelihood ratio test, allowing for every window and beam that is tried.
+    """The test, with a threshold that allows for every box and beam that is tried.
 
     Attributes
     ----------
-    cells, beams, sensors
-        How many are searched.
+    span
+        The bins that are searched.
+    blocks, beams, sensors
+        How many there are.
     false_alarm
-        The chance that noise alone gives a source.
+        The chance that noise alone gives a component.
     """
 
-    cells: int
+    span: slice
+    blocks: int
     beams: int
     sensors: int
     false_alarm: float
 
-    def threshold(self, widths: Floats | Indices | int) -> Floats:
-        """Return the nats that a window of each width, in cells, must gain.
+    def threshold(self, widths: Indices | int, duration: int) -> Floats:
+        """Return the nats that a box must gain, for each width in bins and `duration` in blocks.
 
         Each octave of widths gets a share of the false alarms that falls with the root of the
-        width, since a wide source has more cells in which to show itself.
+        width, since a wide source has more bins in which to show itself. Steady boxes get half.
         """
-        places = _OCTAVES * self.cells / np.sqrt(widths)
-        return np.asarray(np.log(places * self.beams / self.false_alarm) - _SLACK)
+        places = _OCTAVES * (self.span.stop - self.span.start) / np.sqrt(widths)
+        times = min(self.blocks, 2) * (1 if duration == self.blocks else 2 * self.blocks)
+        return np.asarray(np.log(places * times * self.beams / self.false_alarm) - _SLACK)
 
-    def gains(
-        self, energies: Floats, totals: Floats, looks: float, starts: Indices, stops: Indices
+    def log_ratios(
+        self, energies: Floats, totals: Floats, count: float, starts: Indices, stops: Indices
     ) -> Floats:
-        """Return each window's log-likelihood ratio.
+        """Return the log-likelihood ratio of each window along one axis.
 
         Parameters
         ----------
         energies
-            (windows,) in each one's beam; noise gives `looks` for each cell.
+            (windows,) in each one's beam; noise gives `count` for each place.
         totals
-            (cells,) energy in all directions; noise gives `looks` for each sensor.
+            (places,) energy in all directions; noise gives `count` for each sensor.
         """
         trust = _TRUST_ARRAY if self.sensors > 1 else _TRUST_ONE_SENSOR
-        return _gains(energies, totals, starts, stops, float(looks), self.sensors, trust)
+        return _log_ratios(energies, totals, starts, stops, float(count), self.sensors, trust)
 
 
-def windows(cells: int, narrowest: int) -> tuple[Indices, Indices]:
+@lru_cache(maxsize=32)
+def windows(places: int, narrowest: int) -> tuple[Indices, Indices]:
     """Return starts and stops of windows, each size half again the last, overlapping by half."""
-    starts, stops = [], []
-    width = min(narrowest, cells)
-    while True:
+    starts, stops, width = [], [], min(narrowest, places)
+    for _ in range(places):
         step = max(width // 2, 1)
-        starts.append(np.minimum(np.arange(0, cells - width + step, step), cells - width))
+        starts.append(np.minimum(np.arange(0, places - width + step, step), places - width))
         stops.append(starts[-1] + width)
-        if width == cells:
-            return np.concatenate(starts), np.concatenate(stops)
-        width = min(max(3 * width // 2, 2 * width if width < 8 else 0), cells)
+        if width == places:
+            break
+        width = min(max(3 * width // 2, 2 * width if width < 8 else 0), places)
+    return np.concatenate(starts), np.concatenate(stops)
 
 
 @kernel
-def _gains(
-    peaks: Floats,
+def _log_ratios(
+    energies: Floats,
     totals: Floats,
     starts: Indices,
     stops: Indices,
-    looks: float,
+    count: float,
     sensors: int,
     trust: float,
 ) -> Floats:
-    """Compare two levels, one for the beam and one for the noise, with a single level for both."""
     sums = np.zeros(len(totals) + 1)
-    for cell in range(len(totals)):
-        sums[cell + 1] = sums[cell] + totals[cell]
-    gains = np.zeros(len(starts))
-    for window in range(len(starts)):
-        count = looks * (stops[window] - starts[window])
-        rest = count * (sensors - 1) + trust
-        outside = sums[stops[window]] - sums[starts[window]] - peaks[window] if sensors > 1 else 0.0
-        expected = count * (max(outside, 0.0) + trust)
-        above = max(peaks[window] * rest - expected, 0.0)
-        if above * above * (count - 0.7) > 6 * expected * expected:  # else not worth logarithms
+    for k in range(len(totals)):
+        sums[k + 1] = sums[k] + totals[k]
+    ratios = np.zeros(len(starts))
+    for i in range(len(starts)):
+        inside = count * (stops[i] - starts[i])
+        rest = inside * (sensors - 1) + trust
+        outside = sums[stops[i]] - sums[starts[i]] - energies[i] if sensors > 1 else 0.0
+        expected = inside * (max(outside, 0.0) + trust)
+        above = max(energies[i] * rest - expected, 0.0)
+        if above * above * (inside - 0.7) > 6 * expected * expected:  # else not worth logarithms
             excess = above / expected
-            pooled = np.log1p(excess * count / (count + rest))
-            gains[window] = (count + rest) * pooled - count * np.log1p(excess)
-    return gains
+            pooled = np.log1p(excess * inside / (inside + rest))
+            ratios[i] = (inside + rest) * pooled - inside * np.log1p(excess)
+    return ratios

@@ -10,11 +10,15 @@ from numpy.typing import NDArray
 from arrayloc.recordings.recording import Recording
 from arrayloc.support.errors import InputError
 from arrayloc.support.types import Floats, Mask, Signal
+from arrayloc_hw.advice import option
 from arrayloc_hw.files.lazy import LazySamples, blocks
 from arrayloc_hw.stored import Samples
 
 # Unclipped samples reach their extreme once, or by chance of rounding a few times.
 _FEWEST_AT_A_RAIL = 4
+_CLIPPED_SHARE, _FEWEST_CLIPPED = 5e-4, 8  # less adds nothing that stands above the noise
+# A rounded sine has up to 2.4 times as many samples on its top level as on the next.
+_FEWEST_LEVELS, _PILED = 3, 3.0
 
 
 def without_dropouts(recording: Recording, kinds: Collection[str]) -> Recording:
@@ -23,7 +27,7 @@ def without_dropouts(recording: Recording, kinds: Collection[str]) -> Recording:
     The first kind includes infinities. The samples themselves are left as they are.
     """
     if unknown := set(kinds) - {"nan", "clipped"}:
-        raise InputError(f"--unobserved takes nan, clipped or both; got {min(unknown)!r}")
+        raise InputError(f"{option('unobserved')} takes nan, clipped or both; got {min(unknown)!r}")
     if not kinds:
         return recording
     samples, observed = recording.samples, recording.observed
@@ -37,6 +41,24 @@ def without_dropouts(recording: Recording, kinds: Collection[str]) -> Recording:
         return np.asarray(kept if observed is None else kept & observed[:, start:stop])
 
     return replace(recording, observed=LazySamples(samples.shape, np.dtype(bool), read))
+
+
+def clipped_share(values: Floats) -> float:
+    """Return the share of real `values` that pile up at their extremes, or 0 if they do not.
+
+    Unclipped values grow rarer toward their extremes, or at most as common as a sine's do. Coarse
+    ones may all be at an extreme without any clipping.
+    """
+    clipped = 0
+    for side in (values, -values):
+        top = side.max()
+        at_top = int(np.count_nonzero(side == top))
+        if at_top < max(_CLIPPED_SHARE * len(side), _FEWEST_CLIPPED) or top <= 0:
+            continue
+        below, counts = np.unique(side[(side < top) & (side > top / 2)], return_counts=True)
+        if len(below) >= _FEWEST_LEVELS and at_top > _PILED * counts[-_FEWEST_LEVELS:].max():
+            clipped += at_top
+    return clipped / len(values)
 
 
 def _sides(values: Signal) -> list[Floats]:

@@ -5,9 +5,12 @@ from functools import cached_property
 
 import numpy as np
 
+from arrayloc.recordings.dropouts import clipped_share
 from arrayloc.recordings.recording import Recording
+from arrayloc.results.diagnostics import Diagnostic, diagnostic
 from arrayloc.support.errors import InputError
 from arrayloc.support.types import Indices, Mask, Signal
+from arrayloc_hw.advice import on_command_line, option
 
 FEWEST_SAMPLES = 64
 MOST_SENSORS = 256
@@ -15,8 +18,7 @@ MOST_SENSORS = 256
 _PROBES, _PROBE_LENGTH = 16, 2048  # stretches that are looked at for levels and clipping
 _BLOCK = 2**20
 _SHORTEST_STRETCH = 512  # between gaps, that is worth cutting into frames
-_CLIPPED_SHARE = 1e-3
-_FEWEST_CLIPPED = 8  # coarse quantisation puts a few samples on the largest value by chance
+_NOTABLE_PADDING = 0.01
 _DEAD_POWER = 1e-3  # of the median channel's
 
 
@@ -27,7 +29,7 @@ class Screened:
     Attributes
     ----------
     channels
-        Those that are not dead.
+        Those that are neither dead nor copies.
     runs
         Start and stop of each unbroken run, less references and those tuned elsewhere.
     level
@@ -37,8 +39,13 @@ class Screened:
     recording: Recording
     channels: Indices
     runs: list[tuple[int, int]]
-    warnings: list[str]
+    diagnostics: list[Diagnostic]
     level: float = 1.0
+
+    @property
+    def length(self) -> int:
+        """How many samples the runs hold."""
+        return sum(stop - start for start, stop in self.runs)
 
     @property
     def real(self) -> bool:
@@ -63,14 +70,14 @@ class Screened:
             channel, index = np.argwhere(~finite)[0]
             raise InputError(
                 f"sample {start + index} of channel {self.channels[channel]} is NaN or infinite; "
-                "mark such samples with Recording(observed=...), or --unobserved nan"
+                f"mark such samples as missing, with {_unobserved()}"
             )
         return samples
 
-    def between_gaps(self, warnings: list[str]) -> "Screened":
+    def between_gaps(self) -> "Screened":
         """Return the stretches in which every sample was observed, if they are most of the runs.
 
-        This is for recordings too long to solve for the missing samples. It adds to `warnings`.
+        This is for recordings too long to solve for the missing samples.
         """
         whole: list[tuple[int, int]] = []
         for start, stop in self.runs if self.recording.observed is not None else []:
@@ -86,15 +93,11 @@ class Screened:
                 whole.append((last_gap + 1, stop))
         if self.recording.observed is None or whole == self.runs:
             return self
-        kept = sum(stop - start for start, stop in whole) / sum(b - a for a, b in self.runs)
-        advice = "to solve for the missing samples, analyse a shorter stretch."
+        kept = sum(stop - start for start, stop in whole) / self.length
         if kept < 0.5:
-            warnings.append(f"Unobserved samples count as zero, which raises the floor; {advice}")
-            return self
-        warnings.append(
-            f"The {kept:.1%} of the recording that lies between gaps was used; {advice}"
-        )
-        return replace(self, runs=whole)
+            return replace(self, diagnostics=[*self.diagnostics, Diagnostic("gaps_as_zeros")])
+        diagnostics = [*self.diagnostics, diagnostic("between_gaps", share=kept)]
+        return replace(self, runs=whole, diagnostics=diagnostics)
 
     @cached_property
     def _rows(self) -> Indices | slice:
@@ -104,13 +107,15 @@ class Screened:
 
 
 def screen(recording: Recording) -> Screened:
-    """Refuse what cannot be analysed, leave out dead channels, and warn of clipping."""
+    """Refuse what cannot be analysed, leave out what holds nothing, and report clipping."""
     sensors = recording.samples.shape[0]
     if sensors > MOST_SENSORS:
-        raise InputError(f"{sensors} channels are more than the limit of {MOST_SENSORS}; pick some")
-    runs, warnings = _runs(recording)
-    everything = Screened(recording, np.arange(sensors), runs, warnings)
-    spans = _probe_spans(runs)
+        raise InputError(
+            f"{sensors} channels are more than the limit of {MOST_SENSORS}; pick some with "
+            f"{option('channels')}"
+        )
+    everything = _without_padding(Screened(recording, np.arange(sensors), *_runs(recording)))
+    spans, diagnostics = _probe_spans(everything.runs), list(everything.diagnostics)
     probe = np.concatenate([everything.read(*span) for span in spans], axis=1)
     seen: Mask | None = None
     counts = np.full(sensors, probe.shape[1])
@@ -121,47 +126,87 @@ def screen(recording: Recording) -> Screened:
     centred -= centred.sum(axis=1, keepdims=True) / counts[:, None]
     powers = np.vecdot(centred, centred if seen is None else centred * seen).real / counts
     # A few scattered samples say little of a channel's level.
-    dead = (powers < _DEAD_POWER * np.median(powers[powers > 0] if powers.any() else 0)) & (
-        counts >= FEWEST_SAMPLES / 4
-    )
+    dead = powers < _DEAD_POWER * np.median(powers[powers > 0] if powers.any() else 0)
+    dead &= counts >= FEWEST_SAMPLES / 4
     if dead.any():
-        warnings.append(f"{_channels(dead)} dead, or over 30 dB below the others, and left out.")
-
-    parts = np.abs(np.ascontiguousarray(probe).view(probe.real.dtype))
-    peaks = parts.max(axis=1)
-    at_limit = np.array(
-        [np.count_nonzero(row >= peak) for row, peak in zip(parts, peaks, strict=True)]
-    )
-    clipped = (
-        (at_limit >= np.maximum(_CLIPPED_SHARE * counts, _FEWEST_CLIPPED)) & (powers > 0) & ~dead
-    )
-    clipped &= at_limit < 0.9 * parts.shape[1]  # one-bit samples are all at the limit by design
-    if clipped.any():
-        share = np.max((at_limit / counts)[clipped]) * probe.shape[1] / parts.shape[1]
-        warnings.append(
-            f"{_channels(clipped)} clipped in up to {share:.1%} of the samples, which can add "
-            "false sources; lower the gain, or use --unobserved clipped."
+        diagnostics.append(diagnostic("dead_channels", channels=np.flatnonzero(dead).tolist()))
+    live = ~dead & (powers > 0)
+    copies = _copies(probe, live) if recording.array is not None else {}
+    if copies:
+        originals = sorted(set(copies.values()))
+        diagnostics.append(
+            diagnostic("copied_channels", channels=list(copies), originals=originals)
         )
-    return Screened(recording, np.flatnonzero(~dead), runs, warnings, float(peaks.max()) or 1.0)
+        dead[list(copies)] = True
+
+    parts = np.ascontiguousarray(probe).view(probe.real.dtype)
+    shares = np.array([clipped_share(row) for row in parts]) * live * probe.shape[1] / counts
+    if shares.any():
+        clipped = np.flatnonzero(shares).tolist()
+        diagnostics.append(diagnostic("clipping", channels=clipped, share=float(shares.max())))
+    level = float(np.abs(parts).max()) or 1.0
+    return Screened(recording, np.flatnonzero(~dead), everything.runs, diagnostics, level)
 
 
-def _runs(recording: Recording) -> tuple[list[tuple[int, int]], list[str]]:
+def _runs(recording: Recording) -> tuple[list[tuple[int, int]], list[Diagnostic]]:
     segments = [run for run in recording.segments if not run.reference]
     if not segments:
         raise InputError("these samples are all calibration reference; choose another stretch")
     tuned = [run for run in segments if run.center_frequency in (None, recording.center_frequency)]
-    warnings = []
-    if len(tuned) < len(segments):
-        warnings.append(
-            f"{len(segments) - len(tuned)} of {len(segments)} segments were tuned to another "
-            "frequency and are left out; choose them with --start and --duration, or use scan."
-        )
     longest = max((run.length for run in tuned), default=0)
     if longest < FEWEST_SAMPLES:
         raise InputError(
             f"the recording is too short: {longest} samples in a row, of {FEWEST_SAMPLES} needed"
         )
-    return [(run.start, run.start + run.length) for run in tuned], warnings
+    away = len(segments) - len(tuned)
+    diagnostics = [diagnostic("retuned_segments", count=away, total=len(segments))] * bool(away)
+    return [(run.start, run.start + run.length) for run in tuned], diagnostics
+
+
+def _without_padding(screened: Screened) -> Screened:
+    """Leave out the zeros with which a run begins or ends: they hold no noise, so are no samples."""
+    if screened.recording.observed is not None:
+        return screened
+    runs = []
+    for start, stop in screened.runs:
+        first = start + _zeros(screened, range(start, stop))
+        runs.append((first, stop - _zeros(screened, range(stop - 1, first - 1, -1))))
+    runs = [(start, stop) for start, stop in runs if stop - start >= FEWEST_SAMPLES]
+    kept = replace(screened, runs=runs)
+    if not runs or (share := 1 - kept.length / screened.length) < _NOTABLE_PADDING:
+        return kept if runs else screened
+    return replace(
+        kept, diagnostics=[*kept.diagnostics, diagnostic("digital_silence", share=share)]
+    )
+
+
+def _zeros(screened: Screened, samples: range) -> int:
+    """Return how many of these samples, from the first on, are zero in all channels; 0 if few."""
+    count, size = 0, FEWEST_SAMPLES
+    for _ in range(len(samples)):
+        part = samples[count : count + size]
+        if not part:
+            break
+        used = (
+            np.count_nonzero(screened.read(min(part[0], part[-1]), max(part[0], part[-1]) + 1), 0)
+            > 0
+        )
+        if used.any():
+            count += int(np.argmax(used[:: part.step]))
+            break
+        count, size = count + len(part), min(8 * size, _BLOCK)
+    return count if count >= FEWEST_SAMPLES else 0
+
+
+def _copies(probe: Signal, live: Mask) -> dict[int, int]:
+    """Return the live channels that repeat an earlier one sample for sample, with that one."""
+    firsts: dict[bytes, int] = {}
+    originals = {c: firsts.setdefault(probe[c].tobytes(), c) for c in np.flatnonzero(live).tolist()}
+    return {channel: first for channel, first in originals.items() if first != channel}
+
+
+def _unobserved() -> str:
+    return option("unobserved", "nan") if on_command_line() else "Recording(observed=...)"
 
 
 def _probe_spans(runs: list[tuple[int, int]]) -> list[tuple[int, int]]:
@@ -175,8 +220,3 @@ def _probe_spans(runs: list[tuple[int, int]]) -> list[tuple[int, int]]:
         start = int(runs[run][1] - (ends[run] - place))
         spans.append((start, min(start + _PROBE_LENGTH, runs[run][1])))
     return spans
-
-
-def _channels(chosen: Mask) -> str:
-    numbers = ", ".join(map(str, np.flatnonzero(chosen)))
-    return f"Channels {numbers} are" if chosen.sum() > 1 else f"Channel {numbers} is"

@@ -3,8 +3,13 @@
 from dataclasses import dataclass, field
 from typing import Literal, Protocol
 
+from arrayloc.results.diagnostics import Diagnostic
 from arrayloc.support.errors import InputError
 from arrayloc.support.types import Floats, Signal
+
+ArtefactKind = Literal[
+    "echo", "image", "intermodulation", "clipping", "dc spike", "drift", "leakage", "outside"
+]
 
 
 @dataclass(frozen=True)
@@ -25,9 +30,9 @@ class Source:
     frequency, bandwidth
         Absolute centre and full width of its band, in hertz.
     power_db
-        Its mean square at one sensor, in dB relative to a sample of magnitude 1.
+        Its mean square at one sensor over the whole recording, in dB relative to a sample of magnitude 1.
     snr_db
-        Its mean density over the noise's, within its band, at one sensor.
+        Its mean density over the noise's, within its band and while it is on, at one sensor.
     azimuth, elevation
         Degrees from the array to the source: counter-clockwise from +x in [0, 360), and up from
         the xy plane.
@@ -35,9 +40,16 @@ class Source:
         Standard deviations in degrees, from noise and from the misfit seen. None for an angle
         that was not searched.
     plane_wave_fit
-        The share of its power, from 0 to 1, that one plane wave from that direction explains.
+        The share of its power, from 0 to 1, that one wave from that direction explains. None if
+        the source is too weak for that to be measured.
     ambiguities
         The other directions that would give the same samples.
+    kind
+        ``"tone"`` for a steady, unmodulated line, and else ``"band"``.
+    start, end
+        Seconds from the first sample to when it first comes on, and to when it last goes off.
+    duty
+        The share of that time for which it is on.
     """
 
     frequency: float
@@ -50,6 +62,64 @@ class Source:
     elevation_std: float | None = None
     plane_wave_fit: float | None = None
     ambiguities: tuple[Ambiguity, ...] = ()
+    kind: Literal["band", "tone"] = "band"
+    start: float | None = None
+    end: float | None = None
+    duty: float = 1.0
+
+
+@dataclass(frozen=True)
+class Artefact:
+    """Something in the recording that is explained, and is no emitter of its own.
+
+    Attributes
+    ----------
+    kind
+        ``"echo"``, ``"image"``, ``"intermodulation"`` or ``"clipping"``; the receiver's
+        ``"dc spike"`` or ``"drift"``; the ``"leakage"`` of a much stronger source into the bins
+        around it; or a source ``"outside"`` the azimuths asked for.
+    frequency, bandwidth, power_db, azimuth, elevation
+        As a `Source` has them. Only for an echo or a source outside is the direction a true one.
+    source
+        The index of the source behind it, if that is listed.
+    """
+
+    kind: ArtefactKind
+    frequency: float
+    bandwidth: float
+    power_db: float
+    azimuth: float | None = None
+    elevation: float | None = None
+    source: int | None = None
+
+
+@dataclass(frozen=True)
+class Burst:
+    """One unbroken time on the air.
+
+    Attributes
+    ----------
+    source
+        The emitter as it was then, with the power of that time alone.
+    peak
+        The second at which it was strongest.
+    margin
+        Nats by which the emitter passed the threshold of detection.
+    """
+
+    source: Source
+    peak: float
+    margin: float
+
+    @property
+    def start(self) -> float:
+        """Seconds."""
+        return self.source.start or 0.0
+
+    @property
+    def end(self) -> float:
+        """Seconds."""
+        return self.source.end or 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,9 +129,9 @@ class Spectrum:
     Attributes
     ----------
     frequencies
-        (cells,) absolute hertz, ascending.
+        (bins,) absolute hertz, ascending.
     density, floor
-        (cells,) power per hertz of the samples, unsmoothed, and of the noise beneath the sources.
+        (bins,) power per hertz of the samples, unsmoothed, and of the noise beneath the sources.
     """
 
     frequencies: Floats
@@ -76,7 +146,7 @@ class Separation(Protocol):
         """Return one source at the origin, (time,)."""
 
     def at_sensors(self) -> Signal:
-        """Return all the sources together as the sensors heard them, (sensors, time)."""
+        """Return all the sources together at the sensors, (sensors, time)."""
 
     def residual(self) -> Signal:
         """Return the observed samples less all the sources, (sensors, time)."""
@@ -91,18 +161,25 @@ class Result:
     sources
         Strongest first.
     warnings
-        Whatever bears on how far to trust them, a sentence each.
+        Whatever bears on how far to trust them, a sentence each: the text of `diagnostics`.
     spectrum
         The spectrum that was searched, and its noise floor.
+    artefacts
+        What was found, explained and set aside, strongest first.
+    diagnostics
+        The `warnings` as records, in the same order.
     """
 
     sources: list[Source]
     warnings: list[str]
     spectrum: Spectrum = field(repr=False)
     _separation: Separation = field(repr=False)
+    artefacts: list[Artefact] = field(default_factory=list)
+    diagnostics: list[Diagnostic] = field(default_factory=list, repr=False)
+    _bursts: list[tuple[Burst, ...]] = field(default_factory=list, repr=False)
 
     def waveform(self, index: int) -> Signal:
-        """Return source `index` alone, as heard at the origin: (time,), on the input's scale."""
+        """Return source `index` alone, as it is at the origin: (time,), on the input's scale."""
         count = len(self.sources)
         if not -count <= index < count:
             raise InputError(f"there is no source {index}: {count} found, numbered from 0")
@@ -110,7 +187,7 @@ class Result:
 
     @property
     def reconstruction(self) -> Signal:
-        """All the sources as the sensors heard them, unobserved samples too: (sensors, time)."""
+        """All the sources at the sensors, unobserved samples too: (sensors, time)."""
         return self._separation.at_sensors()
 
     @property

@@ -4,9 +4,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from arrayloc.arrays.search import Search
+from arrayloc.arrays.manifold import Location, Manifold
 from arrayloc.simulation.scene import Scene
-from arrayloc.spectra.nulls import Nulls
+from arrayloc.spectra.inverse_covariance import InverseCovariance
 from arrayloc.support.errors import InputError
 from arrayloc.support.types import Floats, Mask
 
@@ -37,13 +37,13 @@ def direction_bounds(scene: Scene, *, elevation: bool = False) -> Floats:
     """
     if scene.array is None or not scene.array.aperture:
         raise InputError("directions need an array of two or more sensors; give the scene one")
-    search = Search(scene.array, elevation=(-90.0, 90.0) if elevation else (0.0, 0.0))
-    kinds, emitters = 1 + len(search.axes), scene.emitters
+    manifold = Manifold(scene.array, elevation=(-90.0, 90.0) if elevation else (0.0, 0.0))
+    kinds, emitters = 1 + len(manifold.axes), scene.emitters
     moments = [[each.start, min(each.stop or np.inf, scene.duration)] for each in emitters]
     fisher = np.zeros((len(emitters) * kinds,) * 2)
     for start, stop in pairwise(np.unique(moments)):
         on = np.array([begins <= start and stop <= ends for begins, ends in moments])
-        fisher += _information(scene, search, on, stop - start)
+        fisher += _information(scene, manifold, on, stop - start)
     scale = np.sqrt(np.diag(fisher)) + 1e-12
     unit = fisher / np.outer(scale, scale) + 1e-13 * np.eye(len(fisher))
     bounds = (np.sqrt(np.diag(np.linalg.inv(unit))) / scale).reshape(-1, kinds)[:, 1:]
@@ -51,11 +51,11 @@ def direction_bounds(scene: Scene, *, elevation: bool = False) -> Floats:
     return np.asarray(bounds if elevation else bounds[:, 0])
 
 
-def _information(scene: Scene, search: Search, on: Mask, seconds: float) -> Floats:
+def _information(scene: Scene, manifold: Manifold, on: Mask, seconds: float) -> Floats:
     """Return the Fisher information of `seconds` in which only the emitters marked `on` are."""
     widths = np.array([each.bandwidth or 1 / seconds for each in scene.emitters])
     centres = np.array([each.frequency for each in scene.emitters])
-    total = np.zeros((len(on) * (1 + len(search.axes)),) * 2)
+    total = np.zeros((len(on) * (1 + len(manifold.axes)),) * 2)
     for low, high in pairwise(np.unique([centres - widths / 2, centres + widths / 2])):
         frequencies = low + (np.arange(_NODES) + 0.5) * (high - low) / _NODES
         parts = []
@@ -65,11 +65,11 @@ def _information(scene: Scene, search: Search, on: Mask, seconds: float) -> Floa
                 1 if emitter.bandwidth else np.ptp(scene.band) / width
             )
             present = lit and abs((low + high) / 2 - emitter.frequency) < width / 2
-            direction = emitter.azimuth, emitter.elevation
+            location = Location(emitter.azimuth, emitter.elevation)
             parts.append(
-                np.sqrt(snr * present) * search.response(frequencies, direction, slopes=True)
+                np.sqrt(snr * present) * manifold.steering(frequencies, location, jacobian=True)
             )
         vectors, kinds = np.concatenate(parts), len(parts[0])
-        looks = np.full(_NODES, (high - low) * seconds / _NODES)
-        total += Nulls.of(vectors[::kinds]).information(vectors, kinds, looks)
+        counts = np.full(_NODES, (high - low) * seconds / _NODES)
+        total += InverseCovariance.of(vectors[::kinds]).information(vectors, kinds, counts)
     return total

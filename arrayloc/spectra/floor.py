@@ -17,7 +17,7 @@ from arrayloc.support.types import Floats, Mask
 # The steepest floor goes as the fourth power of the distance to the end: 12 dB an octave, twice
 # the slope of brown noise.
 _STEEPEST = 4.0
-_LOOKS_PER_POINT = 48
+_SNAPSHOTS_PER_POINT = 48
 _FEWEST_POINTS, _MOST_POINTS = 8, 256
 _SIGMAS = 3.5  # beyond which a point is not noise, among a few hundred
 _LEAST_STEP = 0.2  # about 1 dB: receivers ripple by less
@@ -25,6 +25,7 @@ _SIDE = 3  # points on either side of an edge that are compared
 _EDGE = 0.4  # nearly 2 dB: the least step that opens a channel
 _GUARD, _GUARD_DEPTH = 0.02, 2.5  # a gap of this share of a channel, and this deep, divides it
 _NARROWEST = 12  # points in a channel; fewer cannot show that it fades
+_STOPBAND, _LEAST_PASSED = 10**4.5, 0.2  # 45 dB, and a share of the spectrum
 _FILLED = 1 / 3  # of a channel, at least, stands above the noise
 
 
@@ -44,27 +45,27 @@ class Outline:
     heights: Floats
     spread: float
     energies: Floats
-    looks: float
+    counts: float
 
     @classmethod
-    def of(cls, energies: Floats, looks: float) -> "Outline":
-        """Outline `energies`, (cells,), which each sum `looks` periodogram values."""
-        cells = len(energies)
-        wanted = np.clip(cells * looks // _LOOKS_PER_POINT, _FEWEST_POINTS, _MOST_POINTS)
-        size = max(cells // int(wanted), 1)
-        starts = np.linspace(0, cells - size, cells // size).astype(int)
+    def of(cls, energies: Floats, counts: float) -> "Outline":
+        """Outline `energies`, (bins,), which each sum `counts` periodogram values."""
+        bins = len(energies)
+        wanted = np.clip(bins * counts // _SNAPSHOTS_PER_POINT, _FEWEST_POINTS, _MOST_POINTS)
+        size = max(bins // int(wanted), 1)
+        starts = np.linspace(0, bins - size, bins // size).astype(int)
         groups = energies[starts[:, None] + np.arange(size)]
         # Clipping at a multiple of the median keeps a tone from lifting its whole group.
         medians = np.partition(groups, size // 2, axis=1)[:, size // 2]
-        ceiling = medians * max(gamma_quantile(looks, 4) / gamma_quantile(looks, 0), 4)
-        means = np.minimum(groups, ceiling[:, None]).mean(axis=1) / looks
+        ceiling = medians * max(gamma_quantile(counts, 4) / gamma_quantile(counts, 0), 4)
+        means = np.minimum(groups, ceiling[:, None]).mean(axis=1) / counts
         heights = np.log(np.maximum(means, means.max() * 1e-30 + 1e-300))
         return cls(
-            (starts + size / 2) / cells, heights, float(1 / np.sqrt(size * looks)), energies, looks
+            (starts + size / 2) / bins, heights, float(1 / np.sqrt(size * counts)), energies, counts
         )
 
     def floor(self) -> Floats:
-        """Return the noise density, (cells,)."""
+        """Return the noise density, (bins,)."""
         raised = self._raised() | self._mirrored()._raised()[::-1]
         for start, stop in self._channels:
             raised[start:stop] = True
@@ -81,7 +82,7 @@ class Outline:
 
     @cached_property
     def channels(self) -> list[slice]:
-        """The cells from each abrupt rise out of the noise to the abrupt fall back into it.
+        """The bins from each abrupt rise out of the noise to the abrupt fall back into it.
 
         A transmitter's filter makes such edges, and fading does not. So whatever lies between
         them is one signal, even where it sinks into the noise on the way.
@@ -132,13 +133,13 @@ class Outline:
         edges = np.flatnonzero((steps > self._margin) & (steps > 2 * beside))
         return [(int(i), float(below[i]), float(steps[i])) for i in edges]
 
-    def _has_guard_band(self, cells: slice) -> bool:
-        """Return whether these cells are several channels, parted by gaps too narrow to outline."""
-        energies = self.energies[cells]
-        looks = np.full(len(energies), self.looks)
-        cuts = partition(energies, looks)
-        fine = levels(energies, looks, cuts)
-        reach = 16  # a window's skirts are as wide as 16 cells
+    def _has_guard_band(self, bins: slice) -> bool:
+        """Return whether these bins are several channels, parted by gaps too narrow to outline."""
+        energies = self.energies[bins]
+        counts = np.full(len(energies), self.counts)
+        cuts = partition(energies, counts)
+        fine = levels(energies, counts, cuts)
+        reach = 16  # a window's skirts are as wide as 16 bins
         return any(
             stop - start > _GUARD * len(fine)
             and min(fine[max(start - reach, 0) : start].max(), fine[stop : stop + reach].max())
@@ -191,3 +192,21 @@ def _stretched(places: Floats) -> Floats:
 def _running_median(values: Floats, width: int) -> Floats:
     padded = np.pad(values, width // 2, mode="edge")
     return np.sort(np.lib.stride_tricks.sliding_window_view(padded, width))[:, width // 2]
+
+
+def passband(spectrum: Floats, *, real: bool) -> slice:
+    """Return the bins that a filter in the receiver lets through, or all if there is no sign of one.
+
+    Such a filter is centred on the carrier, passes a good part of the spectrum, and has a stopband
+    further below its passband than the noise is below any but the strongest signal.
+    """
+    size = max(len(spectrum) // _MOST_POINTS * 4, 1)
+    coarse = np.median(spectrum[: len(spectrum) // size * size].reshape(-1, size), axis=1)
+    stopband = coarse[-2:].max() if real else max(coarse[:2].max(), coarse[-2:].max())
+    passed = np.flatnonzero(coarse > np.sqrt(_STOPBAND) * stopband)
+    if len(passed) < _LEAST_PASSED * len(coarse) or np.ptp(passed) >= len(passed):
+        return slice(0, len(spectrum))
+    centred = passed[0] <= 1 if real else abs(passed[0] + passed[-1] + 1 - len(coarse)) <= 2
+    if not centred or np.quantile(coarse[passed], 0.2) < _STOPBAND * stopband:
+        return slice(0, len(spectrum))
+    return slice(0 if real else int(passed[0]) * size, int(passed[-1] + 1) * size)

@@ -27,8 +27,8 @@ def gram_matrix(observed: Mask, period: int, atoms: Indices, vectors: Complexes)
     if (observed == observed[0]).all():
         return overlaps(observed[0], vectors.conj() @ vectors.T)
     gram = np.zeros(lags.shape, complex)
-    for mask, heard in zip(observed, vectors.T, strict=True):
-        gram += overlaps(mask, np.outer(heard.conj(), heard))
+    for mask, steering in zip(observed, vectors.T, strict=True):
+        gram += overlaps(mask, np.outer(steering.conj(), steering))
     return gram
 
 

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from arrayloc.spectra.nulls import Nulls
+from arrayloc.spectra.inverse_covariance import InverseCovariance
 from arrayloc.spectra.vectors import add_combinations, energy, inner
 from arrayloc.support.types import Complexes, Floats, Indices, Mask
 
@@ -24,7 +24,7 @@ class Waves:
     atoms
         (used,) which ones, ascending.
     vectors
-        (rows, sensors, used): each ``v``, a response times the root of a density.
+        (rows, sensors, used): each ``v``, a steering vector times the root of a density.
     """
 
     atoms: Indices
@@ -43,7 +43,7 @@ class Waves:
             for vector in part.vectors:
                 used = vector.any(axis=0)
                 free = next(
-                    (i for i, taken in enumerate(busy) if not taken[places[used]].any()), -1
+                    (i for i, projected in enumerate(busy) if not projected[places[used]].any()), -1
                 )
                 if free < 0:
                     rows.append(np.zeros((len(vector), len(atoms)), complex))
@@ -111,12 +111,14 @@ class Prior:
         """Return the inverse of `multiplier`."""
         if not self._shared:
             return _scaling(1 / (self.strongest + added))
-        inverse, atoms = 1 / (self.background + added), self.waves.atoms
-        scale = _scaling(inverse)
-        nulls = Nulls.of(self.waves.vectors * np.sqrt(inverse[atoms]).astype(complex))
+        reciprocal, atoms = 1 / (self.background + added), self.waves.atoms
+        scale = _scaling(reciprocal)
+        inverse = InverseCovariance.of(
+            self.waves.vectors * np.sqrt(reciprocal[atoms]).astype(complex)
+        )
 
         def divide(spectrum: Complexes) -> Complexes:
-            spectrum[:, atoms] = nulls.apply(scale(spectrum).take(atoms, axis=1)[None])[0]
+            spectrum[:, atoms] = inverse.apply(scale(spectrum).take(atoms, axis=1)[None])[0]
             return spectrum
 
         return divide

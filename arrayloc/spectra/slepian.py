@@ -51,7 +51,7 @@ class Sensing(Protocol):
 
 
 @dataclass(frozen=True)
-class Frame:
+class FourierFrame:
     """The Fourier atoms for `length` samples, `oversampling` to a DFT bin, lowest first."""
 
     length: int
@@ -84,7 +84,7 @@ class Frame:
 
 
 def restore(
-    measurements: Signal, sensing: Sensing, frame: Frame, prior: Prior, *, tolerance: float
+    measurements: Signal, sensing: Sensing, frame: FourierFrame, prior: Prior, *, tolerance: float
 ) -> Complexes:
     """Return the spectrum, (sensors, atoms), of the samples and what the fit puts around them.
 
@@ -105,7 +105,7 @@ def restore(
 
 
 def fit(
-    measurements: Signal, sensing: Sensing, frame: Frame, prior: Prior, *, tolerance: float
+    measurements: Signal, sensing: Sensing, frame: FourierFrame, prior: Prior, *, tolerance: float
 ) -> Complexes:
     """Return ``F A^H C^-1 y``, (sensors, atoms), whose product with some waves is their fit.
 
@@ -125,7 +125,7 @@ def fit(
 def _weights(
     measurements: Signal,
     sensing: Sensing,
-    frame: Frame,
+    frame: FourierFrame,
     prior: Prior,
     exact: Linear | None,
     tolerance: float,
@@ -146,7 +146,7 @@ def _weights(
     return conjugate_gradients(covariance, rough, measurements, error=error)
 
 
-def _continuation(samples: Signal, frame: Frame, prior: Prior, tolerance: float) -> Signal:
+def _continuation(samples: Signal, frame: FourierFrame, prior: Prior, tolerance: float) -> Signal:
     """Return the likeliest rest of the period, (sensors, period - length), after all the samples.
 
     It is the same fit as `_weights` gives, in under half the steps: only the window's ends are
@@ -162,7 +162,7 @@ def _continuation(samples: Signal, frame: Frame, prior: Prior, tolerance: float)
 
 
 def _exact_inverse(
-    sensing: Sensing, frame: Frame, prior: Prior, shape: tuple[int, ...]
+    sensing: Sensing, frame: FourierFrame, prior: Prior, shape: tuple[int, ...]
 ) -> Linear | None:
     """Return nearly ``C^-1`` by the Gram matrix, if that is quicker and the noise is white."""
     noise = float(np.median(prior.background[::16]))

@@ -1,6 +1,6 @@
-"""Products of vectors across the sensors, in every frequency cell at once.
+"""Products of vectors across the sensors, in every frequency bin at once.
 
-Vectors are held as (how many, sensors, cells). Cells come last, so that the innermost loop is
+Vectors are held as (how many, sensors, bins). Bins come last, so that the innermost loop is
 long and uses the processor's wide registers, however few the sensors are.
 """
 
@@ -11,7 +11,7 @@ from arrayloc.support.types import Complexes, Floats
 
 
 def energy(vectors: Complexes) -> Floats:
-    """Return the summed squared magnitudes, (cells,), of `vectors`, (..., cells)."""
+    """Return the summed squared magnitudes, (bins,), of `vectors`, (..., bins)."""
     total = np.zeros(vectors.shape[-1])
     if vectors.size:
         _add_squares(np.ascontiguousarray(vectors, complex).reshape(-1, len(total)), total)
@@ -19,7 +19,7 @@ def energy(vectors: Complexes) -> Floats:
 
 
 def inner(left: Complexes, right: Complexes, *, lower: bool = False) -> Complexes:
-    """Return ``x^H y``, (m, n, cells), for (m, sensors, cells) and (n, sensors, cells).
+    """Return ``x^H y``, (m, n, bins), for (m, sensors, bins) and (n, sensors, bins).
 
     With `lower`, those above the diagonal are left at zero.
     """
@@ -29,9 +29,9 @@ def inner(left: Complexes, right: Complexes, *, lower: bool = False) -> Complexe
 
 
 def add_combinations(total: Complexes, weights: Complexes, vectors: Complexes) -> Complexes:
-    """Add `vectors`, (m, sensors, cells), times `weights`, (m, n, cells), to `total`; return it.
+    """Add `vectors`, (m, sensors, bins), times `weights`, (m, n, bins), to `total`; return it.
 
-    `total` is contiguous, (n, sensors, cells).
+    `total` is contiguous, (n, sensors, bins).
     """
     _add_combinations(np.ascontiguousarray(weights), np.ascontiguousarray(vectors), total)
     return total
@@ -40,9 +40,9 @@ def add_combinations(total: Complexes, weights: Complexes, vectors: Complexes) -
 @kernel
 def _add_squares(rows: Complexes, total: Floats) -> None:
     for row in range(len(rows)):
-        for cell in range(len(total)):
-            value = rows[row, cell]
-            total[cell] += value.real * value.real + value.imag * value.imag
+        for k in range(len(total)):
+            value = rows[row, k]
+            total[k] += value.real * value.real + value.imag * value.imag
 
 
 @kernel
@@ -50,8 +50,8 @@ def _add_inner(left: Complexes, right: Complexes, lower: bool, products: Complex
     for i in range(len(left)):
         for j in range(i + 1 if lower else len(right)):
             for p in range(left.shape[1]):
-                for cell in range(left.shape[2]):
-                    products[i, j, cell] += left[i, p, cell].conjugate() * right[j, p, cell]
+                for k in range(left.shape[2]):
+                    products[i, j, k] += left[i, p, k].conjugate() * right[j, p, k]
 
 
 @kernel
@@ -59,5 +59,5 @@ def _add_combinations(weights: Complexes, vectors: Complexes, total: Complexes) 
     for j in range(len(total)):
         for p in range(total.shape[1]):
             for i in range(len(vectors)):
-                for cell in range(total.shape[2]):
-                    total[j, p, cell] += weights[i, j, cell] * vectors[i, p, cell]
+                for k in range(total.shape[2]):
+                    total[j, p, k] += weights[i, j, k] * vectors[i, p, k]

@@ -8,9 +8,9 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from arrayloc.results.result import Ambiguity, Source
-from arrayloc.tracking.bursts import Burst
-from arrayloc.tracking.sightings import Look, Sighting
+from arrayloc.results.diagnostics import Diagnostic
+from arrayloc.results.result import Ambiguity, Burst, Source
+from arrayloc.tracking.sightings import Sighting, WindowResult
 
 
 class Checkpoint:
@@ -20,7 +20,7 @@ class Checkpoint:
         self.path = path
         self._writable = True
 
-    def recall(self) -> Iterator[Look]:
+    def recall(self) -> Iterator[WindowResult]:
         """Yield the windows that were finished, from the first on. A torn line is passed over."""
         wanted = 0
         with suppress(OSError), self.path.open("rb") as file:
@@ -28,10 +28,10 @@ class Checkpoint:
                 with suppress(ValueError, TypeError, KeyError):
                     index, fields = json.loads(line)
                     if index == wanted:
-                        yield _look(fields)
+                        yield _result(fields)
                         wanted += 1
 
-    def keep(self, index: int, look: Look) -> None:
+    def keep(self, index: int, result: WindowResult) -> None:
         """Add a window. Failing to is no reason to stop the scan."""
         if not self._writable:
             return
@@ -39,7 +39,7 @@ class Checkpoint:
             self.path.parent.mkdir(parents=True, exist_ok=True)
             with self.path.open("a", encoding="ascii") as file:
                 # The break comes first, to close any line that a crash left unfinished.
-                file.write("\n" + json.dumps([index, asdict(look)], default=float))
+                file.write("\n" + json.dumps([index, asdict(result)], default=float))
         except OSError as error:
             self._writable = False
             message = f"Cannot write in {self.path.parent} ({error.strerror}), so if this scan is"
@@ -51,20 +51,20 @@ class Checkpoint:
             self.path.unlink()
 
 
-def _look(fields: dict[str, Any]) -> Look:
+def _result(fields: dict[str, Any]) -> WindowResult:
     sightings = tuple(
-        Sighting(
-            _source(each["source"]),
-            tuple(Burst(**burst) for burst in each["bursts"]),
-            tuple(each["doubts"]),
-        )
+        Sighting(tuple(map(_burst, each["bursts"])), _diagnostics(each))
         for each in fields["sightings"]
     )
-    return Look(
-        fields["start"], fields["end"], fields["resolution"], sightings, tuple(fields["warnings"])
-    )
+    times = fields["start"], fields["end"]
+    return WindowResult(*times, fields["resolution"], sightings, _diagnostics(fields))
 
 
-def _source(fields: dict[str, Any]) -> Source:
-    others = tuple(Ambiguity(**other) for other in fields.pop("ambiguities"))
-    return Source(**fields, ambiguities=others)
+def _diagnostics(fields: dict[str, Any]) -> tuple[Diagnostic, ...]:
+    return tuple(Diagnostic(**each) for each in fields["diagnostics"])
+
+
+def _burst(fields: dict[str, Any]) -> Burst:
+    source = fields.pop("source")
+    others = tuple(Ambiguity(**other) for other in source.pop("ambiguities"))
+    return Burst(Source(**source, ambiguities=others), **fields)

@@ -13,9 +13,9 @@ class Motion:
     rate: float = 0.0
     covariance: float = 0.0
 
-    def later(self, time: float, agility: float) -> "Motion":
-        """Return the prediction after `time`; the rate wanders by `agility` in each unit of it."""
-        wander = agility**2 * abs(time)
+    def later(self, time: float, process_noise: float) -> "Motion":
+        """Return the prediction after `time`, in a unit of which the rate wanders by that much."""
+        wander = process_noise**2 * abs(time)
         return Motion(
             self.value + time * self.rate,
             self.variance
@@ -26,13 +26,13 @@ class Motion:
             self.covariance + time * (self.rate_variance + wander / 2),
         )
 
-    def corrected(self, miss: float, variance: float) -> "Motion":
-        """Return the estimate after a measurement of that `variance`, `miss` above the value."""
+    def corrected(self, innovation: float, variance: float) -> "Motion":
+        """Return the estimate after a measurement of that `variance`, so far above the value."""
         total = self.variance + variance
         return Motion(
-            self.value + miss * self.variance / total,
+            self.value + innovation * self.variance / total,
             self.variance * variance / total,
             self.rate_variance - self.covariance**2 / total,
-            self.rate + miss * self.covariance / total,
+            self.rate + innovation * self.covariance / total,
             self.covariance * variance / total,
         )

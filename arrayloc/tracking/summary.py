@@ -1,150 +1,141 @@
-"""From the looks at a recording's windows to its tracks and its warnings."""
+"""From the results of a recording's windows to its tracks and its diagnostics."""
 
-import re
+import math
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from datetime import datetime, timedelta
 
 import numpy as np
 
-from arrayloc.arrays.array import turn
-from arrayloc.results.result import Source
+from arrayloc.arrays.array import angular_difference
+from arrayloc.results.diagnostics import Diagnostic
+from arrayloc.results.result import Burst, Source
+from arrayloc.results.wording import sentence
 from arrayloc.support.types import Floats
-from arrayloc.tracking.sightings import Look
+from arrayloc.tracking.sightings import WindowResult
 from arrayloc.tracking.tracker import Association, Tracker
 from arrayloc.tracking.tracks import Detection, Track
 
-_FIGURES = re.compile(r"\d+\.\d+|\d+(?=[%°])")
-_SPLINTER_DB, _SPLINTER_DEGREES = 8.0, 15.0
 _PEAK_DB = 6.0  # a steady source varies by less from window to window
-
-
-class Tally:
-    """Counts sentences, taking as one those that differ only in their measured figures."""
-
-    def __init__(self) -> None:
-        self._kinds: dict[str, tuple[str, float, int]] = {}
-
-    def add(self, sentences: Iterable[str], time: float) -> None:
-        """Count sentences that hold at `time`."""
-        for sentence in sentences:
-            kind = _FIGURES.sub("", sentence)
-            first, since, count = self._kinds.get(kind, (sentence, time, 0))
-            self._kinds[kind] = first, since, count + 1
-
-    def counts(self) -> list[tuple[str, float, int]]:
-        """Return the first sentence of each kind, its time, and how many there were."""
-        return list(self._kinds.values())
+_SAME_CHANNEL = 0.7  # of either band, that the other covers
+_SAME_DIRECTION, _LEAST_DEGREES = 3.0, 2.0  # standard deviations; and what a calibration leaves
 
 
 def summarise(
-    looks: Iterable[Look], tracker: Tracker, *, file: str | None, start_time: datetime | None
-) -> tuple[list[Track], list[str]]:
-    """Return the tracks in the order in which they start, and the windows' warnings once each."""
-    linked: dict[int, list[Association]] = defaultdict(list)
-    splinters: set[int] = set()
-    before: list[Association] = []
-    tally, total = Tally(), 0
-    for look in looks:
+    results: Iterable[WindowResult],
+    tracker: Tracker,
+    *,
+    file: str | None,
+    start_time: datetime | None,
+) -> tuple[list[Track], list[Diagnostic]]:
+    """Return the tracks in the order in which they start, and each code of diagnostic once.
+
+    Each window is searched at the rate of false alarms that is to hold for all of them. So a track
+    is kept only if its margins add up to the log of their number. A diagnostic that some windows
+    lack gains the figures ``windows``, ``of_windows`` and ``since``.
+    """
+    tracked: dict[int, list[Association]] = defaultdict(list)
+    siblings: dict[int, int] = {}  # from a track to an earlier one that was in the same sighting
+    tally: dict[str, tuple[Diagnostic, float, int]] = {}
+    total = 0
+    for result in results:
         total += 1
-        tally.add(look.warnings, look.start)
-        links = tracker.update(look)
-        for link in links:
-            linked[link.track].append(link)
-        splinters.update(_splinters(before + links))
-        before = links
-    tracks = [
-        _track(_trimmed(links, tracker.window), file, start_time)
-        for number, links in linked.items()
-        if len(links) > 1 or number not in splinters
+        for code, each in {each.code: each for each in result.diagnostics}.items():
+            first, since, count = tally.get(code, (each, result.start, 0))
+            tally[code] = first, since, count + 1
+        firsts: dict[int, int] = {}
+        for association in tracker.update(result):
+            tracked[association.track].append(association)
+            siblings.setdefault(
+                association.track, firsts.setdefault(association.sighting, association.track)
+            )
+    kept = {
+        number: _track(own, file, start_time)
+        for number, own in tracked.items()
+        if sum(max(each.burst.margin, 0) for each in own) >= math.log(total)
+        or all(each.burst.margin <= 0 for each in own)  # it makes up a count that was given
+    }
+    diagnostics = [
+        first
+        if count == total
+        else replace(
+            first, figures={**first.figures, "windows": count, "of_windows": total, "since": since}
+        )
+        for first, since, count in tally.values()
     ]
-    warnings = [
-        text if count == total else f"In {count} of {total} windows, from {since:.6g} s: {text}"
-        for text, since, count in tally.counts()
-    ]
-    return sorted(tracks, key=lambda track: (track.start, -track.source.power_db)), warnings
+    return _with_emitters(kept, siblings), diagnostics
 
 
-def _splinters(links: list[Association]) -> Iterator[int]:
-    """Yield the tracks of detections that touch a far stronger one in time, band and bearing.
-
-    A window in which an emitter keys on, or two merge, can leave such pieces of them.
-    """
-    if not links:
-        return
-    start, end = np.array([(link.detection.start, link.detection.end) for link in links]).T
-    sources = [link.detection.source for link in links]
-    power, frequency, width, azimuth = np.array(
-        [(s.power_db, s.frequency, s.bandwidth, s.azimuth) for s in sources], float
-    ).T
-    for index, link in enumerate(links):
-        instant = 1e-6 * (end[index] - start[index])
-        if np.any(
-            (np.maximum(start, start[index]) <= np.minimum(end, end[index]) + instant)
-            & (power >= power[index] + _SPLINTER_DB)
-            & (np.abs(frequency - frequency[index]) <= width / 2)
-            & ~(np.abs(turn(azimuth, azimuth[index])) > _SPLINTER_DEGREES)
-        ):
-            yield link.track
+def _with_emitters(tracks: dict[int, Track], siblings: dict[int, int]) -> list[Track]:
+    """Return the tracks in order, each marked with the place of its emitter's first track."""
+    ordered = sorted(tracks, key=lambda n: (tracks[n].start, -tracks[n].source.power_db))
+    emitters: dict[int, int] = {}
+    latest: dict[int, Track] = {}  # by emitter
+    for place, number in enumerate(ordered):
+        track = tracks[number]
+        alike = (emitter for emitter, last in latest.items() if _same_emitter(last, track))
+        # Without a bearing, whatever takes turns in one band is a single sighting.
+        sibling = emitters.get(siblings[number]) if track.source.azimuth is not None else None
+        emitters[number] = next(alike, place) if sibling is None else sibling
+        if track.source.azimuth is not None:
+            latest[emitters[number]] = track
+    return [replace(tracks[number], emitter=emitters[number]) for number in ordered]
 
 
-def _trimmed(links: list[Association], window: float) -> list[Association]:
-    """Return a track's links less a first or last that is only a splinter of its neighbour.
-
-    An emitter that is on for the last instant of a window is found there, faintly, but is too brief
-    to time, and would seem to fill the window.
-    """
-
-    def splinter(outer: Association, inner: Association) -> bool:
-        piece, whole = outer.detection.source, inner.detection.source
-        untimed = outer.detection.end - outer.detection.start > 0.99 * window
-        narrow = piece.bandwidth < whole.bandwidth / 2
-        return untimed and whole.power_db - piece.power_db >= _SPLINTER_DB * (1 if narrow else 2)
-
-    if len(links) > 1 and splinter(links[0], links[1]):
-        links = links[1:]
-    return links[:-1] if len(links) > 1 and splinter(links[-1], links[-2]) else links
+def _same_emitter(earlier: Track, later: Track) -> bool:
+    """Return whether one follows the other on the same channel and from the same direction."""
+    one, other = earlier.source, later.source
+    if later.start < earlier.end or one.azimuth is None or other.azimuth is None:
+        return False
+    shared = (one.bandwidth + other.bandwidth) / 2 - abs(one.frequency - other.frequency)
+    spread = math.hypot(one.azimuth_std or 0.0, other.azimuth_std or 0.0)
+    apart = abs(float(angular_difference(one.azimuth, other.azimuth)))
+    same_channel = shared > _SAME_CHANNEL * max(one.bandwidth, other.bandwidth)
+    return same_channel and apart < max(_SAME_DIRECTION * spread, _LEAST_DEGREES)
 
 
-def _track(links: list[Association], file: str | None, start_time: datetime | None) -> Track:
-    detections = tuple(link.detection for link in links)
-    start, doubts = detections[0].start, Tally()
-    for link in links:
-        doubts.add(link.doubts, link.detection.start)
+def _track(associations: list[Association], file: str | None, start_time: datetime | None) -> Track:
+    bursts = [each.burst for each in associations]
+    by_code: dict[str, list[Diagnostic]] = defaultdict(list)
+    for diagnostic in (each for association in associations for each in association.diagnostics):
+        by_code[diagnostic.code].append(diagnostic)
+    usual = tuple(each[0] for each in by_code.values() if 2 * len(each) > len(bursts))
+    levels = [burst.source.power_db for burst in bursts]
+    stands_out = max(levels) - np.median(levels) >= _PEAK_DB
     return Track(
-        start,
-        detections[-1].end,
-        _typical(detections),
-        detections,
-        _peak(links),
-        tuple(f"It {text}" for text, _, count in doubts.counts() if 2 * count > len(links)),
+        bursts[0].start,
+        bursts[-1].end,
+        _typical(bursts),
+        tuple(Detection(burst.start, burst.end, burst.source) for burst in bursts),
+        bursts[int(np.argmax(levels))].peak if stands_out else None,
+        tuple(sentence(each, "scan", subject="It") for each in usual),
         file,
-        start_time and start_time + timedelta(seconds=start),
+        start_time and start_time + timedelta(seconds=bursts[0].start),
+        diagnostics=usual,
     )
 
 
-def _peak(links: list[Association]) -> float | None:
-    levels = [link.detection.source.power_db for link in links]
-    stands_out = max(levels) - np.median(levels) >= _PEAK_DB
-    return links[int(np.argmax(levels))].peak if stands_out else None
-
-
-def _typical(detections: Sequence[Detection]) -> Source:
-    sources = [detection.source for detection in detections]
-    durations = np.array([detection.end - detection.start for detection in detections])
+def _typical(bursts: Sequence[Burst]) -> Source:
+    sources = [burst.source for burst in bursts]
+    durations = np.array([burst.end - burst.start for burst in bursts])
     powers, snrs = 10 ** (np.array([[s.power_db, s.snr_db] for s in sources]).T / 10)
-    energies = durations * powers
+    energies, (start, end) = durations * powers, (bursts[0].start, bursts[-1].end)
     typical = sources[int(np.argmax(energies))]
     if located := [index for index, s in enumerate(sources) if s.azimuth is not None]:
         path = np.unwrap([sources[index].azimuth or 0.0 for index in located], period=360)
         typical = sources[located[_median(path, energies[located])]]
+    widest = sources[_median([s.bandwidth for s in sources], energies)]
     return replace(
         typical,
         frequency=sources[_median([s.frequency for s in sources], energies)].frequency,
-        bandwidth=sources[_median([s.bandwidth for s in sources], energies)].bandwidth,
+        bandwidth=widest.bandwidth,
+        kind=widest.kind,
         power_db=float(10 * np.log10(np.average(powers, weights=durations))),
         snr_db=float(10 * np.log10(np.average(snrs, weights=durations))),
+        start=start,
+        end=end,
+        duty=min(float(durations @ [s.duty for s in sources]) / (end - start), 1.0),
     )
 
 

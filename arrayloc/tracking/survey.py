@@ -5,24 +5,25 @@ import math
 import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import asdict, dataclass, field, fields
+from dataclasses import asdict, dataclass, field, fields, replace
 from itertools import islice
 from numbers import Integral, Real
 from pathlib import Path
 from typing import Any
 
 from arrayloc.localization.analysis import localize
-from arrayloc.pursuit.options import Options
+from arrayloc.localization.options import Options
 from arrayloc.recordings.reading import FilePath, read
 from arrayloc.recordings.recording import Recording
+from arrayloc.results.wording import sentence
 from arrayloc.support.errors import InputError
 from arrayloc.support.version import version
 from arrayloc.tracking.checkpoint import Checkpoint
 from arrayloc.tracking.inputs import OnDisk, anchored, is_folder, on_disk, recordings_in, stamp
-from arrayloc.tracking.sightings import Look
+from arrayloc.tracking.sightings import WindowResult
 from arrayloc.tracking.summary import summarise
 from arrayloc.tracking.tracker import Tracker
-from arrayloc.tracking.tracks import Scan, Track
+from arrayloc.tracking.tracks import Scan
 from arrayloc.tracking.windows import Span, WindowPlan, plan_windows
 from arrayloc.tracking.workers import Job, Workers, start_workers
 
@@ -82,13 +83,11 @@ def scan(
     settings = Settings(window, max_gap, workers, scheduler, checkpoint, options)
     with start_survey(settings, progress) as survey:
         if isinstance(recording, Recording):
-            found = survey.of_recording(recording)
-            return Scan(found.tracks, found.warnings, {})
+            return survey.of_recording(recording).scan
         paths = _paths(recording)
         if is_folder(paths):
             return survey.of_folder(recordings_in(paths[0]))
-        found = survey.of_files(paths)
-        return Scan(found.tracks, found.warnings, {})
+        return survey.of_files(paths).scan
 
 
 @dataclass(frozen=True)
@@ -151,8 +150,7 @@ class Scanned:
     recording: Recording
     stretch: Span
     plan: WindowPlan
-    tracks: list[Track]
-    warnings: list[str]
+    scan: Scan
 
 
 class Survey:
@@ -190,8 +188,13 @@ class Survey:
             except InputError as error:
                 total.failures[str(path)] = str(error).removeprefix(f"{path}: ")
                 continue
-            total.tracks.extend(found.tracks)
-            total.warnings.extend(f"{path}: {warning}" for warning in found.warnings)
+            scan, before = found.scan, len(total.tracks)
+            total.tracks.extend(replace(t, emitter=before + (t.emitter or 0)) for t in scan.tracks)
+            total.warnings.extend(f"{path}: {warning}" for warning in scan.warnings)
+            total.diagnostics.extend(
+                replace(each, figures={**each.figures, "file": str(path)})
+                for each in scan.diagnostics
+            )
             del found  # a small recording is in memory, and two need not be
         return total
 
@@ -200,7 +203,7 @@ class Survey:
     ) -> Scanned:
         settings, checked = self._settings, self._settings.checked_search()
         plan = plan_windows(recording, stretch, settings.window, checked.band)
-        search = anchored(settings.search) | {"false_alarm": checked.false_alarm / len(plan.spans)}
+        search = anchored(settings.search)
         checkpoint = self._checkpoint(stored, search, plan)
         resumed = sum(1 for _ in checkpoint.recall()) if checkpoint else 0
         if self._begin:
@@ -212,19 +215,21 @@ class Survey:
             for span in plan.spans[resumed:]
         )
 
-        def looks() -> Iterator[Look]:
+        def results() -> Iterator[WindowResult]:
             if checkpoint:
                 yield from islice(checkpoint.recall(), resumed)
-            for index, look in enumerate(self._workers(jobs), resumed):
+            for index, result in enumerate(self._workers(jobs), resumed):
                 if checkpoint:
-                    checkpoint.keep(index, look)
+                    checkpoint.keep(index, result)
                 if self._progress:
                     self._progress(file, index + 1, len(plan.spans))
-                yield look
+                yield result
 
         tracker = Tracker(plan.length / recording.sample_rate, settings.max_gap)
-        tracks, warnings = summarise(looks(), tracker, file=file, start_time=recording.start_time)
-        return Scanned(file, recording, stretch, plan, tracks, plan.warnings + warnings)
+        tracks, found = summarise(results(), tracker, file=file, start_time=recording.start_time)
+        diagnostics = plan.diagnostics + found
+        warnings = [sentence(each, "scan") for each in diagnostics]
+        return Scanned(file, recording, stretch, plan, Scan(tracks, warnings, {}, diagnostics))
 
     def _checkpoint(
         self, stored: OnDisk | None, search: Mapping[str, Any], plan: WindowPlan

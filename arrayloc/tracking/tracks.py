@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from datetime import datetime
 
+from arrayloc.results.diagnostics import Diagnostic
 from arrayloc.results.result import Source
 
 
@@ -32,7 +33,7 @@ class Track:
     start, end
         Seconds from the recording's first sample, counting gaps of known length.
     source
-        What is typical of it: the mean power and SNR while it was heard, and the band and
+        What is typical of it: the mean power and SNR while it was on, and the band and
         direction that are the medians of its energy. The uncertainties are those of one window.
     detections
         Its band and direction over time.
@@ -44,6 +45,11 @@ class Track:
         Where it was found; None for a `Recording`.
     start_time
         The date and time of `start`, if the recording has one.
+    emitter
+        The index of the first track that band and bearing show to be the same emitter;
+        its own if there is none.
+    diagnostics
+        The `warnings` as records.
     """
 
     start: float
@@ -54,6 +60,8 @@ class Track:
     warnings: tuple[str, ...] = ()
     file: str | None = None
     start_time: datetime | None = None
+    emitter: int | None = None
+    diagnostics: tuple[Diagnostic, ...] = field(default=(), repr=False)
 
 
 @dataclass(frozen=True)
@@ -68,8 +76,11 @@ class Scan:
         Whatever bears on how far to trust them, a sentence each.
     failures
         For each file of a folder that could not be scanned, why not.
+    diagnostics
+        The `warnings` as records. In a folder, each has its ``file`` among its figures.
     """
 
     tracks: list[Track]
     warnings: list[str]
     failures: dict[str, str]
+    diagnostics: list[Diagnostic] = field(default_factory=list, repr=False)

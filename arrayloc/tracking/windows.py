@@ -6,6 +6,7 @@ from numbers import Real
 
 from arrayloc.recordings.recording import Recording
 from arrayloc.recordings.screening import FEWEST_SAMPLES
+from arrayloc.results.diagnostics import Diagnostic, diagnostic
 from arrayloc.support.errors import InputError
 from arrayloc.support.types import Interval
 from arrayloc.support.units import format_seconds
@@ -22,11 +23,11 @@ _USUAL_MOST_VALUES, _MOST_VALUES = 2**21, 2**24
 
 @dataclass(frozen=True)
 class WindowPlan:
-    """The windows to search, their usual `length` in samples, and words on what is left out."""
+    """The windows to search, their usual `length` in samples, and what is left out."""
 
     length: int
     spans: list[Span]
-    warnings: list[str]
+    diagnostics: list[Diagnostic]
 
 
 def window_length(
@@ -82,14 +83,13 @@ def plan_windows(
             f"the recording is too short: {FEWEST_SAMPLES} samples in a row are needed, "
             "besides any calibration reference"
         )
-    warnings = []
-    if brief:
-        warnings.append(f"{brief} samples lie in segments too short to search, and are left out.")
+    diagnostics = [diagnostic("short_segments", samples=brief, shortest=FEWEST_SAMPLES)] * bool(
+        brief
+    )
     if away and spans:
-        lost = format_seconds(sum(stop - start for start, stop in away) / rate)
-        warnings.append(f"{lost} were tuned away from the band asked for, and are left out.")
+        diagnostics.append(diagnostic("tuned_away", seconds=sum(b - a for a, b in away) / rate))
     # If all are tuned away, the search of the first says what the recording covers.
-    return WindowPlan(length, spans or away, warnings)
+    return WindowPlan(length, spans or away, diagnostics)
 
 
 def _cut(start: int, stop: int, length: int) -> list[Span]:

@@ -5,7 +5,7 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import BrokenExecutor
 from contextlib import AbstractContextManager, contextmanager, nullcontext
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import lru_cache, partial
 from typing import Any
 
@@ -14,8 +14,9 @@ from arrayloc.support.errors import ArraylocError, InputError
 from arrayloc.support.version import version
 from arrayloc.tracking.inputs import OnDisk
 from arrayloc.tracking.processes import ProcessPool
-from arrayloc.tracking.sightings import Look, look_at
+from arrayloc.tracking.sightings import WindowResult, search_window
 from arrayloc.tracking.windows import Span
+from arrayloc_hw.advice import naming_flags, on_command_line
 
 _AHEAD = 4  # windows handed out for each worker, so that none waits on a slow one
 _CLUSTER_PATIENCE = 30  # seconds to wait for the scheduler, and for its first worker
@@ -33,9 +34,10 @@ class Job:
     span: Span
     time: float
     search: Mapping[str, Any]
+    flags: bool = field(default_factory=on_command_line)  # how a worker's errors name options
 
 
-Workers = Callable[[Iterable[Job]], Iterator[Look]]
+Workers = Callable[[Iterable[Job]], Iterator[WindowResult]]
 
 
 def start_workers(count: int, scheduler: str | None) -> AbstractContextManager[Workers]:
@@ -45,13 +47,14 @@ def start_workers(count: int, scheduler: str | None) -> AbstractContextManager[W
     return _processes(count) if count > 1 else nullcontext(partial(map, run))
 
 
-def run(job: Job) -> Look:
+def run(job: Job) -> WindowResult:
     """Search one window."""
     window = job.samples
     if isinstance(window, OnDisk):
         with _reading:  # not every format's reader can serve two threads
             window = _opened(window).excerpt(*job.span)
-    return look_at(window, job.time, job.search)
+    with naming_flags(job.flags):
+        return search_window(window, job.time, job.search)
 
 
 _reading = threading.Lock()
@@ -60,7 +63,7 @@ _opened = lru_cache(maxsize=1)(OnDisk.whole)
 
 def _in_order(
     submit: Callable[[Job], Any], width: Callable[[], int], jobs: Iterable[Job]
-) -> Iterator[Look]:
+) -> Iterator[WindowResult]:
     """Yield the results of futures, keeping a few in hand for each of `width` workers."""
     pending: deque[Any] = deque()
     try:

@@ -5,8 +5,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.projections.polar import PolarAxes
 
-from arrayloc.arrays.array import Array
-from arrayloc.support.types import Floats, Interval
+from arrayloc.arrays.array import Array, beam_pattern
+from arrayloc.support.types import Interval
 from arrayloc.support.units import format_hertz
 from arrayloc.views.figures import FAINT, INK, add_dial, new_figure
 from arrayloc.views.palette import colour
@@ -27,12 +27,6 @@ def array_figure(array: Array, band: Interval | None = None, *, title: str = "")
     _draw_sensors(figure.add_subplot(grid[0]), array)
     _draw_pattern(add_dial(figure, grid[1]), array, _frequencies(array, band))
     return figure
-
-
-def beam_pattern(array: Array, frequency: float, steered: float, azimuths: Floats) -> Floats:
-    """Return the power passed from each azimuth, 1 at the one `steered` to, at zero elevation."""
-    weights, responses = array.response(frequency, steered), array.response(frequency, azimuths)
-    return np.asarray(np.abs(responses @ weights.conj() / np.vdot(weights, weights)) ** 2)
 
 
 def _draw_sensors(axes: Axes, array: Array) -> None:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 
-from arrayloc.arrays.array import turn
+from arrayloc.arrays.array import angular_difference
 from arrayloc.results.result import Source
 from arrayloc.simulation.scene import Emitter
 from arrayloc.views.tables import format_table, source_columns
@@ -34,4 +34,8 @@ def _miss(emitter: Emitter, source: Source) -> float:
     """Return the degrees between the two, or infinity if their bands do not overlap."""
     if abs(source.frequency - emitter.frequency) > (source.bandwidth + emitter.bandwidth) / 2:
         return math.inf
-    return 0.0 if source.azimuth is None else abs(float(turn(emitter.azimuth, source.azimuth)))
+    return (
+        0.0
+        if source.azimuth is None
+        else abs(float(angular_difference(emitter.azimuth, source.azimuth)))
+    )

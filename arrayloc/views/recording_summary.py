@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from arrayloc.arrays.array import Array
-from arrayloc.arrays.plausibility import geometry_warnings
+from arrayloc.recordings.plausibility import check_geometry
 from arrayloc.recordings.recording import Recording
+from arrayloc.results.wording import sentence
 from arrayloc.support.units import format_hertz, format_seconds
 from arrayloc.views.records import to_json
 from arrayloc.views.tables import format_table
@@ -58,6 +59,7 @@ def array_summary(
     """Return JSON values for an array, whose size is judged against any frequency given."""
     # With none given, judge it where it is one wavelength across, so that no size looks wrong.
     rate = rate or (0.0 if carrier else 2 * array.speed / (array.aperture or 1))
+    found = check_geometry(array, sample_rate=rate, center_frequency=carrier or 0.0)
     return {
         "array": {
             "positions": array.positions.tolist(),
@@ -65,7 +67,7 @@ def array_summary(
             "aperture": array.aperture,
         },
         "notes": list(notes),
-        "warnings": geometry_warnings(array, sample_rate=rate, center_frequency=carrier or 0.0),
+        "warnings": list(map(sentence, found)),
     }
 
 

@@ -8,7 +8,8 @@ from datetime import datetime
 from os import PathLike, fspath
 from typing import Any
 
-from arrayloc.results.result import Source
+from arrayloc.results.diagnostics import Diagnostic
+from arrayloc.results.result import Artefact, Source
 from arrayloc.support.version import version
 
 
@@ -54,15 +55,24 @@ def result_record(
     sources: Iterable[Source],
     warnings: Iterable[str],
     *,
+    artefacts: Iterable[Artefact] = (),
+    diagnostics: Iterable[Diagnostic] = (),
     notes: Iterable[str] = (),
     heading: float | None = None,
 ) -> dict[str, Any]:
     """Return the object that ``localize --json`` prints, less its `Provenance.record`."""
     return {
         "sources": [source_record(source, heading=heading) for source in sources],
+        "artefacts": [plain(asdict(artefact)) for artefact in artefacts],
         "warnings": list(warnings),
+        "diagnostics": diagnostic_records(diagnostics),
         "notes": list(notes),
     }
+
+
+def diagnostic_records(diagnostics: Iterable[Diagnostic]) -> list[dict[str, Any]]:
+    """Return each one's code, source and figures."""
+    return [plain(asdict(each)) for each in diagnostics]
 
 
 def to_json(value: Any, *, indent: int | None = None) -> str:

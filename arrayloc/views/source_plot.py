@@ -1,6 +1,6 @@
 """A picture of a result: the spectrum with the bands found, and a dial of their directions."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,12 +9,13 @@ from matplotlib.figure import Figure
 from matplotlib.projections.polar import PolarAxes
 from matplotlib.transforms import ScaledTranslation
 
-from arrayloc.arrays.array import Array, toward, turn
+from arrayloc.arrays.array import Array, angular_difference, toward
 from arrayloc.results.result import Result, Source, Spectrum
 from arrayloc.support.types import Floats
 from arrayloc.support.units import prefix_for
 from arrayloc.views.figures import FAINT, INK, add_dial, new_figure
 from arrayloc.views.palette import colour
+from arrayloc.views.tables import unfolded
 
 # Points drawn across the spectrum, and how many of them each is averaged over.
 _POINTS, _SMOOTHING = 1200, 3
@@ -30,19 +31,24 @@ _MOST_AMBIGUITIES = 8
 _BELOW_FLOOR_DB = 15
 
 
-def result_figure(result: Result, array: Array | None = None, *, title: str = "") -> Figure:
+def result_figure(
+    result: Result, array: Array | None = None, *, title: str = "", everything: bool = False
+) -> Figure:
     """Draw the spectrum and, if any source has a direction, the dial with `array` at its hub."""
-    located = any(source.azimuth is not None for source in result.sources)
+    sources = unfolded(dict(enumerate(result.sources)), everything=everything)
+    located = any(source.azimuth is not None for source in sources.values())
     figure = new_figure(title, width=12.5 if located else 9, height=5)
     grid = figure.add_gridspec(1, 1 + located, width_ratios=[1.7, 1][: 1 + located])
-    _draw_spectrum(figure.add_subplot(grid[0]), result.spectrum, result.sources)
+    _draw_spectrum(figure.add_subplot(grid[0]), result.spectrum, sources)
+    if folded := len(result.sources) - len(sources):
+        figure.axes[0].set_title(f"{folded} faint tones are not marked", loc="left", size=9)
     if located:
         dial = add_dial(figure, grid[1])
-        if any(source.elevation_std is not None or source.elevation for source in result.sources):
-            _draw_sky(dial, result.sources)
+        if any(source.elevation_std is not None or source.elevation for source in sources.values()):
+            _draw_sky(dial, sources)
         else:
-            _draw_bearings(dial, result.sources, array)
-        ambiguous = len(dial.texts) > len(result.sources)
+            _draw_bearings(dial, sources, array)
+        ambiguous = len(dial.texts) > len(sources)
         dial.set_xlabel(
             f"shaded: ±{_SPREAD} standard deviations" + "; hollow: equally possible" * ambiguous,
             size=9,
@@ -63,17 +69,17 @@ def _decibels(power: Floats) -> Floats:
     return 10 * np.log10(np.where(power > 0, power, np.nan))
 
 
-def _draw_spectrum(axes: Axes, spectrum: Spectrum, sources: Sequence[Source]) -> None:
+def _draw_spectrum(axes: Axes, spectrum: Spectrum, sources: Mapping[int, Source]) -> None:
     scale, unit = prefix_for(np.abs(spectrum.frequencies).max())
     frequencies = _smoothed(spectrum.frequencies) / scale
     density, floor = _decibels(_smoothed(spectrum.density)), _decibels(_smoothed(spectrum.floor))
     axes.plot(frequencies, density, color="#555555", linewidth=0.8, label="spectrum")
     axes.plot(frequencies, floor, color=INK, linewidth=1.2, linestyle="--", label="noise floor")
 
-    rows = _rows(sources, least_width=0.04 * float(np.ptp(spectrum.frequencies)))
+    rows = _rows(list(sources.values()), least_width=0.04 * float(np.ptp(spectrum.frequencies)))
     depth = max(rows, default=0) + 1
     pitch, tint = min(0.06, 0.45 / depth), min(0.13, 0.24 / depth)
-    for number, (source, row) in enumerate(zip(sources, rows, strict=True)):
+    for (number, source), row in zip(sources.items(), rows, strict=True):
         edges = (source.frequency + np.array([-0.5, 0.5]) * source.bandwidth) / scale
         height, above = 0.955 - pitch * row, axes.get_xaxis_transform()
         axes.axvspan(edges[0], edges[1], 0, height, color=colour(number), alpha=tint, linewidth=0.8)
@@ -106,10 +112,10 @@ def _rows(sources: Sequence[Source], *, least_width: float) -> list[int]:
     return rows
 
 
-def _draw_bearings(axes: PolarAxes, sources: Sequence[Source], array: Array | None) -> None:
+def _draw_bearings(axes: PolarAxes, sources: Mapping[int, Source], array: Array | None) -> None:
     """Draw each azimuth as a ray within a wedge of its uncertainty."""
     placed: list[float] = []
-    for number, source in enumerate(sources):
+    for number, source in sources.items():
         if source.azimuth is None:
             continue
         angle, shade = np.radians(source.azimuth), colour(number)
@@ -119,7 +125,7 @@ def _draw_bearings(axes: PolarAxes, sources: Sequence[Source], array: Array | No
         for rank, azimuth in enumerate([source.azimuth, *others]):
             angle = np.radians(azimuth)
             axes.plot([angle] * 2, [_HUB, 1], ":" if rank else "-", color=shade, linewidth=1.6)
-            crowd = int((np.abs(turn(placed, azimuth)) < _CROWDED).sum())
+            crowd = int((np.abs(angular_difference(placed, azimuth)) < _CROWDED).sum())
             _badge(axes, number, angle, max(_RIM - 0.13 * crowd, _HUB), hollow=rank > 0)
             placed.append(azimuth)
     if array is not None:
@@ -130,12 +136,12 @@ def _draw_bearings(axes: PolarAxes, sources: Sequence[Source], array: Array | No
     axes.set_title("Azimuth", size=11)
 
 
-def _draw_sky(axes: PolarAxes, sources: Sequence[Source]) -> None:
+def _draw_sky(axes: PolarAxes, sources: Mapping[int, Source]) -> None:
     """Draw directions as seen from above, with the zenith at the centre."""
-    below = any((source.elevation or 0) < 0 for source in sources)
+    below = any((source.elevation or 0) < 0 for source in sources.values())
     reach = 180 if below else 90
     around, inches = np.linspace(0, 2 * np.pi, 90), axes.figure.dpi_scale_trans
-    for number, source in enumerate(sources):
+    for number, source in sources.items():
         if source.azimuth is None or source.elevation is None:
             continue
         wide = min(_SPREAD * (source.azimuth_std or 0), 180)

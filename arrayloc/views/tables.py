@@ -1,16 +1,26 @@
 """Sources as text for the terminal. Columns never wrap or shorten, so no digit is ever lost."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping, Sequence
 
 from arrayloc.recordings.recording import Recording
-from arrayloc.results.result import Ambiguity, Source
+from arrayloc.results.result import Ambiguity, Artefact, Result, Source
 from arrayloc.support.units import format_hertz, format_seconds, prefix_for
 from arrayloc.views.records import compass_bearing
 
 _MISSING = "-"
+_STEADY = 0.95  # of the time, for which a source is on if the table gives no times
 # A sparse array has grating lobes without number; JSON lists them all.
 _MOST_AMBIGUITIES = 4
+# Over the noise in one bin. A cheap dongle's spurs reach about 25 dB in bins of 60 Hz.
+_FAINT_TONE_DB, _FEWEST_FOLDED = 30.0, 3
+_ARTEFACT_NAMES = {
+    "echo": ("echo", "echoes"),
+    "image": ("mirror image", "mirror images"),
+    "intermodulation": ("intermodulation product", "intermodulation products"),
+    "clipping": ("clipping product", "clipping products"),
+}
 
 
 def format_table(columns: Mapping[str, Sequence[str]]) -> str:
@@ -32,7 +42,9 @@ def source_columns(
     """Return a column for each figure that any of the sources has, with units."""
     columns = {
         "Frequency": format_frequencies(sources),
-        "Bandwidth": [format_bandwidth(source.bandwidth) for source in sources],
+        "Bandwidth": [
+            "tone" if s.kind == "tone" else format_bandwidth(s.bandwidth) for s in sources
+        ],
         "Power": [_decibels(source.power_db) for source in sources],
         "SNR": [_decibels(source.snr_db) for source in sources],
     }
@@ -56,13 +68,58 @@ def source_columns(
     return columns
 
 
-def describe_sources(sources: Sequence[Source], *, heading: float | None = None) -> str:
-    """Return the table of sources, and below it the other directions that each may have."""
-    if not sources:
-        return "No sources found."
-    numbers = {"#": [str(number) for number in range(len(sources))]}
-    table = format_table(numbers | source_columns(sources, heading=heading))
-    return "\n\n".join(filter(None, [table, "\n".join(_ambiguities(sources, heading))]))
+def is_faint_tone(source: Source) -> bool:
+    """Return whether it is a line such as a cheap receiver makes by the dozen."""
+    return source.kind == "tone" and source.snr_db < _FAINT_TONE_DB
+
+
+def unfolded(sources: Mapping[int, Source], *, everything: bool) -> dict[int, Source]:
+    """Return those that get a row of their own: all but the faint tones, if there are several."""
+    rows = {number: source for number, source in sources.items() if not is_faint_tone(source)}
+    return dict(sources) if everything or len(sources) - len(rows) < _FEWEST_FOLDED else rows
+
+
+def describe_tones(tones: Sequence[Source]) -> str:
+    """Return one line for the tones that have no rows; nothing if there are none."""
+    if not tones:
+        return ""
+    strongest = max(tones, key=lambda tone: tone.power_db)
+    return (
+        f"{len(tones)} faint tones, perhaps the receiver's own, are not shown; the strongest is at "
+        f"{format_frequencies([strongest])[0]}. --all lists them."
+    )
+
+
+def describe_result(
+    result: Result, duration: float, *, heading: float | None = None, everything: bool = False
+) -> str:
+    """Return the table of sources, and below it their other directions and what was set aside.
+
+    Times are shown if any source is off for part of the recording's `duration`, in seconds.
+    """
+    rows = unfolded(dict(enumerate(result.sources)), everything=everything)
+    sources = list(rows.values())
+    columns = {"#": list(map(str, rows))} | source_columns(sources, heading=heading)
+    if any(s.duty * ((s.end or 0.0) - (s.start or 0.0)) < _STEADY * duration for s in sources):
+        starts, ends = [s.start or 0.0 for s in sources], [s.end or 0.0 for s in sources]
+        times = time_format(starts, ends)
+        columns |= {"Start": list(map(times, starts)), "End": list(map(times, ends))}
+        columns["Duty"] = [f"{source.duty:.0%}" for source in sources]
+    remarks = [
+        describe_tones([s for number, s in enumerate(result.sources) if number not in rows]),
+        *_ambiguities(rows, heading),
+        _artefacts(result.artefacts),
+    ]
+    table = format_table(columns) if rows else "" if result.sources else "No sources found."
+    return "\n\n".join(filter(None, [table, "\n".join(filter(None, remarks))]))
+
+
+def time_format(starts: Sequence[float], ends: Sequence[float]) -> Callable[[float | None], str]:
+    """Return a function that writes times in one unit, to a twentieth of the briefest stretch."""
+    scale, unit = (1e3, "ms") if max(ends, default=0) < 1 else (1.0, "s")
+    briefest = min((end - start for start, end in zip(starts, ends, strict=True)), default=1)
+    decimals = min(max(math.ceil(math.log10(20 / (briefest * scale + 1e-12))), 1), 7)
+    return lambda time: _MISSING if time is None else f"{time * scale:.{decimals}f} {unit}"
 
 
 def describe_recording(recording: Recording) -> str:
@@ -125,11 +182,22 @@ def _decibels(level: float) -> str:
     return f"{level:z.1f} dB" if math.isfinite(level) else _MISSING
 
 
-def _ambiguities(sources: Sequence[Source], heading: float | None) -> Iterator[str]:
-    if len(sources) > 1 and all(map(_is_only_mirrored_below, sources)):
+def _artefacts(artefacts: Sequence[Artefact]) -> str:
+    """Return one line for those that a source is behind; the others have warnings of their own."""
+    counts = Counter((each.source, each.kind) for each in artefacts if each.source is not None)
+    parts = [
+        f"{count} {_ARTEFACT_NAMES[kind][count > 1]} of source {source}"
+        for (source, kind), count in sorted(counts.items())
+        if kind in _ARTEFACT_NAMES
+    ]
+    return f"Set aside: {', '.join(parts)}." if parts else ""
+
+
+def _ambiguities(sources: Mapping[int, Source], heading: float | None) -> Iterator[str]:
+    if len(sources) > 1 and all(map(_is_only_mirrored_below, sources.values())):
         yield "Each source could equally be at the opposite elevation (mirror)."
         return
-    for number, source in enumerate(sources):
+    for number, source in sources.items():
         shown = source.ambiguities[:_MOST_AMBIGUITIES]
         others = [_direction(other, source, heading) for other in shown]
         if hidden := len(source.ambiguities) - len(shown):

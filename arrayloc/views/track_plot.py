@@ -13,6 +13,8 @@ from arrayloc.tracking.tracks import Track
 from arrayloc.views.figures import FAINT, new_figure
 from arrayloc.views.palette import colour
 from arrayloc.views.records import compass_bearing
+from arrayloc.views.tables import unfolded
+from arrayloc.views.track_tables import energy_db
 
 _MOST_LABELS = 40  # more numbers would hide the picture; the tracks with most energy get them
 _SPREAD = 2  # standard deviations shown on either side of a bearing
@@ -28,14 +30,19 @@ def tracks_figure(
     *,
     title: str = "",
     heading: float | None = None,
+    everything: bool = False,
 ) -> Figure:
-    """Draw numbered tracks. With a `heading`, bearings are a compass's."""
+    """Draw numbered tracks, less the faint tones. With a `heading`, bearings are a compass's."""
+    shown = unfolded(
+        {number: track.source for number, track in tracks.items()}, everything=everything
+    )
+    tracks = {number: tracks[number] for number in shown}
     located = any(track.source.azimuth is not None for track in tracks.values())
     figure = new_figure(title, width=12, height=8 if located else 5.5)
     panels = figure.subplots(1 + located, sharex=True, squeeze=False)[:, 0]
     begin, end = waterfall.times
     second, unit = (1e3, "ms") if end < 1 else (1.0, "s")
-    by_energy = sorted(tracks, key=lambda number: -_energy_db(tracks[number]))
+    by_energy = sorted(tracks, key=lambda number: -energy_db(tracks[number]))
     labelled = set(by_energy[:_MOST_LABELS])
     _draw_waterfall(figure, panels[0], waterfall, second)
     _draw_boxes(panels[0], tracks, labelled, waterfall, second)
@@ -44,10 +51,6 @@ def tracks_figure(
     panels[-1].set(xlim=(begin * second, end * second), xlabel=f"Time ({unit})")
     panels[-1].ticklabel_format(axis="x", useOffset=False)
     return figure
-
-
-def _energy_db(track: Track) -> float:
-    return track.source.power_db + 10 * float(np.log10(track.end - track.start))
 
 
 def _draw_waterfall(figure: Figure, axes: Axes, waterfall: Waterfall, second: float) -> None:

@@ -1,7 +1,7 @@
 """Tracks as a table for the terminal, and as JSON, CSV, JSON Lines and HDF5."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -10,78 +10,127 @@ import numpy as np
 from arrayloc.support.errors import InputError
 from arrayloc.tracking.inputs import TRACKS_FORMAT
 from arrayloc.tracking.tracks import Detection, Scan, Track
-from arrayloc.views.records import Provenance, plain, source_fields, source_record, to_json
+from arrayloc.views.records import (
+    Provenance,
+    diagnostic_records,
+    plain,
+    source_fields,
+    source_record,
+    to_json,
+)
 from arrayloc.views.spreadsheet import write_csv
-from arrayloc.views.tables import format_table, source_columns
+from arrayloc.views.tables import (
+    describe_tones,
+    format_table,
+    is_faint_tone,
+    source_columns,
+    time_format,
+    unfolded,
+)
 
 FORMAT_VERSION = 1
 _TRACK_FIELDS = ("track", "file", "start", "end", "peak", "start_time")
 _DETECTION_FIELDS = ("track", "file", "start", "end")
-_TEXT_FIELDS = {"file", "start_time", "ambiguities", "warnings"}
+_TEXT_FIELDS = {"file", "start_time", "ambiguities", "kind", "warnings"}
 _HDF5_SUFFIXES = (".h5", ".hdf5")
-_LEAST_TURN = 5.0  # degrees from first to last that the table calls a turn, if past the noise too
+_LEAST_ROTATION = 5.0  # degrees from first to last that the table shows, if past the noise too
+_MOST_ROWS = 24  # what a terminal shows at once
 
 
-def describe_tracks(tracks: Mapping[int, Track], *, heading: float | None = None) -> str:
-    """Return the table of numbered tracks, and below it the doubts about them."""
+def leading_tracks(tracks: Mapping[int, Track], *, everything: bool) -> dict[int, Track]:
+    """Return those that get a row: all but the faint tones, and of many those with most energy."""
+    rows = unfolded({n: track.source for n, track in tracks.items()}, everything=everything)
+    ranked = sorted(rows, key=lambda number: -energy_db(tracks[number]))
+    return {
+        number: tracks[number] for number in sorted(ranked[: None if everything else _MOST_ROWS])
+    }
+
+
+def energy_db(track: Track) -> float:
+    """Return its power times its duration."""
+    return track.source.power_db + 10 * math.log10(track.end - track.start)
+
+
+def describe_tracks(
+    tracks: Mapping[int, Track], *, heading: float | None = None, everything: bool = False
+) -> str:
+    """Return the table of numbered tracks, and below it the rest in sum and the doubts."""
     if not tracks:
         return "No tracks found."
-    rows = list(tracks.values())
-    scale, unit = (1e3, "ms") if max(track.end for track in rows) < 1 else (1.0, "s")
-    briefest = min(track.end - track.start for track in rows) * scale
-    decimals = min(max(math.ceil(math.log10(20 / briefest)), 1), 7)
-
-    def times(values: Sequence[float | None]) -> list[str]:
-        return ["-" if time is None else f"{time * scale:.{decimals}f} {unit}" for time in values]
-
+    shown, first = leading_tracks(tracks, everything=everything), min(tracks)
+    rows = list(shown.values())
+    times = time_format([track.start for track in rows], [track.end for track in rows])
+    emitters = [first + (track.emitter or 0) for track in rows]
     columns = {
-        "#": [str(number) for number in tracks],
-        "Start": times([track.start for track in rows]),
-        "End": times([track.end for track in rows]),
-        "Peak": times([track.peak for track in rows]),
+        "#": [str(number) for number in shown],
+        "Start": [times(track.start) for track in rows],
+        "End": [times(track.end) for track in rows],
+        "Peak": [times(track.peak) for track in rows],
         **source_columns([track.source for track in rows], heading=heading),
-        "Turn": [_turn(track) for track in rows],
+        "Rotation": [_rotation(track) for track in rows],
+        "Same as": ["-" if e == n else str(e) for n, e in zip(shown, emitters, strict=True)],
     }
     columns.pop("Fit", None)
-    table = format_table({name: cells for name, cells in columns.items() if set(cells) != {"-"}})
-    return "\n\n".join(filter(None, [table, "\n".join(_remarks(tracks))]))
+    table = format_table({name: cells for name, cells in columns.items() if set(cells) - {"-"}})
+    rest = [track.source for number, track in tracks.items() if number not in shown]
+    weaker = [source for source in rest if not is_faint_tone(source)]
+    remarks = [
+        f"{len(weaker)} tracks with less energy are not shown. --all lists them." * bool(weaker),
+        describe_tones([source for source in rest if is_faint_tone(source)]),
+        *_remarks(shown),
+    ]
+    return "\n\n".join(filter(None, [table, "\n".join(filter(None, remarks))]))
 
 
-def _turn(track: Track) -> str:
-    """Return how far a track turned, counter-clockwise, if it clearly did."""
+def _rotation(track: Track) -> str:
+    """Return how far a track's azimuth moved, counter-clockwise, if it clearly did."""
     located = [each for each in track.detections if each.source.azimuth is not None]
     if len(located) < 3:
         return "-"
     times = np.array([(each.start + each.end) / 2 for each in located]) - track.start
     path = np.unwrap([each.source.azimuth or 0.0 for each in located], period=360)
     line = np.polyval(np.polyfit(times, path, 1), times)
-    turn = line[-1] - line[0]
-    return f"{turn:+.0f}°" if abs(turn) > max(_LEAST_TURN, 8 * np.std(path - line)) else "-"
+    rotation = line[-1] - line[0]
+    return (
+        f"{rotation:+.0f}°"
+        if abs(rotation) > max(_LEAST_ROTATION, 8 * np.std(path - line))
+        else "-"
+    )
 
 
 def _remarks(tracks: Mapping[int, Track]) -> Iterator[str]:
-    """Yield each doubt once, with the tracks that it holds for."""
-    holders: dict[str, list[str]] = {}
+    """Yield each kind of doubt once, in the words of its first track, with all that it holds for."""
+    holders: dict[str, tuple[str, list[str]]] = {}
     for number, track in tracks.items():
-        kinds = " or a ".join(sorted({other.kind for other in track.source.ambiguities}))
-        ambiguous = [f"It could equally be at a {kinds}; --json lists the directions."]
-        for remark in [*track.warnings, *(ambiguous if kinds else [])]:
-            holders.setdefault(remark, []).append(str(number))
-    for remark, numbers in holders.items():
-        yield f"Track{'s' * (len(numbers) > 1)} {', '.join(numbers)}: {remark}"
+        remarks = {d.code: text for d, text in zip(track.diagnostics, track.warnings, strict=True)}
+        if kinds := " or a ".join(sorted({other.kind for other in track.source.ambiguities})):
+            remarks[kinds] = f"It could equally be at a {kinds}; --json lists the directions."
+        for kind, text in remarks.items():
+            holders.setdefault(kind, (text, []))[1].append(str(number))
+    for text, (first, *others) in holders.values():
+        yield f"Track {first}: {text}" + f" Likewise {', '.join(others)}." * bool(others)
 
 
 def track_record(number: int, track: Track, *, heading: float | None = None) -> dict[str, Any]:
     """Return a track's own fields and its typical source's, side by side, as JSON values."""
     own = {name: plain(getattr(track, name)) for name in _TRACK_FIELDS[1:]}
     source = source_record(track.source, heading=heading)
-    return {"track": number, **own, **source, "warnings": list(track.warnings)}
+    doubts = {
+        "warnings": list(track.warnings),
+        "diagnostics": diagnostic_records(track.diagnostics),
+    }
+    return {"track": number, **own, **source, **own, "emitter": track.emitter, **doubts}
 
 
 def scan_record(scan: Scan, *, heading: float | None = None) -> dict[str, Any]:
     """Return the object that ``scan --json`` prints, less its notes and `Provenance.record`."""
     tracks = list(_full_records(scan, heading))
-    return {"tracks": tracks, "warnings": scan.warnings, "failures": scan.failures}
+    return {
+        "tracks": tracks,
+        "warnings": scan.warnings,
+        "failures": scan.failures,
+        "diagnostics": diagnostic_records(scan.diagnostics),
+    }
 
 
 def check_tracks_path(path: Path) -> None:
@@ -117,7 +166,7 @@ def write_detections_csv(
 
 def _detection_record(detection: Detection, heading: float | None) -> dict[str, Any]:
     times = {"start": detection.start, "end": detection.end}
-    return times | source_record(detection.source, heading=heading)
+    return times | source_record(detection.source, heading=heading) | times
 
 
 def _full_records(scan: Scan, heading: float | None) -> Iterator[dict[str, Any]]:
@@ -127,16 +176,21 @@ def _full_records(scan: Scan, heading: float | None) -> Iterator[dict[str, Any]]
 
 
 def _track_columns(heading: float | None) -> list[str]:
-    return [*_TRACK_FIELDS, *source_fields(heading=heading), "warnings"]
+    return list(
+        dict.fromkeys([*_TRACK_FIELDS, *source_fields(heading=heading), "warnings", "emitter"])
+    )
 
 
 def _track_rows(scan: Scan, heading: float | None) -> Iterator[dict[str, Any]]:
     for number, track in enumerate(scan.tracks):
-        yield track_record(number, track, heading=heading) | {"warnings": " ".join(track.warnings)}
+        record = track_record(number, track, heading=heading) | {
+            "warnings": " ".join(track.warnings)
+        }
+        yield {name: record[name] for name in _track_columns(heading)}
 
 
 def _detection_columns(heading: float | None) -> list[str]:
-    return [*_DETECTION_FIELDS, *source_fields(heading=heading)]
+    return list(dict.fromkeys([*_DETECTION_FIELDS, *source_fields(heading=heading)]))
 
 
 def _detection_rows(scan: Scan, heading: float | None) -> Iterator[dict[str, Any]]:
@@ -158,7 +212,9 @@ def _write_hdf5(path: Path, scan: Scan, origin: Provenance, heading: float | Non
         "tracks": (_track_columns(heading), _track_rows(scan, heading)),
         "detections": (_detection_columns(heading), _detection_rows(scan, heading)),
     }
-    kinds = {"track": np.int64} | dict.fromkeys(_TEXT_FIELDS, h5py.string_dtype())
+    kinds = {"track": np.int64, "emitter": np.int64} | dict.fromkeys(
+        _TEXT_FIELDS, h5py.string_dtype()
+    )
     with h5py.File(path, "w") as file:
         file.attrs.update(format=TRACKS_FORMAT, format_version=FORMAT_VERSION)
         about = origin.record() | {"warnings": scan.warnings, "failures": scan.failures}

@@ -7,15 +7,15 @@ import pytest
 from numpy.testing import assert_allclose
 
 import arrayloc
-from arrayloc.arrays.search import Search
+from arrayloc.arrays.manifold import Search
 from arrayloc.pursuit import beamformer, scan, tiles
-from arrayloc.pursuit.cells import Cells
+from arrayloc.model.snapshots import Cells
 from arrayloc.pursuit.detection import windows
-from arrayloc.pursuit.field import Emitter, Field
-from arrayloc.pursuit.profile import Beam
-from arrayloc.pursuit.room import SPREADS, Room
-from arrayloc.pursuit.steering import steer
-from arrayloc.spectra.frames import summed_products
+from arrayloc.model.covariance import Emitter, Field
+from arrayloc.pursuit.support import Beam
+from arrayloc.model.free_power import SPREADS, Room
+from arrayloc.pursuit.refinement import steer
+from arrayloc.spectra.stft import summed_products
 from tests import scenes
 
 POSITIONS = scenes.ring(5, 0.05)

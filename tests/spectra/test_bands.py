@@ -20,10 +20,10 @@ def test_edges_match_an_exhaustive_search(seed, start, width):
 
 def test_partition_finds_steps_over_120_db():
     truth = np.repeat([1, 1e12, 1, 100, 1], [300, 100, 40, 100, 460])
-    values, looks = truth * np.random.default_rng(0).exponential(size=1000), np.ones(1000)
-    cuts = partition(values, looks)
+    values, counts = truth * np.random.default_rng(0).exponential(size=1000), np.ones(1000)
+    cuts = partition(values, counts)
     np.testing.assert_allclose(cuts, [0, 300, 400, 440, 540, 1000], atol=2)
-    assert np.median(np.abs(np.log(levels(values, looks, cuts) / truth))) < 0.1
+    assert np.median(np.abs(np.log(levels(values, counts, cuts) / truth))) < 0.1
 
 
 def test_noise_is_seldom_cut():

@@ -5,7 +5,7 @@ from scipy.sparse.linalg import aslinearoperator
 from arrayloc.spectra.gram import exact_inverse
 from arrayloc.spectra.prior import Prior, Waves
 from arrayloc.spectra.sensing import Everything, Operator, Subset
-from arrayloc.spectra.slepian import Frame, fit, restore
+from arrayloc.spectra.slepian import FourierFrame, fit, restore
 from tests import reference, scenes
 
 
@@ -32,9 +32,9 @@ def test_joined_waves_have_the_sum_of_their_covariances():
     joined, spectrum = Waves.joined(parts), scenes.noise(rng, 3, 24)
     expected = np.zeros_like(spectrum)
     for part in parts:
-        heard = spectrum[:, part.atoms]
+        steering = spectrum[:, part.atoms]
         expected[:, part.atoms] += np.einsum(
-            "lpf,lqf,qf->pf", part.vectors, part.vectors.conj(), heard
+            "lpf,lqf,qf->pf", part.vectors, part.vectors.conj(), steering
         )
     assert len(joined.vectors) == 4
     np.testing.assert_allclose(joined.product(spectrum), expected[:, joined.atoms])
@@ -45,7 +45,7 @@ def test_joined_waves_have_the_sum_of_their_covariances():
 @pytest.mark.parametrize("kind", ["all", "mask", "matrix"])
 @pytest.mark.parametrize("band", [(4.3, 7.1), (3.2, 28)])
 def test_least_squares_match_a_dense_solution(real, sensors, kind, band):
-    rng, frame = np.random.default_rng(1), Frame(64, real)
+    rng, frame = np.random.default_rng(1), FourierFrame(64, real)
     prior = band_prior(frame, [band, (6.6, 9.9)], 1e4, rng, sensors)
     samples = rng.normal(size=(sensors, 64)) if real else scenes.noise(rng, sensors, 64)
     covariance, matrix, sensing = (
@@ -72,7 +72,7 @@ def test_least_squares_match_a_dense_solution(real, sensors, kind, band):
 @pytest.mark.parametrize("sensors", [1, 3])
 @pytest.mark.parametrize("band", [(4.3, 7.1), (3.2, 120)])
 def test_the_continuation_matches_a_dense_solution(real, sensors, band):
-    rng, frame = np.random.default_rng(1), Frame(256, real)
+    rng, frame = np.random.default_rng(1), FourierFrame(256, real)
     prior = band_prior(frame, [band, (6.6, 9.9)], 100, rng, sensors)
     samples = rng.normal(size=(sensors, 256)) if real else scenes.noise(rng, sensors, 256)
     weights = np.linalg.solve(reference.covariance(frame, prior), samples.ravel())
@@ -94,7 +94,7 @@ def test_the_gram_matrix_gives_the_exact_inverse(shared_mask):
 
 
 def test_projection_holds_the_slepian_vectors_of_its_bands_and_no_others():
-    frame = Frame(1024, real=False)
+    frame = FourierFrame(1024, real=False)
     prior = band_prior(frame, [(99.3, 131.8), (-301.1, -279.2)], 1e10)
     inside = reference.slepian_basis(1024, 115.55 / 1024, 15.25 / 1024, extra=2).T
     outside = reference.slepian_basis(1024, 0.3, 0.01).T[:8]
@@ -104,7 +104,7 @@ def test_projection_holds_the_slepian_vectors_of_its_bands_and_no_others():
 
 
 def test_a_band_is_nulled_by_120_db_and_projection_is_idempotent():
-    rng, frame = np.random.default_rng(3), Frame(4096, real=False)
+    rng, frame = np.random.default_rng(3), FourierFrame(4096, real=False)
     tones = np.exp(2j * np.pi * np.outer(rng.uniform(400.2, 450.7, 200), np.arange(4096)) / 4096)
     samples, prior = scenes.noise(rng, 1, 200) @ tones, band_prior(frame, [(399, 452)], 1e12)
     once = project(samples, frame, prior)

@@ -10,6 +10,7 @@ from arrayloc.cli.outputs import Json, Overwrite
 from arrayloc.cli.reader_options import Files, ReaderOptions, with_reader_options
 from arrayloc.cli.report import (
     AnnotationsFile,
+    Everything,
     Heading,
     check_array,
     check_reports,
@@ -37,6 +38,7 @@ def localize(
     annotations: AnnotationsFile = None,
     heading: Heading = None,
     overwrite: Overwrite = False,
+    everything: Everything = False,
 ) -> None:
     """Find the sources in a recording: how many, their bands and their directions.
 
@@ -58,7 +60,14 @@ def localize(
     result = search.localize(recording)
     origin = provenance(files, reader, search, heading=heading)
     warnings = result.warnings
-    record = result_record(result.sources, warnings, notes=recording.notes, heading=heading)
+    record = result_record(
+        result.sources,
+        warnings,
+        artefacts=result.artefacts,
+        diagnostics=result.diagnostics,
+        notes=recording.notes,
+        heading=heading,
+    )
 
     if csv is not None:
         from arrayloc.views.spreadsheet import write_csv
@@ -82,9 +91,13 @@ def localize(
         from arrayloc.views.figures import save_figure
         from arrayloc.views.source_plot import result_figure
 
-        save_figure(result_figure(result, recording.array, title=files[0].name), plot)
+        save_figure(
+            result_figure(result, recording.array, title=files[0].name, everything=everything), plot
+        )
 
     if json:
         show(to_json(record | origin.record(), indent=2))
     else:
-        show_result(origin.input, recording, result, told=doubts, heading=heading)
+        show_result(
+            origin.input, recording, result, told=doubts, heading=heading, everything=everything
+        )

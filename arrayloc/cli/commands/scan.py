@@ -11,7 +11,14 @@ from arrayloc.cli.compiling import announce_compiling
 from arrayloc.cli.outputs import Json, Overwrite
 from arrayloc.cli.quantities import seconds
 from arrayloc.cli.reader_options import ReaderOptions, with_reader_options
-from arrayloc.cli.report import AnnotationsFile, Heading, check_array, check_reports, provenance
+from arrayloc.cli.report import (
+    AnnotationsFile,
+    Everything,
+    Heading,
+    check_array,
+    check_reports,
+    provenance,
+)
 from arrayloc.cli.search_options import SearchOptions, with_search_options
 from arrayloc.cli.terminal import show, tell, warn
 from arrayloc.support.errors import InputError
@@ -57,6 +64,7 @@ def scan(
     annotations: AnnotationsFile = None,
     heading: Heading = None,
     overwrite: Overwrite = False,
+    everything: Everything = False,
     window: Annotated[
         float | None, _scanning("S", "Seconds in a window; usually about 0.1.", parser=seconds)
     ] = None,
@@ -77,7 +85,6 @@ def scan(
     from arrayloc.cli.progress import WindowProgress
     from arrayloc.tracking.inputs import is_folder, recordings_in
     from arrayloc.tracking.survey import Settings, start_survey
-    from arrayloc.tracking.tracks import Scan
     from arrayloc.views import track_tables as views
     from arrayloc.views.records import to_json
 
@@ -86,7 +93,7 @@ def scan(
     origin = provenance(files, reader, search, heading=heading, window=window, max_gap=max_gap)
     folder = files[0] if is_folder(files) else None
     members = files if folder is None else recordings_in(folder)
-    report = _Report(folder, files, origin, search, heading, plot, annotations, quiet=json)
+    report = _Report(folder, files, origin, search, heading, plot, annotations, json, everything)
     if output is not None:
         views.check_tracks_path(output)
     guard: dict[str, Any] = {"reader": reader, "search": search, "overwrite": overwrite}
@@ -99,7 +106,7 @@ def scan(
     with WindowProgress() as progress, start_survey(settings, progress, report.begin) as survey:
         if folder is None:
             report.add(found := survey.of_files(files))
-            total = Scan(found.tracks, found.warnings, {})
+            total = found.scan
         else:
             total = survey.of_folder(members, report.add)
         progress.clear()
@@ -133,8 +140,9 @@ class _Report:
     plot: Path | None
     annotations: Path | None
     quiet: bool
+    everything: bool
     notes: list[str] = field(default_factory=list)
-    _told: list[str] = field(default_factory=list)
+    _told: set[str] = field(default_factory=set)
     _count: int = 0
 
     def named(self, output: Path | None, file: Path) -> Path | None:
@@ -155,7 +163,7 @@ class _Report:
         from arrayloc.views.tables import describe_recording
         from arrayloc.views.track_tables import describe_tracks
 
-        recording, tracks = found.recording, dict(enumerate(found.tracks, self._count))
+        recording, tracks = found.recording, dict(enumerate(found.scan.tracks, self._count))
         files = self.files if self.folder is None else [Path(found.file or "")]
         if path := self.named(self.annotations, files[0]):
             marks = []
@@ -176,7 +184,13 @@ class _Report:
             from arrayloc.views.track_plot import tracks_figure
 
             waterfall = waterfall_of(recording, found.stretch, self.search.band)
-            figure = tracks_figure(tracks, waterfall, title=files[0].name, heading=self.heading)
+            figure = tracks_figure(
+                tracks,
+                waterfall,
+                title=files[0].name,
+                heading=self.heading,
+                everything=self.everything,
+            )
             save_figure(figure, path)
         self._count += len(tracks)
         self.notes += [f"{found.file}: {note}" if self.folder else note for note in recording.notes]
@@ -186,8 +200,13 @@ class _Report:
             length = format_seconds(min(found.plan.length, longest) / recording.sample_rate)
             lines = [f"{found.file}: {describe_recording(recording)}", *recording.notes]
             lines += [f"Searched {count} window{'s' * (count > 1)} of {length}.", ""]
-            lines += [describe_tracks(tracks, heading=self.heading), *[""] * bool(self.folder)]
+            lines += [
+                describe_tracks(tracks, heading=self.heading, everything=self.everything),
+                *[""] * bool(self.folder),
+            ]
             show("\n".join(lines))
-            for warning in found.warnings:
-                if warning not in self._told:
+            for warning, diagnostic in zip(
+                found.scan.warnings, found.scan.diagnostics, strict=True
+            ):
+                if diagnostic.code not in self._told:
                     warn(f"{found.file}: {warning}" if self.folder else warning)

@@ -1,0 +1,140 @@
+"""The band that an emitter occupies, and whether it is a tone."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from arrayloc.emitters.basebands import Baseband
+from arrayloc.model.beam import Beam, Profile
+from arrayloc.model.component import Component
+from arrayloc.model.covariance import CovarianceModel
+from arrayloc.spectra.bands import edge_median, levels, partition, without_skirts
+from arrayloc.spectra.fft import fft
+from arrayloc.support.types import Floats, Indices, Interval
+
+# A finite window spills this share of a band's density into the next few bins.
+_SKIRT_LEVEL = 0.06
+_LEAKED_LEVEL = 0.02  # of a band's density
+_MOST_INWARD = 32  # bins by which an edge can be in doubt; a fade further in is no edge
+_LINE_BINS = 8  # no wider than this, a band is placed by its centroid
+_TONE_BINS = 2  # on either side of a line, that hold its power under a Hann taper
+_UNMODULATED = 0.02  # of a tone's power, at most, lies outside those
+_FLOOR_ERROR = 0.25  # of the noise beside a line; the floor is known to about 1 dB
+_SIGMAS = 4.0
+
+
+@dataclass(frozen=True)
+class Line:
+    """A tone: absolute hertz, the width to which it is measured, and its mean square's share."""
+
+    frequency: float
+    width: float
+    energy: float  # in the units of `Baseband.waveform`
+
+
+def band_in_model(
+    model: CovarianceModel, component: Component, others: list[Component]
+) -> Interval:
+    """Return the edges of its band in hertz, from the model's own bins."""
+    snapshots, floor = model.snapshots, model.noise.floor[component.span]
+    neighbours = sum(each.spectrum_over(component.span) for each in others if each.meets(component))
+    leaked = floor / snapshots.sensors + _LEAKED_LEVEL * neighbours
+    reach = min(component.width // 2 + 2, 2 * _MOST_INWARD)
+    span = slice(max(component.start - reach, 0), min(component.stop + reach, snapshots.bins))
+    profile = Beam.of(model, component, others, span).over_frequency(
+        component.activity / model.noise.level
+    )
+    first = component.start - span.start
+    edges = _edges(profile, first, component.spectrum, component.spectrum / floor, leaked)
+    low, high = snapshots.frequencies[span.start] + snapshots.spacing * np.array(edges)
+    return float(low), float(high)
+
+
+def band_in_excerpt(band: Baseband, start: float, stop: float) -> Interval | None:
+    """Return the edges in hertz of what it holds between these samples, if that stands out."""
+    excerpt, steps = band.excerpt, band.steps
+    samples, _ = excerpt.places(steps)
+    wave = band.waveform(steps)[(samples >= start) & (samples < stop)]
+    bins = len(wave) * band.width // steps
+    if bins < _LINE_BINS:
+        return None
+    spectrum = fft(wave * _tukey(len(wave)))[: bins + 1]
+    noise = np.interp(np.arange(bins + 1) * steps / len(wave), np.arange(band.width), band.noise)
+    noise = np.maximum(noise, band.noise[band.noise > 0].min())
+    energies = np.abs(spectrum) ** 2 / (noise * steps * len(wave))
+    counts = np.ones(len(energies))
+    cuts = partition(energies, counts)
+    snr = levels(energies, counts, cuts) - 1
+    snr *= snr * np.sqrt(np.repeat(np.diff(cuts), np.diff(cuts))) > _SIGMAS
+    if not snr.any():
+        return None
+    edges = _edges(Profile(energies, counts, energies, 1.0), 0, snr * noise, snr, noise)
+    hertz = excerpt.spacing * steps / len(wave)
+    low, high = excerpt.frequencies[band.start] + hertz * np.array(edges)
+    return float(low), float(high)
+
+
+def as_line(band: Baseband) -> Line | None:
+    """Return it as a tone, if next to none of its power is significantly outside one line."""
+    excerpt, steps = band.excerpt, max(band.steps, 64)
+    samples, _ = excerpt.places(steps)
+    start, stop = excerpt.pieces[np.argmax(np.diff(excerpt.pieces))]
+    # Shifting up keeps a line at the first bin from wrapping round.
+    shift = (steps - band.width) // 2
+    wave = band.waveform(steps, np.pad(band.spectrum, (shift, 0)))
+    wave = wave[(samples >= start) & (samples < stop)]
+    if len(wave) < 4 * _TONE_BINS:
+        return None
+    taper = np.sin(np.pi * np.arange(len(wave)) / len(wave)) ** 2
+    powers = np.abs(fft(wave * taper)) ** 2 / (len(wave) * (taper @ taper))
+    peak, bins = int(powers.argmax()), max(band.width * len(wave) / steps, 1.0)
+    near = np.arange(peak - _TONE_BINS, peak + _TONE_BINS + 1)
+    own, per_bin = powers.take(near, mode="wrap"), band.noise.sum() / bins
+    beside = per_bin * max(bins - len(near), 0)
+    allowed = (
+        _UNMODULATED * own.sum() + _FLOOR_ERROR * beside + _SIGMAS * np.sqrt(2 * per_bin * beside)
+    )
+    energy = own.sum() - per_bin * min(len(near), bins)
+    if powers.sum() - own.sum() - beside > allowed or energy < band.signal.sum() / 4:
+        return None
+    hertz, centre = excerpt.spacing * steps / len(wave), float(np.average(near, weights=own))
+    spread = np.average((near - centre) ** 2, weights=own) - 1 / 3  # less the taper's own
+    frequency = excerpt.frequencies[band.start] - shift * excerpt.spacing + hertz * centre
+    return Line(float(frequency), hertz * float(np.sqrt(max(12 * spread, 1))), float(energy))
+
+
+def _edges(profile: Profile, first: int, spectrum: Floats, snr: Floats, leaked: Floats) -> Interval:
+    """Return the edges in bins of the profile, where bin ``k`` covers ``k - 0.5`` to ``k + 0.5``.
+
+    `spectrum` and `snr` begin at bin `first`. What is far under the band and also under `leaked`
+    may be leakage. Each edge is the median, given the data, of where the level gives way to a skirt.
+    """
+    faint = np.minimum(leaked, _LEAKED_LEVEL * (spectrum @ spectrum) / spectrum.sum())
+    core = without_skirts(spectrum * (spectrum > faint))
+    snr, size = snr[core], len(profile.gain)
+
+    def edge(bins: Indices, inside: Floats) -> float:
+        """Return how many of `bins`, which run outward from within the band, belong to it."""
+        present = np.sort(inside[inside > 0])
+        level = present[len(present) // 2] * profile.gain[bins]
+        signal, skirt = 1 + level, 1 + _SKIRT_LEVEL * level
+        nats = profile.energies[bins] * (1 / skirt - 1 / signal)
+        return edge_median(nats - profile.count * np.log(signal / skirt))
+
+    quarter, inward = -(-len(snr) // 4), min(len(snr) // 2, _MOST_INWARD)
+    outward = inward + min(len(snr) // 2 + 2, 2 * _MOST_INWARD)
+    below, above = first + core.start + inward, first + core.stop - inward
+    low = below - edge(np.arange(max(below - outward, 0), below)[::-1], snr[:quarter])
+    high = above + edge(np.arange(above, min(above + outward, size)), snr[-quarter:])
+    width, middle = max(high - low, 1), (low + high - 1) / 2
+    if width <= _LINE_BINS:
+        bins = np.arange(int(low), int(high) + 1).clip(0, size - 1)
+        middle = float(np.average(bins, weights=profile.energies[bins] + 1e-30))
+    return middle - width / 2, middle + width / 2
+
+
+def _tukey(length: int) -> Floats:
+    """Return a flat taper whose outer tenths are rounded, with a mean square of 1."""
+    inward = np.minimum(np.arange(length) + 0.5, np.arange(length)[::-1] + 0.5) / (0.1 * length)
+    taper = np.sin(np.pi / 2 * np.minimum(inward, 1)) ** 2
+    return np.asarray(taper / np.sqrt(np.mean(taper**2)))

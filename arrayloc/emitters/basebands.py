@@ -1,0 +1,167 @@
+"""Each component's own signal, cut out of an excerpt with the other components nulled."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from arrayloc.emitters.excerpt import Excerpt
+from arrayloc.model.component import Component
+from arrayloc.model.covariance import CovarianceModel
+from arrayloc.spectra.fft import fft, ifft
+from arrayloc.spectra.inverse_covariance import InverseCovariance
+from arrayloc.spectra.vectors import inner
+from arrayloc.support.types import Complexes, Floats, Indices, Mask
+
+_UNRESOLVED = 0.98  # correlation of two steering vectors above which neither can be nulled
+
+
+@dataclass(frozen=True, eq=False)
+class Baseband:
+    """A band of an `excerpt`, as the average sensor has it.
+
+    Attributes
+    ----------
+    start, spectrum
+        Its first bin of the excerpt, and its values from there, (bins,).
+    noise, signal
+        (bins,) the mean square of the noise in them, and of the component while it is on.
+    clear
+        (blocks,) whether no other component gets into it then. The `spectrum` is silent otherwise.
+    edges
+        (blocks + 1,) the samples that bound the blocks.
+    weights, steering
+        (1, sensors, bins) the beamformer and the steering vector, in units of the noise's
+        covariance; None for a sum of components.
+    """
+
+    excerpt: Excerpt
+    start: int
+    spectrum: Complexes
+    noise: Floats
+    signal: Floats
+    clear: Mask
+    edges: Indices
+    weights: Complexes | None = None
+    steering: Complexes | None = None
+
+    @property
+    def width(self) -> int:
+        """How many bins it has."""
+        return len(self.spectrum)
+
+    @property
+    def stop(self) -> int:
+        """One past its last bin."""
+        return self.start + self.width
+
+    @property
+    def steps(self) -> int:
+        """A power of two of steps across the period that holds the square of its waveform."""
+        return 1 << (2 * self.width - 1).bit_length()
+
+    def waveform(self, steps: int, spectrum: Complexes | None = None) -> Complexes:
+        """Return it, or another `spectrum` over its bins, in time, with its first bin at 0 Hz.
+
+        The period has so many `steps`, of which those that the excerpt fills are returned. Noise
+        has the mean square `noise.sum()`.
+        """
+        excerpt = self.excerpt
+        values = ifft(self.spectrum if spectrum is None else spectrum, steps)
+        kept = -(-steps * excerpt.length // excerpt.period)
+        return np.asarray(values[:kept] * (steps * np.sqrt(excerpt.length / excerpt.period)))
+
+    def blocks(self, steps: int) -> tuple[Indices, Mask]:
+        """Return the block of each step of its `waveform`, and whether that step can be trusted."""
+        samples, inside = self.excerpt.places(steps)
+        blocks = np.searchsorted(self.edges[1:-1], samples, "right")
+        return blocks, inside & self.clear[blocks]
+
+    def within(self, start: int, stop: int) -> "Baseband":
+        """Return the part between these bins of the excerpt."""
+        start = max(start, self.start)
+        stop = max(min(stop, self.stop), start)
+        own = slice(start - self.start, stop - self.start)
+        spectrum, noise, signal = self.spectrum[own], self.noise[own], self.signal[own]
+        return Baseband(self.excerpt, start, spectrum, noise, signal, self.clear, self.edges)
+
+
+def baseband_of(
+    model: CovarianceModel, excerpt: Excerpt, component: Component, others: Sequence[Component]
+) -> Baseband:
+    """Return the output of a beam that passes `component` whole, and nulls those that it meets."""
+    snapshots, noise, model = model.snapshots, model.noise, replace(model, separable=False)
+    # A quarter of a bin settles the ties at the edges.
+    places = (np.array([component.start, component.stop]) - 0.5) * snapshots.spacing
+    places = (places + snapshots.frequencies[0] - excerpt.frequencies[0]) / excerpt.spacing
+    start, stop = np.ceil(places + 0.25).astype(int).clip(0, len(excerpt.frequencies)).tolist()
+    frequencies = excerpt.frequencies[start:stop]
+    bins = (frequencies - snapshots.frequencies[0]) / snapshots.spacing + 0.49
+    bins = bins.astype(np.intp).clip(component.start, component.stop - 1)
+    floor, own = noise.floor[bins], bins - component.start
+
+    def white_steering(of: Component) -> Complexes:
+        return noise.whitened(model.steering(of, frequencies)[0], bins)
+
+    nulled, leakage = [], np.zeros(snapshots.blocks)
+    for other in (each for each in others if each.touches(component.span)):
+        spectrum, correlation = (
+            other.spectrum_over(component.span),
+            model.correlation(component, other),
+        )
+        if other.meets(component) and correlation < _UNRESOLVED:
+            nulled.append(white_steering(other) * np.sqrt(spectrum[own] / floor))
+        else:
+            leakage += correlation * spectrum.sum() * other.activity
+    weights = steering = white_steering(component)
+    if nulled:
+        weights = InverseCovariance.of(np.concatenate(nulled)).apply(steering)
+    passed = inner(weights, steering)[0, 0].real
+    weights = weights / passed
+    values = inner(weights, noise.whitened(excerpt.spectrum[None, :, start:stop], bins))[0, 0]
+
+    expected = component.spectrum.sum() * component.activity
+    expected += noise.floor[component.span].sum() / snapshots.sensors
+    clear = (leakage < expected) | (snapshots.blocks == 1)
+    signal = component.spectrum[own]
+    band = Baseband(
+        excerpt, start, values, floor / passed, signal, clear, snapshots.edges, weights, steering
+    )
+    if clear.all():
+        return band
+    gated = ifft(values, band.steps)
+    blocks, _ = band.blocks(band.steps)
+    gated[: len(blocks)] *= clear[blocks]
+    return replace(band, spectrum=fft(gated)[: band.width])
+
+
+def summed(bands: Sequence[Baseband]) -> Baseband:
+    """Return the basebands as one. Where they overlap, the first has the say while it is clear."""
+    if len(bands) == 1:
+        return bands[0]
+    start, stop = min(each.start for each in bands), max(each.stop for each in bands)
+    spectrum, (noise, signal) = np.zeros(stop - start, complex), np.zeros((2, stop - start))
+    taken = np.zeros(stop - start, bool)
+    for band in bands:
+        own = slice(band.start - start, band.stop - start)
+        spectrum[own] += band.spectrum * ~taken[own]
+        noise[own], signal[own] = np.maximum(noise[own], band.noise), signal[own] + band.signal
+        taken[own] |= band.clear.all()
+    clear = np.any([each.clear for each in bands], axis=0)
+    return Baseband(bands[0].excerpt, start, spectrum, noise, signal, clear, bands[0].edges)
+
+
+def independent_part(band: Baseband, other: Baseband, floor: float) -> Baseband:
+    """Return `band`, where the two overlap, less what the model expects it to share with `other`.
+
+    Two beams pick up some of the same noise, of density `floor`, and a little of each other.
+    """
+    part, reference = band.within(other.start, other.stop), other.within(band.start, band.stop)
+    mine, theirs = (slice(part.start - b.start, part.stop - b.start) for b in (band, other))
+    assert band.weights is not None and band.steering is not None  # noqa: PT018
+    assert other.weights is not None and other.steering is not None  # noqa: PT018
+    one, two = band.weights[..., mine], other.weights[..., theirs]
+    shared = floor * inner(one, two) + reference.signal * inner(one, other.steering[..., theirs])
+    shared += part.signal * inner(band.steering[..., mine], two)
+    slope = shared[0, 0] / (reference.signal + reference.noise)
+    return replace(part, spectrum=part.spectrum - slope * reference.spectrum)

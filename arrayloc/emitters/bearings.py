@@ -1,0 +1,180 @@
+"""How far a direction of arrival can be trusted: its spread, its twins, and its misfit."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from arrayloc.arrays.ambiguities import grating_lobes, mirror_image
+from arrayloc.arrays.array import angular_difference, toward
+from arrayloc.arrays.manifold import AZIMUTH, ELEVATION, Location, Manifold
+from arrayloc.results.diagnostics import Diagnostic, diagnostic
+from arrayloc.results.result import Ambiguity, Source
+from arrayloc.support.types import Complexes, Floats
+
+_ANYWHERE = 360 / np.sqrt(12)  # the standard deviation of an azimuth that could be anything
+_TIE = 5.0  # nats; a lobe that fits no worse than this is as likely as the one found
+_VAGUE_DEGREES = 15.0
+_SMALL_APERTURE = 0.1  # wavelengths; smaller, and ordinary sensor errors swamp the delays
+# 8 degrees of phase error, which is several times what a calibration leaves, and which moves the
+# bearing of a small array by a few degrees.
+_NOTABLE_MISFIT = 0.02
+_NOTABLE_TILT = 25.0  # degrees; a small flat array cannot be sure of less
+_TWO_PATH_CHANCE = 0.01
+_QUANTILES = np.array([0.1, 0.3, 0.5, 0.7, 0.9])
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """A location as the pursuit leaves it.
+
+    Attributes
+    ----------
+    variance
+        (4,) of each parameter, from noise.
+    frequencies
+        A few, in hertz, across which the source's power is evenly shared.
+    sharpness
+        Nats lost by a steering vector that has nothing in common with the source's.
+    gains
+        (frequencies, sensors): its steering vector over the manifold's, where they differ.
+    fit
+        The share of its power that the manifold explains, where there are no `gains` to say.
+    """
+
+    location: Location
+    variance: Floats
+    frequencies: Floats
+    sharpness: float
+    gains: Complexes | None = None
+    fit: float | None = None
+
+
+def even_shares(frequencies: Floats, weights: Floats) -> Floats:
+    """Return a few of `frequencies`, each of which stands for an equal share of `weights`."""
+    return np.asarray(frequencies[np.searchsorted(np.cumsum(weights), _QUANTILES * weights.sum())])
+
+
+def with_bearing(
+    source: Source, manifold: Manifold, estimate: Estimate
+) -> tuple[Source, list[Diagnostic]]:
+    """Return `source` with its location and all that qualifies it, if there is any to search."""
+    if not manifold.axes:
+        return source, []
+    location, frequencies = estimate.location, estimate.frequencies
+    variance, fit, diagnostics = estimate.variance.copy(), estimate.fit, []
+    if (gains := estimate.gains) is not None:
+        fit = float(np.mean(np.abs(gains.mean(1)) ** 2 / np.mean(np.abs(gains) ** 2, 1)))
+        variance[manifold.axes] += _variance_from_misfit(manifold, location, frequencies, gains)
+        middle = len(frequencies) // 2
+        if (
+            paths := _two_paths(manifold, location, frequencies[middle], gains[middle])
+        ) is not None:
+            variance[AZIMUTH] += np.max(angular_difference(location.azimuth, paths) ** 2) / 4
+            diagnostics.append(diagnostic("two_paths", misfit=1 - fit, azimuths=paths.tolist()))
+        elif 1 - fit > _NOTABLE_MISFIT:
+            diagnostics.append(diagnostic("misfit", misfit=1 - fit))
+    spreads = _spreads(manifold, location, variance)
+
+    array = manifold.array
+    wavelengths = (
+        array.aperture * float(np.abs(frequencies).max()) * location.slowness / array.speed
+    )
+    across = spreads[AZIMUTH] * np.cos(np.radians(location.elevation))
+    if across > (1 if wavelengths < _SMALL_APERTURE else _VAGUE_DEGREES):
+        figures = {"wavelengths": wavelengths, "azimuth_std": float(spreads[AZIMUTH])}
+        diagnostics.append(Diagnostic("vague_bearing", figures=figures))
+    if ELEVATION not in manifold.axes:
+        if abs(location.elevation - manifold.elevation[0]) > _NOTABLE_TILT:
+            diagnostics.append(diagnostic("off_the_level", elevation=location.elevation))
+
+    location, lobes = _among_lobes(manifold, location, frequencies, estimate.sharpness)
+    if lobes:
+        diagnostics.append(diagnostic("grating_lobes", azimuths=[each.azimuth for each in lobes]))
+    if ELEVATION not in manifold.axes:
+        location = location._replace(elevation=manifold.elevation[0])
+    mirrors = filter(None, (mirror_image(manifold, each) for each in (location, *lobes)))
+    located = replace(
+        source,
+        azimuth=location.azimuth,
+        elevation=location.elevation,
+        azimuth_std=float(spreads[AZIMUTH]),
+        elevation_std=float(spreads[ELEVATION]) if ELEVATION in manifold.axes else None,
+        plane_wave_fit=fit,
+        ambiguities=(
+            *(Ambiguity("grating lobe", *lobe[:2]) for lobe in lobes),
+            *(Ambiguity("mirror", *mirror[:2]) for mirror in mirrors),
+        ),
+    )
+    return located, diagnostics
+
+
+def _variance_from_misfit(
+    manifold: Manifold, location: Location, frequencies: Floats, gains: Complexes
+) -> Floats:
+    """Return the variance, (axes,), if the errors that mimic a change of location are as those seen."""
+    slopes = 2 * np.pi * frequencies.mean() * manifold.terms(location)[0, 1:]
+    errors = np.log(gains / np.exp(np.log(gains).mean(axis=1, keepdims=True)))
+    seen = np.mean(np.sum(np.abs(errors) ** 2, axis=1))
+    phase_only = np.mean(np.sum(errors.imag**2, axis=1))
+    freedom = gains.shape[1] - 1
+    each = max(seen / max(2 * freedom - len(slopes), 1), phase_only / max(freedom - len(slopes), 1))
+    prior = np.diag(12 / np.ptp(manifold.ranges[manifold.axes], axis=1) ** 2)
+    return np.diag(np.linalg.inv(slopes @ slopes.T / (each + 1e-30) + prior)).copy()
+
+
+def _spreads(manifold: Manifold, location: Location, variance: Floats) -> Floats:
+    """Return standard deviations, which stay finite in the mirror plane, where slopes vanish."""
+    spreads = np.sqrt(variance)
+    if manifold.normal is not None:
+        across = ELEVATION if abs(manifold.normal[2]) > 0.5 else AZIMUTH
+        sine = abs(toward(*location[:2]) @ manifold.normal)
+        # Near the plane the array measures the square of the angle from it.
+        squared = 2 * np.radians(spreads[across]) * max(sine, np.radians(spreads[across]) / 100)
+        spreads[across] = min(spreads[across], np.degrees(np.sqrt(squared)))
+    spreads[:2] = np.minimum(spreads[:2], _ANYWHERE)
+    return np.asarray(spreads)
+
+
+def _among_lobes(
+    manifold: Manifold, location: Location, frequencies: Floats, sharpness: float
+) -> tuple[Location, list[Location]]:
+    """Return the lobe to report, and the others within the sector.
+
+    Of equals, it is one within the sector, and then the one nearest broadside.
+    """
+
+    def rank(lobe: Location) -> tuple[bool, float]:
+        spread = manifold.delays(lobe).std() / manifold.delay_spread
+        return not manifold.in_sector(lobe.azimuth), round(spread, 2)
+
+    lobes = [(location, 1.0), *grating_lobes(manifold, frequencies, location)]
+    chosen = min((lobe for lobe, like in lobes if (1 - like) * sharpness < _TIE), key=rank)
+    return chosen, [
+        each for each, _ in lobes if each != chosen and manifold.in_sector(each.azimuth)
+    ]
+
+
+def _two_paths(
+    manifold: Manifold, location: Location, frequency: float, gains: Complexes
+) -> Floats | None:
+    """Return two azimuths, stronger first, if two waves fit far better than chance allows."""
+    frequencies = np.array([frequency])
+    observed = manifold.steering(frequencies, location, jacobian=False)[0, :, 0] * gains
+    left_over = len(observed) - 3  # complex dimensions, after two amplitudes and two angles
+    if left_over < 1:
+        return None
+    azimuths = np.arange(0, 360, max(manifold.steps(frequency)[AZIMUTH] / 8, 0.5))
+    trials = np.column_stack([azimuths, np.tile(location[1:], (len(azimuths), 1))])
+    if manifold.normal is not None:
+        trials = trials[~manifold.prefers(manifold.mirrored(trials), trials)]
+    beams = manifold.table(frequencies, trials)[0].T.astype(complex)
+    beams /= np.linalg.norm(beams, axis=1, keepdims=True)
+    alone, alike = beams.conj() @ (observed / np.linalg.norm(observed)), beams.conj() @ beams.T
+    second = np.abs(alone[:, None] - alike * alone) ** 2 / np.maximum(1 - np.abs(alike) ** 2, 1e-3)
+    pair = list(np.unravel_index(np.argmax(second + np.abs(alone) ** 2), second.shape))
+    one, two = 1 - np.max(np.abs(alone) ** 2), 1 - np.max(second + np.abs(alone) ** 2)
+    # The share of a random misfit that a second path leaves has a Beta law; this is its tail.
+    if len(observed) * (max(two, 0) / max(one, 1e-12)) ** left_over > _TWO_PATH_CHANCE:
+        return None
+    amplitudes = np.linalg.lstsq(beams[pair].T, observed)[0]
+    return np.asarray(trials[pair, AZIMUTH][np.argsort(-np.abs(amplitudes))])

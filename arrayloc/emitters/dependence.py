@@ -1,0 +1,213 @@
+"""Tests of whether two signals depend on each other.
+
+Separate transmitters are statistically independent, and the parts of one are not. Each test is a
+correlation, squared and divided by its variance under independence.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from arrayloc.emitters.basebands import Baseband
+from arrayloc.spectra.fft import fast_length, fft, ifft, irfft, rfft
+from arrayloc.support.types import Complexes, Floats
+
+# Nats, for each test. A search makes up to some thousands, so two transmitters are taken for one
+# in well under one search of a hundred.
+THRESHOLD = 14.0
+_SEGMENTS = 16  # of an excerpt, in each of which the signals' powers are taken as constant
+_COARSEST, _FINEST = 16, 4096  # envelope frequencies that are compared, in cycles an excerpt
+_DOPPLER_BINS = 32
+_LINE_SHARE = 0.6  # of a line that another must explain, which puts them within a third of a bin
+_LINE_BINS = 8  # a signal that fills no more is a line, whose phase can tell nothing
+
+
+@dataclass(frozen=True)
+class Correlation:
+    """How well one signal follows another: the `nats`, and the `share` of its power explained."""
+
+    nats: float
+    share: float
+    delay: float = 0.0  # samples by which it lags
+
+    def holds(self, least_share: float) -> bool:
+        """Return whether it is significant, and explains that much."""
+        return self.nats > THRESHOLD and self.share > least_share
+
+
+def envelope_scores(bands: Sequence[Baseband]) -> Floats:
+    """Return the nats, (n, n), by which envelopes rise and fall together; negative if in turn.
+
+    The envelopes' spectra are whitened, so that no slow fade or shared symbol rate can decide.
+    Each band is tried as it is, and equalised so that its skirts count as much as its middle.
+    """
+    count, excerpt = len(bands), bands[0].excerpt
+    spectra = np.zeros((2, count, _FINEST), complex)
+    widths = np.array([each.width * excerpt.length / excerpt.period for each in bands])
+    for i in np.flatnonzero(widths >= _COARSEST).tolist():
+        band = bands[i]
+        equalised = band.spectrum / np.sqrt(band.signal + band.noise)
+        for kind, spectrum in enumerate((band.spectrum, equalised)):
+            phases = _envelope_phases(band, spectrum)[:_FINEST]
+            spectra[kind, i, : len(phases)] = phases
+    best = np.zeros((count, count))
+    for cycles in 2 ** np.arange(np.log2(_COARSEST), np.log2(_FINEST) + 1).astype(int):
+        able = np.flatnonzero(widths >= cycles)
+        if len(able) < 2:
+            break
+        whitened = irfft(spectra[:, able, :cycles].reshape(-1, cycles), 2 * cycles)
+        powers = _segment_powers(whitened)
+        products = whitened @ whitened.T
+        scores = (
+            products
+            * np.abs(products)
+            / (2 * (powers @ powers.T) * cycles / _SEGMENTS * 2 + 1e-300)
+        )
+        scores = scores.reshape(2, len(able), 2, len(able)).transpose(0, 2, 1, 3)
+        scores = np.concatenate([*scores, best[np.ix_(able, able)][None]])
+        chosen = np.abs(scores).argmax(axis=0)[None]
+        best[np.ix_(able, able)] = np.take_along_axis(scores, chosen, axis=0)[0]
+    np.fill_diagonal(best, 0)
+    return best
+
+
+@dataclass(frozen=True, eq=False)
+class Prediction:
+    """What some function of a signal would put in the bins of an excerpt from `start` on."""
+
+    start: int
+    spectrum: Complexes
+
+    def followed_by(self, band: Baseband) -> Correlation:
+        """Return how well `band` matches it, with any one gain and phase."""
+        band = band.within(self.start, self.start + len(self.spectrum))
+        if band.width < 2:
+            return Correlation(0.0, 0.0)
+        predicted = self.spectrum[band.start - self.start : band.stop - self.start]
+        scale = 1 / np.sqrt(band.signal + band.noise)
+        observed, predicted = band.spectrum * scale, predicted * scale
+        product = abs(np.vdot(predicted, observed)) ** 2
+        variance = _variance_over_frequency(band, observed, predicted)
+        power, strengths = _signal_energy(band, observed, scale), np.abs(observed) ** 2
+        share = product / (np.vdot(predicted, predicted).real * power + 1e-300)
+        if share > _LINE_SHARE and strengths.sum() ** 2 < _LINE_BINS * (strengths @ strengths):
+            return Correlation(np.inf, share)
+        if product > THRESHOLD * variance:
+            variance *= _concentration(band, observed, predicted)
+        return Correlation(product / variance, share)
+
+
+def mirror_image(band: Baseband) -> Prediction:
+    """Return the conjugate of a signal, which a receiver's unequal I and Q add to it."""
+    return Prediction(2 * band.excerpt.zero - band.stop + 1, band.spectrum[::-1].conj())
+
+
+def regrowth(band: Baseband) -> list[Prediction]:
+    """Return what compression and limiting make of a signal, within its own width of either side.
+
+    A transmitter of constant or keyed amplitude does the like to itself: the lobes and lines
+    outside any band of it are the ones that restore its envelope.
+    """
+    steps = min(1 << (3 * band.width).bit_length(), fast_length(band.excerpt.period))
+    start = band.start - (steps - band.width) // 2
+    wave = _wave(band, start, steps)
+    power = wave.real**2 + wave.imag**2
+    limited = wave / np.sqrt(power + 0.1 * np.mean(power**2) / (power.mean() + 1e-30) + 1e-30)
+    return [_predicted(wave, distorted, start) for distorted in (wave * power, limited)]
+
+
+def harmonics(band: Baseband, *, real: bool) -> list[Prediction]:
+    """Return the multiples of a signal's frequency that clipping, or a real source, gives it.
+
+    Clipping I and Q apart puts them at -3, 5, -7 and so on times its offset from the carrier.
+    """
+    excerpt = band.excerpt
+    wave = _wave(band, excerpt.zero, excerpt.period)
+    if real:
+        return [_predicted(wave, distorted, 0) for distorted in (wave**2, wave**3)]
+    magnitudes = np.abs(wave)
+    square = np.sign(wave.view(np.float32)).view(np.complex64) * np.float32(np.pi / 4)
+    spectrum = fft((square * magnitudes - wave) * magnitudes)
+    return [Prediction(0, np.roll(spectrum, excerpt.zero))]
+
+
+def echo(band: Baseband, original: Baseband) -> Correlation:
+    """Return how well `band` follows `original` at its best delay and Doppler shift.
+
+    Both cover the same bins.
+    """
+    scale = 1 / np.sqrt(band.signal + band.noise)
+    observed, reference = (
+        band.spectrum * scale,
+        original.spectrum / np.sqrt(original.signal + original.noise),
+    )
+    steps = 1 << band.width.bit_length()
+    variance = _variance_over_frequency(band, observed, reference)
+    variance *= _concentration(band, observed, reference)
+    still = np.abs(ifft(observed * reference.conj(), steps) * steps) ** 2
+    segments = min(_DOPPLER_BINS, max(steps // 16, 1))
+    pieces = (fft(ifft(each, steps).reshape(segments, -1)) for each in (observed, reference))
+    lags = ifft(next(pieces) * next(pieces).conj())
+    moving = np.abs(fft(np.ascontiguousarray(lags.T)) * steps).max(axis=1) ** 2
+    best = max(still, moving, key=np.max)
+    lag = (int(best.argmax()) + len(best) // 2) % len(best) - len(best) // 2
+    energies = np.vdot(reference, reference).real * _signal_energy(band, observed, scale)
+    nats = best.max() / variance - np.log(2 * steps)
+    delay = lag * band.excerpt.period / steps if abs(lag) * band.width >= steps / 2 else 0.0
+    return Correlation(float(nats), float(best.max() / (energies + 1e-300)), delay)
+
+
+def _envelope_phases(band: Baseband, spectrum: Complexes) -> Complexes:
+    """Return the spectrum of the squared envelope with unit magnitudes, by cycles an excerpt."""
+    wave, (_, trusted) = band.waveform(band.steps, spectrum), band.blocks(band.steps)
+    if not trusted.any():
+        return np.zeros(0, complex)
+    power = wave.real**2 + wave.imag**2
+    values = rfft(np.where(trusted, power - power[trusted].mean(), 0), band.steps)
+    # The period holds more than the excerpt, so neighbouring values are not all independent.
+    stride = round(band.excerpt.period / band.excerpt.length)
+    values = values[: band.width : stride] * (np.arange(0, band.width, stride) > 0)
+    return np.asarray(values / (np.abs(values) + 1e-300))
+
+
+def _segment_powers(waves: Complexes | Floats) -> Floats:
+    """Return the mean squares, (..., segments), each averaged with its neighbours'."""
+    size = waves.shape[-1] // _SEGMENTS
+    powers = np.abs(waves[..., : size * _SEGMENTS].reshape(*waves.shape[:-1], _SEGMENTS, size)) ** 2
+    powers = powers.mean(axis=-1)
+    return np.asarray(powers / 2 + (np.roll(powers, 1, -1) + np.roll(powers, -1, -1)) / 4)
+
+
+def _variance_over_frequency(band: Baseband, first: Complexes, second: Complexes) -> float:
+    """Return that of their inner product, if they are independent and steady."""
+    padding = band.excerpt.period / band.excerpt.length
+    return float(np.abs(first) ** 2 @ np.abs(second) ** 2 * padding + 1e-300)
+
+
+def _concentration(band: Baseband, first: Complexes, second: Complexes) -> float:
+    """Return the factor by which that variance grows because both are on at the same times."""
+    steps = max(band.steps, 4 * _SEGMENTS)
+    one, other = (_segment_powers(band.waveform(steps, each)) for each in (first, second))
+    return max(float(np.mean(one * other) / (one.mean() * other.mean() + 1e-300)), 1.0)
+
+
+def _signal_energy(band: Baseband, observed: Complexes, scale: Floats) -> float:
+    """Return the energy of `observed`, which is the band times `scale`, less its noise's."""
+    total = np.vdot(observed, observed).real
+    noise = band.noise @ scale**2 * band.clear.mean()
+    return float(max(total - noise, np.sqrt(band.width) * noise / band.width, total / 100))
+
+
+def _wave(band: Baseband, start: int, steps: int) -> Complexes:
+    """Return a whole period of it, of size about 1, with the excerpt's bin `start` at 0 Hz."""
+    spectrum = np.zeros(steps, np.complex64)
+    scale = steps / (np.linalg.norm(band.spectrum) + 1e-300)
+    np.put(spectrum, np.arange(band.start, band.stop) - start, scale * band.spectrum, mode="wrap")
+    return ifft(spectrum)
+
+
+def _predicted(wave: Complexes, distorted: Complexes, start: int) -> Prediction:
+    """Return the part of `distorted` that is not just a multiple of `wave`."""
+    slope = np.vdot(wave, distorted) / (np.vdot(wave, wave).real + 1e-30)
+    return Prediction(start, fft(distorted - slope * wave))

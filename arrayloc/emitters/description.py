@@ -1,0 +1,181 @@
+"""From a group of components to the figures that are reported of its emitter."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from arrayloc.arrays.array import angular_difference
+from arrayloc.arrays.manifold import AZIMUTH
+from arrayloc.emitters.bandwidth import as_line, band_in_excerpt, band_in_model
+from arrayloc.emitters.basebands import Baseband, summed
+from arrayloc.emitters.bearings import Estimate, even_shares, with_bearing
+from arrayloc.emitters.timing import Stretch, stretches_of_blocks, stretches_of_envelope
+from arrayloc.model.component import Component, joint_span
+from arrayloc.model.covariance import CovarianceModel
+from arrayloc.pursuit.gaussian_steps import CLEAR
+from arrayloc.results.diagnostics import Diagnostic
+from arrayloc.results.result import Artefact, ArtefactKind, Burst, Source
+from arrayloc.support.types import Interval
+
+Clock = Callable[[float], float]  # from a sample of the recording to seconds
+
+_NARROW_BINS = 48  # of the model; no wider, and its bins are too coarse to measure a band by
+_MOST_MEASURED_BURSTS = 32
+_LEAST_TIMED = 256  # snapshots; a narrower band is widened for timing, if it has skirts
+_AGREEING = 5.0  # standard deviations within which a part's location counts toward the whole's
+
+
+@dataclass(frozen=True)
+class Finding:
+    """An emitter, the diagnostics that concern it, and each of its times on the air."""
+
+    source: Source
+    diagnostics: list[Diagnostic]
+    bursts: tuple[Burst, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Describer:
+    """Describes emitters of a fitted `model`, given all its components' signals in `bands`.
+
+    `noise_share` is the share of the floor that is the sensors' noise.
+    """
+
+    model: CovarianceModel
+    bands: dict[Component, Baseband]
+    clock: Clock
+    noise_share: float = 1.0
+
+    def finding(self, parts: Sequence[Component]) -> Finding:
+        """Return the emitter that these components, strongest first, make up."""
+        snapshots, whole = self.model.snapshots, _as_one(parts)
+        band = summed([self.bands[each] for each in parts])
+        low, high = self._band(parts)
+        stretches = self._stretches(whole, band, (low, high))
+        start, stop, on = stretches[0].start, stretches[-1].stop, sum(s.on for s in stretches)
+        first, last = snapshots.edges[[0, -1]]
+        power, steady = whole.power, on > 0.99 * (last - first)
+        line = None
+        if (high - low) <= _NARROW_BINS * snapshots.spacing:
+            # In an exact window, the bins of so narrow a band hold its continuation as well.
+            if not snapshots.blur and self.model.beam_snr(whole) > CLEAR:
+                power = max(_mean_square(band), power / 4)
+            if steady and (line := as_line(band)):
+                low, high = line.frequency - line.width / 2, line.frequency + line.width / 2
+            elif snapshots.blur and (found := band_in_excerpt(band, *_longest(band, start, stop))):
+                low, high = found
+
+        source = self._source(power, on / (last - first), (low, high))
+        source = replace(source, kind="tone" if line else "band", duty=float(on / (stop - start)))
+        source = replace(source, start=self.clock(start), end=self.clock(stop))
+        source, diagnostics = with_bearing(source, self.model.manifold, self._estimate(parts))
+        if (margin := max(each.margin for each in parts)) <= 0:
+            diagnostics.insert(0, Diagnostic("insignificant"))
+        measured = band.excerpt.whole and 1 < len(stretches) <= _MOST_MEASURED_BURSTS
+        bursts = []
+        for each in stretches:
+            edges = (measured and band_in_excerpt(band, each.start, each.stop)) or (low, high)
+            length = each.stop - each.start
+            own = self._source(
+                power * each.energy * (last - first) / length, each.on / length, edges
+            )
+            then = replace(
+                source,
+                frequency=own.frequency,
+                bandwidth=own.bandwidth,
+                power_db=own.power_db,
+                snr_db=own.snr_db,
+                start=self.clock(each.start),
+                end=self.clock(each.stop),
+                duty=float(each.on / length),
+            )
+            bursts.append(Burst(then, self.clock(each.peak), margin))
+        return Finding(source, diagnostics, tuple(bursts))
+
+    def artefact(self, parts: Sequence[Component], kind: ArtefactKind) -> Artefact:
+        """Return the artefact that these components make up, as yet without its source."""
+        source = self._source(sum(each.power for each in parts), 1.0, self._band(parts))
+        azimuth, elevation = parts[0].location[:2] if self.model.manifold.axes else (None, None)
+        return Artefact(
+            kind, source.frequency, source.bandwidth, source.power_db, azimuth, elevation
+        )
+
+    def _band(self, parts: Sequence[Component]) -> Interval:
+        return band_in_model(self.model, _as_one(parts), [c for c in self.bands if c not in parts])
+
+    def _source(self, power: float, duty: float, band: Interval) -> Source:
+        """Return one of mean `power`, as a `Component` has it, that is on for a share `duty`."""
+        snapshots, (low, high) = self.model.snapshots, band
+        first, last = (np.array(band) - snapshots.frequencies[0]) / snapshots.spacing + 0.5
+        bins = np.arange(int(first), int(last) + 1).clip(0, snapshots.bins - 1)
+        noise = self.noise_share * self.model.noise.floor[bins].mean() * (last - first)
+        return Source(
+            frequency=(low + high) / 2,
+            bandwidth=high - low,
+            power_db=float(10 * np.log10(power * snapshots.bin_power)),
+            snr_db=float(10 * np.log10(power / duty / noise)),
+        )
+
+    def _stretches(self, whole: Component, band: Baseband, occupied: Interval) -> list[Stretch]:
+        """Return its times on the air: from its envelope where that is at hand, else by blocks."""
+        snapshots, excerpt, stretches = self.model.snapshots, band.excerpt, []
+        if snapshots.blocks > 1 and excerpt.whole:
+            low, high = (np.array(occupied) - excerpt.frequencies[0]) / excerpt.spacing
+            extra = max(_LEAST_TIMED - (high - low), (high - low) / 4) / 2
+            core = band.within(int(low - extra), int(high + extra) + 1)
+            stretches = stretches_of_envelope(core, whole.activity)
+        return stretches or stretches_of_blocks(whole.activity, snapshots.edges)
+
+    def _estimate(self, parts: Sequence[Component]) -> Estimate:
+        """Return the location of the strongest part, averaged with those that agree with it."""
+        model, leader = self.model, parts[0]
+        location, variance = np.array(leader.location), leader.variance.copy()
+        axes = model.manifold.axes
+        if len(parts) > 1 and axes:
+            offsets = np.array([each.location for each in parts]) - location
+            offsets[:, AZIMUTH] = angular_difference(0, offsets[:, AZIMUTH])
+            offsets, variances = offsets[:, axes], np.array([each.variance[axes] for each in parts])
+            variances[variances == 0] = np.inf
+            agree = (offsets**2 <= _AGREEING**2 * (variances + variances[0])).all(axis=1)
+            weights = 1 / variances[agree] + 1e-300
+            location[axes] += np.average(offsets[agree], axis=0, weights=weights)
+            variance[axes] = 1 / weights.sum(axis=0)
+        snapshots = model.snapshots
+        snr = snapshots.sensors * leader.spectrum / model.noise.floor[leader.span]
+        weights = snr**2 / (1 + snr)
+        frequencies = even_shares(snapshots.frequencies[leader.span], weights)
+        return Estimate(
+            model.manifold.confine(location),
+            variance,
+            frequencies,
+            sharpness=snapshots.count * leader.on.bit_count() * float(weights.sum()),
+            gains=leader.gain_errors.gains(frequencies).T if leader.gain_errors else None,
+            fit=1.0 if model.beam_snr(leader) > CLEAR and not model.separable else None,
+        )
+
+
+def _as_one(parts: Sequence[Component]) -> Component:
+    """Return one component with the parts' summed spectrum and activity, and the first's location."""
+    if len(parts) == 1:
+        return parts[0]
+    span = joint_span(parts)
+    activity = np.sum([each.spectrum.sum() * each.activity for each in parts], axis=0)
+    activity /= activity[activity > 0].mean()
+    spectrum = np.sum([each.spectrum_over(span) * each.activity.mean() for each in parts], axis=0)
+    return replace(
+        parts[0], start=span.start, spectrum=spectrum / activity.mean(), activity=activity
+    )
+
+
+def _mean_square(band: Baseband) -> float:
+    """Return that of its waveform less the noise's, as a sum of densities over the model's bins."""
+    excerpt, wave = band.excerpt, band.waveform(max(band.steps, 256))
+    return float(np.mean(np.abs(wave) ** 2) - band.noise.sum()) * excerpt.length / excerpt.period
+
+
+def _longest(band: Baseband, start: float, stop: float) -> Interval:
+    """Return the longest unbroken part of the excerpt between these samples."""
+    pieces = band.excerpt.pieces.clip(start, stop)
+    first, last = pieces[np.argmax(np.diff(pieces))]
+    return float(first), float(last)

@@ -1,0 +1,140 @@
+"""The spectrum of a bounded part of the recording, fine enough to give back its waveforms."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from arrayloc.model.component import Component
+from arrayloc.model.framing import Framing
+from arrayloc.model.snapshots import Snapshots
+from arrayloc.spectra.fft import fast_length, fft, rfft
+from arrayloc.spectra.stft import tapered_mean
+from arrayloc.support.types import Complexes, Floats, Indices, Mask
+
+_MOST_VALUES = 2**21  # samples of all the sensors; no window of a scan has more by default
+_MOST_PIECES = 4
+_PADDING = 1.05  # keeps the end from wrapping round into the start
+
+
+@dataclass(frozen=True, eq=False)
+class Excerpt:
+    """Pieces of a recording, joined end to end and transformed as one.
+
+    Attributes
+    ----------
+    frequencies, spectrum
+        (bins,) absolute hertz, ascending; and (sensors, bins), in which white noise of variance 1
+        has a mean square of 1.
+    zero
+        The bin, perhaps outside these, of the centre frequency.
+    period
+        The length of the transform. The pieces fill its start.
+    pieces
+        (pieces, 2) the start and stop of each in the recording.
+    taper
+        Samples at each end of a piece that are faded out.
+    whole
+        Whether the pieces are all that was searched.
+    """
+
+    frequencies: Floats
+    spectrum: Complexes
+    zero: int
+    period: int
+    pieces: Indices
+    taper: int
+    whole: bool
+
+    @property
+    def length(self) -> int:
+        """How many samples the pieces hold."""
+        return int(np.diff(self.pieces).sum())
+
+    @property
+    def spacing(self) -> float:
+        """Hertz between bins."""
+        return float(self.frequencies[-1] - self.frequencies[0]) / (len(self.frequencies) - 1)
+
+    def places(self, steps: int) -> tuple[Floats, Mask]:
+        """Return the recording's sample at each of so many steps across the period, if it has one.
+
+        Also return whether each is clear of the tapers.
+        """
+        ends = np.cumsum(np.diff(self.pieces)[:, 0])
+        along = np.arange(-(-steps * self.length // self.period)) * (self.period / steps)
+        piece = np.searchsorted(ends, along, "right").clip(max=len(ends) - 1)
+        starts, stops = self.pieces[piece].T
+        samples = stops - (ends[piece] - along)
+        return samples, (samples >= starts + self.taper) & (samples < stops - self.taper)
+
+
+def of_window(snapshots: Snapshots, center_frequency: float) -> Excerpt:
+    """Return that of an exact window, which needs no taper."""
+    spectrum, pieces = snapshots.continued, snapshots.edges[None]
+    spectrum = snapshots.values[0, :, :, 0] if spectrum is None else spectrum
+    fineness = spectrum.shape[1] // snapshots.bins
+    spacing = snapshots.spacing / fineness
+    frequencies = snapshots.frequencies[0] + spacing * np.arange(spectrum.shape[1])
+    zero = round((center_frequency - frequencies[0]) / spacing)
+    period = fineness * int(np.ptp(pieces))
+    return Excerpt(frequencies, _of_sensors(snapshots, spectrum), zero, period, pieces, 0, True)
+
+
+def of_frames(
+    framing: Framing, snapshots: Snapshots, components: Sequence[Component], *, keep_offset: bool
+) -> Excerpt:
+    """Return all of the recording if it is short, and else pieces in which the components are on."""
+    stft = framing.stft
+    runs = np.array([run for run in stft.runs if run[1] - run[0] >= stft.length])
+    whole = np.diff(runs).sum() * stft.sensors <= _MOST_VALUES
+    most = max(_MOST_VALUES // stft.sensors, 2 * _MOST_PIECES * stft.length)
+    pieces = runs if whole else _busy_pieces(runs, snapshots.edges, components, most)
+    rising = stft.window[: stft.length // 2 : 2]
+    length, done = int(np.diff(pieces).sum()), 0
+    period = fast_length(int(_PADDING * length))
+    joined = np.zeros((stft.sensors, period), stft.read(0, 1).dtype)
+    for start, stop in pieces.tolist():
+        piece = joined[:, done : done + stop - start]
+        np.multiply(stft.read(start, stop), 1 / stft.level, out=piece)
+        if not keep_offset:
+            piece -= tapered_mean(piece)[:, None]
+        piece[:, : len(rising)] *= rising
+        piece[:, -len(rising) :] *= rising[::-1]
+        done += stop - start
+    spectrum = rfft(joined) if stft.real else np.fft.fftshift(fft(joined), -1)
+    zero = 0 if stft.real else period // 2
+    offsets = (np.arange(spectrum.shape[1]) - zero) * (framing.sample_rate / period)
+    spectrum = np.multiply(
+        _of_sensors(snapshots, spectrum), stft.level / np.sqrt(length), dtype=complex
+    )
+    frequencies = framing.center_frequency + offsets
+    return Excerpt(frequencies, spectrum, zero, period, pieces, len(rising), bool(whole))
+
+
+def _of_sensors(snapshots: Snapshots, spectrum: Complexes) -> Complexes:
+    """Return the spectrum of each sensor; of channels that are no array, the strongest's."""
+    if len(spectrum) == snapshots.sensors:
+        return spectrum
+    return np.asarray(spectrum[np.argmax(np.vecdot(spectrum, spectrum).real)][None])
+
+
+def _busy_pieces(
+    runs: Indices, edges: Indices, components: Sequence[Component], most: int
+) -> Indices:
+    """Return a few pieces, of `most` samples in all, such that most components are on in one."""
+    left = np.array([each.activity / each.activity.max() for each in components])
+    blocks: list[int] = []
+    while left.size and len(blocks) < _MOST_PIECES:
+        blocks.append(int(left.sum(axis=0).argmax()))
+        left = left[left[:, blocks[-1]] == 0]
+    pieces, size, done = list[tuple[int, int]](), most // len(blocks), 0
+    for block in sorted(blocks):
+        shared = np.minimum(runs[:, 1], edges[block + 1]) - np.maximum(runs[:, 0], edges[block])
+        (first, last), middle = runs[shared.argmax()], (edges[block] + edges[block + 1]) // 2
+        start = max(min(middle - size // 2, last - size), first)
+        stop = min(start + size, last)
+        if pieces and start < done:
+            start = pieces.pop()[0]
+        pieces.append((start, done := stop))
+    return np.array(pieces)

@@ -1,0 +1,249 @@
+"""Groups components into emitters, and sets aside those that an emitter and the receiver make.
+
+The pursuit uses as many components as the data need. Those that are not independent of one another
+come from one transmitter: as its parts if they share its direction, and else as its artefacts.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from arrayloc.emitters import dependence
+from arrayloc.emitters.basebands import Baseband, baseband_of, independent_part, summed
+from arrayloc.emitters.dependence import THRESHOLD, Prediction
+from arrayloc.emitters.excerpt import Excerpt
+from arrayloc.emitters.spectrum_rules import Rules, is_leakage, is_spike, one_by_shape
+from arrayloc.model.component import Component, without
+from arrayloc.model.covariance import CovarianceModel
+from arrayloc.results.result import ArtefactKind
+
+_MAIN_LOBE = 0.5  # correlation of two steering vectors within one beam
+# A receiver's products lie at least 10 dB below what makes them, and a part that is 20 dB below
+# the rest of its emitter cannot speak for it.
+_PRODUCT, _MINOR = 0.1, 0.01
+# Shares of a component's power that must be explained. An image is an exact copy. A nonlinearity
+# is known only roughly, and an echo may be one of many in its beam.
+_COPY, _SOME = 0.5, 0.05
+_MOST_ROUNDS = 8  # in each, a comb of lines can triple its width
+
+
+@dataclass(eq=False)
+class Group:
+    """Components of one transmitter, strongest first; with a `kind`, an artefact of its `parent`."""
+
+    parts: list[Component]
+    kind: ArtefactKind | None = None
+    parent: Component | None = None
+    power: float = field(init=False)
+
+    def __post_init__(self) -> None:
+        self.parts.sort(key=lambda each: -each.power)
+        self.power = sum(each.power for each in self.parts)
+
+
+class Grouping:
+    """Works out the `groups`, strongest first, and keeps each component's signal in `bands`."""
+
+    def __init__(
+        self,
+        model: CovarianceModel,
+        excerpt: Excerpt,
+        components: Sequence[Component],
+        rules: Rules,
+    ) -> None:
+        self._model, self._rules = model, rules
+        self.bands = {c: baseband_of(model, excerpt, c, without(components, c)) for c in components}
+        self._group_of = {each: Group([each]) for each in components}
+        for component, band in self.bands.items():
+            if is_spike(model, component, band, rules):
+                self._group_of[component].kind = "drift" if rules.real else "dc spike"
+        if len(self._candidates()) > 1:
+            self._set_aside_echoes()
+            self._set_aside_products()
+            self._join_by_shape_and_envelope()
+            self._join_combs()
+            self._join_regrowth()
+            self._set_aside_intermodulation()
+
+    @property
+    def groups(self) -> list[Group]:
+        """The emitters and the artefacts, strongest first."""
+        return sorted(dict.fromkeys(self._group_of.values()), key=lambda each: -each.power)
+
+    def emitter_behind(self, group: Group) -> Group | None:
+        """Return the emitter that an artefact comes from, if any."""
+        for _ in self._group_of:
+            if group.parent is None:
+                break
+            group = self._group_of[group.parent]
+        return None if group.kind else group
+
+    def _set_aside_echoes(self) -> None:
+        """Set aside each later path of a signal that arrives by several."""
+        candidates = self._candidates()
+        for i, weaker in enumerate(candidates):
+            for stronger in (each for each in candidates[:i] if each.meets(weaker)):
+                found = self._echo(weaker, stronger)
+                if found.holds(_SOME):
+                    first = found.delay < 0 and weaker.power > _PRODUCT * stronger.power
+                    later, earlier = (stronger, weaker) if first else (weaker, stronger)
+                    if not self._group_of[later].kind and not (
+                        first and self._group_of[earlier].kind
+                    ):
+                        self._set_aside(later, "echo", earlier)
+            if not self._group_of[weaker].kind and is_leakage(self._model, weaker, candidates[:i]):
+                nearest = max(candidates[:i], key=lambda each: each.density_under(weaker))
+                self._set_aside(weaker, "leakage", nearest)
+
+    def _set_aside_products(self) -> None:
+        """Set aside the mirror images and the harmonics, which only a receiver can make."""
+        if self._rules.real:
+            return
+        candidates = self._candidates()
+        for parent in candidates:
+            weaker = [each for each in candidates if each.power < _PRODUCT * parent.power]
+            if weaker and not self._group_of[parent].kind:
+                image = dependence.mirror_image(self.bands[parent])
+                self._set_aside_followers([image], weaker, _COPY, "image", parent)
+        dominant, weaker = self._dominant()
+        if weaker:
+            predictions = dependence.harmonics(self._summed(dominant), real=False)
+            self._set_aside_followers(predictions, weaker, _SOME, "clipping", dominant[0])
+
+    def _join_by_shape_and_envelope(self) -> None:
+        """Join what the spectrum shows to be one, and what rises and falls together or in turn."""
+        candidates = self._candidates()
+        for first, second in one_by_shape(self._model, candidates, self._rules):
+            self._join(first, second)
+        candidates = [each for each in self.bands if self._group_of[each].kind in (None, "echo")]
+        candidates.sort(key=lambda each: -each.power)
+        scores = np.triu(dependence.envelope_scores([self.bands[each] for each in candidates]))
+        pairs = np.argwhere(np.abs(scores) > THRESHOLD)
+        for i, j in pairs[np.argsort(-np.abs(scores[tuple(pairs.T)]))]:
+            one, other = sorted((candidates[i], candidates[j]), key=self._rank)
+            leading, trailing = self._group_of[one], self._group_of[other]
+            if (
+                trailing is leading
+                or trailing.kind
+                or other.power < _MINOR * trailing.parts[0].power
+            ):
+                continue
+            if not leading.kind and self._same_beam(one, other):
+                self._join(one, other)
+            elif scores[i, j] > 0 and trailing.power < _PRODUCT * leading.power:
+                self._set_aside(other, self._cause(one, other), one)
+
+    def _join_combs(self) -> None:
+        """Join evenly spaced neighbours whose phases are locked, as a periodic signal's lines are."""
+        lines = sorted(self._candidates(), key=lambda each: each.start)
+        for trio in zip(lines, lines[1:], lines[2:], strict=False):
+            (weakest, outer), middle = sorted(trio[::2], key=lambda each: each.power), trio[1]
+            uneven = abs(sum(c.start + c.stop for c in trio) - 3 * (middle.start + middle.stop)) / 2
+            if (
+                len({self._group_of[each] for each in trio}) > 1
+                and uneven <= max(each.width for each in trio)
+                and weakest.power > _MINOR * outer.power
+                and all(self._same_beam(middle, each) for each in (weakest, outer))
+                and self._follows(
+                    weakest, dependence.regrowth(self._summed([middle, outer]))[:1], _COPY
+                )
+            ):
+                self._join(middle, outer)
+                self._join(middle, weakest)
+
+    def _join_regrowth(self) -> None:
+        """Join to each emitter the lobes, lines and harmonics that its own waveform predicts."""
+        tried: set[Group] = set()
+        for _ in range(_MOST_ROUNDS):
+            for group in (each for each in self.groups if each not in tried and not each.kind):
+                tried.add(group)
+                if self._group_of[group.parts[0]] is not group:
+                    continue
+                band, leader = self._summed(group.parts), group.parts[0]
+                weaker = [g.parts[0] for g in self.groups if g.power < group.power and not g.kind]
+                reach = band.start - band.width, band.stop + band.width
+                near = [c for c in weaker if self.bands[c].within(*reach).width > 0]
+                predictions = dependence.regrowth(band) if near else []
+                if self._rules.real and (above := [c for c in weaker if c.start > leader.stop]):
+                    near, predictions = (
+                        near + above,
+                        predictions + dependence.harmonics(band, real=True),
+                    )
+                for other in dict.fromkeys(near):
+                    if not self._follows(other, predictions, _SOME):
+                        continue
+                    if self._same_beam(leader, other):
+                        self._join(leader, other)
+                    elif self._group_of[other].power < _PRODUCT * group.power:
+                        self._set_aside(other, self._cause(leader, other), leader)
+
+    def _set_aside_intermodulation(self) -> None:
+        """Set aside the third-order products of the strong signals together."""
+        dominant, weaker = self._dominant()
+        if weaker and len({self._group_of[each] for each in dominant}) > 1:
+            predictions = dependence.regrowth(self._summed(dominant))[:1]
+            self._set_aside_followers(predictions, weaker, _SOME, "intermodulation", dominant[0])
+
+    def _echo(self, weaker: Component, stronger: Component) -> dependence.Correlation:
+        band, original = self.bands[weaker], self.bands[stronger]
+        if original.within(band.start, band.stop).width < 2:
+            return dependence.Correlation(0.0, 0.0)
+        floor = float(np.median(self._model.noise.floor[weaker.span]))
+        part = independent_part(band, original, floor)
+        found = dependence.echo(part, original.within(band.start, band.stop))
+        return dependence.Correlation(
+            found.nats, found.share * part.signal.sum() / band.signal.sum(), found.delay
+        )
+
+    def _candidates(self) -> list[Component]:
+        """Return the components that are not set aside, strongest first."""
+        kept = (each for each, group in self._group_of.items() if not group.kind)
+        return sorted(kept, key=lambda each: -each.power)
+
+    def _dominant(self) -> tuple[list[Component], list[Component]]:
+        """Return the components that could overdrive a receiver, and the leaders of far weaker ones."""
+        groups = [each for each in self.groups if not each.kind]
+        strong = [each for each in groups if each.power >= _PRODUCT * groups[0].power]
+        return [c for g in strong for c in g.parts], [g.parts[0] for g in groups[len(strong) :]]
+
+    def _rank(self, component: Component) -> float:
+        return -self._group_of[component].power
+
+    def _summed(self, components: Sequence[Component]) -> Baseband:
+        return summed([self.bands[each] for each in components])
+
+    def _same_beam(self, first: Component, second: Component) -> bool:
+        model = self._model
+        frequencies = model.snapshots.frequencies[[(second.start + second.stop) // 2]]
+        return model.manifold.correlation(frequencies, first.location, second.location) > _MAIN_LOBE
+
+    def _cause(self, parent: Component, product: Component) -> ArtefactKind:
+        if self._rules.clipped:
+            return "clipping"
+        return "intermodulation" if not product.touches(parent.span) else "echo"
+
+    def _follows(self, component: Component, predictions: list[Prediction], share: float) -> bool:
+        return any(each.followed_by(self.bands[component]).holds(share) for each in predictions)
+
+    def _set_aside_followers(
+        self,
+        predictions: list[Prediction],
+        candidates: list[Component],
+        share: float,
+        kind: ArtefactKind,
+        parent: Component,
+    ) -> None:
+        for each in candidates:
+            if not self._group_of[each].kind and self._follows(each, predictions, share):
+                self._set_aside(each, kind, parent)
+
+    def _set_aside(self, component: Component, kind: ArtefactKind, parent: Component) -> None:
+        group = self._group_of[component]
+        group.kind, group.parent = kind, parent
+
+    def _join(self, first: Component, second: Component) -> None:
+        one, other = self._group_of[first], self._group_of[second]
+        if one is not other:
+            joined = Group(one.parts + other.parts)
+            self._group_of.update(dict.fromkeys(joined.parts, joined))

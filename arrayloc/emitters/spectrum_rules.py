@@ -1,0 +1,120 @@
+"""What the spectrogram alone says of components, where their waveforms cannot.
+
+Noise-like signals have independent parts, and a receiver's own spike has no parent to follow. These
+rules are physical assumptions, and docs/method.md lists them.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from arrayloc.emitters.basebands import Baseband
+from arrayloc.model.component import Component
+from arrayloc.model.covariance import CovarianceModel
+from arrayloc.pursuit.merging import same_location
+from arrayloc.spectra.bands import without_skirts
+
+_SPIKE_BINS = 6  # of the whole recording's DFT, on either side, that hold a line's power
+_SPIKE_SHARE = 0.9
+_FLICKER_WIDTH = 0.005  # of the spectrum, at most, unless it comes to a cusp at the carrier
+_FLICKER_SNR = 10.0
+_DRIFT_WIDTH = 0.02
+_SAME_CHANNEL = 0.7  # of either band, that the other covers
+_WRAPPED_BINS = 32
+
+
+@dataclass(frozen=True)
+class Rules:
+    """What is known of the recording, and what the user has asked.
+
+    Attributes
+    ----------
+    real, sound
+        Whether the samples are real; and whether they are of a sound that comes and goes.
+    clipped, offset
+        Whether they clip; and whether a DC offset has been taken out of them.
+    spacing
+        Hertz within which two centres are one source: the paper's delta f.
+    channels
+        Whether all that lies between an abrupt rise and the abrupt fall after it is one source.
+    """
+
+    real: bool
+    sound: bool = False
+    clipped: bool = False
+    offset: bool = False
+    keep_dc: bool = False
+    spacing: float = 0.0
+    channels: bool = True
+
+
+def is_spike(model: CovarianceModel, component: Component, band: Baseband, rules: Rules) -> bool:
+    """Return whether it is the receiver's DC offset, the flicker noise around that, or drift."""
+    snapshots, excerpt, spectrum = model.snapshots, band.excerpt, component.spectrum
+    share = component.width / snapshots.bins
+    if rules.keep_dc:
+        return False
+    if rules.real:  # an array tells drift from sound by its coherence
+        falling = component.start == 0 and spectrum[:2].max() >= spectrum.max()
+        return bool(snapshots.sensors == 1 and falling and share <= _DRIFT_WIDTH)
+    if not band.start <= excerpt.zero < band.stop:
+        return False
+    reach = round(_SPIKE_BINS * excerpt.period / np.diff(excerpt.pieces).min())
+    spike = band.within(excerpt.zero - reach, excerpt.zero + reach + 1)
+    if _energy(spike) > _SPIKE_SHARE * _energy(band):
+        return True
+    centre = round(
+        (excerpt.frequencies[excerpt.zero] - snapshots.frequencies[0]) / snapshots.spacing
+    )
+    middle = component.spectrum_over(slice(centre - 2, centre + 3)).max()
+    snr = spectrum / model.noise.floor[component.span]
+    cusp = middle >= max(spectrum.max(), 8 * max(spectrum[[0, -1]]))
+    cusp = cusp and np.mean(spectrum > middle / 2) < 0.2 and np.median(snr) < 3
+    return bool(cusp or (rules.offset and share <= _FLICKER_WIDTH and snr.mean() < _FLICKER_SNR))
+
+
+def is_leakage(model: CovarianceModel, component: Component, stronger: Sequence[Component]) -> bool:
+    """Return whether it is what the bins' finite width leaves of a much stronger component.
+
+    That lies round the ends of the spectrum, which meet, and in neighbouring directions, since a
+    bin mixes the steering vectors of nearby frequencies.
+    """
+    bins = model.snapshots.bins
+    if component.width <= _WRAPPED_BINS and (component.start == 0 or component.stop == bins):
+        opposite = slice(bins - 2, bins) if component.start == 0 else slice(0, 2)
+        if any(each.touches(opposite) and each.power > 20 * component.power for each in stronger):
+            return True
+    blurred = (2 * np.pi * model.snapshots.blur * model.manifold.delay_spread) ** 2
+    above = sum(each.density_under(component) for each in stronger)
+    return bool(component.spectrum.sum() < 4 * blurred * above)
+
+
+def one_by_shape(
+    model: CovarianceModel, components: Sequence[Component], rules: Rules
+) -> Iterator[tuple[Component, Component]]:
+    """Yield pairs of components from one location that are taken for one source."""
+    snapshots = model.snapshots
+    cores = np.array([_core(each) for each in components])
+    (low, high), middles = cores.T, cores.mean(axis=1)
+    shared = np.minimum(high, high[:, None]) - np.maximum(low, low[:, None])
+    alike = shared > _SAME_CHANNEL * np.maximum(high - low, (high - low)[:, None])
+    alike |= np.abs(middles - middles[:, None]) * snapshots.spacing < rules.spacing
+    for channel in snapshots.outline.channels if rules.channels else []:
+        inside = (channel.start <= middles) & (middles < channel.stop)
+        alike |= inside & inside[:, None]
+    if rules.sound:
+        varying = np.array([np.ptp(each.activity) > 0 for each in components])
+        alike |= varying & varying[:, None]
+    for i, j in np.argwhere(np.triu(alike, 1)):
+        if same_location(model, components[i], components[j]):
+            yield components[i], components[j]
+
+
+def _core(component: Component) -> tuple[int, int]:
+    core = without_skirts(component.spectrum)
+    return component.start + core.start, component.start + core.stop
+
+
+def _energy(band: Baseband) -> float:
+    return float(np.vdot(band.spectrum, band.spectrum).real - band.noise.sum())

@@ -1,0 +1,79 @@
+"""From a mixture of talkers to their bands, times and bearings."""
+
+import numpy as np
+
+from arrayloc.arrays.manifold import Manifold
+from arrayloc.emitters.bearings import Estimate, even_shares, with_bearing
+from arrayloc.emitters.description import Clock, Finding
+from arrayloc.model.free_power import FreePowerModel
+from arrayloc.pursuit.mixture_steps import MixtureSteps, Talker
+from arrayloc.results.diagnostics import Diagnostic, diagnostic
+from arrayloc.results.result import Burst, Source
+from arrayloc.spectra.bands import without_skirts
+from arrayloc.spectra.vectors import energy, inner
+from arrayloc.support.types import Floats, Indices
+
+_SMOOTHING = 9  # bins, or frames, over which a talker's share is averaged
+# Of a talker's clearest sounds. Below this, the direct path is no stronger than all the rest.
+_POOR_FIT = 0.5
+_SPEAKING = 0.1  # of its mean share of the bins, that a talker has while it speaks
+
+
+def talker_findings(
+    steps: MixtureSteps, talkers: list[Talker], manifold: Manifold, clock: Clock
+) -> list[Finding]:
+    """Return each talker as a source. `manifold` is the one asked for, which may search less."""
+    data, parts = steps.model.data, steps.parts(talkers)
+    owned = parts[1:] / parts.sum(axis=0)
+    spectra = np.array(
+        [_smoothed(data.bins, row * data.energies, len(data.floor)) for row in owned]
+    )
+    # The reverberation's part of the spectrum is the talkers' too, in the same proportions.
+    spectra *= np.maximum(data.density - data.floor, 1e-30) / (spectra.sum(axis=0) + 1e-300)
+    each = zip(talkers, spectra, owned, strict=True)
+    return [_finding(steps.model, manifold, clock, *own) for own in each]
+
+
+def _finding(
+    model: FreePowerModel,
+    manifold: Manifold,
+    clock: Clock,
+    talker: Talker,
+    spectrum: Floats,
+    owned: Floats,
+) -> Finding:
+    data, snapshots = model.data, model.data.snapshots
+    band, votes = without_skirts(spectrum), _smoothed(data.blocks, owned, snapshots.blocks)
+    speaking = np.flatnonzero(votes > _SPEAKING * (votes @ votes) / votes.sum())
+    start, stop = snapshots.edges[[speaking[0], speaking[-1] + 1]]
+    snr = spectrum[band].sum() / data.floor[band].sum() * snapshots.blocks / len(speaking)
+    source = Source(
+        frequency=float(snapshots.frequencies[band].mean()),
+        bandwidth=float((band.stop - band.start) * snapshots.spacing),
+        power_db=float(10 * np.log10(spectrum.sum() * snapshots.bin_power)),
+        snr_db=float(10 * np.log10(snr)),
+        start=clock(start),
+        end=clock(stop),
+        duty=len(speaking) / float(np.ptp(speaking) + 1),
+    )
+
+    steering = model.manifold.steering(snapshots.frequencies, talker.location, jacobian=False)
+    steering, vectors = steering.take(data.bins, axis=2), data.vectors.T[None].astype(complex)
+    along = energy(inner(steering, vectors)) / (energy(steering) * energy(vectors))
+    fit = float(np.average(along, weights=owned))
+    frequencies = even_shares(snapshots.frequencies[data.bins], owned)
+    estimate = Estimate(
+        talker.location, talker.variance, frequencies, max(talker.power, 0), fit=fit
+    )
+    source, diagnostics = with_bearing(source, manifold, estimate)
+    diagnostics[:0] = [Diagnostic("insignificant")] * (talker.margin <= 0)
+    diagnostics += [diagnostic("reverberant", fit=fit)] * (fit < _POOR_FIT)
+    loudest = _smoothed(data.blocks, owned * data.energies, snapshots.blocks).argmax()
+    return Finding(
+        source, diagnostics, (Burst(source, clock(snapshots.edges[loudest]), talker.margin),)
+    )
+
+
+def _smoothed(places: Indices, weights: Floats, size: int) -> Floats:
+    """Return the sum of `weights` at and around each of so many places."""
+    return np.convolve(np.bincount(places, weights, size), np.ones(_SMOOTHING), "same")

@@ -1,0 +1,96 @@
+"""When an emitter is on.
+
+Its envelope is the power in its band over time. That follows a Gamma law, so the likelihood that
+finds the edges of a band in a spectrum finds the steps in it too.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from arrayloc.emitters.basebands import Baseband
+from arrayloc.spectra.bands import levels, partition
+from arrayloc.support.types import Floats, Indices, Mask
+
+_MOST_STEPS = 8192
+_SHORTEST_LEVEL = 8  # snapshots; a noise-like signal swings for a few by chance
+_SHORTEST_SILENCE = 48  # snapshots; briefer pauses are a signal's own keying
+# Levels are over the noise's. Below the first an emitter is too weak to time. It is off where it
+# falls below a quarter of its usual level and also into the noise, or 25 dB below that level.
+_WEAKEST_TIMED, _OFF_SHARE, _IN_THE_NOISE, _DEEP_SHARE = 1.0, 0.25, 0.5, 10**-2.5
+_LEAST_ENERGY = 1e-3  # of the emitter's; less is the click of a neighbour that keys on
+_SOFT_SHARE = 0.1  # of a band, at each edge: keeps a burst from ringing into the silence beside it
+
+
+@dataclass(frozen=True)
+class Stretch:
+    """An unbroken time on the air: samples of the recording, and shares of the emitter's total.
+
+    Attributes
+    ----------
+    peak
+        Where it is strongest.
+    on
+        The samples within it for which it is on, since it may have brief pauses.
+    energy
+        Its share of the emitter's energy.
+    """
+
+    start: float
+    stop: float
+    peak: float
+    on: float
+    energy: float
+
+
+def stretches_of_blocks(activity: Floats, edges: Indices) -> list[Stretch]:
+    """Return the stretches to the nearest block."""
+    return _stretches(activity, activity > 0, edges.astype(float), 0)
+
+
+def stretches_of_envelope(band: Baseband, activity: Floats) -> list[Stretch]:
+    """Return the stretches within and beside the blocks that are on; none if they are unclear."""
+    excerpt = band.excerpt
+    inward = (0.5 - np.abs(np.linspace(-0.5, 0.5, band.width + 2)[1:-1])) / _SOFT_SHARE
+    taper = np.sin(np.pi / 2 * np.minimum(inward, 1)) ** 2
+    wave = band.waveform(band.steps, band.spectrum * taper)
+    (samples, inside), (blocks, _) = excerpt.places(band.steps), band.blocks(band.steps)
+    if not inside.any():
+        return []
+    # The ends are faded out, and are taken to go on as their neighbours do.
+    nearest = np.interp(np.arange(len(wave)), np.flatnonzero(inside), np.flatnonzero(inside))
+    mirrored = (2 * nearest.astype(int) - np.arange(len(wave))).clip(0, len(wave) - 1)
+    power = np.abs(wave[np.where(inside[mirrored], mirrored, np.arange(len(wave)))]) ** 2
+
+    near = np.convolve(activity > 0, np.ones(3))[1:-1] > 0
+    quiet = ~near[blocks] & band.clear[blocks]
+    noise = max(band.noise @ taper**2, float(np.median(power[quiet])) if quiet.any() else 0.0)
+    firsts = np.linspace(0, len(power), min(len(power), _MOST_STEPS) + 1).astype(int)[:-1]
+    envelope = np.add.reduceat(power, firsts) / np.diff(firsts, append=len(power)) / noise
+    signal = band.signal * taper**2 + band.noise * taper**2
+    count = signal.sum() ** 2 / (signal @ signal) * excerpt.length / excerpt.period / len(firsts)
+    counts = np.full(len(firsts), count)
+    cuts = partition(envelope * count, counts, shortest=math.ceil(_SHORTEST_LEVEL / count))
+    snr = np.maximum(levels(envelope * count, counts, cuts) - 1, 1e-9) * near[blocks[firsts]]
+    usual = snr @ snr / (snr.sum() + 1e-300)
+    if usual < _WEAKEST_TIMED:
+        return []
+    on = snr > min(_OFF_SHARE * usual, max(_IN_THE_NOISE, _DEEP_SHARE * usual))
+    edges = np.append(samples[firsts], excerpt.pieces[-1, 1])
+    return _stretches(snr, on, edges, _SHORTEST_SILENCE / count)
+
+
+def _stretches(level: Floats, on: Mask, edges: Floats, shortest_silence: float) -> list[Stretch]:
+    steps = np.flatnonzero(np.diff(on, prepend=False, append=False))
+    silences = steps[1:-1].reshape(-1, 2)
+    silences = silences[np.diff(silences)[:, 0] >= shortest_silence]
+    lengths, stretches = np.diff(edges) * on, []
+    for start, stop in np.concatenate([steps[:1], silences.ravel(), steps[-1:]]).reshape(-1, 2):
+        own = slice(start, stop)
+        energy = float(level[own] @ lengths[own] / (level @ lengths))
+        highest = start + np.flatnonzero(level[own] == level[own].max())
+        peak = float(edges[highest[0]] + edges[highest[-1] + 1]) / 2
+        if energy > _LEAST_ENERGY:
+            stretches.append(Stretch(edges[start], edges[stop], peak, lengths[own].sum(), energy))
+    return stretches

@@ -1,0 +1,195 @@
+"""Takes the samples to snapshots by the route that suits them, and runs the stages on those.
+
+| Route | Taken for | Snapshots |
+|---|---|---|
+| Speech | Real samples from an array, in bursts over an octave | The coherent bins of the STFT |
+| Exact window | A short, steady recording; missing samples; measurements | Every DFT bin |
+| Frames | All else | The STFT, in blocks of time unless it is steady |
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from arrayloc.emitters import excerpt
+from arrayloc.emitters.separation import FrameWaveforms, Silence, TalkerWaveforms, WindowWaveforms
+from arrayloc.emitters.talkers import talker_findings
+from arrayloc.localization.stages import Outcome, Task, fit_components, outcome_of
+from arrayloc.model.coherent_bins import bursty_snapshots, coherent_bins, speech_length
+from arrayloc.model.exact_window import TAPER_BINS, TAPER_LEAKAGE, ExactWindow
+from arrayloc.model.framing import Framing, frame_length, timing_length
+from arrayloc.model.free_power import FreePowerModel, reverberation
+from arrayloc.model.snapshots import Snapshots
+from arrayloc.model.stationarity import is_steady
+from arrayloc.pursuit.loop import pursue
+from arrayloc.pursuit.mixture_steps import MixtureSteps
+from arrayloc.recordings.screening import FEWEST_SAMPLES, Screened
+from arrayloc.results.diagnostics import Diagnostic, diagnostic
+from arrayloc.results.result import Spectrum
+from arrayloc.spectra.sensing import Everything, Subset
+from arrayloc.spectra.slepian import OVERSAMPLING, FourierFrame, Sensing
+from arrayloc.spectra.stft import TIME_BANDWIDTH, Stft
+from arrayloc.support.errors import InputError
+from arrayloc.support.types import Floats, Signal
+
+# Past these the frames are as accurate, and much faster.
+LONGEST_WINDOW = 2**15
+LARGEST_WINDOW = 2**18  # samples of all the sensors
+# Missing samples can be solved for only in a window, which is then worth its cost for longer.
+LARGEST_GAPPY_WINDOW = 2**19
+_FEWEST_BLOCKS = 4  # that can show a change in time
+_ROUNDING = 1e-9  # of a constant's power: all that is left of it in single precision
+_TALKERS_ELEVATION = (-55.0, 55.0)  # steeper than this, a sound is the ceiling's echo
+
+
+def search_samples(screened: Screened, task: Task) -> Outcome:
+    """Find the emitters in a recording."""
+    if screened.real and screened.recording.observed is None and not task.options.by_the_paper:
+        framing = _framing(screened, speech_length(screened.length, task.crossing), TIME_BANDWIDTH)
+        bursty = bursty_snapshots(framing, task.options.band)
+        if bursty and task.manifold.axes and (outcome := _search_speech(framing, bursty, task)):
+            return outcome
+        task = replace(task, rules=replace(task.rules, sound=bursty is not None))
+
+    (start, stop), sensors = screened.runs[0], len(screened.channels)
+    size = (stop - start) * sensors
+    exact = len(screened.runs) == 1 and size <= LARGEST_GAPPY_WINDOW
+    if exact and (observed := screened.observed(start, stop)) is not None:
+        if observed.sum() < FEWEST_SAMPLES:
+            raise InputError(
+                f"only {observed.sum()} samples are observed; {FEWEST_SAMPLES} are needed"
+            )
+        return search_exactly(_samples(screened), Subset(observed), stop - start, task, start)
+    short = exact and stop - start <= LONGEST_WINDOW and size <= LARGEST_WINDOW
+    return _search_frames(screened.between_gaps(), task, short=short)
+
+
+def search_exactly(
+    values: Signal, sensing: Sensing, length: int, task: Task, start: int = 0
+) -> Outcome:
+    """Find the emitters in measurements of `length` samples, of which the first is `start`."""
+    options, rate = task.options, task.sample_rate
+    oversampling = OVERSAMPLING if options.dictionary == "slepian" else 1
+    frame = FourierFrame(length, not np.iscomplexobj(values), oversampling)
+    taper_bins = max(options.resolution * length / rate, 2) if options.resolution else TAPER_BINS
+    # Narrow tapers cannot leak as little as wide ones.
+    leakage = options.leakage or float(
+        np.clip(300 * np.exp(-np.pi * taper_bins), TAPER_LEAKAGE, 0.3)
+    )
+    spatial, carrier = task.manifold.sensors > 1, task.center_frequency
+    window = ExactWindow(
+        values, sensing, frame, rate, carrier, spatial, taper_bins, leakage, options.ridge, start
+    )
+    offset = 0.0
+    if not options.keep_dc and not sensing.white:
+        window, offset = window.without_offset()
+    task = replace(task, offset=offset)
+    if np.abs(window.measurements).max() <= 1e-13 * np.abs(values).max():
+        shape = window.eigenspectra.shape[1], length
+        return _silence(window.frequencies(window.bins), shape, task, start)
+    window = window.with_noise()
+    fit = fit_components(window.snapshots(), task, window.refit)
+    outcome, emitters = outcome_of(
+        fit,
+        excerpt.of_window(fit.model.snapshots, carrier),
+        task,
+        window.noise_share(fit.model, fit.components),
+    )
+    waveforms = WindowWaveforms(window, fit.model, fit.components, emitters)
+    return replace(outcome, waveforms=waveforms, start=start)
+
+
+def _search_frames(screened: Screened, task: Task, *, short: bool) -> Outcome:
+    """Search the STFT, with a time axis if it needs one; or if `short` and steady, a window."""
+    options, (start, stop) = task.options, screened.runs[0]
+    # A first Slepian taper leaks about exp(3.3 - 2 pi NW).
+    taper = (3.3 - np.log(options.leakage)) / (2 * np.pi) if options.leakage else TIME_BANDWIDTH
+    wanted = 2 * taper * task.sample_rate / options.resolution if options.resolution else None
+    lengths = np.sort([stop - start for start, stop in screened.runs])
+    typical = int(lengths[np.searchsorted(np.cumsum(lengths), lengths.sum() / 10)])
+    length = frame_length(typical, screened.length, len(screened.channels), task.crossing, wanted)
+    taper *= options.dictionary == "slepian"
+
+    brief = length if wanted else timing_length(length, screened.length, task.crossing)
+    framing, snapshots, steady = _framing(screened, brief, taper), None, True
+    if framing.most_blocks >= _FEWEST_BLOCKS and not options.by_the_paper:
+        snapshots, offset = _snapshots(framing, framing.most_blocks, task)
+        pooled = snapshots.as_one_block()
+        steady = is_steady(snapshots, pooled, task.searched(snapshots.frequencies, check=False))
+        snapshots = snapshots if not steady else pooled if brief == length else None
+    if steady and short:
+        return search_exactly(_samples(screened), Everything(), stop - start, task, start)
+    if snapshots is None:
+        framing = _framing(screened, length, taper)
+        snapshots, offset = _snapshots(framing, 1, task)
+
+    total, sensors = screened.recording.samples.shape[1], framing.stft.sensors
+    # An offset stands out if it is several times what is left in its bin.
+    beside = snapshots.energies[np.argmin(np.abs(framing.bins))].mean() / snapshots.count
+    spike = (
+        not screened.real
+        and offset * framing.stft.length > 4 * beside * sensors / snapshots.sensors
+    )
+    task = replace(task, offset=offset / sensors * spike)
+    if snapshots.energies.sum() / snapshots.count / snapshots.blocks <= _ROUNDING * offset + 1e-200:
+        return _silence(framing.frequencies, (sensors, total), task, 0)
+    fit = fit_components(snapshots, task, None)
+    spectrum = fit.components and excerpt.of_frames(
+        framing, snapshots, fit.components, keep_offset=options.keep_dc
+    )
+    outcome, emitters = outcome_of(fit, spectrum or None, task)
+    waveforms = FrameWaveforms(framing, fit.model, fit.components, emitters, total, options.ridge)
+    skipped = int(lengths[lengths < framing.stft.length].sum())
+    notes = [diagnostic("short_segments", samples=skipped, shortest=framing.stft.length)] * bool(
+        skipped
+    )
+    return replace(
+        outcome,
+        waveforms=waveforms,
+        diagnostics=[*screened.diagnostics, *notes, *outcome.diagnostics],
+    )
+
+
+def _search_speech(framing: Framing, snapshots: Snapshots, task: Task) -> Outcome | None:
+    """Find the talkers, if there are any."""
+    options, manifold, data = task.options, task.manifold, coherent_bins(snapshots)
+    if not len(data.bins):
+        return None
+    # Talkers are seldom level with the array, and a wrong elevation turns into ghosts in azimuth.
+    if options.elevation is None and manifold.normal is None:
+        manifold = replace(manifold, elevation=_TALKERS_ELEVATION)
+    model = FreePowerModel(data, reverberation(data, manifold.array), manifold)
+    steps = MixtureSteps(model, options.false_alarm)
+    talkers = pursue(steps, options.n_sources, options.method).atoms
+    if not talkers:
+        return None
+    talkers = talkers[: None if options.azimuth else options.n_sources]
+    findings = talker_findings(steps, talkers, task.manifold, task.clock)
+    per_hertz = snapshots.bin_power / snapshots.spacing
+    spectrum = Spectrum(snapshots.frequencies, per_hertz * data.density, per_hertz * data.floor)
+    return Outcome(
+        findings, [], [], spectrum, TalkerWaveforms(framing, model, talkers, task.length)
+    )
+
+
+def _silence(frequencies: Floats, shape: tuple[int, int], task: Task, start: int) -> Outcome:
+    """Return the outcome for samples that are all zero, but perhaps for a DC offset."""
+    nothing = np.zeros(len(frequencies))
+    diagnostics = [] if task.offset else [Diagnostic("silence")]
+    spectrum = Spectrum(frequencies, nothing, nothing)
+    return Outcome([], task.spike(), diagnostics, spectrum, Silence(shape), start)
+
+
+def _framing(screened: Screened, length: int, taper: float) -> Framing:
+    sensors, recording = len(screened.channels), screened.recording
+    stft = Stft(screened.read, screened.runs, sensors, length, screened.real, taper, screened.level)
+    return Framing(stft, recording.sample_rate, recording.center_frequency)
+
+
+def _snapshots(framing: Framing, blocks: int, task: Task) -> tuple[Snapshots, float]:
+    snapshots, offset = framing.snapshots(blocks, keep_offset=task.options.keep_dc)
+    return snapshots if task.manifold.axes else snapshots.as_one_sensor(), offset
+
+
+def _samples(screened: Screened) -> Signal:
+    return screened.read(*screened.runs[0]).astype(float if screened.real else complex)

@@ -1,0 +1,159 @@
+"""The stages that follow the snapshots: pursue the components, group them, and describe each group."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from arrayloc.arrays.manifold import Manifold
+from arrayloc.emitters.description import Clock, Describer, Finding
+from arrayloc.emitters.excerpt import Excerpt
+from arrayloc.emitters.grouping import Grouping
+from arrayloc.emitters.separation import Silence, Waveforms
+from arrayloc.emitters.spectrum_rules import Rules
+from arrayloc.localization.options import Options
+from arrayloc.model.component import Component
+from arrayloc.model.covariance import CovarianceModel
+from arrayloc.model.noise_floor import noise_by_shape
+from arrayloc.model.snapshots import Snapshots
+from arrayloc.pursuit.fitting import Restore
+from arrayloc.pursuit.gaussian_steps import GaussianSteps
+from arrayloc.pursuit.loop import pursue
+from arrayloc.pursuit.support import DEEP_VALLEY, NOTCH, SHALLOW_VALLEY, valley_width
+from arrayloc.results.diagnostics import Diagnostic, diagnostic
+from arrayloc.results.result import Artefact, Spectrum
+from arrayloc.spectra.floor import passband
+from arrayloc.support.errors import InputError
+from arrayloc.support.types import Floats
+from arrayloc.support.units import format_hertz
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    """What to look for, with which geometry, in `length` samples of this rate and carrier.
+
+    `offset` is the mean square of a DC offset that stood out, and has been taken out.
+    """
+
+    options: Options
+    manifold: Manifold
+    rules: Rules
+    clock: Clock
+    sample_rate: float
+    center_frequency: float
+    length: int
+    offset: float = 0.0
+
+    @property
+    def crossing(self) -> float:
+        """The samples that the slowest wave takes to cross the array."""
+        array = self.manifold.array
+        return array.aperture * self.manifold.slowness[1] / array.speed * self.sample_rate
+
+    def searched(self, frequencies: Floats, *, check: bool = True) -> slice:
+        """Return the bins that lie in the band; with `check`, refuse a band that holds too few."""
+        (low, high), count = self.options.band or (-np.inf, np.inf), self.options.n_sources
+        start, stop = np.searchsorted(frequencies, low), np.searchsorted(frequencies, high, "right")
+        if check and stop - start < max(count or 1, 2):
+            spacing = format_hertz(frequencies[1] - frequencies[0], digits=3)
+            raise InputError(
+                f"the band searched holds {stop - start} bins of {spacing}, too few for "
+                f"{count or 'any'} sources; widen it, or analyse more samples"
+            )
+        return slice(int(start), int(stop))
+
+    def spike(self) -> list[Artefact]:
+        """Return the DC offset as an artefact, if one was taken out."""
+        if not self.offset:
+            return []
+        return [Artefact("dc spike", self.center_frequency, 0.0, float(10 * np.log10(self.offset)))]
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """The components found in `span` of a model, and whether fading channels are kept whole."""
+
+    model: CovarianceModel
+    span: slice
+    components: list[Component]
+    diagnostics: list[Diagnostic]
+    channels: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """All the emitters found. Artefacts and `waveforms` go by their places in `findings`.
+
+    The waveforms begin at the recording's sample `start`.
+    """
+
+    findings: list[Finding]
+    artefacts: list[Artefact]
+    diagnostics: list[Diagnostic]
+    spectrum: Spectrum
+    waveforms: Waveforms = field(default=Silence((0, 0)))
+    start: int = 0
+
+
+def fit_components(snapshots: Snapshots, task: Task, restore: Restore | None) -> Fit:
+    """Run the pursuit. If that leaves too few for a given count, part bands at shallower valleys."""
+    options, span, diagnostics = task.options, task.searched(snapshots.frequencies), []
+    passed = slice(0, snapshots.bins)
+    if not options.keep_dc:
+        passed = passband(snapshots.energies.sum(axis=1), real=task.rules.real)
+    noise = noise_by_shape(snapshots, passed)
+    model = CovarianceModel(snapshots, noise, task.manifold, options.model == "separable")
+    narrowest = max(int((options.resolution or 0.0) / snapshots.spacing), 1)
+    for valley in (DEEP_VALLEY, SHALLOW_VALLEY):
+        steps = GaussianSteps(
+            model,
+            span,
+            false_alarm=options.false_alarm,
+            narrowest=narrowest,
+            valley=valley,
+            restore=restore,
+        )
+        support = pursue(steps, options.n_sources, options.method)
+        sure = [each for each in support.atoms if each.margin > 0]
+        parted = (valley_width(each.spectrum, SHALLOW_VALLEY) > NOTCH * each.width for each in sure)
+        if len(sure) >= (options.n_sources or 0) or not any(parted):
+            break
+    if steps.finder.beamformer.grid.coarse:
+        diagnostics.append(Diagnostic("coarse_grid"))
+    if support.exhausted:
+        diagnostics.append(Diagnostic("effort_exhausted"))
+    if not sure and snapshots.sensors == 1 and passed.stop - passed.start < snapshots.bins:
+        low, high = snapshots.frequencies[[passed.start, passed.stop - 1]].tolist()
+        diagnostics.append(diagnostic("filtered", low=low, high=high))
+    return Fit(steps.model, span, support.atoms, diagnostics, valley == DEEP_VALLEY)
+
+
+def outcome_of(
+    fit: Fit, excerpt: Excerpt | None, task: Task, noise_share: float = 1.0
+) -> tuple[Outcome, list[list[Component]]]:
+    """Return the outcome, without its waveforms, and the components of each emitter in it."""
+    spectrum, model = spectrum_of(fit.model, fit.span), fit.model
+    if excerpt is None or not fit.components:
+        return Outcome([], task.spike(), fit.diagnostics, spectrum), []
+    rules = replace(task.rules, offset=bool(task.offset), channels=fit.channels)
+    grouping = Grouping(model, excerpt, fit.components, rules)
+    describer = Describer(model, grouping.bands, task.clock, noise_share)
+    emitters = [group for group in grouping.groups if not group.kind]
+    artefacts = []
+    for group in grouping.groups:
+        if group.kind and not (task.offset and group.kind == "dc spike"):
+            parent = grouping.emitter_behind(group)
+            artefact = describer.artefact(group.parts, group.kind)
+            artefacts.append(replace(artefact, source=emitters.index(parent) if parent else None))
+    findings = [describer.finding(group.parts) for group in emitters]
+    outcome = Outcome(findings, task.spike() + artefacts, fit.diagnostics, spectrum)
+    return outcome, [group.parts for group in emitters]
+
+
+def spectrum_of(model: CovarianceModel, span: slice) -> Spectrum:
+    """Return the mean spectrum within `span`, in power per hertz."""
+    snapshots = model.snapshots
+    per_hertz = snapshots.bin_power / snapshots.spacing
+    density = snapshots.energies[span].mean(axis=1) / (snapshots.count * snapshots.sensors)
+    return Spectrum(
+        snapshots.frequencies[span], per_hertz * density, per_hertz * model.noise.floor[span]
+    )

@@ -1,0 +1,1 @@
+"""The statistical model: snapshots, noise, components, and the likelihood that joins them."""

@@ -1,0 +1,185 @@
+"""Estimates how the noise is shared among the sensors.
+
+In each piece of the spectrum its covariance is taken to be
+
+    D (w0 I + sum of w_j B_j(f) + w S) D,        all weights at least 0,
+
+where ``D`` holds each sensor's own level, the ``B_j`` are ambient fields that arrive from all sides
+and may favour one, and ``S`` is whatever a narrowband receiver's channels share across the whole
+spectrum. No such sum looks like a plane wave in a band of its own. A piece that the sum does not
+fit therefore holds a source that is yet to be found, and takes its weights from the others.
+"""
+
+import numpy as np
+
+from arrayloc.arrays.diffuse import leaning_coherences
+from arrayloc.arrays.grid import grid_over
+from arrayloc.model.component import Component
+from arrayloc.model.covariance import CovarianceModel
+from arrayloc.model.noise import Coherence
+from arrayloc.spectra.gamma import gamma_quantile
+from arrayloc.support.jit import kernel
+from arrayloc.support.types import Complexes, Floats, Mask
+
+_MOST_PIECES = 16
+_SNAPSHOTS_PER_SENSOR = 16  # in a piece, at least, for the laws of large samples to hold
+_SIGMAS = 4.0  # for white noise to be given a coherence in under one search of ten thousand
+_EXPLAINED = 0.8  # of a piece's departure from white noise, for the sum to count as fitting it
+_NARROWBAND = 0.02  # rms cycles by which the phases change across the spectrum, at most
+_CYCLES_PER_PIECE, _MOST_DIVISIONS = 0.005, 8  # for a whitener to hold across its piece
+_PLANE_WAVE = 0.8  # squared correlation with one, above which what the channels share is a source
+_FIT_STEPS, _SWEEPS = 3, 300
+_LOADING = 1e-4  # of the diagonal: no array's noise is more coherent than this leaves it
+
+
+def estimate_coherence(
+    model: CovarianceModel, components: list[Component], span: slice, quiet: Mask
+) -> Coherence | None:
+    """Return the coherence of the noise within `span`, or None if it is white.
+
+    It is measured in the bins that are `quiet`, (bins,), and beside the `components` in theirs.
+    """
+    snapshots, sensors = model.snapshots, model.snapshots.sensors
+    usable = quiet.copy()
+    for component in components:
+        usable[component.span] = True
+    per_bin, bins = snapshots.count * snapshots.blocks, span.stop - span.start
+    pieces = min(int(usable[span].sum() * per_bin / _SNAPSHOTS_PER_SENSOR / sensors), _MOST_PIECES)
+    if sensors == 1 or not pieces:
+        return None
+    size = 2 ** int(np.ceil(np.log2(max(bins / pieces, 1))))
+    firsts = np.arange(span.start, span.stop, size)
+    counts = np.add.reduceat(usable[span], firsts - span.start) * per_bin
+    measured = counts >= _SNAPSHOTS_PER_SENSOR * sensors / 4
+    if not measured.any():
+        return None
+    spans = [slice(first, min(first + size, span.stop)) for first in firsts[measured]]
+    samples = np.array([_noise_covariance(model, components, each, usable) for each in spans])
+    counts, chance = counts[measured], (sensors**2 - 1) / 2
+    departure = counts * _divergence(samples, np.eye(sensors))
+    if np.sum(departure) < gamma_quantile(chance * len(counts), _SIGMAS):
+        return None
+
+    gains = np.sqrt(np.einsum("ipp->ip", samples).real)
+    samples = samples / (gains[:, :, None] * gains[:, None])
+    cycles = model.manifold.delay_spread * snapshots.spacing * size
+    divisions = int(min(2 ** np.ceil(np.log2(cycles / _CYCLES_PER_PIECE + 1) - 0.5), size))
+    divisions = min(divisions, _MOST_DIVISIONS)
+    middles = span.start + (np.arange(len(firsts) * divisions) + 0.5) * size / divisions - 0.5
+    basis = _basis(model, snapshots.frequencies[0] + middles * snapshots.spacing)
+    means = basis.reshape(len(firsts), divisions, *basis.shape[1:]).mean(axis=1)[measured]
+    if cycles * len(firsts) < _NARROWBAND and len(samples) > 2:
+        shared = _shared(model, samples, means[len(means) // 2])
+        basis, means = (np.insert(each, 0, shared, axis=1) for each in (basis, means))
+    weights = _fitted_weights(samples, means)
+    misfit = counts * _divergence(samples, np.einsum("ij,ijpq->ipq", weights, means))
+    fits = misfit < np.maximum(
+        gamma_quantile(chance, _SIGMAS), chance + (1 - _EXPLAINED) * (departure - chance)
+    )
+    unknowns = (np.count_nonzero(weights[fits]) + fits.sum() * (sensors - 2)) / 2
+    if np.sum((departure - misfit)[fits]) <= gamma_quantile(max(unknowns, 1), _SIGMAS):
+        return None
+
+    known = (firsts[measured] + (size - 1) / 2)[fits]
+    weights, gains = (
+        np.array([np.interp(middles, known, column) for column in each[fits].T]).T
+        for each in (weights, gains)
+    )
+    coherence = np.einsum("ij,ijpq->ipq", weights, basis) + _LOADING * np.eye(sensors)
+    coherence *= gains[:, :, None] * gains[:, None]
+    coherence /= np.einsum("ipp->i", coherence).real[:, None, None] / sensors
+    # A misfit of d nats a snapshot is a matrix of squared norm 2 d, and spreads a beam so much.
+    left = max(np.sum(misfit[fits] - chance), 0.0) / counts[fits].sum()
+    tolerance = _SIGMAS * float(np.sqrt(2 * left / (sensors * (sensors + 1))))
+    whiteners = np.linalg.inv(np.linalg.cholesky(coherence)).astype(complex)
+    return Coherence(whiteners, span.start, size // divisions, tolerance)
+
+
+def _noise_covariance(
+    model: CovarianceModel, components: list[Component], span: slice, usable: Mask
+) -> Complexes:
+    """Return the expected sample covariance of the noise in `span`, with a diagonal of about 1.
+
+    Along a component the noise cannot be seen, and is taken to be as the model now has it.
+    """
+    snapshots, rows = model.snapshots, model.white(span)
+    if near := [each for each in components if each.touches(span)]:
+        inverse = model.inverse(near, span, projecting=True)
+        rows = np.concatenate(
+            [inverse.apply(rows), np.sqrt(snapshots.count) * inverse.directions()]
+        )
+    if coherence := model.noise.coherence:
+        bins = np.arange(span.start, span.stop).repeat(snapshots.blocks)
+        rows = coherence.times(coherence.roots, rows, bins)
+    if not usable[span].all():
+        rows = rows[..., usable[span].repeat(snapshots.blocks)]
+    total = np.sum(rows @ rows.conj().mT, axis=0)
+    total += (1e-9 * total.trace().real + 1e-300) * np.eye(len(total))
+    return np.asarray(total * (len(total) / total.trace().real))
+
+
+def _basis(model: CovarianceModel, frequencies: Floats) -> Complexes:
+    """Return the identity and the ambient fields, (frequencies, terms, sensors, sensors)."""
+    fields = leaning_coherences(model.manifold.array, frequencies)
+    return np.insert(fields, 0, np.eye(model.manifold.sensors), axis=1)
+
+
+def _shared(model: CovarianceModel, samples: Complexes, basis: Complexes) -> Complexes:
+    """Return what the channels share in every piece, or zero if that is a source which fills them.
+
+    It is one if it is a plane wave by a test that the array can make, or if it is stronger at each
+    sensor than the rest of the noise and no ambient field accounts for it.
+    """
+    sensors, identity = samples.shape[1], np.eye(samples.shape[1])
+    # A faint source adds to some pieces only, so the plainest are the noise.
+    plainest = np.argsort(_divergence(samples, identity))[: -(-len(samples) // 3)]
+    common = samples[plainest].mean(axis=0)
+    strengths = np.linalg.eigvalsh(common)
+
+    middle = model.snapshots.frequencies[[model.snapshots.bins // 2]]
+    grid = grid_over(model.manifold, float(middle[0]), 2**14, fineness=2).locations
+    steering, between = model.manifold.table(middle, grid)[0], common - identity
+    overlaps = np.einsum("pb,pq,qb->b", steering.conj(), between, steering).real
+    match = overlaps.max() ** 2 / (sensors * (sensors - 1) * np.sum(np.abs(between) ** 2) + 1e-300)
+    testable = sensors - 1 > len(model.manifold.axes) + 1
+    ambient = np.einsum("j,jpq->pq", _fitted_weights(common[None], basis[None])[0], basis)
+    explained = _divergence(common, ambient) < (1 - _EXPLAINED) * _divergence(common, identity)
+    strong = strengths[-1] > (1 + sensors) * strengths[(sensors - 1) // 2]
+    is_source = (testable and match > _PLANE_WAVE) or (strong and not explained)
+    return np.asarray((common - strengths[0] * identity) * (not is_source))
+
+
+def _divergence(samples: Complexes, models: Complexes | Floats) -> Floats:
+    """Return the nats a snapshot that `models` lose beside the `samples`, at their best scale."""
+    sensors = samples.shape[-1]
+    ratios = np.linalg.solve(models + _LOADING * np.eye(sensors), samples)
+    scale = np.einsum("...pp->...", ratios).real / sensors
+    return np.asarray(sensors * np.log(scale) - np.linalg.slogdet(ratios)[1])
+
+
+def _fitted_weights(samples: Complexes, basis: Complexes) -> Floats:
+    """Return the likeliest weights, (pieces, terms), of `basis`, (pieces, terms, sensors, sensors).
+
+    Each step of Fisher scoring is a least squares, whitened by the fit before.
+    """
+    identity = np.eye(samples.shape[-1])
+    fit, weights = (samples + identity) / 2, np.zeros(basis.shape[:2])
+    for _ in range(_FIT_STEPS):
+        whitener = np.linalg.inv(np.linalg.cholesky(fit + _LOADING * identity))[:, None]
+        white = whitener @ np.concatenate([basis, samples[:, None]], axis=1) @ whitener.conj().mT
+        flat = np.ascontiguousarray(white, complex).reshape(*white.shape[:2], -1).view(float)
+        _solve_nonnegative(flat @ flat.mT, weights)
+        fit = np.einsum("ij,ijpq->ipq", weights, basis)
+    return weights
+
+
+@kernel
+def _solve_nonnegative(grams: Floats, weights: Floats) -> None:
+    """Improve `weights` by coordinate descent; the last column of `grams` is the target's."""
+    for gram, own in zip(grams, weights):  # noqa: B905
+        for _ in range(_SWEEPS):
+            for j in range(len(own)):
+                slope = gram[j, -1]
+                for k in range(len(own)):
+                    slope -= gram[j, k] * own[k]
+                own[j] = max(own[j] + slope / (gram[j, j] + 1e-12), 0.0)

@@ -1,0 +1,158 @@
+"""One term of the model: a wave from one location, with a spectrum and an activity in time."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from arrayloc.arrays.manifold import Location
+from arrayloc.support.types import Complexes, Floats
+
+
+@dataclass(frozen=True, eq=False)
+class GainErrors:
+    """Gain and phase errors: how a steering vector departs from the manifold's, at each sensor.
+
+    Attributes
+    ----------
+    terms
+        (orders, sensors): the logarithms of the complex gains, as Legendre series across `band`.
+    band
+        Hertz.
+    """
+
+    terms: Complexes
+    band: tuple[float, float]
+
+    def basis(self, frequencies: Floats) -> Floats:
+        """Return the Legendre polynomials, (orders, frequencies)."""
+        low, high = self.band
+        across = ((2 * frequencies - low - high) / (high - low)).clip(-1, 1)
+        return np.polynomial.legendre.legvander(across, len(self.terms) - 1).T
+
+    def gains(self, frequencies: Floats) -> Complexes:
+        """Return the gains, (sensors, frequencies)."""
+        if len(self.terms) == 1:
+            return np.repeat(np.exp(self.terms.T), len(frequencies), axis=1)
+        if (key := frequencies.tobytes()) not in self._gains:
+            self._gains[key] = np.exp(self.terms.T @ self.basis(frequencies))
+        return self._gains[key]
+
+    @cached_property
+    def _gains(self) -> dict[bytes, Complexes]:
+        return {}
+
+
+@dataclass(frozen=True, eq=False)
+class Component:
+    """A wave whose density at one sensor is ``spectrum[f] * activity[t]``.
+
+    Attributes
+    ----------
+    start, spectrum
+        Its first bin, and its mean density while it is on, in each bin from there.
+    activity
+        (blocks,) its level in each block: 0 while it is off, and 1 on average while it is on.
+    variance
+        (4,) of each parameter of its location, from noise alone; 0 for one that is not searched.
+    margin
+        The log-likelihood ratio that it brings, less the threshold: above 0 it is significant.
+    stale
+        Whether the model around it has changed since its support was estimated.
+    """
+
+    start: int
+    spectrum: Floats
+    activity: Floats
+    location: Location
+    gain_errors: GainErrors | None = None
+    variance: Floats = field(default_factory=lambda: np.zeros(4))
+    margin: float = 0.0
+    stale: bool = False
+
+    @property
+    def width(self) -> int:
+        """How many bins it has."""
+        return len(self.spectrum)
+
+    @cached_property
+    def stop(self) -> int:
+        """One past its last bin."""
+        return self.start + self.width
+
+    @cached_property
+    def span(self) -> slice:
+        """Its bins."""
+        return slice(self.start, self.stop)
+
+    @cached_property
+    def power(self) -> float:
+        """Its density summed over the bins and averaged over all the blocks."""
+        return float(self.spectrum.sum() * self.activity.sum()) / len(self.activity)
+
+    @cached_property
+    def on(self) -> int:
+        """The blocks in which it is on, as the bits of a number."""
+        return int.from_bytes(np.packbits(self.activity > 0).tobytes())
+
+    @property
+    def orders(self) -> int:
+        """How many terms its gain errors have."""
+        return len(self.gain_errors.terms) if self.gain_errors else 0
+
+    @property
+    def key(self) -> tuple[Hashable, ...]:
+        """Its support, its direction to a degree, and the order of its gain errors."""
+        return self.start, self.stop, self.on, tuple(map(round, self.location[:2])), self.orders
+
+    def touches(self, span: slice) -> bool:
+        """Return whether it has bins in `span`."""
+        return bool(self.start < span.stop and span.start < self.stop)
+
+    def meets(self, other: "Component") -> bool:
+        """Return whether the two share a bin at some time."""
+        return self.touches(other.span) and bool(self.on & other.on)
+
+    def overlap(self, span: slice) -> tuple[slice, slice]:
+        """Return the bins that it shares with `span`, counted from its start and the span's."""
+        low, high = max(self.start, span.start), min(self.stop, span.stop)
+        own = slice(low - self.start, high - self.start)
+        return own, slice(low - span.start, high - span.start)
+
+    def spectrum_over(self, span: slice) -> Floats:
+        """Return its spectrum in each bin of `span`, zero beyond its own."""
+        spectrum = np.zeros(span.stop - span.start)
+        if self.touches(span):
+            own, shared = self.overlap(span)
+            spectrum[shared] = self.spectrum[own]
+        return spectrum
+
+    def density_under(self, other: "Component") -> float:
+        """Return its density, summed over the other's bins and averaged over that one's time."""
+        if not self.meets(other):
+            return 0.0
+        level = self.activity @ other.activity / other.activity.sum()
+        return float(self.spectrum[self.overlap(other.span)[0]].sum() * level)
+
+
+def without(components: Sequence[Component], *unwanted: Component) -> list[Component]:
+    """Return the other `components`."""
+    return [each for each in components if each not in unwanted]
+
+
+def joint_span(components: Sequence[Component]) -> slice:
+    """Return the bins from the lowest of `components` to the highest."""
+    return slice(min(each.start for each in components), max(each.stop for each in components))
+
+
+def overlapping_groups(components: Sequence[Component]) -> list[list[Component]]:
+    """Return `components` in groups, such that no two groups share a frequency."""
+    groups: list[list[Component]] = []
+    reach = 0
+    for component in sorted(components, key=lambda each: each.start):
+        if not groups or component.start >= reach:
+            groups.append([])
+        groups[-1].append(component)
+        reach = max(reach, component.stop)
+    return groups

@@ -1,0 +1,176 @@
+"""The model: in each bin of time and frequency, the sensors' values are Gaussian with covariance
+
+    R(t, f) = N(t, f) + sum over components of p(t, f) a(f) a(f)^H.
+
+``N`` is the noise, ``a`` a component's steering vector times its gain and phase errors, and ``p``
+its power. Here ``p(t, f) = activity(t) spectrum(f)``, and a steady source is the case of a single
+block of time. `model.free_power` has the case of speech, whose ``p`` is free in every bin.
+
+Everything is worked in units of the noise, in which ``R = I + V V^H``.
+"""  # noqa: D400
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cache, cached_property
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from arrayloc.arrays.manifold import Manifold
+from arrayloc.model.component import Component
+from arrayloc.model.noise import Noise
+from arrayloc.model.snapshots import Snapshots, flattened
+from arrayloc.spectra.inverse_covariance import InverseCovariance
+from arrayloc.spectra.vectors import energy
+from arrayloc.support.types import Complexes, Floats
+
+# Amplitudes this much larger turn a Wiener filter's nulls into projections, as in the paper's OMP.
+# A component then accounts for all that comes from its direction within its support, even where
+# that is 20 dB above its mean, as the peaks of a chirp or a keyed signal are.
+_PROJECTING = 10.0
+
+
+@dataclass(frozen=True, eq=False)
+class CovarianceModel:
+    """The data, their noise and the geometry. The components are handed to its methods.
+
+    Attributes
+    ----------
+    separable
+        Whether a component has one spatial subspace for its whole band, as in the paper's section
+        "Extension to space-time array processing", in place of a steering vector at each frequency.
+    """
+
+    snapshots: Snapshots
+    noise: Noise
+    manifold: Manifold
+    separable: bool = False
+
+    def white(self, span: slice) -> Complexes:
+        """Return the snapshots in units of the noise, (rows, sensors, bins of `span` * blocks)."""
+        scale = (self.noise.density(span) ** -0.5).astype(complex)
+        values = flattened(self.snapshots.values[:, :, span] * scale)
+        if self.noise.coherence is None:
+            return values
+        return self.noise.whitened(values, np.arange(span.start, span.stop).repeat(scale.shape[1]))
+
+    def snr(self, component: Component) -> Floats:
+        """Return its density over the noise's at one sensor, (its bins, blocks)."""
+        return component.spectrum[:, None] * component.activity / self.noise.density(component.span)
+
+    def beam_snr(self, component: Component) -> float:
+        """Return its mean SNR while it is on, in a beam of its own with nothing nulled."""
+        snr = component.spectrum / self.noise.floor[component.span]
+        return self.manifold.sensors * float(snr.sum()) / component.width
+
+    def steering(
+        self, component: Component, frequencies: Floats, *, jacobian: bool = False
+    ) -> Complexes:
+        """Return the vectors, (1, rank, sensors, frequencies), that span `component`.
+
+        With `jacobian`, their derivatives by each parameter follow along the first axis. The
+        coupled model has rank 1. The separable one has the steering vectors at a few frequencies
+        across the band, which span its spatial Slepian space, whatever the frequency asked for.
+        """
+        nodes = frequencies
+        if self.separable:
+            low, high = self.snapshots.frequencies[[component.start, component.stop - 1]]
+            rank = int(4 * self.manifold.delay_spread * (high - low)) + 2
+            nodes = low + (high - low) * _gauss_nodes(min(rank, self.manifold.sensors))
+        vectors = self.manifold.steering(nodes, component.location, jacobian=jacobian)
+        if component.gain_errors:
+            vectors *= component.gain_errors.gains(nodes)
+        if self.separable:
+            basis = vectors.swapaxes(1, 2)[..., None] / np.sqrt(len(nodes))
+            return np.repeat(basis, len(frequencies), axis=3)
+        return vectors[:, None]
+
+    def white_steering(
+        self, component: Component, span: slice, *, jacobian: bool = False
+    ) -> Complexes:
+        """Return its `steering` over the bins of `span`, on the axes of the whitened noise."""
+        vectors = self.steering(component, self.snapshots.frequencies[span], jacobian=jacobian)
+        if self.noise.coherence is None:
+            return vectors
+        return self.noise.whitened(vectors, np.arange(span.start, span.stop))
+
+    def vectors(self, component: Component) -> Complexes:
+        """Return its columns of ``V``, (rank, sensors, its bins, blocks)."""
+        vectors = self._vectors.get(component)
+        return self._scaled(component, jacobian=False)[0] if vectors is None else vectors
+
+    def vectors_with_jacobian(self, component: Component) -> Complexes:
+        """Return its `vectors`, then their derivative by each parameter, along a new first axis."""
+        return self._scaled(component, jacobian=True)
+
+    def rows(self, components: Sequence[Component]) -> dict[Component, slice]:
+        """Return where each component lies in a `stack`. Those that never meet share rows."""
+        rows: dict[Component, slice] = {}
+        for component in sorted(components, key=lambda each: each.start):
+            rank = len(self.vectors(component))
+            taken = {row.start for other, row in rows.items() if other.meets(component)}
+            ends = [row.stop for other, row in rows.items() if other.meets(component)]
+            first = max(ends, default=0) if self.separable else min({0, *ends} - taken)
+            rows[component] = slice(first, first + rank)
+        return rows
+
+    def stack(self, components: Sequence[Component], span: slice) -> Complexes:
+        """Return ``V``, (rows, sensors, bins of `span` * blocks)."""
+        rows = self.rows([each for each in components if each.touches(span)])
+        depth = max((each.stop for each in rows.values()), default=0)
+        shape = depth, self.manifold.sensors, span.stop - span.start, self.snapshots.blocks
+        stacked = np.zeros(shape, complex)
+        for component, own_rows in rows.items():
+            own, shared = component.overlap(span)
+            stacked[own_rows, :, shared] += self.vectors(component)[:, :, own]
+        return flattened(stacked)
+
+    def inverse(
+        self, components: Sequence[Component], span: slice, *, projecting: bool = False
+    ) -> InverseCovariance:
+        """Return ``R^-1`` over `span`; if `projecting`, with nulls deep enough for any peak."""
+        vectors = self.stack(components, span)
+        if projecting and self.snapshots.blocks > 1:
+            vectors *= _PROJECTING
+        return InverseCovariance.of(vectors)
+
+    def unseen_noise(self, directions: Complexes) -> Floats | float:
+        """Return the energy, (columns,), that projecting along an inverse's `directions` removes.
+
+        Adding it back leaves noise with its usual energy, whatever the number of nulls.
+        """
+        projecting = self.snapshots.blocks > 1
+        return (
+            self.snapshots.count * (1 - _PROJECTING**-2) * energy(directions) if projecting else 0.0
+        )
+
+    def correlation(self, first: Component, second: Component) -> float:
+        """Return that of their steering vectors, from 0 to 1, in the bins that they share."""
+        if not first.touches(second.span):
+            return 0.0
+        low, high = max(first.start, second.start), min(first.stop, second.stop) - 1
+        frequencies = self.snapshots.frequencies[[low, (low + high) // 2, high]]
+        return self.manifold.correlation(frequencies, first.location, second.location)
+
+    def with_ridge(self, component: Component, ridge: float | None) -> Component:
+        """Return `component` with the density that makes its Wiener filter use that `ridge`."""
+        if ridge is None:
+            return component
+        spectrum = (component.spectrum > 0) * self.noise.floor[component.span] / ridge
+        return replace(component, spectrum=spectrum)
+
+    def _scaled(self, component: Component, *, jacobian: bool) -> Complexes:
+        steering = self.white_steering(component, component.span, jacobian=jacobian)
+        vectors = steering[..., None] * np.sqrt(self.snr(component)).astype(complex)
+        self._vectors[component] = vectors[0]
+        return np.asarray(vectors)
+
+    @cached_property
+    def _vectors(self) -> WeakKeyDictionary[Component, Complexes]:
+        return WeakKeyDictionary()
+
+
+@cache
+def _gauss_nodes(count: int) -> Floats:
+    """Return the nodes of Gauss's quadrature from 0 to 1."""
+    return np.asarray((np.polynomial.legendre.leggauss(count)[0] + 1) / 2)

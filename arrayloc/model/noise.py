@@ -1,0 +1,84 @@
+"""The noise of the model: ``N(t, f) = level(t) floor(f) coherence(f)``."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+
+from arrayloc.support.types import Complexes, Floats, Indices
+
+
+@dataclass(frozen=True, eq=False)
+class Coherence:
+    """How the noise is shared among the sensors: a covariance whose diagonal averages 1.
+
+    Attributes
+    ----------
+    whiteners
+        (pieces, sensors, sensors): the inverse of a square root of it, in each piece.
+    start, size
+        The first bin of the first piece, and the bins in each. The outer pieces serve beyond.
+    tolerance
+        By what share the noise in a beam may exceed what this describes.
+    """
+
+    whiteners: Complexes
+    start: int
+    size: int
+    tolerance: float = 0.0
+
+    def pieces(self, bins: Indices) -> Indices:
+        """Return the piece that each of `bins` lies in."""
+        return np.asarray(((bins - self.start) // self.size).clip(0, len(self.whiteners) - 1))
+
+    @cached_property
+    def roots(self) -> Complexes:
+        """The inverses of the whiteners."""
+        return np.linalg.inv(self.whiteners)
+
+    def times(self, matrices: Complexes, vectors: Complexes, bins: Indices) -> Complexes:
+        """Return `vectors`, (..., sensors, bins), each times its piece's one of `matrices`.
+
+        `bins` says which bin each column belongs to, in ascending order.
+        """
+        pieces, products = self.pieces(bins), np.empty(vectors.shape, complex)
+        cuts = np.searchsorted(pieces, np.arange(pieces[0], pieces[-1] + 2))
+        for piece, (start, stop) in enumerate(pairwise(cuts), pieces[0]):
+            products[..., start:stop] = matrices[piece] @ vectors[..., start:stop]
+        return products
+
+
+@dataclass(frozen=True, eq=False)
+class Noise:
+    """All that is not a source.
+
+    Attributes
+    ----------
+    floor
+        (bins,) its density at the average sensor.
+    level
+        (blocks,) the factor by which it rises over the whole spectrum at once.
+    coherence
+        None if it is independent between the sensors, and alike in all.
+    """
+
+    floor: Floats
+    level: Floats
+    coherence: Coherence | None = None
+
+    @property
+    def tolerance(self) -> float:
+        """By what share the noise in a beam may exceed the model's."""
+        return self.coherence.tolerance if self.coherence else 0.0
+
+    def density(self, span: slice) -> Floats:
+        """Return its density, (bins of `span`, blocks)."""
+        return self.floor[span, None] * self.level
+
+    def whitened(self, vectors: Complexes, bins: Indices, *, adjoint: bool = False) -> Complexes:
+        """Return `vectors`, (..., sensors, bins), on axes along which the noise is independent."""
+        if self.coherence is None or not len(bins):
+            return vectors
+        whiteners = self.coherence.whiteners
+        return self.coherence.times(whiteners.conj().mT if adjoint else whiteners, vectors, bins)

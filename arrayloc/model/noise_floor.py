@@ -1,0 +1,104 @@
+"""Estimates the density of the noise, by frequency and by time."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from arrayloc.model.component import Component, joint_span, overlapping_groups
+from arrayloc.model.covariance import CovarianceModel
+from arrayloc.model.noise import Noise
+from arrayloc.model.snapshots import Snapshots
+from arrayloc.spectra.bands import levels, partition
+from arrayloc.spectra.floor import Outline
+from arrayloc.spectra.gamma import gamma_quantile
+from arrayloc.spectra.inverse_covariance import InverseCovariance
+from arrayloc.spectra.vectors import energy
+from arrayloc.support.types import Floats
+
+# Double precision cannot null further below the strongest bin than this.
+DEEPEST = 1e-14
+_LEAST_COUNT = 24  # snapshots in a stretch of floor: good to 1 dB
+_PROJECTING = 1e3  # amplitudes this much larger turn the nulls into projections
+_PIECES = 16  # of the spectrum, all of which must rise for the noise itself to have risen
+_SIGMAS = 3.0
+_QUIET = 0.2  # of the time, at least, for which a band must be free for its floor to show then
+
+
+def noise_by_shape(snapshots: Snapshots, passband: slice) -> Noise:
+    """Return the noise that the shape of the spectrogram shows, which is all that one sensor has.
+
+    Outside the receiver's `passband` it is held at its value at the edge.
+    """
+    energies, count = snapshots.energies[passband] / snapshots.sensors, snapshots.count
+    level = _common_level(energies, count)
+    energies = energies / level
+    floor = Outline.of(energies.sum(axis=1), count * snapshots.blocks).floor()
+    if snapshots.blocks > 1:
+        floor = np.minimum(floor, _quiet_floor(energies, count))
+    floor = np.pad(floor, (passband.start, snapshots.bins - passband.stop), "edge")
+    return Noise(np.maximum(floor, _lowest(snapshots)), level)
+
+
+def noise_beside(model: CovarianceModel, components: list[Component]) -> Noise:
+    """Return the noise with its floor measured in the directions that hold no component.
+
+    It may then have any shape. Where there is no such direction, it stays what it was.
+    """
+    snapshots, noise, sensors = model.snapshots, model.noise, model.snapshots.sensors
+    if sensors == 1:
+        return noise
+    blocks = snapshots.blocks
+    if noise.coherence is None:
+        left = snapshots.energies.sum(axis=1) / noise.floor
+    else:
+        left = energy(model.white(slice(0, snapshots.bins))).reshape(-1, blocks).sum(axis=1)
+    free = np.full(snapshots.bins, float(sensors * blocks))
+    for group in overlapping_groups(components):
+        span = joint_span(group)
+        vectors = model.stack(group, span)
+        strength = np.sqrt([energy(row) for row in vectors])
+        vectors *= (_PROJECTING / strength.clip(1e-30, _PROJECTING)).astype(complex)[:, None]
+        nulled = InverseCovariance.of(vectors).apply(model.white(span))
+        left[span] = energy(nulled).reshape(-1, blocks).sum(axis=1)
+        free[span] -= np.minimum(np.sum(strength > 0, axis=0), sensors).reshape(-1, blocks).sum(1)
+    left = noise.floor * np.where(free > 0, left, snapshots.count)
+    counts = snapshots.count * np.maximum(free, 1)
+    shortest = int(np.ceil(_LEAST_COUNT / (snapshots.count * blocks * (sensors - 1))))
+    floor = levels(left, counts, partition(left, counts, shortest=shortest))
+    return replace(noise, floor=np.maximum(floor, _lowest(snapshots)))
+
+
+def _lowest(snapshots: Snapshots) -> float:
+    return DEEPEST * float(snapshots.energies.max()) / snapshots.count / snapshots.sensors + 1e-300
+
+
+def _common_level(energies: Floats, count: float) -> Floats:
+    """Return the factor, (blocks,), by which the whole spectrum rises over its quiet times.
+
+    Automatic gain, static and an overdriven receiver do that; an emitter leaves some band alone.
+    """
+    size = len(energies) // _PIECES
+    if energies.shape[1] == 1 or not size:
+        return np.ones(energies.shape[1])
+    logs = np.log(energies[: _PIECES * size] + 1e-30 * energies.max() + 1e-300)
+    rises = logs.reshape(_PIECES, size, -1).mean(axis=1)
+    rises -= np.quantile(rises, _QUIET, axis=1, keepdims=True)
+    spread = 1 / np.sqrt(size * count)
+    least = rises <= rises.min(axis=0) + 2 * _SIGMAS * spread
+    rise = np.mean(rises, axis=0, where=least)
+    rise -= np.median(rise[rise <= np.quantile(rise, _QUIET) + _SIGMAS * spread])
+    return np.where(rise > 2 * _SIGMAS * spread / np.sqrt(least.sum(axis=0)), np.exp(rise), 1.0)
+
+
+def _quiet_floor(energies: Floats, count: float) -> Floats:
+    """Return an upper bound on the floor, (bins,), from the times at which each band is quiet."""
+    bins, blocks = energies.shape
+    size = min(int(np.ceil(_LEAST_COUNT / count)), max(bins // _PIECES, 1))
+    pooled = energies[: bins // size * size].reshape(-1, size, blocks).sum(axis=1)
+    shape = size * count
+    ceiling = np.quantile(pooled, _QUIET, axis=1, keepdims=True)
+    ceiling *= gamma_quantile(shape, _SIGMAS) / gamma_quantile(shape, -1)
+    quiet = np.mean(pooled, axis=1, where=pooled <= ceiling) * (_QUIET * blocks)
+    floor = Outline.of(quiet, shape * _QUIET * blocks).floor()
+    floor *= 1 + 1 / np.sqrt(shape * _QUIET * blocks)
+    return np.interp(np.arange(bins), (np.arange(len(floor)) + 0.5) * size - 0.5, floor)

@@ -1,0 +1,163 @@
+"""Fits the model again: the locations, the noise and the supports, in turn until they agree."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from arrayloc.model.ambient import estimate_coherence
+from arrayloc.model.component import Component, overlapping_groups, without
+from arrayloc.model.covariance import CovarianceModel
+from arrayloc.model.noise_floor import noise_beside, noise_by_shape
+from arrayloc.model.snapshots import Snapshots
+from arrayloc.pursuit.detection import Detector
+from arrayloc.pursuit.merging import merge_pair
+from arrayloc.pursuit.refinement import refine
+from arrayloc.pursuit.relocation import refined_beyond
+from arrayloc.pursuit.self_calibration import self_calibrate
+from arrayloc.pursuit.support import estimate_support
+from arrayloc.support.types import Floats, Mask
+
+# Returns the snapshots with the leakage of the components taken out, or None if it is no matter.
+Restore = Callable[[CovarianceModel, list[Component]], Snapshots | None]
+
+_MOST_ROUNDS = 6
+_ROUGH, _FINE = 0.5, 0.01  # nats left on the table while searching, and at the end
+# Falls in the log of the floor that call for another round: in the ridge of a solve, and in
+# the weights of the other estimates, which mind less.
+_RIDGE_MOVED, _FLOOR_MOVED = 0.4, 1.0
+_COUPLED = 0.06  # correlation below which two components hardly affect each other's estimates
+
+
+@dataclass
+class Fitter:
+    """Holds the `model`, whose noise and snapshots it renews as the components change.
+
+    Attributes
+    ----------
+    valley
+        A stretch this far below both sides lies between two sources whose skirts meet.
+    quiet
+        (bins,) those in which the spectrum shows no source.
+    """
+
+    model: CovarianceModel
+    detector: Detector
+    valley: float
+    quiet: Mask
+    restore: Restore | None
+
+    def refit(
+        self, moving: list[Component], fixed: list[Component], causes: list[Component]
+    ) -> list[Component]:
+        """Return all the components, once the locations, floor and supports of the `moving` agree.
+
+        Supports are found again where they are coupled to one of `causes`, or the noise has changed.
+        """
+        first_floor = self.model.noise.floor
+        if len(causes) > 1:  # until now, the floor has taken them in
+            self._measure_floor(moving + fixed)
+        for attempt in range(_MOST_ROUNDS):
+            moving = [replace(each, stale=True) for each in self.refined(moving, fixed)]
+            floor, before = self.model.noise.floor, list(moving)
+            solved = self._renew(moving + fixed)
+            fall = max(self._fall(floor, each) for each in moving + fixed)
+            unsettled = fall > (_RIDGE_MOVED if solved else _FLOOR_MOVED)
+            if unsettled and not solved and attempt < _MOST_ROUNDS // 2:
+                continue  # the locations were weighted wrongly, so supports would be premature
+            for i, component in enumerate(moving):
+                changed = solved or self._fall(first_floor, component) > _FLOOR_MOVED
+                if changed or any(self.coupled(component, cause) for cause in causes):
+                    moving[i] = self.with_support(component, without(moving, component) + fixed)
+            moving, fixed = self._merged(moving, fixed)
+            if not unsettled and (attempt > _MOST_ROUNDS // 2 or _alike(before, moving)):
+                break
+        if not _alike(before, moving):  # bins given up by a band would seem to have no noise
+            self._measure_floor(moving + fixed)
+        return moving + ([replace(each, stale=True) for each in fixed] if solved else fixed)
+
+    def polished(self, found: list[Component], pruned: list[Component]) -> list[Component]:
+        """Find stale supports again, refit around any that change or are gone, and refine."""
+        causes = list(pruned)
+        for stale in [each for each in found if each.stale]:
+            found = without(found, stale)
+            found.append(self.with_support(stale, found))
+            causes += [] if _alike([stale], found[-1:]) else found[-1:]
+        if found and causes:
+            near = [each for each in found if any(each.touches(cause.span) for cause in causes)]
+            found = self.refit(near, without(found, *near), causes)
+        return self.refined(found, [], _FINE)
+
+    def with_support(self, component: Component, others: list[Component]) -> Component:
+        """Return `component` with its support found again, and the `others` nulled."""
+        return estimate_support(self.model, self.detector, self.valley, component, others)
+
+    def refined(
+        self, moving: list[Component], fixed: list[Component], settled: float = _ROUGH
+    ) -> list[Component]:
+        """Return `moving` with the locations, powers and gain errors that fit their supports."""
+        refined: list[Component] = []
+        for group in overlapping_groups(moving) if self.model.manifold.axes else []:
+            for _ in range(2):
+                for i, each in enumerate(group):
+                    others = without(group, each) + fixed
+                    group[i] = self_calibrate(self.model, each, others, grow=False)
+            group = refine(self.model, group, fixed, settled)
+            for i, each in enumerate(group):
+                group[i] = refined_beyond(self.model, each, without(group, each) + fixed, settled)
+            refined += group
+        return refined or moving
+
+    def coupled(self, first: Component, second: Component) -> bool:
+        """Return whether a change in one would move the other's estimate."""
+        return self.model.correlation(first, second) > _COUPLED
+
+    def measure_coherence(self, components: list[Component]) -> None:
+        """Estimate again how the sensors share the noise."""
+        model = self.model
+        coherence = estimate_coherence(model, components, self.detector.span, self.quiet)
+        if coherence or model.noise.coherence:
+            self.model = replace(model, noise=replace(model.noise, coherence=coherence))
+            self._measure_floor(components)
+
+    def _renew(self, components: list[Component]) -> bool:
+        """Measure the floor anew; return whether the snapshots had first to be solved for again."""
+        snapshots = self.restore and self.restore(self.model, components)
+        if snapshots:
+            noise = self.model.noise
+            if snapshots.sensors == 1:
+                noise = noise_by_shape(snapshots, slice(0, snapshots.bins))
+            self.model = replace(self.model, snapshots=snapshots, noise=noise)
+        self._measure_floor(components)
+        return bool(snapshots)
+
+    def _measure_floor(self, components: list[Component]) -> None:
+        if (noise := noise_beside(self.model, components)) is not self.model.noise:
+            self.model = replace(self.model, noise=noise)
+
+    def _fall(self, before: Floats, component: Component) -> float:
+        """Return the mean fall in the log of the floor under `component`."""
+        falls = np.log(before[component.span] / self.model.noise.floor[component.span])
+        return float(falls.sum()) / len(falls)
+
+    def _merged(
+        self, moving: list[Component], fixed: list[Component]
+    ) -> tuple[list[Component], list[Component]]:
+        for _ in range(len(moving + fixed)):
+            if not (merged := merge_pair(self.model, self.valley, moving, fixed)):
+                break
+            *others, joined = merged
+            fixed = [each for each in fixed if each in others]
+            moving = [each for each in moving if each in others] + [
+                self.with_support(joined, others)
+            ]
+        return moving, fixed
+
+
+def _alike(before: list[Component], after: list[Component]) -> bool:
+    """Return whether the components keep their supports, to within a tenth."""
+    return len(before) == len(after) and all(
+        abs(new.start - old.start) + abs(new.stop - old.stop) <= new.width / 10
+        and (new.on ^ old.on).bit_count() <= new.on.bit_count() / 10
+        for old, new in zip(before, after, strict=True)
+    )

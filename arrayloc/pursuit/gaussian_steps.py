@@ -1,0 +1,203 @@
+"""The steps of the pursuit for components with a spectrum and an activity."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from arrayloc.model.beam import Beam
+from arrayloc.model.component import Component, without
+from arrayloc.model.covariance import CovarianceModel
+from arrayloc.model.noise_floor import noise_beside
+from arrayloc.pursuit.fitting import Fitter, Restore
+from arrayloc.pursuit.peaks import SURE, PeakFinder
+from arrayloc.pursuit.relocation import relocated, unplaced
+from arrayloc.pursuit.self_calibration import principal_gains, self_calibrate
+
+_BY_A_NULL = 0.25  # correlation with a component that is nulled
+# SNR in its beam above which a component's waveform is known well enough for any misfit to be
+# put down to it, and not to other weak sources.
+CLEAR = 3.0
+_QUIET = 2.0  # times the floor that the spectrum's shape gives, below which a bin shows no source
+_MOST_CALIBRATIONS = 6  # steps in which gain errors may come to explain a peak
+_PROGRESS = 0.85  # of the peak, at most, that each of those steps may leave
+
+
+class GaussianSteps:
+    """Searches `span` of a `model` whose noise is, to begin with, what the spectrum's shape shows.
+
+    `narrowest` is the least width of a peak, in bins, and the rest are as `Fitter` has them.
+    """
+
+    def __init__(
+        self,
+        model: CovarianceModel,
+        span: slice,
+        *,
+        false_alarm: float,
+        narrowest: int,
+        valley: float,
+        restore: Restore | None,
+    ) -> None:
+        self._shape = model.noise.floor
+        if model.snapshots.sensors > 1:  # the other directions show its changes in time
+            model = replace(model, noise=replace(model.noise, level=model.noise.level**0))
+        model = replace(model, noise=noise_beside(model, []))
+        self.finder = PeakFinder(model, span, false_alarm, narrowest)
+        quiet = (model.noise.floor < _QUIET * self._shape) & (model.noise.floor > self._shape / 1e3)
+        self._fitter = Fitter(model, self.finder.detector, valley, quiet, restore)
+        self._fitter.measure_coherence([])
+        self._latest: list[Component] = []
+
+    @property
+    def model(self) -> CovarianceModel:
+        """The snapshots and their noise, as they now stand."""
+        return self._fitter.model
+
+    def identify(
+        self, found: list[Component], count: int, barred: list[Component]
+    ) -> list[Component]:
+        """Null `found`, and return the `count` best peaks of what is left."""
+        peaks = self.finder.peaks(self.model, found, count, barred)
+        if peaks and peaks[0].margin > 0:
+            return peaks
+        return unplaced(self.model, self.finder.detector.span, self._shape, found + barred) + peaks
+
+    def estimate(self, found: list[Component], new: list[Component]) -> list[Component]:
+        """Find the supports of the `new` peaks, and refit them with the components they overlap."""
+        self._latest = self._extended(found, new) if new else self._finished(found)
+        return self._latest
+
+    def _extended(self, found: list[Component], new: list[Component]) -> list[Component]:
+        fitter, fixed, moving = self._fitter, found, list[Component]()
+        peaks: dict[Component, Component] = {}  # by the newcomer that each became
+        for peak in new:
+            if self._overtaken(peak, peaks, found):
+                continue
+            newcomer = fitter.with_support(peak, fixed + moving)
+            if peaks and self._in_doubt(peak, newcomer, list(peaks)):
+                continue
+            peaks[newcomer] = peak
+            near = [each for each in fixed + moving if self._interact(each, newcomer)]
+            fixed, moving = without(fixed, *near), without(moving, *near)
+            corrected = self._corrected_for(newcomer, near, fixed + moving)
+            moving += corrected or [
+                *near,
+                *[newcomer] * self._has_room(newcomer, fixed + moving + near),
+            ]
+        fitted = fitter.refit(moving, fixed, list(peaks)) if moving else fixed
+        fitter.measure_coherence(fitted)
+        return fitted
+
+    def _finished(self, found: list[Component]) -> list[Component]:
+        """Return `found` with their gain errors, and with locations as exact as the data allow."""
+        fitter = self._fitter
+        found = fitter.polished(found, pruned=without(self._latest, *found))
+        changed = False
+        # Strongest first, lest a weak component take on a strong one's misfit.
+        for rank in range(len(found) * (self.model.snapshots.sensors > 1)):
+            for component in sorted(found, key=lambda each: -each.power)[rank : rank + 1]:
+                others = without(found, component)
+                corrected = (
+                    self._corrected(component, others) if self._is_clear(component) else component
+                )
+                if (
+                    corrected.orders > component.orders
+                    or corrected.location[1:] != component.location[1:]
+                ):
+                    near = [each for each in others if each.touches(component.span)]
+                    found = fitter.refit([corrected, *near], without(others, *near), [corrected])
+                    changed = True
+        return fitter.polished(found, pruned=[]) if changed else found
+
+    def _corrected(self, component: Component, others: list[Component]) -> Component:
+        """Return `component` with more gain errors, or out of range, if that is significant."""
+        calibrated = self_calibrate(self.model, component, others, grow=True)
+        if component.orders or not calibrated.orders:
+            return calibrated if calibrated.orders > component.orders else component
+        calibrated = self_calibrate(self.model, calibrated, others, grow=False)
+        return relocated(self.model, component, calibrated, others)
+
+    def _corrected_for(
+        self, newcomer: Component, near: list[Component], rest: list[Component]
+    ) -> list[Component]:
+        """Return `near` corrected so as to explain most of the newcomer; nothing if they cannot.
+
+        Their misfit is coherent with them, and another source is not.
+        """
+        if not self._outweighing(newcomer, near):
+            return []
+
+        def excess(nulled: list[Component]) -> float:
+            return Beam.of(self.model, newcomer, nulled + rest).excess(newcomer.activity)
+
+        whole, near = excess(near), self._fitter.refined(near, rest)
+        left, stronger = excess(near), self._outweighing(newcomer, near)
+        others = without(near, *stronger)
+        for _ in range(_MOST_CALIBRATIONS):
+            if left < whole / 2:
+                break
+            for i, each in enumerate(stronger):
+                around = without(stronger, each) + others + rest
+                corrected = self._corrected(each, around)
+                stronger[i] = self_calibrate(self.model, corrected, around, grow=False)
+            before, left = left, excess(stronger + others)
+            if left > _PROGRESS * before:
+                break
+        return stronger + others if left < whole / 2 else []
+
+    def _outweighing(self, newcomer: Component, near: list[Component]) -> list[Component]:
+        """Return those of `near` of whose misfit the newcomer could be made."""
+
+        def outweighs(component: Component) -> bool:
+            twice = component.density_under(newcomer) > 2 * newcomer.spectrum.sum()
+            if twice and self.model.beam_snr(component) > CLEAR:
+                return True
+            rivals = sum(each.density_under(component) for each in without(near, component))
+            alone = component.meets(newcomer) and rivals < 2 * component.spectrum.sum()
+            return alone and self._dominates(component)
+
+        return list(filter(outweighs, near)) if self.model.snapshots.sensors > 1 else []
+
+    def _is_clear(self, component: Component) -> bool:
+        return self.model.beam_snr(component) > CLEAR or self._dominates(component)
+
+    def _dominates(self, component: Component) -> bool:
+        return principal_gains(self.model, component)[0] > 1 + CLEAR
+
+    def _has_room(self, newcomer: Component, others: list[Component]) -> bool:
+        """Return whether it leaves a direction, in most of its support, to measure the noise in."""
+        sensors = self.model.snapshots.sensors
+        near = [each for each in others if each.meets(newcomer)]
+        if sensors == 1 or len(near) < sensors - 1:
+            return True
+        depth = sum(
+            (each.spectrum_over(newcomer.span) > 0)[:, None]
+            * (each.activity[newcomer.activity > 0] > 0)
+            for each in near
+        )
+        return bool(np.mean(depth < sensors - 1) > 0.5)
+
+    def _overtaken(
+        self, peak: Component, peaks: dict[Component, Component], found: list[Component]
+    ) -> bool:
+        """Return whether `peak` has to wait for a scan with the newcomers so far in the model.
+
+        It does if the support of one from another box reaches it. So does a rival in the same box
+        that lies by a null, where beams do not have the pattern that singled it out.
+        """
+        rivals = [each for each, seen in peaks.items() if seen.key[:3] == peak.key[:3]]
+        if rivals and any(self.model.correlation(peak, each) > _BY_A_NULL for each in found):
+            return True
+        return any(each.meets(peak) and each not in rivals for each in peaks)
+
+    def _in_doubt(self, peak: Component, newcomer: Component, earlier: list[Component]) -> bool:
+        """Return whether `peak` has to wait, since `earlier` ones of its scan may explain it."""
+        near = [each for each in earlier if each.meets(newcomer)]
+        faded = newcomer.margin < SURE < peak.margin
+        return faded or bool(self._outweighing(newcomer, near))
+
+    def _interact(self, old: Component, new: Component) -> bool:
+        if not old.touches(new.span):
+            return False
+        clear = max(self.model.beam_snr(old), self.model.beam_snr(new)) > CLEAR
+        return clear or self._fitter.coupled(old, new)

@@ -1,0 +1,110 @@
+"""Looks beyond the ranges that were asked for, when a strong wave fits nothing within them."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import lru_cache
+
+import numpy as np
+
+from arrayloc.arrays.manifold import ELEVATION, Manifold
+from arrayloc.model.beam import Beam
+from arrayloc.model.component import Component, GainErrors
+from arrayloc.model.covariance import CovarianceModel
+from arrayloc.pursuit.beamformer import Beamformer
+from arrayloc.pursuit.refinement import refine
+from arrayloc.pursuit.self_calibration import principal_gains
+from arrayloc.support.types import Floats
+
+_CHANCE = 0.01  # that random gain and phase errors pass for another location
+_SETTLED = 0.1  # nats
+_RAISED = 4.0  # times the floor that the spectrum's shape allows: 6 dB, which noise never reaches
+_DOMINANT = 4.0  # times the next eigenvalue, for a band to hold one wave
+_NEARLY_PLANE = 0.8  # of its power, from which Fisher scoring can find its errors
+
+
+@lru_cache(maxsize=2)
+def wider_manifolds(manifold: Manifold) -> list[Manifold]:
+    """Return those that search one more parameter, if the array can measure it."""
+    if ELEVATION in manifold.axes or manifold.dimensions < 2:
+        return []
+    return [replace(manifold, elevation=(-90.0, 90.0))]
+
+
+def relocated(
+    model: CovarianceModel, plain: Component, calibrated: Component, others: list[Component]
+) -> Component:
+    """Return `calibrated`, unless a location out of range explains nearly as much as its errors do.
+
+    `plain` is the same component without errors. The share of random errors that one more
+    parameter leaves has a Beta law, whose tail sets how little may be left.
+    """
+    freedom = 2 * (model.manifold.sensors - 1) - len(model.manifold.axes) - 1
+    candidates = list(_elsewhere(model, plain, others)) if freedom > 0 else []
+    if not candidates:
+        return calibrated
+    before, least, *after = (
+        Beam.of(model, each, others).outside(plain.activity)
+        for each in (plain, calibrated, *candidates)
+    )
+    best = int(np.argmin(after))
+    explained = after[best] - least < _CHANCE ** (2 / freedom) * (before - least)
+    return candidates[best] if explained and after[best] < before else calibrated
+
+
+def refined_beyond(
+    model: CovarianceModel, component: Component, others: list[Component], settled: float
+) -> Component:
+    """Return `component` refined along any parameter that has been let out of its range."""
+    for wider in wider_manifolds(model.manifold):
+        (axis,) = set(wider.axes) - set(model.manifold.axes)
+        if component.location[axis] != model.manifold.ranges[axis, 0]:
+            return refine(replace(model, manifold=wider), [component], others, settled)[0]
+    return component
+
+
+def unplaced(
+    model: CovarianceModel, span: slice, shape: Floats, taken: list[Component]
+) -> list[Component]:
+    """Return a component for each strong wave in `span` that has gone into the floor.
+
+    No beam stands out for a wave from overhead, or on an array that is not calibrated. The floor
+    then rises over the `shape`, (bins,), that one sensor would give it.
+    """
+    raised = np.zeros(len(shape), bool)
+    raised[span] = model.noise.floor[span] > _RAISED * shape[span]
+    found = []
+    for start, stop in np.flatnonzero(np.diff(raised, prepend=False, append=False)).reshape(-1, 2):
+        band, activity = slice(start, stop), np.ones(model.snapshots.blocks)
+        location = model.manifold.confine(model.manifold.ranges.mean(axis=1))
+        wave = Component(start, model.noise.floor[band].copy(), activity, location, margin=np.inf)
+        if any(each.touches(band) for each in taken):
+            continue
+        wave = next(_elsewhere(model, wave, []), None) or _best_beam(model, wave, [])
+        dominance, gains = principal_gains(model, wave)
+        if abs(gains.sum()) ** 2 / len(gains) < _NEARLY_PLANE:
+            wave = _best_beam(model, replace(wave, location=location), [])
+            dominance, gains = principal_gains(model, wave)
+            logs = np.log(np.maximum(np.abs(gains), 1e-2)) + 1j * np.angle(gains)
+            edges = model.snapshots.frequencies[[start, stop - 1]] + np.array([-0.5, 0.5])
+            wave = replace(wave, gain_errors=GainErrors(logs[None] - logs.mean(), tuple(edges)))
+        found += [wave] * (dominance > _DOMINANT)
+    return found
+
+
+def _elsewhere(
+    model: CovarianceModel, component: Component, others: list[Component]
+) -> Iterator[Component]:
+    """Yield the component at its best location on each wider manifold."""
+    for manifold in wider_manifolds(model.manifold):
+        wider = replace(model, manifold=manifold)
+        yield refine(wider, [_best_beam(wider, component, others)], others, _SETTLED)[0]
+
+
+def _best_beam(model: CovarianceModel, component: Component, others: list[Component]) -> Component:
+    former = Beamformer(model, component.span)
+    beams = former.residual(model, others)[0][:, component.activity > 0].sum(
+        axis=(0, 1), dtype=float
+    )
+    return replace(
+        component, location=model.manifold.confine(former.grid.locations[beams.argmax()])
+    )

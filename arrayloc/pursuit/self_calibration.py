@@ -1,0 +1,170 @@
+"""Estimates a component's gain and phase errors, which come of the array, or of a reflection.
+
+What the manifold misses of a source is coherent with it, so it belongs in the source's own
+steering vector: ``a(f) exp(sum of g_k P_k(f))``, with the Legendre polynomials ``P_k`` across its
+band. Left out, it would come back as a ghost.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.linalg import solve_triangular
+
+from arrayloc.model.component import Component, GainErrors
+from arrayloc.model.covariance import CovarianceModel
+from arrayloc.model.snapshots import flattened
+from arrayloc.spectra.gamma import gamma_quantile
+from arrayloc.spectra.vectors import add_combinations, energy, inner
+from arrayloc.support.types import Complexes, Floats, Signal
+
+_MOST_ORDERS = 6  # enough for cable ripple; a longer echo is found as a path of its own
+_MOST_UNKNOWNS = 128
+_BINS_PER_ORDER = 8
+_SIGMAS = 3.7  # so that one true plane wave in 10000 is given errors, which costs accuracy
+USUAL_ERROR = 0.3  # nepers or radians: a prior, for what the data leave open
+_ROUNDING = 1e-13  # of the largest information
+_LONGEST_STEP = 0.7  # nepers or radians; the update is linear only so far
+_GROSS, _LOPSIDED = 0.05, 8.0  # a share of the power, and its ratio to that in the best third
+_NODES = 16  # places at which the information is evaluated
+
+
+def self_calibrate(
+    model: CovarianceModel, component: Component, others: list[Component], *, grow: bool
+) -> Component:
+    """Return `component` after one step of Fisher scoring on its gain and phase errors.
+
+    With `grow`, it gains as many orders as are significant; without, it keeps those it has.
+    """
+    snapshots, have = model.snapshots, component.orders
+    sensors, frequencies = snapshots.sensors, snapshots.frequencies[component.span]
+    most = min(
+        _MOST_ORDERS, max(_MOST_UNKNOWNS // sensors, 1), -(-component.width // _BINS_PER_ORDER)
+    )
+    orders = max(most, have) if grow else have
+    if sensors == 1 or model.separable or not orders:
+        return component
+    band = frequencies[0] - snapshots.spacing / 2, frequencies[-1] + snapshots.spacing / 2
+    errors = GainErrors(np.zeros((orders, sensors), complex), band)
+    if component.gain_errors:
+        errors = replace(errors, band=component.gain_errors.band)
+        errors.terms[:have] = component.gain_errors.terms
+
+    gradient, information = _score(model, component, others, errors.basis(frequencies))
+    gradient -= errors.terms.ravel() / USUAL_ERROR**2
+    # One factor serves every order, since the lower ones are its leading rows.
+    if (factor := _factor(information)) is None:
+        return component
+    reduced = solve_triangular(factor, gradient, lower=True, check_finite=False)
+    nats = np.cumsum(np.abs(reduced) ** 2)[sensors - 1 :: sensors]
+    margins = {
+        order: nats[order - 1] - _penalty((order - have) * (sensors - 1))
+        for order in range(max(have, 1), orders + 1)
+    }
+    for order in sorted(margins, key=margins.__getitem__, reverse=True):
+        if not have and margins[order] <= 0:
+            break
+        size = order * sensors
+        step = solve_triangular(factor[:size, :size], reduced[:size], "C", lower=True)
+        step = step.reshape(order, sensors) / max(np.abs(step).max() / _LONGEST_STEP, 1)
+        calibrated = with_errors(
+            model, component, replace(errors, terms=errors.terms[:order] + step)
+        )
+        if not _lopsided(calibrated):
+            return calibrated
+    return component
+
+
+def with_errors(model: CovarianceModel, component: Component, errors: GainErrors) -> Component:
+    """Return `component` with these errors, less the part that is a change of location.
+
+    A phase error that grows linearly across the array cannot be told from a change of bearing.
+    """
+    manifold, (low, high) = model.manifold, errors.band
+    terms = errors.terms - errors.terms.mean(axis=1, keepdims=True)
+    slopes = -np.pi * (low + high) * manifold.terms(component.location)[0, 1:]
+    # Where a step of the grid barely changes the phases, they are errors, and stay where they are.
+    weak = np.diag((0.03 / manifold.steps((low + high) / 2)[manifold.axes]) ** 2)
+    parameters = np.array(component.location)
+    parameters[manifold.axes] += np.linalg.solve(slopes @ slopes.T + weak, slopes @ terms[0].imag)
+    location = manifold.confine(parameters)
+    later = manifold.delays(location) - manifold.delays(component.location)
+    terms[0] += 1j * np.pi * (low + high) * later
+    terms[1:2] += 1j * np.pi * (high - low) * later
+    return replace(component, location=location, gain_errors=replace(errors, terms=terms))
+
+
+def principal_gains(model: CovarianceModel, component: Component) -> tuple[float, Complexes]:
+    """Return the first eigenvalue in its support over the second, whatever its wavefront is like.
+
+    Also return the first eigenvector, (sensors,), as gains on its steering vector.
+    """
+    snapshots, on = model.snapshots, component.activity > 0
+    frequencies = snapshots.frequencies[component.span]
+    steering = model.manifold.steering(frequencies, component.location, jacobian=False)[0]
+    scale = steering.conj() / np.abs(steering) / np.sqrt(model.noise.floor[component.span])
+    aligned = flattened(snapshots.values[:, :, component.span][..., on] * scale[..., None])
+    strengths, vectors = np.linalg.eigh(np.sum(aligned @ aligned.conj().mT, axis=0))
+    enough = snapshots.count * aligned.shape[2] >= 2 * snapshots.sensors
+    ratio = strengths[-1] / max(strengths[-2], 1e-12 * strengths[-1]) if enough else 1.0
+    return float(ratio), vectors[:, -1] * np.exp(-1j * np.angle(vectors[:, -1].sum()))
+
+
+def _factor(information: Signal) -> Signal | None:
+    """Return Cholesky's factor of the information and the prior; None if rounding spoils it."""
+    ridge = USUAL_ERROR**-2 + _ROUNDING * information.diagonal().real.max()
+    try:
+        return np.linalg.cholesky(information + ridge * np.eye(len(information)))
+    except np.linalg.LinAlgError:
+        return None
+
+
+def _lopsided(component: Component) -> bool:
+    """Return whether its misfit is large in one part of its band, and slight in much of the rest.
+
+    Sensor errors and reflections affect the whole band. This is another source being taken in.
+    """
+    assert component.gain_errors is not None
+    gains = component.gain_errors.gains(np.linspace(*component.gain_errors.band, _NODES))
+    misfits = np.sort(1 - np.abs(gains.mean(axis=0)) ** 2 / np.mean(np.abs(gains) ** 2, axis=0))
+    return bool(misfits[-1] > max(_GROSS, _LOPSIDED * misfits[_NODES // 3]))
+
+
+def _penalty(freedom: int) -> float:
+    """Return the nats that so many more complex unknowns must gain."""
+    return gamma_quantile(freedom, _SIGMAS) if freedom else 0.0
+
+
+def _score(
+    model: CovarianceModel, component: Component, others: list[Component], basis: Floats
+) -> tuple[Signal, Signal]:
+    """Return the gradient and the information by the terms of `basis`, (orders, its bins)."""
+    snapshots, span, noise = model.snapshots, component.span, model.noise
+    count, sensors, blocks = snapshots.count, snapshots.sensors, snapshots.blocks
+    inverse, white = model.inverse([component, *others], span), model.white(span)
+    vector, bins = flattened(model.vectors(component)), np.arange(span.start, span.stop)
+    nulled, residual = inverse.apply(vector), inverse.apply(white)
+    amplitudes = inner(white, nulled)
+    score = add_combinations(-count * nulled, amplitudes, residual)[0]
+    steering, snr = (
+        model.steering(component, snapshots.frequencies[span])[0, 0],
+        model.snr(component),
+    )
+    score = np.einsum("pft,ft->pf", score.reshape(sensors, -1, blocks), np.sqrt(snr))
+    gradient = basis @ (steering.conj() * noise.whitened(score, bins, adjoint=True)).T
+
+    # The information is that of a regression on the component's amplitude, through R^-1.
+    weights = snr.ravel() * (energy(amplitudes) + count * inner(vector, nulled)[0, 0].real) / 2
+    weights, present = weights.reshape(-1, blocks).sum(axis=1), np.flatnonzero(component.spectrum)
+    nodes = min(_NODES, len(present))
+    places = present[np.arange(2 * nodes) * len(present) // (2 * nodes)]
+    starts, middles = places[::2], places[1::2]
+    slopes = noise.whitened(np.eye(sensors)[..., None] * steering[:, middles], bins[middles])
+    busiest = int(np.argmax(component.activity))
+    passed = inner(slopes, inverse.at(middles * blocks + busiest).apply(slopes)).transpose(2, 0, 1)
+    moments = np.add.reduceat(weights * basis[:, None] * basis, starts, axis=2)
+    # A gain common to all sensors is the source's own business, and is left out.
+    differing = np.eye(sensors) - 1 / sensors
+    unexplained = max(np.vdot(white, residual).real / (count * snr.size * sensors), 1.0)
+    information = np.tensordot(moments / unexplained, differing @ passed @ differing, 1)
+    gradient = (gradient @ differing).ravel() / unexplained
+    return gradient, information.swapaxes(1, 2).reshape(gradient.size, -1)

@@ -1,0 +1,210 @@
+"""A component's band, spectrum and activity, read off its own beam with the others nulled.
+
+This is the paper's G, from its section "Bandwidth estimation", applied to each piece in turn and
+along time as well as frequency.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from arrayloc.model.beam import Beam, Profile
+from arrayloc.model.component import Component
+from arrayloc.model.covariance import CovarianceModel
+from arrayloc.pursuit.detection import Detector
+from arrayloc.spectra.bands import band_edges, partition, without_skirts
+from arrayloc.support.types import Floats, Indices, Mask
+
+# A gap up to this share of the band around it is a notch, such as OFDM's empty centre carrier.
+# Guard bands between channels are wider.
+NOTCH = 0.03
+# Fading seldom makes a wide valley 20 dB deep. If sources are known to be missing, 5 dB will do.
+DEEP_VALLEY, SHALLOW_VALLEY = 0.01, 0.3
+# Nats at which a stretch beside a component belongs to it: 3.5 sigma, as its place is given.
+_PRESENT = 6.0
+_FAINT = 40.0  # nats; below this, cutting the spectrum into stretches may miss a band's edges
+_LEAST_REACH = 32  # bins beyond its band, within which a component's edges are looked for
+_MOST_WIDENINGS = 10  # of that reach, fourfold each
+_PARTS = 8  # of a band, over which its level in decibels is averaged
+
+
+@dataclass(frozen=True, eq=False)
+class _Stretches:
+    """Parts of a profile, in order: their places within it, nats gained, and SNRs at one sensor."""
+
+    starts: Indices
+    stops: Indices
+    nats: Floats
+    snrs: Floats
+
+    @classmethod
+    def of(
+        cls, profile: Profile, detector: Detector, tolerance: float, cuts: Indices | None = None
+    ) -> "_Stretches":
+        if cuts is None:
+            cuts = partition(profile.energies, np.full(len(profile.energies), profile.count))
+        starts, stops = cuts[:-1], cuts[1:]
+        within, offsets = slice(cuts[0], cuts[-1]), starts - cuts[0]
+        energies = np.add.reduceat(profile.energies[within], offsets) / (1 + tolerance)
+        nats = detector.log_ratios(energies, profile.totals, profile.count, starts, stops)
+        # A rough mean, then one step of Fisher scoring.
+        excess, gain = profile.energies[within] / profile.count - 1, profile.gain[within]
+        rough = np.maximum(np.add.reduceat(excess, offsets) / np.add.reduceat(gain, offsets), 0)
+        weights = gain / (1 + np.repeat(rough, stops - starts) * gain) ** 2
+        snrs = np.add.reduceat(weights * excess, offsets) / np.add.reduceat(weights * gain, offsets)
+        return cls(starts, stops, nats, np.maximum(snrs, 1e-9))
+
+    def __getitem__(self, which: slice | Mask) -> "_Stretches":
+        return _Stretches(self.starts[which], self.stops[which], self.nats[which], self.snrs[which])
+
+    def margin(self, detector: Detector, duration: int) -> float:
+        if not len(self.nats):
+            return -np.inf
+        threshold = detector.threshold(int(self.stops[-1] - self.starts[0]), duration)
+        return float(self.nats.sum() - _PRESENT * (len(self.nats) - 1) - threshold)
+
+
+def estimate_support(
+    model: CovarianceModel,
+    detector: Detector,
+    valley: float,
+    component: Component,
+    others: list[Component],
+) -> Component:
+    """Return `component` with its edges, spectrum, activity and margin estimated again.
+
+    Its density is constant, relative to the floor, between the cuts that the data call for. It
+    ends at a stretch that is a share `valley` of the level on both sides.
+    """
+    searched = detector.span
+    reach = max(component.width // (8 if component.power else 3), _LEAST_REACH)
+    for _ in range(_MOST_WIDENINGS):
+        span = slice(
+            max(component.start - reach, searched.start), min(component.stop + reach, searched.stop)
+        )
+        beam = Beam.of(model, component, others, span)
+        fitted = _with_spectrum(model, detector, valley, beam, component)
+        if model.snapshots.blocks > 1:
+            activity = _activity(model, detector, beam, fitted)
+            fitted = _with_spectrum(
+                model, detector, valley, beam, replace(fitted, activity=activity)
+            )
+        open_below = searched.start < fitted.start == span.start
+        if not (open_below or span.stop == fitted.stop < searched.stop):
+            break
+        reach *= 4
+    return fitted
+
+
+def valley_width(spectrum: Floats, depth: float) -> int:
+    """Return how many bins lie below `depth` times the density on both sides of them."""
+    return int(np.sum(spectrum < depth * _rims(spectrum)))
+
+
+def _with_spectrum(
+    model: CovarianceModel, detector: Detector, valley: float, beam: Beam, component: Component
+) -> Component:
+    """Return `component` with the band and spectrum that the beam shows while it is on."""
+    first, floor, tolerance = beam.span.start, model.noise.floor[beam.span], model.noise.tolerance
+    profile = beam.over_frequency(component.activity / model.noise.level)
+    duration = int(np.count_nonzero(component.activity))
+    stretches = _Stretches.of(profile, detector, tolerance)
+    own = _joined(stretches[stretches.nats > _PRESENT], component, first, floor, valley)
+    if own.margin(detector, duration) < _FAINT:
+        ratios = profile.energies / profile.count
+        edges = band_edges(ratios, component.start - first, component.stop - first)
+        plain = _Stretches.of(profile, detector, tolerance, np.array(edges))
+        # A wider one could gain more merely by taking in a neighbour.
+        if not len(own.nats) or edges[1] - edges[0] < own.stops[-1] - own.starts[0]:
+            own = max(own, plain, key=lambda each: each.margin(detector, duration))
+    low, high = int(own.starts[0]), int(own.stops[-1])
+    spectrum = np.zeros(high - low)
+    for start, stop, snr in zip(own.starts - low, own.stops - low, own.snrs, strict=True):
+        spectrum[start:stop] = snr
+    spectrum *= floor[low:high]
+    margin = own.margin(detector, duration)
+    return replace(component, start=first + low, spectrum=spectrum, margin=margin, stale=False)
+
+
+def _activity(
+    model: CovarianceModel, detector: Detector, beam: Beam, component: Component
+) -> Floats:
+    """Return its level in each block, (blocks,).
+
+    It is on where its band stands at least half as many decibels over the noise as at its best,
+    and in a block on either side that it fills in part. Decibels are averaged across the band, so
+    that another source in a corner of it does not count.
+    """
+    core = without_skirts(component.spectrum)
+    first = component.start - beam.span.start
+    bins = slice(first + core.start, first + core.stop)
+    profile = beam.over_time(bins)
+    stretches = _Stretches.of(profile, detector, model.noise.tolerance)
+    lengths = stretches.stops - stretches.starts
+    if len(lengths) == 1:
+        return np.ones(lengths[0])
+
+    parts = np.unique(np.arange(_PARTS) * (core.stop - core.start) // _PARTS)
+    inside, total = (
+        np.add.reduceat(np.add.reduceat(values[bins], parts), stretches.starts, axis=1)
+        for values in (beam.energies, beam.totals)
+    )
+    counts = beam.count * np.outer(np.diff(parts, append=core.stop - core.start), lengths)
+    noise = np.maximum((total - inside) / max(beam.sensors - 1, 1), counts)
+    heights = np.log(np.maximum(inside / noise, 1)).mean(axis=0)
+    before = np.add.reduceat(component.activity, stretches.starts) > 0
+    best = int(np.argmax(np.where(before, stretches.nats, -1)))
+    present = stretches.nats > _PRESENT + np.log(len(profile.energies))
+    on = present & (heights >= heights[best] / 2)
+    on[best] = True
+    on, present = np.repeat(on, lengths), np.repeat(present, lengths)
+    on |= present & (np.append(on[1:], False) | np.append(False, on[:-1]))
+    activity = on * np.repeat(stretches.snrs, lengths) * model.noise.level
+    return np.asarray(activity / activity[on].mean())
+
+
+def _joined(
+    present: _Stretches, component: Component, first: int, floor: Floats, valley: float
+) -> _Stretches:
+    """Return the component's best stretch, and those that only notches part from it."""
+    start, stop = component.start - first, component.stop - first
+    inside = np.flatnonzero((present.starts < stop) & (present.stops > start))
+    if len(inside) == 0 or len(present.nats) == 1:
+        return present[: len(inside)]
+    gaps = present.starts[1:] - present.stops[:-1]
+    least_width = component.width * bool(component.power)
+    runs = np.append(0, np.cumsum(gaps > NOTCH * least_width))[inside]
+    leading = inside[runs == np.argmax(np.bincount(runs, present.nats[inside]))]
+    low = high = best = int(leading[np.argmax(present.nats[leading])])
+    # A source not yet found raises the floor, which makes a valley in the SNR and none in these.
+    densities = present.snrs * floor[(present.starts + present.stops) // 2]
+    lowest = best - _before_valley(present[best::-1], densities[best::-1], valley, least_width)
+    highest = best + _before_valley(present[best:], densities[best:], valley, least_width)
+    for _ in range(len(present.nats)):
+        width = max(present.stops[high] - present.starts[low], least_width)
+        wide = np.flatnonzero(gaps > NOTCH * width)
+        grown = (
+            wide[wide < low].max(initial=lowest - 1) + 1,
+            wide[wide >= high].min(initial=highest),
+        )
+        if grown == (low, high):
+            break
+        low, high = grown
+    return present[low : high + 1]
+
+
+def _before_valley(outward: _Stretches, densities: Floats, depth: float, least_width: int) -> int:
+    """Return how many stretches, after the first, come before the bottom of a valley."""
+    deep = np.concatenate([[False], densities < depth * _rims(densities), [False]])
+    for start, stop in np.flatnonzero(deep[1:] != deep[:-1]).reshape(-1, 2):
+        ends = outward.starts[[0, stop]], outward.stops[[0, stop]]
+        width = np.sum((outward.stops - outward.starts)[start:stop])
+        if width > NOTCH * max(ends[1].max() - ends[0].min(), least_width):
+            return int(start + np.argmin(densities[start:stop]))
+    return len(densities) - 1
+
+
+def _rims(levels: Floats) -> Floats:
+    """Return, for each level, the lower of the highest before it and the highest after it."""
+    before, after = np.maximum.accumulate(levels), np.maximum.accumulate(levels[::-1])[::-1]
+    return np.asarray(np.minimum(before, after))
