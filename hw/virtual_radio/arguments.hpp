@@ -38,6 +38,24 @@ public:
 
     std::vector<double> numbers(const std::string &key) { return parseNumbers(key, text(key)); }
 
+    // None, or from `least` to `most` numbers in this `form`, filled up with zeros.
+    std::vector<double> fields(const std::string &key, const std::string &form, size_t least,
+                               size_t most) {
+        auto found = numbers(key);
+        if (found.empty()) return found;
+        if (found.size() < least or found.size() > most)
+            throw std::invalid_argument(key + " must be written " + form);
+        found.resize(most);
+        return found;
+    }
+
+    // A number for each of `count` channels, by default 0.
+    std::vector<double> each(const std::string &key, size_t count) {
+        auto found = fields(key, "with a number for each channel", count, count);
+        found.resize(count);
+        return found;
+    }
+
     double number(const std::string &key, double otherwise, double low = 0, double high = 1e15) {
         const auto found = numbers(key);
         if (found.empty()) return otherwise;
