@@ -21,6 +21,7 @@ class References:
 
     Each reference is stored in segments of its own, and its entry added to the file's calibration.
     If the first is refused the capture ends; if a later one is, the last good one stays in force.
+    Where a switch brings the reference, one is also taken after a loss that changes the phases.
 
     Parameters
     ----------
@@ -43,6 +44,7 @@ class References:
         self._every, self._ask = every, ask
         self._blocks: list[Block] | None = None  # of the reference, while it is on
         self._due = 0.0
+        self._slips = self._receiver.slips
         self._coherence, self._residual = 1.0, 0.0
 
     def run(
@@ -55,6 +57,8 @@ class References:
         """Record as `Recorder.run` does; references do not count toward `count`."""
         wanted = reference_length(self._receiver.sample_rate)
         while self.samples != count and not (self._receiver.ended or stop()):
+            if self._receiver.slips > self._slips:
+                self._after_slip()
             if self._blocks is None and self.samples >= self._due:
                 self._switch(on=True)
             most = None if count is None else count - self.samples
@@ -75,6 +79,15 @@ class References:
             f"Calibrated on {self.entries} reference{'s' * (self.entries > 1)}: coherence "
             f"{self._coherence:.3f} or more, residual {self._residual:.2f}° or less."
         )
+
+    def _after_slip(self) -> None:
+        """Begin the reference afresh, before any sample with the new phases is recorded."""
+        self._slips = self._receiver.slips
+        if self._blocks is None and self._ask:
+            return  # Nobody is there to connect it; the receiver has warned.
+        self._receiver.change(reference=True)
+        self._blocks = []
+        self._receiver.notes.append("A new reference was taken after that loss.")
 
     def _switch(self, *, on: bool) -> None:
         if self._ask:

@@ -13,10 +13,11 @@ from arrayloc.arrays.geometry_file import load_geometry
 from arrayloc.recordings.reading import read
 from arrayloc.recordings.recording import Recording
 from arrayloc.support.errors import InputError
+from arrayloc_hw.advice import option
 from arrayloc_hw.radios.opening import open_receiver, replayed_files
 from arrayloc_hw.radios.receiver import Receiver
 from arrayloc_hw.radios.recorder import Recorder
-from arrayloc_hw.radios.setup import Setup
+from arrayloc_hw.radios.setup import Gain, Setup
 from arrayloc_hw.radios.timeline import gather
 from arrayloc_hw.stored import Stored
 
@@ -41,7 +42,8 @@ class Radio:
     sample_rate, center_frequency, bandwidth
         Hertz. The bandwidth is the analogue filter's.
     gain, antenna
-        Decibels, and the input's name: one for all channels, or one for each.
+        Decibels, and the input's name: one for all channels, or one for each. The gain may also
+        give the driver's stages by name, for all channels: ``{"LNA": 24, "VGA": 10}``.
     clock_source, time_source
         Among those that the device lists.
     pps
@@ -65,7 +67,7 @@ class Radio:
         channels: Sequence[int] | None = None,
         sample_rate: float | None = None,
         center_frequency: float | None = None,
-        gain: float | Sequence[float] | None = None,
+        gain: float | Sequence[float] | Mapping[str, float] | None = None,
         antenna: str | Sequence[str] | None = None,
         bandwidth: float | None = None,
         clock_source: str | None = None,
@@ -107,7 +109,9 @@ class Radio:
         `reference_switch` on.
         """
         if reference and self._switch is None:
-            raise InputError("name the setting that turns the reference on: reference_switch=...")
+            raise InputError(
+                f"name the setting that turns the reference on: {option('reference_switch')}"
+            )
         return receive(self._receiver, sample_count(duration, self._receiver), reference=reference)
 
     def record(
@@ -135,7 +139,7 @@ class Radio:
         self,
         center_frequency: float | None = None,
         *,
-        gain: float | Sequence[float] | None = None,
+        gain: float | Sequence[float] | Mapping[str, float] | None = None,
         settings: Mapping[str, str] | None = None,
     ) -> None:
         """Change the carrier, gains or driver's settings. The next samples are from after that."""
@@ -167,7 +171,7 @@ def open_with_array(
             receiver.close()
             raise InputError(
                 f"the array has {len(geometry.positions)} sensors but {receiver.channels} channels "
-                "are taken; give one position a channel, or choose some with --channels"
+                f"are taken; give one position a channel, or choose some with {option('channels')}"
             )
         receiver.positions = np.array(geometry.positions, float)
         receiver.speed = geometry.speed or receiver.speed
@@ -213,7 +217,9 @@ def sample_count(duration: float, receiver: Receiver) -> int:
     return round(count)
 
 
-def _gains(gain: float | Sequence[float] | None) -> list[float] | None:
+def _gains(gain: float | Gain | None) -> Gain | None:
+    if isinstance(gain, Mapping):
+        return {name: float(value) for name, value in gain.items()}
     return None if gain is None else [float(each) for each in np.atleast_1d(gain)]
 
 

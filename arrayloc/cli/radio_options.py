@@ -26,6 +26,7 @@ from arrayloc.support.units import parse_quantity
 
 if TYPE_CHECKING:
     from arrayloc_hw.radios.receiver import Receiver
+    from arrayloc_hw.radios.setup import Gain
 
 _SHARED_WITH_READER = ("array", "channels", "sample_rate", "center_frequency")
 
@@ -67,7 +68,10 @@ class RadioOptions:
     center_frequency: Annotated[
         float | None, _flag("HZ", "Carrier, such as `433.92M`.", parser=hertz)
     ] = None
-    gain: Annotated[str | None, _flag("DB", "One gain, or one a channel: `30,32`.")] = None
+    gain: Annotated[
+        str | None,
+        _flag("DB", "One gain, one a channel (`30,32`), or stages by name (`LNA=24,VGA=10`)."),
+    ] = None
     antenna: Annotated[str | None, _flag("NAME", "One input, or one a channel.")] = None
     bandwidth: Annotated[
         float | None, _flag("HZ", "Width of the analogue filter.", parser=hertz)
@@ -121,12 +125,11 @@ class RadioOptions:
         from arrayloc.capture.radio import open_with_array
         from arrayloc_hw.radios.setup import Setup, parse_pairs
 
-        gains = self.gain.split(",") if self.gain is not None else []
         setup = Setup(
             channels=self.channels,
             sample_rate=self.sample_rate,
             center_frequency=self.center_frequency,
-            gain=[parse_quantity(each, "dB") for each in gains] or None,
+            gain=None if self.gain is None else _parse_gain(self.gain),
             antenna=None if self.antenna is None else self.antenna.split(","),
             bandwidth=self.bandwidth,
             clock_source=self.clock_source,
@@ -140,6 +143,14 @@ class RadioOptions:
             timeout=self.timeout,
         )
         return open_with_array(self.device or (), setup, self.array, paced=paced)
+
+
+def _parse_gain(text: str) -> "Gain":
+    from arrayloc_hw.radios.setup import parse_pairs
+
+    if "=" in text:
+        return {name: parse_quantity(value, "dB") for name, value in parse_pairs(text).items()}
+    return [parse_quantity(each, "dB") for each in text.split(",")]
 
 
 def refuse_file_flags(given: Iterable[str]) -> None:

@@ -91,6 +91,23 @@ def test_references_at_intervals_are_stored_used_and_left_out(capsys):
     assert run(capsys, "calibrate", "a.h5", "--reference", "splitter").status == 0
 
 
+def test_a_loss_that_changes_the_phases_brings_a_new_reference(capsys):
+    radios = [
+        device(serial="a", channels=3, elements=5, ticks=16),
+        device(serial="b", channels=2, first=3, ticks=16, overflow="1500k:5000"),
+    ]
+    flags = "--device", radios[0], "--device", radios[1], *SLOW, "--tune-args", "OFFSET=2e6"
+    outcome = run(capsys, "capture", *flags, *SWITCH, "--calibrate", "--duration", 1, "-o", "a.h5")
+    assert "Calibrated on 2 references" in outcome.out
+    assert "A new reference was taken" in outcome.err
+    recording = arrayloc.read("a.h5")
+    runs = [run for run in recording.segments if not run.reference]
+    assert len(runs) == 2
+    for each in runs:
+        found = arrayloc.localize(recording.excerpt(each.start, each.start + 30_000))
+        assert miss(found.sources[0].azimuth, 40) < 0.5
+
+
 def test_a_first_reference_that_is_refused_ends_the_capture(capsys):
     flags = "--device", device(noise_source_snr=-5), *SWITCH, "--calibrate", "--duration", "9"
     outcome = run(capsys, "capture", *flags, "-o", "a.h5")

@@ -66,6 +66,20 @@ def test_the_flags_reach_the_radio_and_losses_are_told(capsys, path):
         assert file["samples"].dtype.itemsize == 4
 
 
+def test_gain_stages_are_named_in_the_gain(capsys, path):
+    command = ("capture", "--device", ramp(), "--duration", "1ms", "--output", path, "--gain")
+    assert "'30' must be written KEY=VALUE" in run(capsys, *command, "LNA=3,30").err
+    assert run(capsys, *command, "LNA=3,VGA=12dB").status == 0
+    assert arrayloc.read(path).settings["channels"][4]["gain_stages"] == {"LNA": 3, "VGA": 12}
+
+
+def test_advice_names_flags_in_a_command_and_keywords_in_python(capsys, path):
+    spec = ramp(timestamps="false")
+    assert "leave out --pps" in run(capsys, "capture", "--device", spec, "--pps", "-o", path).err
+    with pytest.raises(arrayloc.ArraylocError, match="leave out pps=True"):
+        arrayloc.Radio(spec, pps=True)
+
+
 def test_a_file_is_replaced_only_when_asked(capsys, path):
     path.write_text("precious")
     command = ("capture", "--device", ramp(), "--duration", "1ms", "--output", path)
@@ -147,6 +161,7 @@ def test_devices_lists_channels_and_ranges(capsys):
     assert "--device soapy:driver=virtual,serial=0" in out
     assert "Channels 0-4" in out
     assert "1 MHz to 6 GHz" in out
+    assert "LNA 0 to 30, VGA 0 to 30" in out
     [radio] = json.loads(run(capsys, "devices", "--json").out)["devices"]
     assert [channel["gain_db"] for channel in radio["channels"]] == [[0, 60]] * 5
 

@@ -26,7 +26,8 @@ def devices(
 ) -> None:
     """List the SoapySDR radios, with their channels and ranges."""
     from arrayloc_hw.radios.setup import parse_pairs
-    from arrayloc_hw.radios.soapy.device import describe, find
+    from arrayloc_hw.radios.soapy.device import find
+    from arrayloc_hw.radios.soapy.listing import describe
 
     kind, _, arguments = device.partition(":")
     if kind != "soapy":
@@ -58,6 +59,10 @@ def _lines(radio: dict[str, Any]) -> Iterator[str]:
         yield f"    Sample rate   {_spans(channel['sample_rate']).replace('Hz', 'S/s')}"
         yield f"    Bandwidth     {_spans(channel['bandwidth'])}"
         yield "    Gain          " + "{:g} to {:g} dB".format(*channel["gain_db"] or (0, 0))
+        stages = (
+            f"{name} {low:g} to {high:g}" for name, (low, high) in channel["gain_stages"].items()
+        )
+        yield f"    Gain stages   {', '.join(stages) or '-'}"
         yield f"    Antennas      {', '.join(channel['antennas']) or '-'}"
 
 

@@ -17,6 +17,32 @@ _SHARP = 0.25
 
 
 @dataclass(frozen=True)
+class Loss:
+    """Why samples are, or may be, missing.
+
+    Attributes
+    ----------
+    exact
+        Whether timestamps tell how many.
+    restarted
+        Whether the radio began its stream anew, and so samples at other instants or in another
+        phase than before.
+    """
+
+    cause: str
+    exact: bool = True
+    restarted: bool = False
+
+    def after(self, earlier: "Loss | None") -> "Loss":
+        """Return this loss and an earlier one as one, with the earlier cause."""
+        if earlier is None:
+            return self
+        return Loss(
+            earlier.cause, earlier.exact and self.exact, earlier.restarted or self.restarted
+        )
+
+
+@dataclass(frozen=True)
 class Piece:
     """An unbroken stretch of one stream, or of several joined.
 
@@ -24,8 +50,9 @@ class Piece:
     ----------
     samples
         (channels, time).
-    position
-        Of the first sample, counted on the stream's clock.
+    position, fraction
+        When the first sample was taken, in samples on the stream's clock: the nearest whole number,
+        and the rest.
     taken, arrived
         On the host's monotonic clock: about when the first sample was taken, and when the last
         had been read.
@@ -34,19 +61,17 @@ class Piece:
     footprint
         Bytes of memory that it holds.
     loss
-        Why samples are, or may be, missing before it.
-    exact
-        False if `position` leaves out a loss of unknown length.
+        What is missing before it. Unless that is exact, `position` leaves it out.
     """
 
     samples: NDArray[np.complex64]
     position: int
+    fraction: float
     taken: float
     arrived: float
     peak: float
     footprint: int = 0
-    loss: str | None = None
-    exact: bool = True
+    loss: Loss | None = None
 
     @property
     def length(self) -> int:
@@ -68,8 +93,7 @@ class Joiner:
         self.offsets: list[int] | None = None
         self._pumps, self._rate = pumps, rate
         self._heads: list[Piece | None] = [None] * len(pumps)
-        self._loss: str | None = None
-        self._exact = True
+        self._loss: Loss | None = None
 
     def next(self) -> Piece | None:
         """Return the next joined piece, or None if there is none yet."""
@@ -92,13 +116,13 @@ class Joiner:
         joined = Piece(
             parts[0] if len(parts) == 1 else np.concatenate(parts),
             start,
+            heads[0].fraction,
             min(h.taken + (start - at) / self._rate for at, h in zip(starts, heads, strict=True)),
             max(head.arrived for head in heads),
             max(head.peak for head in heads),
             loss=self._loss,
-            exact=self._exact,
         )
-        self._loss, self._exact = None, True
+        self._loss = None
         return joined
 
     def _fill(self) -> list[Piece] | None:
@@ -107,7 +131,7 @@ class Joiner:
                 if (head := pump.get(POLL)) is None:
                     return None
                 self._heads[index] = head
-                self._loss, self._exact = self._loss or head.loss, self._exact and head.exact
+                self._loss = head.loss.after(self._loss) if head.loss else self._loss
         return [head for head in self._heads if head]
 
     def _after(self, piece: Piece, count: int) -> Piece | None:

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
+from arrayloc_hw.advice import option
 from arrayloc_hw.errors import DeviceError, InputError
 from arrayloc_hw.files.heimdall_frames import HEADER_BYTES, Header, Sequencer
 from arrayloc_hw.radios.heimdall_link import Frame, Link
@@ -69,7 +70,11 @@ class KrakenReceiver(Receiver):
         self._latest = frame[0]
         self._chosen = setup.chosen_channels(self._latest.channels)
         self.channels = len(self._chosen)
-        self._ask(setup.center_frequency, setup.gain)
+        gain = setup.gain
+        if isinstance(gain, Mapping):
+            self._set_stages(gain)  # Refuses them.
+            gain = None
+        self._ask(setup.center_frequency, gain)
         block, deadline = self._block(frame), time.monotonic() + self._patience
         while block is None:
             if time.monotonic() > deadline:
@@ -168,5 +173,6 @@ class KrakenReceiver(Receiver):
             )
         return (
             f"Heimdall sent no synchronized data frame in {self._patience:g} s, so its calibration "
-            "is failing; check its logs and the KrakenSDR's power supply, or raise --timeout"
+            "is failing; check its logs and the KrakenSDR's power supply, "
+            f"or raise {option('timeout')}"
         )

@@ -11,7 +11,9 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from arrayloc_hw.errors import DeviceError
+from arrayloc_hw.advice import option
+from arrayloc_hw.errors import DeviceError, InputError
+from arrayloc_hw.radios.setup import Gain
 from arrayloc_hw.stored import Stored
 
 # Seconds. No read waits longer, so that whoever reads can notice a request to stop.
@@ -79,6 +81,9 @@ class Receiver(ABC):
         An I or Q of this size counts as clipped.
     notes
         Warnings, a sentence each. The list grows.
+    slips
+        How many losses may have changed the delays or phases between the channels. Each is counted
+        before the samples that follow it can be read.
     ended
         Whether a finite source has delivered everything.
     """
@@ -92,6 +97,7 @@ class Receiver(ABC):
     speed: float | None = None
     calibration: str | None = None
     clip_level = CLIP_LEVEL
+    slips = 0
     ended = False
 
     def __init__(self, patience: float) -> None:
@@ -136,7 +142,7 @@ class Receiver(ABC):
         self,
         *,
         center_frequency: float | None = None,
-        gain: Sequence[float] | None = None,
+        gain: Gain | None = None,
         settings: Mapping[str, str] | None = None,
         reference: bool | None = None,
         keep_backlog: bool = False,
@@ -147,6 +153,9 @@ class Receiver(ABC):
         unread, unless `keep_backlog`: then they come first, labelled as they were taken.
         `reference` labels the later blocks, and works the setup's `reference_switch` if any.
         """
+        if isinstance(gain, Mapping):
+            self._set_stages(gain)
+            gain = None
         self._change(center_frequency, gain, settings, reference, keep_backlog)
         if not keep_backlog:
             self._rest = None
@@ -192,6 +201,10 @@ class Receiver(ABC):
         reference: bool | None,
         keep_backlog: bool,
     ) -> None: ...
+
+    def _set_stages(self, stages: Mapping[str, float]) -> None:
+        """Set gain stages by name. `_change` follows."""
+        raise InputError(f"this device has no named gain stages; give {option('gain')} a number")
 
     def _silence(self) -> str:
         """Return the message for a source that has sent nothing for too long."""

@@ -9,6 +9,7 @@ from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Any, Self
 
+from arrayloc_hw.advice import option
 from arrayloc_hw.errors import ArraylocError, InputError
 from arrayloc_hw.files.native_writer import StreamWriter, refuse_existing
 from arrayloc_hw.radios.health import Health
@@ -38,7 +39,7 @@ class Recorder:
         self, receiver: Receiver, path: Path, *, bits: int = 32, overwrite: bool = False
     ) -> None:
         if bits not in (16, 32):
-            raise InputError(f"--bits must be 16 or 32; got {bits}")
+            raise InputError(f"{option('bits')} must be 16 or 32; got {bits}")
         refuse_existing(path, overwrite=overwrite)
         self.receiver, self.path = receiver, path
         self.calibration = receiver.calibration
@@ -103,7 +104,7 @@ class Recorder:
             reason = os.strerror(error.errno) if error.errno else error
             raise InputError(
                 f"the disk is full or cannot take more of {self.path} ({reason}); "
-                "free some space, or store less with --bits 16"
+                f"free some space, or store less with {option('bits', 16)}"
             ) from None
         return block
 

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from arrayloc_hw.advice import option
 from arrayloc_hw.errors import InputError
 from arrayloc_hw.radios.receiver import POLL, Block, Receiver
 from arrayloc_hw.radios.setup import Setup
@@ -27,7 +28,9 @@ class ReplayReceiver(Receiver):
             raise InputError("a recording with unobserved samples cannot be replayed")
         rate = _agreed("sample rate", stored.sample_rate, setup.sample_rate)
         if rate is None:
-            raise InputError("the recording does not state its sample rate; give --sample-rate")
+            raise InputError(
+                f"the recording does not state its sample rate; give {option('sample_rate')}"
+            )
         self.sample_rate = rate
         carrier = _agreed("carrier", stored.center_frequency, setup.center_frequency)
         self.center_frequency = carrier or 0.0

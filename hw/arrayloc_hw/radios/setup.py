@@ -5,10 +5,13 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, fields
 from typing import TypeVar
 
+from arrayloc_hw.advice import on_command_line, option
 from arrayloc_hw.errors import InputError
 
 ALIGNMENTS = ("auto", "time", "correlation", "none")
 
+# Decibels, for all channels or for each; or the values of named stages, for all channels.
+Gain = Sequence[float] | Mapping[str, float]
 T = TypeVar("T")
 
 
@@ -19,7 +22,7 @@ class Setup:
     channels: Sequence[int] | None = None
     sample_rate: float | None = None
     center_frequency: float | None = None
-    gain: Sequence[float] | None = None
+    gain: Gain | None = None
     antenna: Sequence[str] | None = None
     bandwidth: float | None = None
     clock_source: str | None = None
@@ -35,17 +38,20 @@ class Setup:
     def __post_init__(self) -> None:
         for name in ("sample_rate", "center_frequency", "bandwidth", "timeout"):
             if (value := getattr(self, name)) is not None and not 0 < value < math.inf:
-                raise InputError(f"{flag(name)} must be above 0; got {value:g}")
-        if not all(map(math.isfinite, self.gain or ())):
-            raise InputError("--gain must be a finite number of decibels")
+                raise InputError(f"{_named(name)} must be above 0; got {value:g}")
+        gains = self.gain.values() if isinstance(self.gain, Mapping) else self.gain
+        if not all(map(math.isfinite, gains or ())):
+            raise InputError(f"{option('gain')} must be a finite number of decibels")
         if self.align not in ALIGNMENTS:
-            raise InputError(f"--align must be one of {', '.join(ALIGNMENTS)}; got {self.align!r}")
+            raise InputError(
+                f"{option('align')} must be one of {', '.join(ALIGNMENTS)}; got {self.align!r}"
+            )
 
     def refuse_all_but(self, allowed: Collection[str], receiver: str) -> None:
         """Raise if anything is asked that this kind of receiver cannot do."""
         for field in fields(self):
             if field.name not in allowed and getattr(self, field.name) != field.default:
-                raise InputError(f"{flag(field.name)} does not apply to {receiver}; leave it out")
+                raise InputError(f"{_named(field.name)} does not apply to {receiver}; leave it out")
 
     def chosen_channels(self, count: int) -> list[int]:
         """Return the channels asked for out of `count`, by default all."""
@@ -58,16 +64,17 @@ class Setup:
         return chosen
 
 
-def flag(name: str) -> str:
-    """Return the command's flag for a field of `Setup`."""
-    return "--setting" if name == "settings" else f"--{name.replace('_', '-')}"
+def _named(name: str) -> str:
+    """Return a field of `Setup` as the user would type it."""
+    return option("setting" if name == "settings" and on_command_line() else name)
 
 
 def per_channel(name: str, values: Sequence[T], count: int) -> list[T]:
     """Return a value for each of `count` channels, given one for all or one for each."""
     if len(values) not in (1, count):
         raise InputError(
-            f"{flag(name)} has {len(values)} values for {count} channels; give one, or one for each"
+            f"{option(name)} has {len(values)} values for {count} channels; "
+            "give one, or one for each"
         )
     return list(values) * (count // len(values))
 

@@ -8,7 +8,7 @@ import pytest
 import arrayloc
 from arrayloc.capture.radio import Radio
 from arrayloc_hw.errors import DeviceError
-from arrayloc_hw.radios.soapy import receiver
+from arrayloc_hw.radios.soapy import group
 from tests.hw.radios.virtual import device, ramp, runs_of, virtual_radio  # noqa: F401
 
 RATE = 1e6
@@ -78,7 +78,7 @@ def test_without_timestamps_a_silent_gap_shows_against_the_hosts_clock(path):
 
 @pytest.mark.parametrize("timestamps", ["true", "false"])
 def test_a_reader_that_falls_behind_loses_nothing_silently(monkeypatch, timestamps):
-    monkeypatch.setattr(receiver, "BUFFER_BYTES", 2**21)
+    monkeypatch.setattr(group, "BUFFER_BYTES", 2**21)
     with Radio(
         device(signal="ramp", buffer=0.05, timestamps=timestamps), sample_rate=RATE
     ) as radio:

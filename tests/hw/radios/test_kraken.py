@@ -152,7 +152,7 @@ def test_a_closed_data_port_is_explained(monkeypatch, greeting, message):
 
 def test_options_that_it_lacks_are_refused():
     with heimdall(endless()) as device:
-        with pytest.raises(InputError, match="--antenna does not apply"):
+        with pytest.raises(InputError, match=r"antenna=\.\.\. does not apply"):
             Radio(device, antenna="A")
         with pytest.raises(InputError, match="must be written"):
             Radio(f"{device},colour=red")

@@ -54,7 +54,7 @@ def test_a_paced_replay_is_never_early(tmp_path):
 
 @pytest.mark.parametrize(
     ("options", "message"),
-    [({"gain": 3}, "--gain does not apply"), ({"sample_rate": 1e6}, "sample rate is 2400000")],
+    [({"gain": 3}, "gain=... does not apply"), ({"sample_rate": 1e6}, "sample rate is 2400000")],
 )
 def test_a_replay_ignores_no_option(path, options, message):
     with pytest.raises(InputError, match=message):

@@ -11,7 +11,6 @@ from arrayloc_hw.radios.opening import open_receiver
 from arrayloc_hw.radios.recorder import Recorder
 from arrayloc_hw.radios.setup import Setup
 from arrayloc_hw.radios.soapy import clocks, controls
-from arrayloc_hw.radios.soapy.device import QUIRKS
 from tests.hw.radios.virtual import device, ramp, runs_of, virtual_radio  # noqa: F401
 
 
@@ -93,21 +92,6 @@ def test_what_cannot_be_done_is_refused(monkeypatch, spec, options, error, messa
     monkeypatch.setattr(clocks, "PULSE_WAIT", 0.02)
     with pytest.raises(error, match=message):
         Radio(spec, **options)
-
-
-def test_a_usrp_is_tuned_and_started_at_a_stated_time(monkeypatch):
-    monkeypatch.setitem(QUIRKS, "virtual", QUIRKS["uhd"])
-    recording = receive(ramp(start="timed"), center_frequency=1e9)
-    assert runs_of(recording) == [(0, 24_000)]
-    assert recording.notes == (
-        "The driver said: command time set",
-        "The driver said: command time cleared",
-    )
-
-
-def test_a_dongles_timestamps_are_not_believed(monkeypatch):
-    monkeypatch.setitem(QUIRKS, "virtual", QUIRKS["rtlsdr"])
-    assert receive(ramp()).settings["continuity"] == "unknown"
 
 
 def test_each_call_carries_on_from_the_last(tmp_path):

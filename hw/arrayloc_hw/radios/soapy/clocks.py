@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable, Sequence
 
+from arrayloc_hw.advice import option
 from arrayloc_hw.errors import DeviceError
 from arrayloc_hw.radios.soapy.device import Device
 
@@ -13,6 +14,8 @@ PULSE_WAIT = 1.5
 _POLL = 0.005
 # Clocks that were started separately do not come this close by chance.
 _AGREEMENT_NS = 1_000_000
+# Timed commands fall on whole milliseconds, which are ticks of nearly any master clock.
+_GRID_NS = 1_000_000
 
 
 def wait_until(condition: Callable[[], bool], seconds: float) -> bool:
@@ -29,7 +32,9 @@ def set_at_pps(devices: Sequence[Device]) -> None:
     """Set every clock to Unix time on the same pulse, and check that each was."""
     for device in devices:
         if not device.ask("hasHardwareTime", "PPS"):
-            raise DeviceError(f"{device.name} cannot set its time by PPS; leave out --pps")
+            raise DeviceError(
+                f"{device.name} cannot set its time by PPS; leave out {option('pps', True)}"
+            )
     # Just after one pulse there is a whole second in which to tell them all of the next.
     _await_pulse(devices[0])
     second = round(time.time()) + 1
@@ -50,7 +55,20 @@ def clocks_agree(devices: Sequence[Device]) -> bool:
     )
 
 
+def times_ahead(devices: Sequence[Device]) -> dict[Device, int]:
+    """Return nanoseconds a little ahead on each device's clock: one time, if those agree."""
+    devices = list(dict.fromkeys(devices))
+    clocks = devices[:1] * len(devices) if len(devices) > 1 and clocks_agree(devices) else devices
+    now = {clock: clock.call("getHardwareTime", "") for clock in dict.fromkeys(clocks)}
+    return {
+        device: (now[clock] + LEAD_NS) // _GRID_NS * _GRID_NS
+        for device, clock in zip(devices, clocks, strict=True)
+    }
+
+
 def _await_pulse(device: Device) -> None:
     last = device.call("getHardwareTime", "PPS")
     if not wait_until(lambda: device.call("getHardwareTime", "PPS") != last, PULSE_WAIT):
-        raise DeviceError(f"{device.name} sees no PPS pulse; check that cable and --time-source")
+        raise DeviceError(
+            f"{device.name} sees no PPS pulse; check that cable and {option('time_source')}"
+        )

@@ -1,44 +1,31 @@
 """Sets a radio up and reads everything back, since a setter that a driver lacks reports success."""
 
 import math
-import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from ctypes import c_double
-from dataclasses import dataclass
 from typing import Any
 
+from arrayloc_hw.advice import option
 from arrayloc_hw.errors import DeviceError, InputError
-from arrayloc_hw.radios.setup import Setup, per_channel
-from arrayloc_hw.radios.soapy.clocks import LEAD_NS, set_at_pps, wait_until
-from arrayloc_hw.radios.soapy.device import Device
-from arrayloc_hw.radios.soapy.library import RX
+from arrayloc_hw.radios.setup import Gain, Setup, per_channel
+from arrayloc_hw.radios.soapy.clocks import wait_until
+from arrayloc_hw.radios.soapy.device import Device, Port
+from arrayloc_hw.radios.soapy.gain import get_gain, get_stages, set_gain, set_stages
+from arrayloc_hw.radios.soapy.tuning import tune
 
 # Seconds that an oscillator may take to lock.
 LOCK_WAIT = 3.0
+_GAIN_STEP = 0.05
 # For each quantity: its name, unit, and the difference too small to mention (a synthesizer's step).
 _QUANTITIES = {
     "SampleRate": ("sample rate", "Hz", 0.01),
     "Frequency": ("carrier", "Hz", 1.0),
     "Bandwidth": ("bandwidth", "Hz", 1.0),
-    "Gain": ("gain", "dB", 0.05),
+    "Gain": ("gain", "dB", _GAIN_STEP),
 }
-
-
-@dataclass(frozen=True)
-class Port:
-    """One receiving channel of one device."""
-
-    device: Device
-    number: int
-
-    def call(self, name: str, *arguments: Any) -> Any:
-        """Call one of the library's functions on this channel."""
-        return self.device.call(name, RX, self.number, *arguments)
-
-    def ask(self, name: str, *arguments: Any) -> Any:
-        """Call a getter that some drivers refuse; None if this one does."""
-        return self.device.ask(name, RX, self.number, *arguments)
+# The automatic corrections, by their names in a recording and in SoapySDR.
+_MODES = {"agc": "Gain", "dc_correction": "DCOffset", "iq_correction": "IQBalance"}
 
 
 class Controls:
@@ -51,9 +38,13 @@ class Controls:
         self._notes = notes
         self._written: dict[str, str] = {}
         self._asked: dict[str, float] = {}
+        # Asked once, before any gain is set: a bladeRF answers by trying its automatic gain out.
+        self._modes = {
+            port: {mode for mode in _MODES.values() if port.ask(f"has{mode}Mode")} for port in ports
+        }
 
-    def apply(self) -> None:
-        """Make all the settings of the setup."""
+    def prepare(self) -> None:
+        """Make the settings that must precede the streams: all but the carrier and the gains."""
         setup = self._setup
         for device in self.devices:
             self._select(device, "Clock", setup.clock_source)
@@ -63,27 +54,31 @@ class Controls:
         self.write(setup.settings or {})
         for quantity, value in [("SampleRate", setup.sample_rate), ("Bandwidth", setup.bandwidth)]:
             if value is not None:
-                self._set(quantity, [value] * len(self.ports))
-                self._compare(quantity, [value] * len(self.ports))
-        if setup.pps:  # After the rate, since a new master clock resets the time.
-            set_at_pps(self.devices)
+                with _setting(quantity, value):
+                    for port in self.ports:
+                        port.call(f"set{quantity}", value)
+                self._compare(quantity, value)
         if setup.antenna is not None:
             self._set_antennas(per_channel("antenna", setup.antenna, len(self.ports)))
         self._stop_agc()
-        self.tune(setup.center_frequency, setup.gain)
+        self._stop_dithering()
 
-    def tune(self, center_frequency: float | None, gain: Sequence[float] | None) -> None:
+    def tune(self, center_frequency: float | None, gain: Gain | None) -> None:
         """Set the carrier, then the gains, whose range may depend on it."""
-        gains = None if gain is None else per_channel("gain", gain, len(self.ports))
+        if gain is not None and not isinstance(gain, Mapping):
+            gain = per_channel("gain", gain, len(self.ports))
         if center_frequency is not None:
-            carriers = [center_frequency] * len(self.ports)
-            with self._at_one_instant():
-                self._set("Frequency", carriers, self._setup.tune_args or {})
-            self._compare("Frequency", carriers)
+            with _setting("Frequency", center_frequency):
+                tune(self.ports, center_frequency, self._setup.tune_args or {})
+            self._compare("Frequency", center_frequency)
             self._await_oscillators()
-        if gains is not None:
-            self._set("Gain", gains)
-            self._compare("Gain", gains)
+        if isinstance(gain, Mapping):
+            self._set_stages(gain)
+        elif gain is not None:
+            for port, value in zip(self.ports, gain, strict=True):
+                with _setting("Gain", value):
+                    set_gain(port, value)
+            self._note_difference("Gain", [get_gain(port) or 0.0 for port in self.ports], gain)
 
     def write(self, settings: Mapping[str, str], *, first_only: bool = False) -> None:
         """Write the driver's own settings, to every device or only the first."""
@@ -103,13 +98,13 @@ class Controls:
         # A driver that cannot read it back says 0, of which `_compare` has warned.
         asked = self._asked.get(quantity, 0.0)
         values: list[float] = [port.call(f"get{quantity}") or asked for port in self.ports]
-        option = "--sample-rate" if quantity == "SampleRate" else "--center-frequency"
+        remedy = option("sample_rate" if quantity == "SampleRate" else "center_frequency")
         if not all(0 < value < math.inf for value in values):
-            raise DeviceError(f"the radio reports no {name}; give {option}")
+            raise DeviceError(f"the radio reports no {name}; give {remedy}")
         if max(values) - min(values) > step:
             raise DeviceError(
                 f"the channels differ in {name}, {_listed(values)} Hz; "
-                f"give a {option} that all can take"
+                f"give a {remedy} that all can take"
             )
         return values[0]
 
@@ -127,7 +122,7 @@ class Controls:
                 for device in self.devices
             ],
             "channels": [self._read_port(port) for port in self.ports],
-            "gain_db": [port.ask("getGain") for port in self.ports],
+            "gain_db": [get_gain(port) for port in self.ports],
             "pps": self._setup.pps,
             "device_settings": dict(self._written),
             "stream_args": dict(self._setup.stream_args or {}),
@@ -137,36 +132,40 @@ class Controls:
     def _read_port(self, port: Port) -> dict[str, Any]:
         full_scale = c_double()
         native_format = port.ask("getNativeStreamFormat", full_scale)
-        modes = {"agc": "Gain", "dc_correction": "DCOffset", "iq_correction": "IQBalance"}
         return {
             "device": self.devices.index(port.device),
             "channel": port.number,
             "center_frequency": port.ask("getFrequency"),
             "bandwidth": port.ask("getBandwidth"),
             "antenna": port.ask("getAntenna"),
+            "gain_stages": get_stages(port),
             "native_format": native_format,
             "full_scale": full_scale.value,
             **{
-                name: port.ask(f"get{mode}Mode") if port.ask(f"has{mode}Mode") else None
-                for name, mode in modes.items()
+                name: port.ask(f"get{mode}Mode") if mode in self._modes[port] else None
+                for name, mode in _MODES.items()
             },
         }
 
-    def _set(self, quantity: str, values: Sequence[float], *more: Any) -> None:
-        name, unit, _ = _QUANTITIES[quantity]
-        for port, value in zip(self.ports, values, strict=True):
-            try:
-                port.call(f"set{quantity}", value, *more)
-            except DeviceError as error:
-                raise DeviceError(
-                    f"cannot set the {name} to {value:.12g} {unit}: {error}; "
-                    "`arrayloc devices` lists the ranges"
-                ) from None
+    def _set_stages(self, stages: Mapping[str, float]) -> None:
+        for port in self.ports:
+            set_stages(port, stages)
+        for name, wanted in stages.items():
+            actual = [port.call("getGainElement", name) for port in self.ports]
+            if not all(math.isclose(each, wanted, abs_tol=_GAIN_STEP) for each in actual):
+                self._notes.append(
+                    f"The gain stage {name} is {_listed(actual)}, not the {wanted:g} asked for."
+                )
 
-    def _compare(self, quantity: str, wanted: Sequence[float]) -> None:
-        name, unit, step = _QUANTITIES[quantity]
-        self._asked[quantity] = wanted[0]
+    def _compare(self, quantity: str, wanted: float) -> None:
+        self._asked[quantity] = wanted
         actual = [port.call(f"get{quantity}") for port in self.ports]
+        self._note_difference(quantity, actual, [wanted] * len(actual))
+
+    def _note_difference(
+        self, quantity: str, actual: Sequence[float], wanted: Sequence[float]
+    ) -> None:
+        name, unit, step = _QUANTITIES[quantity]
         if not all(abs(a - b) <= step for a, b in zip(actual, wanted, strict=True)):
             self._notes.append(
                 f"The {name} is {_listed(actual)} {unit}, not the {_listed(wanted)} asked for."
@@ -191,31 +190,41 @@ class Controls:
 
     def _stop_agc(self) -> None:
         for port in self.ports:
-            if port.ask("hasGainMode"):
+            if "Gain" in self._modes[port]:
                 port.call("setGainMode", False)
                 if port.ask("getGainMode"):
                     self._notes.append("Automatic gain stays on, so gains and phases may wander.")
+
+    def _stop_dithering(self) -> None:
+        """Switch it off where phases will be compared. It takes effect with the next tune."""
+        if len(self.ports) == 1 or "dithering" in (self._setup.settings or {}):
+            return
+        for device in (device for device in self.devices if device.quirks.dithers):
+            device.call("writeSetting", "dithering", "false")
+            self._written["dithering"] = actual = device.ask("readSetting", "dithering") or ""
+            if actual != "false":
+                self._notes.append(
+                    "The driver cannot switch dithering off, so the dongles' phases will drift "
+                    "apart; build SoapyRTLSDR against a librtlsdr that has rtlsdr_set_dithering."
+                )
 
     def _await_oscillators(self) -> None:
         sensing = [p for p in self.ports if "lo_locked" in (p.ask("listChannelSensors") or ())]
         if not _comes_true(lambda: [p.ask("readChannelSensor", "lo_locked") for p in sensing]):
             self._notes.append("A local oscillator reports that it has not locked.")
 
-    @contextmanager
-    def _at_one_instant(self) -> Iterator[None]:
-        """Hold commands back to one time, which gives some tuners a repeatable phase."""
-        timed = [d for d in self.devices if d.quirks.timed_commands and len(self.ports) > 1]
-        clocks = [timed[0] if self._setup.pps else device for device in timed]
-        times = {clock: clock.call("getHardwareTime", "") + LEAD_NS for clock in clocks}
-        try:
-            for device, clock in zip(timed, clocks, strict=True):
-                device.call("setHardwareTime", times[clock], "CMD")
-            yield
-        finally:
-            for device in timed:
-                device.call("setHardwareTime", 0, "CMD")
-        if timed:
-            time.sleep(LEAD_NS / 1e9)
+
+@contextmanager
+def _setting(quantity: str, value: float) -> Iterator[None]:
+    """Say what was being set, if the driver fails."""
+    name, unit, _ = _QUANTITIES[quantity]
+    try:
+        yield
+    except DeviceError as error:
+        raise DeviceError(
+            f"cannot set the {name} to {value:.12g} {unit}: {error}; "
+            "`arrayloc devices` lists the ranges"
+        ) from None
 
 
 def _await_reference(device: Device) -> None:
@@ -232,7 +241,7 @@ def _comes_true(readings: Callable[[], list[str | None]]) -> bool:
 
 def _check_listed(device: Device, what: str, name: str, listed: Sequence[str]) -> None:
     if name not in listed:
-        remedy = f"choose among {', '.join(listed)}" if listed else "it offers no choice"
+        remedy = f"choose among {', '.join(listed)}" if listed else "its driver offers no choice"
         raise InputError(f"{device.name} has no {what} {name!r}; {remedy}")
 
 

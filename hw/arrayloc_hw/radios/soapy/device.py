@@ -5,6 +5,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
+from arrayloc_hw.advice import option
 from arrayloc_hw.errors import DeviceError
 from arrayloc_hw.radios.soapy.library import RX, call, logged
 
@@ -17,15 +18,28 @@ class Quirks:
     ----------
     timed_commands
         Several channels must be started, and should be tuned, at a stated time.
+    restarts_after_overflow
+        It then begins its stream anew, on any tick of its clock and with its digital mixer reset.
+    paired_channels
+        Each two channels share an oscillator, which the driver puts between their carriers.
     false_timestamps
         Its timestamps are only a count kept by the host.
+    dithers
+        It dithers its synthesizer unless told not to, so that its phase drifts against another's.
     """
 
     timed_commands: bool = False
+    restarts_after_overflow: bool = False
+    paired_channels: bool = False
     false_timestamps: bool = False
+    dithers: bool = False
 
 
-QUIRKS = {"uhd": Quirks(timed_commands=True), "rtlsdr": Quirks(false_timestamps=True)}
+QUIRKS = {
+    "uhd": Quirks(timed_commands=True, restarts_after_overflow=True),
+    "lime": Quirks(paired_channels=True),
+    "rtlsdr": Quirks(false_timestamps=True, dithers=True),
+}
 
 # What tells one device of a driver from another.
 _IDENTITY = ("driver", "remote", "remote:driver", "serial", "addr", "uri", "device_id", "mode")
@@ -75,6 +89,22 @@ class Device:
         self.handle = None
 
 
+@dataclass(frozen=True)
+class Port:
+    """One receiving channel of one device."""
+
+    device: Device
+    number: int
+
+    def call(self, name: str, *arguments: Any) -> Any:
+        """Call one of the library's functions on this channel."""
+        return self.device.call(name, RX, self.number, *arguments)
+
+    def ask(self, name: str, *arguments: Any) -> Any:
+        """Call a getter that some drivers refuse; None if this one does."""
+        return self.device.ask(name, RX, self.number, *arguments)
+
+
 def find(arguments: Mapping[str, str]) -> list[dict[str, str]]:
     """Return the full arguments of each radio that matches. Sound cards must be asked for."""
     found = call("enumerate", arguments)
@@ -90,7 +120,7 @@ def open_only(arguments: Mapping[str, str]) -> Device:
     found = find(arguments)
     if len(found) > 1:
         choices = "".join(
-            f"\n  --device {spec_of(each)}  {each.get('label', '')}" for each in found
+            f"\n  {option('device', spec_of(each))}  {each.get('label', '')}" for each in found
         )
         raise DeviceError(f"there are {len(found)} radios; choose one, or give several:{choices}")
     if found:
@@ -111,31 +141,3 @@ def spec_of(arguments: Mapping[str, str]) -> str:
     """Return what to give as ``--device`` for this radio."""
     pairs = [f"{key}={arguments[key]}" for key in _IDENTITY if arguments.get(key)]
     return f"soapy:{','.join(pairs)}".removesuffix(":")
-
-
-def describe(arguments: Mapping[str, str]) -> dict[str, Any]:
-    """Return a radio's channels and ranges as JSON values, or the `error` in opening it."""
-    listing = {"device": spec_of(arguments), "label": arguments.get("label", "")}
-    try:
-        device = Device(arguments)
-    except DeviceError as error:
-        return {**listing, "error": str(error)}
-    try:
-        return {
-            **listing,
-            "clock_sources": device.ask("listClockSources") or [],
-            "time_sources": device.ask("listTimeSources") or [],
-            "hardware_time": device.has_clock,
-            "channels": [
-                {
-                    "center_frequency": device.ask("getFrequencyRange", RX, channel) or [],
-                    "sample_rate": device.ask("getSampleRateRange", RX, channel) or [],
-                    "bandwidth": device.ask("getBandwidthRange", RX, channel) or [],
-                    "gain_db": device.ask("getGainRange", RX, channel),
-                    "antennas": device.ask("listAntennas", RX, channel) or [],
-                }
-                for channel in range(device.channels)
-            ],
-        }
-    finally:
-        device.close()

@@ -4,6 +4,7 @@ import ctypes
 import ctypes.util
 import os
 import sys
+import threading
 from collections import deque
 from collections.abc import Iterator, Mapping
 from ctypes import (
@@ -27,7 +28,7 @@ LIBRARY_VARIABLE = "ARRAYLOC_SOAPY_LIBRARY"
 RX = 1
 HAS_TIME = 4
 TIMEOUT, CORRUPTION, OVERFLOW = -1, -3, -4
-_LOG_WARNING = 4
+_LOG_WARNING, _LOG_STREAM_STATUS = 4, 9
 
 _INSTALL = {
     "linux": "`sudo apt install libsoapysdr0.8` (Fedora: `dnf install SoapySDR`) and your radio's "
@@ -39,6 +40,7 @@ _INSTALL = {
 
 # The latest warnings and errors that drivers logged. Some report a failure in no other way.
 logged: deque[str] = deque(maxlen=20)
+_this_thread = threading.local()
 
 
 class Kwargs(ctypes.Structure):
@@ -101,14 +103,20 @@ _PROTOTYPES: dict[str, tuple[Any, ...]] = {
         ["getSampleRateRange", "getBandwidthRange", "getFrequencyRange"],
         (POINTER(SoapyRange), *_CHANNEL, _LENGTH),
     ),
+    "setFrequencyComponent": (c_int, *_CHANNEL, c_char_p, c_double, POINTER(Kwargs)),
     "getGainRange": (SoapyRange, *_CHANNEL),
+    "setGainElement": (c_int, *_CHANNEL, c_char_p, c_double),
+    "getGainElement": (c_double, *_CHANNEL, c_char_p),
+    "getGainElementRange": (SoapyRange, *_CHANNEL, c_char_p),
     **{
         f"{verb}{mode}Mode": (c_bool, *_CHANNEL)
         for verb in ("has", "get")
         for mode in ("Gain", "DCOffset", "IQBalance")
     },
     "setGainMode": (c_int, *_CHANNEL, c_bool),
-    **dict.fromkeys(["listAntennas", "listChannelSensors"], (_STRINGS, *_CHANNEL, _LENGTH)),
+    **dict.fromkeys(
+        ["listAntennas", "listGains", "listChannelSensors"], (_STRINGS, *_CHANNEL, _LENGTH)
+    ),
     "getAntenna": (OWNED, *_CHANNEL),
     "setAntenna": (c_int, *_CHANNEL, c_char_p),
     "readChannelSensor": (OWNED, *_CHANNEL, c_char_p),
@@ -165,6 +173,14 @@ def call(name: str, *arguments: Any) -> Any:
     return _take_list(result, length) if lists else _take(result)
 
 
+def missed_datagrams() -> bool:
+    """Return whether SoapyRemote has missed any in this thread's reads since it last asked.
+
+    That driver returns no error for them. It logs an "S", within the read that follows the gap.
+    """
+    return bool(vars(_this_thread).pop("missed", False))
+
+
 def _to_c(value: Any) -> Any:
     if isinstance(value, Mapping):
         return Kwargs.of(value)
@@ -198,6 +214,8 @@ def _take_list(result: Any, length: c_size_t) -> list[Any]:
 def _log(level: int, message: bytes | None) -> None:
     if level <= _LOG_WARNING:
         logged.append(decoded(message).strip())
+    elif level == _LOG_STREAM_STATUS and message == b"S":
+        _this_thread.missed = True
 
 
 _LOG_HANDLER = ctypes.CFUNCTYPE(None, c_int, c_char_p)(_log)

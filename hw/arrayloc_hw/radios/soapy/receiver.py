@@ -8,30 +8,27 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from arrayloc_hw.advice import option
 from arrayloc_hw.errors import DeviceError, InputError
-from arrayloc_hw.radios.alignment import LEAST_PEAK_DB, Joiner, Piece, lags
-from arrayloc_hw.radios.pump import BUFFER_BYTES
+from arrayloc_hw.radios.alignment import LEAST_PEAK_DB, Loss, Piece, lags
 from arrayloc_hw.radios.receiver import CLIP_LEVEL, POLL, Block, Receiver
 from arrayloc_hw.radios.setup import Setup
-from arrayloc_hw.radios.soapy.clocks import clocks_agree
-from arrayloc_hw.radios.soapy.controls import Controls, Port
-from arrayloc_hw.radios.soapy.device import Device, open_only
+from arrayloc_hw.radios.soapy.clocks import clocks_agree, set_at_pps
+from arrayloc_hw.radios.soapy.controls import Controls
+from arrayloc_hw.radios.soapy.device import Device, Port, open_only
+from arrayloc_hw.radios.soapy.group import StreamGroup
 from arrayloc_hw.radios.soapy.library import logged
-from arrayloc_hw.radios.soapy.stream import Stream
 from arrayloc_hw.stored import Stored
 
 # Seconds without a sample after which a radio has stalled.
 _PATIENCE = 3.0
 # Seconds dropped after a change. Covers relays, synthesizers, and samples on their way over USB.
 _SETTLING = 0.1
-# Seconds to correlate: several times what the host's clock can be wrong by. Then its limits.
-_CORRELATED = 0.2
-_FEWEST_CORRELATED, _MOST_CORRELATED = 2**14, 2**21
 # Seconds of shortfall against the host's clock that buffering does not explain.
 _SUSPICIOUS_SHORTFALL = 0.5
 # Of the random mark by which a calibration knows the one tuning whose phases it measured.
@@ -56,9 +53,9 @@ class SoapyReceiver(Receiver):
         self._setup = setup
         self._switch = _parse_switch(setup.reference_switch)
         self._devices: list[Device] = []
-        self._streams: list[Stream] = []
+        self._group = StreamGroup()
         self._states: deque[_State] = deque()
-        self._zero: int | None = None  # The position at `start_time`, while that still holds.
+        self._zero: Fraction | None = None  # The position at `start_time`, while that holds.
         self._expected: int | None = None
         self._loss: str | None = None
         self._lags: list[dict[str, Any]] = []
@@ -79,7 +76,7 @@ class SoapyReceiver(Receiver):
             "tuning": self._tuning,
             "alignment": self._method,
             **({"correlations": self._lags} if self._lags else {}),
-            "continuity": "timestamps" if self._timed else "unknown",
+            "continuity": "timestamps" if self._group.timed else "unknown",
         }
 
     def header(self) -> Stored:
@@ -87,10 +84,10 @@ class SoapyReceiver(Receiver):
         while logged:
             self.notes.append(f"The driver said: {logged.popleft()}")
         header = super().header()
-        if self.start_time is None or self._timed:
+        if self.start_time is None or self._group.timed:
             return header
         notes = ["The radio gives no usable timestamps, so samples could be lost unnoticed."]
-        if (short := max(stream.shortfall for stream in self._streams)) > _SUSPICIOUS_SHORTFALL:
+        if (short := self._group.shortfall) > _SUSPICIOUS_SHORTFALL:
             notes.append(f"By the computer's clock {short:.1f} s of samples are missing somewhere.")
         return replace(header, notes=(*header.notes, *notes))
 
@@ -102,14 +99,10 @@ class SoapyReceiver(Receiver):
         if self._states and self._states[-1].reference:
             with suppress(DeviceError):
                 self._switch_reference(False)
-        hung = [stream.device for stream in self._streams if not stream.close()]
+        hung = self._group.close()
         for device in devices:
             if device not in hung:
                 device.close()
-
-    @property
-    def _timed(self) -> bool:
-        return all(stream.timed for stream in self._streams)
 
     def _open(self, arguments: Sequence[Mapping[str, str]]) -> None:
         for each in arguments:
@@ -122,7 +115,12 @@ class SoapyReceiver(Receiver):
         ports = [ports[channel] for channel in self._setup.chosen_channels(len(ports))]
         self.channels = len(ports)
         self._controls = Controls(ports, self._setup, self.notes)
-        self._controls.apply()
+        self._controls.prepare()
+        # A B210 may choose another master clock for its stream, which spoils a time set before.
+        self._group.open(ports, self._setup.stream_args or {})
+        if self._setup.pps:
+            set_at_pps(self._controls.devices)
+        self._controls.tune(self._setup.center_frequency, self._setup.gain)
         self._switch_reference(False)
         self.sample_rate = self._controls.common("SampleRate")
         self.center_frequency = self._controls.common("Frequency")
@@ -135,70 +133,67 @@ class SoapyReceiver(Receiver):
             self.positions = np.array(places, float).reshape(len(ports), 3)
 
     def _start(self) -> None:
-        ports, devices = self._controls.ports, self._controls.devices
-        for device in devices:
-            # In order, since some drivers take their channels in no other.
-            self._add_streams(device, sorted(p.number for p in ports if p.device is device))
-        rows = [Port(stream.device, n) for stream in self._streams for n in stream.channels]
-        self._order = [rows.index(port) for port in ports]
-        self._joiner = Joiner([stream.pump for stream in self._streams], self.sample_rate)
-        self._method = "one stream" if len(self._streams) == 1 else self._setup.align
+        self._method = "one stream" if len(self._group.streams) == 1 else self._setup.align
         if self._method == "auto":
-            self._method = "time" if clocks_agree(devices) else "correlation"
-        if self._method == "time":
-            self._joiner.offsets = [0] * len(self._streams)
-        for stream in self._streams:
-            stream.start(timed=stream.device.quirks.timed_commands and len(stream.channels) > 1)
+            self._method = "time" if clocks_agree(self._controls.devices) else "correlation"
+        self._group.start(self.sample_rate, together=self._method == "time")
         if self._method == "correlation":
             self._correlate(required=self._setup.align == "correlation")
         if self._method == "none":
             self.notes.append("The channels are NOT aligned in time, so directions will be wrong.")
 
-    def _add_streams(self, device: Device, numbers: list[int]) -> None:
-        """Open one stream for these channels; or one for each, if the driver wants that."""
-        capacity = BUFFER_BYTES * len(numbers) // self.channels
-        arguments = self._setup.stream_args or {}
-        try:
-            self._streams.append(Stream(device, numbers, arguments, self.sample_rate, capacity))
-        except DeviceError:
-            if len(numbers) == 1:
-                raise
-            for number in numbers:
-                self._add_streams(device, [number])
-
     def _next(self) -> Block | None:
-        deadline = time.monotonic() + POLL
-        while time.monotonic() < deadline:
-            if (piece := self._joiner.next()) and self._usable(piece):
+        deadline, slips = time.monotonic() + POLL, self.slips
+        while time.monotonic() < deadline and self.slips == slips:
+            if (piece := self._group.joiner.next()) and self._usable(piece):
                 return self._block(piece)
         return None
 
     def _usable(self, piece: Piece) -> bool:
         """Note what a piece says of losses and changes, and return whether to deliver it."""
-        self._loss = self._loss or piece.loss
-        if not piece.exact:
-            self._zero = None
-        if self._method == "time" and not (self._timed and piece.exact):
+        if self._method == "time" and not (
+            self._group.timed and (not piece.loss or piece.loss.exact)
+        ):
             raise DeviceError(
                 "a radio's timestamps are absent or ran backward, so they cannot align it; "
-                "use --align correlation"
+                f"use {option('align', 'correlation')}"
             )
-        if self._method == "correlation" and not piece.exact:
-            self._correlate(required=True)
+        if piece.loss and self._realigned(piece.loss):
             return False
         while len(self._states) > 1 and piece.arrived > self._states[1].after:
             self._states.popleft()
             self._expected = None
         return piece.taken > self._states[0].since
 
+    def _realigned(self, loss: Loss) -> bool:
+        """Note a loss. If it put the streams out of step, mend what can be, and return True."""
+        self._loss = self._loss or loss.cause
+        if not loss.exact:
+            self._zero = None
+        if self._method == "time" and loss.restarted:
+            self._group.restart()
+            return True
+        if self._method != "correlation" or (loss.exact and not loss.restarted):
+            return False
+        if not loss.exact:
+            self._correlate(required=True)
+        if self.start_time is not None:
+            self.slips += 1
+            if self.slips == 1:
+                self.notes.append(
+                    "A loss may have changed the delay and phase between the streams, so a "
+                    "calibration from before it does not hold after it."
+                )
+        return True
+
     def _block(self, piece: Piece) -> Block:
+        position, order = piece.position + Fraction(piece.fraction), self._group.order
         if self.start_time is None:
             self.start_time = datetime.now(UTC) - timedelta(seconds=time.monotonic() - piece.taken)
-            self._zero, self._loss = piece.position, None
-        in_order = self._order == sorted(self._order)
+            self._zero, self._loss = position, None
         block = Block(
-            piece.samples if in_order else piece.samples[self._order],
-            None if self._zero is None else (piece.position - self._zero) / self.sample_rate,
+            piece.samples if order == sorted(order) else piece.samples[order],
+            None if self._zero is None else (position - self._zero) / self.sample_rate,
             self._states[0].center_frequency,
             continuous=piece.position == self._expected and not self._loss,
             loss=self._loss,
@@ -233,6 +228,9 @@ class SoapyReceiver(Receiver):
         self._states.append(_State(self.center_frequency, reference, after, since))
         self._read_back = self._controls.read_back()
 
+    def _set_stages(self, stages: Mapping[str, float]) -> None:
+        self._controls.tune(None, replace(self._setup, gain=stages).gain)  # Checks them.
+
     def _switch_reference(self, on: bool) -> None:
         # On the others the same setting may power an antenna.
         if self._switch:
@@ -244,7 +242,7 @@ class SoapyReceiver(Receiver):
         was_on = self._states[-1].reference
         self._switch_reference(True)
         try:
-            rows = self._gather(since=time.monotonic() + _SETTLING)
+            rows = self._group.sample(time.monotonic() + _SETTLING, self._patience)
         finally:
             self._switch_reference(was_on)
         self._states = deque([replace(self._states[-1], since=time.monotonic() + _SETTLING)])
@@ -252,8 +250,8 @@ class SoapyReceiver(Receiver):
         found = lags(rows)
         peaks = [round(lag.peak_db, 1) for lag in found]
         if min(peaks) >= LEAST_PEAK_DB:
-            rough, late = self._joiner.offsets or [], [0, *(lag.samples for lag in found)]
-            self._joiner.offsets = [a - b for a, b in zip(rough, late, strict=True)]
+            rough, late = self._group.joiner.offsets or [], [0, *(lag.samples for lag in found)]
+            self._group.joiner.offsets = [a - b for a, b in zip(rough, late, strict=True)]
             self._lags.append({"peak_db": peaks, "sharp": [lag.sharp for lag in found]})
             if not all(lag.sharp for lag in found):
                 self.notes.append(
@@ -264,37 +262,19 @@ class SoapyReceiver(Receiver):
         cause = (
             f"the streams share no wideband signal to align them by (a peak of {min(peaks):.0f} "
             f"dB, where {LEAST_PEAK_DB:.0f} is needed); feed them one noise source and name its "
-            "--reference-switch, or share a clock and give --pps"
+            f"{option('reference_switch')}, or share a clock and give {option('pps', True)}"
         )
         if required:
             raise DeviceError(cause)
         self.notes.append(f"{cause[0].upper()}{cause[1:]}.")
         self._method = "none"
 
-    def _gather(self, since: float) -> NDArray[np.complex64]:
-        """Return an unbroken window, (streams, time), of each stream's first channel."""
-        wanted = 2 ** math.ceil(math.log2(_CORRELATED * self.sample_rate))
-        wanted = min(max(wanted, _FEWEST_CORRELATED), _MOST_CORRELATED)
-        firsts = np.cumsum([0, *(len(stream.channels) for stream in self._streams[:-1])])
-        deadline = since + wanted / self.sample_rate + self._patience
-        self._joiner.offsets = None
-        parts: list[NDArray[np.complex64]] = []
-        while sum(part.shape[1] for part in parts) < wanted:
-            if time.monotonic() > deadline:
-                raise DeviceError("the radios stalled or kept losing samples while being aligned")
-            if piece := self._joiner.next():
-                parts.append(piece.samples[firsts])
-                if piece.loss or piece.taken < since:
-                    parts.clear()
-                if not piece.exact:
-                    self._joiner.offsets = None
-        return np.hstack(parts)[:, :wanted]
-
     def _silence(self) -> str:
         if self._method == "time" and self.start_time is None:
             return (
                 "the radios sent no samples with the same time; "
-                "set their clocks with --pps, or use --align correlation"
+                f"set their clocks with {option('pps', True)}, "
+                f"or use {option('align', 'correlation')}"
             )
         return super()._silence()
 
@@ -306,5 +286,5 @@ def _parse_switch(text: str | None) -> tuple[str, list[str]] | None:
     key, equals, values = text.partition("=")
     states = values.split(":") if equals else ["true", "false"]
     if not key or len(states) != 2:
-        raise InputError(f"--reference-switch must be KEY or KEY=ON:OFF; got {text!r}")
+        raise InputError(f"{option('reference_switch')} must be KEY or KEY=ON:OFF; got {text!r}")
     return key, states
