@@ -20,6 +20,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from arrayloc.cli.prompts import interruptible
 from arrayloc.cli.quantities import Channels, channel_list, hertz, seconds
 from arrayloc.support.errors import InputError
 from arrayloc.support.units import parse_quantity
@@ -142,7 +143,8 @@ class RadioOptions:
             reference_switch=self.reference_switch,
             timeout=self.timeout,
         )
-        return open_with_array(self.device or (), setup, self.array, paced=paced)
+        with interruptible():  # A KrakenSDR may take a minute, and must be left in order.
+            return open_with_array(self.device or (), setup, self.array, paced=paced)
 
 
 def _parse_gain(text: str) -> "Gain":

@@ -233,7 +233,7 @@ def _from_plan(plan: "Plan", progress: "Progress") -> _Outcome:
     # Some radios will not start without a carrier.
     setup = replace(plan.setup, center_frequency=plan.frequencies[0])
     try:
-        with open_with_array(plan.devices, setup, plan.array) as receiver:
+        with interruptible(), open_with_array(plan.devices, setup, plan.array) as receiver:
             return _run(plan, receiver, progress, announce)
     except BaseException:
         if progress.finished:

@@ -1,10 +1,13 @@
 """Heimdall's two TCP ports: frames on one, and commands on the other."""
 
+import atexit
 import socket
 import struct
+import threading
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from itertools import islice
 from urllib.parse import urlsplit
 
 import numpy as np
@@ -23,6 +26,8 @@ _CONNECT_WAIT = 5.0
 _HELD_FRAMES = 2
 # Seconds by which Heimdall's stamps may be late.
 _STAMP_ERROR = 1.0
+# Seconds to wait, after the goodbye, for Heimdall to hang up.
+_GOODBYE_WAIT = 3.0
 
 Frame = tuple[Header, NDArray[np.complex64]]
 
@@ -40,17 +45,23 @@ class Link:
         except OSError as error:
             raise DeviceError(self._unreachable(error)) from None
         self._socket.settimeout(patience)
+        self._received = 0  # frames
+        self._greeting = b"streaming"  # until it is sent
+        self._leaving = False
+        self._exchanging = threading.Lock()  # Held from each request to the end of its frame.
+        atexit.register(self.close)
 
     def frames(self) -> Iterator[Frame]:
         """Yield the frames, less any that Heimdall had held since before we connected."""
         frames = self._download()
         held: list[Frame] = []
         try:
-            while len(held) <= _HELD_FRAMES:
-                held.append(next(frames))
+            held.extend(islice(frames, _HELD_FRAMES + 1))
         except DeviceError:
             yield from held
             raise
+        if self._leaving:
+            return
         oldest = held[-1][0].stamp - (time.monotonic() - self._connected) - _STAMP_ERROR
         held = [
             (header, samples)
@@ -82,29 +93,55 @@ class Link:
             ) from None
 
     def close(self) -> None:
-        """Say goodbye, and wake a thread that waits for a frame."""
-        with suppress(OSError):
-            self._socket.sendall(b"q")
-            self._socket.shutdown(socket.SHUT_RDWR)
-        self._socket.close()
+        """Take the frame that is on its way, say goodbye, and let Heimdall hang up first.
+
+        Its server dies of SIGPIPE if it sends to a client that has gone.
+        """
+        if self._leaving:
+            return
+        self._leaving = True
+        atexit.unregister(self.close)
+        with self._socket, suppress(OSError):
+            if not self._exchanging.acquire(timeout=self._patience):
+                return
+            try:
+                # Before any frame, a goodbye could run into the greeting, which must come alone.
+                self._socket.sendall(b"q" if self._received else self._greeting)
+                self._socket.shutdown(socket.SHUT_WR)
+                self._await_hangup()
+            finally:
+                self._exchanging.release()
+
+    def _await_hangup(self) -> None:
+        """Read to the end, in case a frame was late or was given up halfway."""
+        wait = min(self._patience, _GOODBYE_WAIT)
+        deadline = time.monotonic() + wait
+        self._socket.settimeout(wait)
+        while time.monotonic() < deadline and self._socket.recv(2**20):
+            continue
+
+    def _exchange(self) -> Frame | None:
+        """Ask for a frame and return it; or None once the link is closed."""
+        with self._exchanging:
+            if self._leaving:
+                return None
+            request, self._greeting = self._greeting or b"IQDownload", b""
+            self._socket.sendall(request)
+            if (magic := _receive(self._socket, len(_V2_MAGIC))) == _V2_MAGIC:
+                raise DeviceError(self._is_v2())
+            header = parse_header(magic + _receive(self._socket, HEADER_BYTES - len(magic)))
+            samples = np.empty((header.channels, header.length), np.complex64)
+            _receive_into(self._socket, samples.reshape(-1).view(np.uint8).data)
+            self._received += 1
+            return header, samples
 
     def _download(self) -> Iterator[Frame]:
-        count = 0
         try:
-            self._socket.sendall(b"streaming")
-            while True:
-                if (magic := _receive(self._socket, len(_V2_MAGIC))) == _V2_MAGIC:
-                    raise DeviceError(self._is_v2())
-                header = parse_header(magic + _receive(self._socket, HEADER_BYTES - len(magic)))
-                samples = np.empty((header.channels, header.length), np.complex64)
-                _receive_into(self._socket, samples.reshape(-1).view(np.uint8).data)
-                count += 1
-                yield header, samples
-                self._socket.sendall(b"IQDownload")
+            yield from iter(self._exchange, None)
         except InputError as error:
             raise DeviceError(f"{self._where} does not send Heimdall's frames: {error}") from None
         except OSError as error:
-            if count:
+            if self._received:
                 cause = f"the KrakenSDR stalled or went away ({_reason(error)})"
                 raise DeviceError(f"{cause}; check its power and its network") from None
             raise DeviceError(

@@ -3,6 +3,7 @@
 import socket
 import struct
 import threading
+import time
 from contextlib import contextmanager, suppress
 
 import numpy as np
@@ -61,19 +62,29 @@ def serving(handle):
 
 
 @contextmanager
-def heimdall(frames, commands=None, *, then_close=False):
-    """Yield the --device of a server of `frames`, which adds what it is told to `commands`."""
+def heimdall(frames, commands=None, *, then_close=False, endings=None, pause=0):
+    """Yield the --device of a server of `frames`, which adds what it is told to `commands`.
+
+    Like Heimdall's, it answers a request whether or not the client is still there, after `pause`
+    seconds. To `endings` it adds the client's last word, or the signal that would have killed it.
+    """
+    endings = [] if endings is None else endings
 
     def data(connection):
         expected = b"streaming"
         for each in frames:
-            if connection.recv(1024) != expected:
-                return
-            connection.sendall(each[:700])  # A header may arrive in parts.
-            connection.sendall(each[700:])
+            if (word := connection.recv(1024)) != expected:
+                return endings.append(word)
+            try:
+                for part in (each[:700], each[700:1024], each[1024:]):  # A header may be split.
+                    time.sleep(pause / 3)
+                    connection.sendall(part)
+            except ConnectionError:
+                return endings.append("SIGPIPE")
             expected = b"IQDownload"
         while connection.recv(1024) not in (b"q", b"") and not then_close:
             continue
+        return None
 
     def control(connection):
         while len(message := connection.recv(128)) == 128 and not message.startswith(b"EXIT"):

@@ -1,7 +1,11 @@
 import itertools
+import signal
 import socket
 import struct
+import subprocess
+import sys
 import time
+from contextlib import nullcontext
 
 import numpy as np
 import pytest
@@ -44,7 +48,7 @@ def assert_is_mixed(recording):
 
 
 def test_only_synchronized_data_frames_are_kept_and_gaps_are_noticed(tmp_path):
-    with heimdall(MIXED) as device, Radio(device, array="kraken:0.26") as radio:
+    with heimdall(MIXED, then_close=True) as device, Radio(device, array="kraken:0.26") as radio:
         recording = radio.record(tmp_path / "a.h5", 6e-3)
     assert_is_mixed(recording)
     health = recording.settings["health"]
@@ -55,13 +59,13 @@ def test_only_synchronized_data_frames_are_kept_and_gaps_are_noticed(tmp_path):
 
 def test_counters_may_wrap():
     frames = [frame(i, number=2**32 - 2 + i, block=2**32 - 5 + 4 * i) for i in range(4)]
-    with heimdall(frames) as device, Radio(device) as radio:
+    with heimdall(frames, then_close=True) as device, Radio(device) as radio:
         assert len(radio.receive(4e-3).segments) == 1
 
 
 def test_frames_left_from_an_earlier_client_are_dropped():
     frames = [frame(0), frame(1), *(frame(i, stamp=EPOCH_MS + 3_600_000 + i) for i in (900, 901))]
-    with heimdall(frames) as device, Radio(device) as radio:
+    with heimdall(frames, then_close=True) as device, Radio(device) as radio:
         recording = radio.receive(2e-3)
     assert_holds(recording, [900, 901])
     assert recording.notes == ()
@@ -148,6 +152,48 @@ def test_a_closed_data_port_is_explained(monkeypatch, greeting, message):
         monkeypatch.setattr(heimdall_link, "V2_PORT", other_port)
         with pytest.raises(DeviceError, match=message):
             Radio("kraken:127.0.0.1")
+
+
+@pytest.mark.parametrize(
+    ("frames", "options", "last_word"),
+    [
+        ({}, {}, b"q"),
+        ({}, {"array": "uca:4:1"}, b"q"),
+        ({}, {"center_frequency": 2.4e9}, b"q"),
+        ({}, {"gain": {"LNA": 3}}, b"q"),
+        ({"version": 8}, {}, b""),
+    ],
+)
+def test_heimdall_survives_every_way_of_leaving(frames, options, last_word):
+    endings = []
+    with heimdall(endless(**frames), endings=endings, pause=0.03) as device:
+        refused = pytest.raises(arrayloc.ArraylocError) if frames or options else nullcontext()
+        with refused, Radio(device, **options) as radio:
+            radio.receive(4e-3)
+    assert endings == [last_word]
+
+
+def test_heimdall_survives_a_program_that_never_closes_its_radio():
+    endings = []
+    with heimdall(endless(), endings=endings, pause=0.03) as device:
+        program = f"import arrayloc; radio = arrayloc.Radio({device!r}); radio.receive(4e-3)"
+        subprocess.run([sys.executable, "-c", program], check=True)
+    assert endings == [b"q"]
+
+
+def test_heimdall_survives_a_command_that_is_terminated_while_it_calibrates(tmp_path):
+    def calibrating():
+        for index, each in enumerate(endless(synchronized=(0, 0))):
+            if index == 5:
+                process.send_signal(signal.SIGTERM)
+            yield each
+
+    endings = []
+    with heimdall(calibrating(), endings=endings, pause=0.03) as device:
+        command = "-m", "arrayloc", "capture", "--device", device, "-o", tmp_path / "a.h5"
+        process = subprocess.Popen([sys.executable, *command], stderr=subprocess.DEVNULL)
+        process.wait(60)
+    assert endings == [b"q"]
 
 
 def test_options_that_it_lacks_are_refused():
