@@ -26,12 +26,21 @@ _BELOW_FLOOR_DB, _STEP_DB = 10.0, 0.5  # the waterfall's bytes span 127 dB
 
 @dataclass(frozen=True)
 class Station:
-    """Where the array stands, in degrees north and east, and the compass bearing of its +x."""
+    """What ``doa.xml`` says of the array.
+
+    Attributes
+    ----------
+    latitude, longitude, heading
+        Degrees north and east, and the compass bearing of its +x.
+    frequency
+        The hertz to report, if not the carrier's.
+    """
 
     name: str = "arrayloc"
     latitude: float | None = None
     longitude: float | None = None
     heading: float | None = None
+    frequency: float | None = None
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,8 @@ from arrayloc.results.result import Source
 
 _POWER_OFFSET_DB = 100
 _LEAST_STD = 0.01  # degrees
+# To ten hertz, which hides a synthesizer's last step and keeps the channels of a 6.25 kHz raster.
+_CARRIER_DIGITS = -1
 
 
 def doa_xml(board: Board) -> bytes:
@@ -21,10 +23,10 @@ def doa_xml(board: Board) -> bytes:
     current = None if board.stale else source
     milliseconds = 0 if latest.time is None else round(1e3 * latest.time.timestamp())
     # Stations are paired only if their frequencies are equal, so this cannot be an estimate.
-    tuning = board.recorder.receiver.center_frequency
+    hertz = station.frequency or round(board.recorder.receiver.center_frequency, _CARRIER_DIGITS)
     root = Element("DATA")
     name = "".join(filter(str.isprintable, station.name))
-    _add(root, STATION_ID=name, TIME=milliseconds, GPS_TIME=0, FREQUENCY=tuning / 1e6)
+    _add(root, STATION_ID=name, TIME=milliseconds, GPS_TIME=0, FREQUENCY=round(hertz) / 1e6)
     _add(
         SubElement(root, "LOCATION"),
         LATITUDE=station.latitude or 0.0,

@@ -23,6 +23,7 @@ def _folder(require, tmp_path, monkeypatch):
 def test_a_replay_is_served_read_only_in_the_forms_of_localize_and_kraken(capsys):
     expected = json.loads(run(capsys, "localize", "a.h5", "--json", "--heading", 10).out)
     station = "--station", "roof", "--latitude", "48.2", "--longitude", "-16.4"
+    station += "--station-frequency", "446.00625M"
     with started("monitor", "a.h5", "--heading", 10, *station) as monitor:
         record = monitor.sources(1)
         assert record.keys() >= expected.keys()
@@ -31,6 +32,7 @@ def test_a_replay_is_served_read_only_in_the_forms_of_localize_and_kraken(capsys
         root = ElementTree.fromstring(monitor.get("doa.xml"))
         assert float(root.findtext("DOA")) == pytest.approx(70, abs=1)
         assert root.findtext("LOCATION/LONGITUDE") == "-16.4"
+        assert root.findtext("FREQUENCY") == "446.00625"
 
         for route, more, status in [
             ("api/sources", {"data": b"x"}, 405),
@@ -99,6 +101,7 @@ def test_options_that_the_search_refuses_end_it(capsys):
         ("a.h5 -o b.wav", "recording is HDF5"),
         ("a.h5 --latitude 3", "both --latitude and --longitude"),
         ("a.h5 --latitude 93 --longitude 0", "-90 to 90"),
+        ("a.h5 --station-frequency 0", "1 Hz or more"),
         ("a.h5 --port 70000", "--port must be"),
         ("a.h5 --sources 0 --port 0", "number of sources"),
     ],

@@ -8,7 +8,7 @@ import typer
 
 from arrayloc.cli.outputs import Overwrite, check_outputs
 from arrayloc.cli.prompts import ask
-from arrayloc.cli.quantities import degrees, seconds
+from arrayloc.cli.quantities import degrees, hertz, seconds
 from arrayloc.cli.radio_options import RadioOptions, refuse_file_flags, with_radio_options
 from arrayloc.cli.reader_options import ReaderOptions, with_reader_options
 from arrayloc.cli.report import Heading
@@ -59,6 +59,10 @@ def monitor(
     station: Annotated[str, _station("NAME", "Its name.")] = "arrayloc",
     latitude: Annotated[float | None, _station("DEG", "North.", parser=degrees)] = None,
     longitude: Annotated[float | None, _station("DEG", "East.", parser=degrees)] = None,
+    station_frequency: Annotated[
+        float | None,
+        _station("HZ", "The frequency to report; by default the carrier.", parser=hertz),
+    ] = None,
 ) -> None:
     """Watch a radio, or a recording at its own pace, in the browser.
 
@@ -73,6 +77,8 @@ def monitor(
     calibrate = calibrate or calibrate_every is not None
     _check_source(files, radio, reader, calibrate=calibrate)
     _check_position(latitude, longitude)
+    if station_frequency is not None and station_frequency < 1:
+        raise InputError("--station-frequency must be 1 Hz or more, such as 433.92M")
     radio.check_recording(output, calibrate_every=calibrate_every)
     if output is None and bits != 32:
         raise InputError("--bits has no effect without --output")
@@ -83,7 +89,7 @@ def monitor(
     options = reader.given() | search.keywords() | {"heading": heading, "window": window}
     flags = Watch(
         Provenance(name, options),
-        Station(station, latitude, longitude, heading),
+        Station(station, latitude, longitude, heading, station_frequency),
         host,
         port,
         search=search.keywords(),
