@@ -1,7 +1,8 @@
-"""Live samples in Python: a radio, a KrakenSDR or a replayed recording behind one class."""
+"""Live samples in Python: a radio, microphones or a replayed recording behind one class."""
 
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import Literal, Self
@@ -10,11 +11,12 @@ import numpy as np
 
 from arrayloc.arrays.array import SPEED_OF_LIGHT, SPEED_OF_SOUND, Array
 from arrayloc.arrays.geometry_file import load_geometry
+from arrayloc.arrays.presets import microphone_board
 from arrayloc.recordings.reading import read
 from arrayloc.recordings.recording import Recording
 from arrayloc.support.errors import InputError
 from arrayloc_hw.advice import option
-from arrayloc_hw.radios.opening import open_receiver, replayed_files
+from arrayloc_hw.radios.opening import open_receiver, replayed_files, split_device
 from arrayloc_hw.radios.receiver import Receiver
 from arrayloc_hw.radios.recorder import Recorder
 from arrayloc_hw.radios.setup import Gain, Setup
@@ -33,12 +35,13 @@ class Radio:
     Parameters
     ----------
     device
-        ``"soapy"``, ``"soapy:driver=uhd,serial=..."``, ``"kraken:HOST"`` or ``"replay:FILE"``; or a
-        list of SoapySDR radios, to be joined as one.
+        ``"soapy"``, ``"soapy:driver=uhd,serial=..."``, ``"kraken:HOST"``, ``"sound:NAME"`` or
+        ``"replay:FILE"``; or a list of SoapySDR radios, to be joined as one.
     array
         An `Array`, a geometry file or a preset, with a position for each channel taken.
     channels
-        Those to take, from 0, numbered across the devices.
+        Those to take, from 0, numbered across the devices. By default all; or, of a sound input
+        whose `array` is a microphone board's preset, that board's microphones.
     sample_rate, center_frequency, bandwidth
         Hertz. The bandwidth is the analogue filter's.
     gain, antenna
@@ -165,7 +168,11 @@ def open_with_array(
     if isinstance(array, Array) and array.coupling is not None:
         raise InputError("a recording cannot hold an array's coupling; give its positions alone")
     geometry = array if array is None or isinstance(array, Array) else load_geometry(array)
-    receiver = open_receiver(devices, setup, paced=paced)
+    board = microphone_board(array) if isinstance(array, str) else None
+    if board and setup.channels is None and devices and split_device(devices[0])[0] == "sound":
+        setup = replace(setup, channels=board.microphones)
+    board_channels = board.channels if board else None
+    receiver = open_receiver(devices, setup, paced=paced, board_channels=board_channels)
     if geometry is not None:
         if len(geometry.positions) != receiver.channels:
             receiver.close()

@@ -52,12 +52,16 @@ class RadioOptions:
         list[str] | None,
         _flag(
             "SPEC",
-            "`soapy`, `soapy:driver=NAME,KEY=VALUE`, `kraken:HOST` or `replay:FILE`. "
-            "Repeat it to join SoapySDR radios.",
+            "`soapy`, `soapy:driver=NAME,KEY=VALUE`, `kraken:HOST`, `sound[:NAME]` or "
+            "`replay:FILE`. Repeat it to join SoapySDR radios.",
         ),
     ] = None
     array: Annotated[
-        str | None, _flag("SPEC", "Antenna positions: a file, or a preset such as `kraken:0.26`.")
+        str | None,
+        _flag(
+            "SPEC",
+            "Sensor positions: a file, or a preset such as `kraken:0.26` or `respeaker-usb`.",
+        ),
     ] = None
     channels: Annotated[
         Channels | None,

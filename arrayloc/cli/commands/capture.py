@@ -1,4 +1,4 @@
-"""``arrayloc capture``: record a radio."""
+"""``arrayloc capture``: record a radio or microphones."""
 
 import math
 import shutil
@@ -44,7 +44,7 @@ def capture(
         ),
     ] = None,
     bits: Annotated[
-        int, typer.Option(metavar="16|32", help="Store I and Q as 16-bit integers or as floats.")
+        int, typer.Option(metavar="16|32", help="Store samples as 16-bit integers or as floats.")
     ] = 32,
     calibrate: Annotated[
         bool,
@@ -60,7 +60,7 @@ def capture(
     ] = None,
     overwrite: Overwrite = False,
 ) -> None:
-    """Record synchronized channels from a radio, noting every loss."""
+    """Record synchronized channels from a radio or microphones, noting every loss."""
     from arrayloc.capture.radio import sample_count
     from arrayloc_hw.radios.recorder import Recorder
 
@@ -105,16 +105,19 @@ class _Progress:
         self._shown = time.monotonic()
         receiver = recorder.receiver
         rate = format_hertz(receiver.sample_rate).replace("Hz", "S/s")
+        settings, carrier = receiver.settings(), receiver.center_frequency
+        source = f" from {settings['device']}" if "device" in settings else ""
         tell(
-            f"Recording {receiver.channels} channel{'s' * (receiver.channels > 1)} at {rate}, "
-            f"tuned to {format_hertz(receiver.center_frequency)}"
-            f"{_ALIGNMENTS.get(str(receiver.settings().get('alignment')), '')}. Ctrl-C stops."
+            f"Recording {receiver.channels} channel{'s' * (receiver.channels > 1)} at {rate}"
+            f"{f', tuned to {format_hertz(carrier)}' if carrier else source}"
+            f"{_ALIGNMENTS.get(str(settings.get('alignment')), '')}. Ctrl-C stops."
         )
         self._told = recorder.notes
         for note in self._told:
             warn(note)
         room = shutil.disk_usage(recorder.path.parent).free
-        room_seconds = room / (receiver.channels * receiver.sample_rate * bits / 4)
+        sample_bytes = bits / 8 * (2 if receiver.dtype.kind == "c" else 1)
+        room_seconds = room / (receiver.channels * receiver.sample_rate * sample_bytes)
         if room_seconds < (duration or -math.inf):
             warn(f"The disk has room for only {format_seconds(room_seconds)}.")
 

@@ -64,7 +64,7 @@ def monitor(
         _station("HZ", "The frequency to report; by default the carrier.", parser=hertz),
     ] = None,
 ) -> None:
-    """Watch a radio, or a recording at its own pace, in the browser.
+    """Watch a radio, microphones, or a recording at its own pace, in the browser.
 
     `/api/sources` gives the sources as JSON, and `/doa.xml` the strongest as KrakenSDR does.
     """

@@ -19,7 +19,8 @@ class Pump(Generic[T]):
     """Runs an iterator in a thread of its own, and keeps up to `capacity` bytes of its items.
 
     When the buffer is full the thread waits, and counts that in `waits`. The iterator yields None
-    whenever it has nothing, so that it can be stopped.
+    whenever it has nothing, so that it can be stopped. A device with a thread of its own calls
+    `put` instead.
     """
 
     def __init__(self, size: Callable[[T], int], capacity: int = BUFFER_BYTES) -> None:
@@ -36,6 +37,17 @@ class Pump(Generic[T]):
         """Begin to draw on `items`."""
         self._thread = threading.Thread(target=self._run, args=(items,), daemon=True)
         self._thread.start()
+
+    def put(self, item: T | None) -> bool:
+        """Add an item, if any, and wait for room. Return False once the pump is stopped."""
+        with self._changed:
+            if item is not None:
+                self._items.append(item)
+                self._room -= self._size(item)
+                self._changed.notify_all()
+            self.waits += self._room <= 0
+            self._changed.wait_for(lambda: self._room > 0 or self._stopped)
+            return not self._stopped
 
     def get(self, timeout: float) -> T | None:
         """Return the oldest item, or None; raise what the iterator raised, once none is left."""
@@ -64,15 +76,8 @@ class Pump(Generic[T]):
     def _run(self, items: Iterator[T | None]) -> None:
         try:
             for item in items:
-                with self._changed:
-                    if item is not None:
-                        self._items.append(item)
-                        self._room -= self._size(item)
-                        self._changed.notify_all()
-                    self.waits += self._room <= 0
-                    self._changed.wait_for(lambda: self._room > 0 or self._stopped)
-                    if self._stopped:
-                        return
+                if not self.put(item):
+                    return
         except Exception as error:  # `get` raises it in the reader's thread.
             with self._changed:
                 self._failure = error

@@ -1,0 +1,1 @@
+"""Microphone arrays and other sound inputs, through PortAudio."""
