@@ -104,12 +104,18 @@ class Run:
         stages = sorted(self._plan.stages, key=lambda stage: stage.reference != SPLITTER)
         for frequency, gain in product(self._plan.frequencies, self._plan.gains):
             steps = {Step(frequency, gain, stage.reference): stage for stage in stages}
+            slips = self._receiver.slips
             self._tuning(steps)
             finished = self._progress.finished
             if measured := [finished[step.name] for step in steps if step.name in finished]:
                 entry = combine(measured)
-                missing = [f"The step at {s.name} failed." for s in steps if s.name not in finished]
-                self.entries.append(replace(entry, warnings=(*entry.warnings, *missing)))
+                doubts = [f"The step at {s.name} failed." for s in steps if s.name not in finished]
+                if self._receiver.slips > slips and len(measured) > 1:
+                    doubts.append(
+                        "A loss may have changed the radios' phases between this calibration's "
+                        "steps; calibrate again."
+                    )
+                self.entries.append(replace(entry, warnings=(*entry.warnings, *doubts)))
 
     def _tuning(self, steps: dict[Step, Stage]) -> None:
         """Take the steps of one frequency and gain."""

@@ -68,7 +68,7 @@ public:
     }
     int deactivateStream(SoapySDR::Stream *handle, int, long long) override {
         Stream &stream = *reinterpret_cast<Stream *>(handle);
-        stream.unread = stream.active and faults.ticks > 1 ? 1000 : 0;
+        stream.unread = stream.active and faults.ticks > 1 ? 5000 : 0;
         stream.stoppedAt = timestamp(stream);
         stream.active = false;
         return 0;

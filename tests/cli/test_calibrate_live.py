@@ -11,7 +11,7 @@ import h5py
 import pytest
 
 import arrayloc
-from arrayloc.calibration import capturing
+from arrayloc.calibration import capturing, running
 from arrayloc.calibration.plan import load_plan
 from tests.calibration.scenes import miss
 from tests.cli.running import run
@@ -91,13 +91,26 @@ def test_references_at_intervals_are_stored_used_and_left_out(capsys):
     assert run(capsys, "calibrate", "a.h5", "--reference", "splitter").status == 0
 
 
+def test_a_loss_that_changes_the_phases_within_a_plan_is_stored_as_a_warning(capsys, monkeypatch):
+    def slipping(receiver, *arguments, receive=running.receive, **options):
+        receiver.slips += 1
+        return receive(receiver, *arguments, **options)
+
+    monkeypatch.setattr(running, "receive", slipping)
+    plan = PLAN.format(top=SPLITTER).replace(", 45, 90, 135, 180, 225, 270, 315", "")
+    planned(capsys, plan, "-o", "c.toml")
+    assert any("between this" in each for each in arrayloc.Calibration.load("c.toml").warnings)
+
+
 def test_a_loss_that_changes_the_phases_brings_a_new_reference(capsys):
-    radios = [
-        device(serial="a", channels=3, elements=5, ticks=16),
-        device(serial="b", channels=2, first=3, ticks=16, overflow="1500k:5000"),
-    ]
-    flags = "--device", radios[0], "--device", radios[1], *SLOW, "--tune-args", "OFFSET=2e6"
-    outcome = run(capsys, "capture", *flags, *SWITCH, "--calibrate", "--duration", 1, "-o", "a.h5")
+    # Two radios with no common time, of which one starts anew after 3 s.
+    first = device(serial="a", channels=3, elements=5, ticks=4)
+    second = device(serial="b", channels=2, first=3, ticks=4, overflow="1500k:5000")
+    flags = "--device", first, "--device", second, "--sample-rate", "500k"
+    flags += "--tune-args", "OFFSET=1234567"
+    outcome = run(
+        capsys, "capture", *flags, *SWITCH, "--calibrate", "--duration", 2.4, "-o", "a.h5"
+    )
     assert "Calibrated on 2 references" in outcome.out
     assert "A new reference was taken" in outcome.err
     recording = arrayloc.read("a.h5")

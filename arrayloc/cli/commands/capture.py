@@ -107,10 +107,11 @@ class _Progress:
         rate = format_hertz(receiver.sample_rate).replace("Hz", "S/s")
         settings, carrier = receiver.settings(), receiver.center_frequency
         source = f" from {settings['device']}" if "device" in settings else ""
+        if carrier:
+            source = f", tuned to {format_hertz(carrier)}"
         tell(
             f"Recording {receiver.channels} channel{'s' * (receiver.channels > 1)} at {rate}"
-            f"{f', tuned to {format_hertz(carrier)}' if carrier else source}"
-            f"{_ALIGNMENTS.get(str(settings.get('alignment')), '')}. Ctrl-C stops."
+            f"{source}{_ALIGNMENTS.get(str(settings.get('alignment')), '')}. Ctrl-C stops."
         )
         self._told = recorder.notes
         for note in self._told:

@@ -95,7 +95,7 @@ def test_a_rate_that_is_slightly_off_never_makes_a_gap():
     ("arguments", "warned"), [({"ticks": 4}, True), ({"timestamps": "false"}, True), ({}, False)]
 )
 def test_without_a_common_time_a_loss_that_spoils_a_calibration_is_told(arguments, warned):
-    recording = receive(boards(second={"overflow": "140k:333"}, **arguments), 0.4)
+    recording = receive(boards(second={"overflow": "240k:333"}, **arguments), 0.8)
     assert (recording.settings["alignment"], len(recording.segments)) == ("correlation", 2)
     assert any("calibration from before" in note for note in recording.notes) == warned
 
