@@ -59,7 +59,7 @@ def _radios(arguments: str) -> list[dict[str, Any]]:
 
 
 def _sound_inputs(name: str) -> list[dict[str, Any]]:
-    from arrayloc_hw.radios.sound.inputs import find_inputs
+    from arrayloc_hw.radios.sound.portaudio import find_inputs
 
     return [
         {

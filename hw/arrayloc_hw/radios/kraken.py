@@ -115,11 +115,7 @@ class KrakenReceiver(Receiver):
         return [by_channel.get(channel, nearest[0]) for channel in range(self._latest.channels)]
 
     def _next(self) -> Block | None:
-        deadline = time.monotonic() + POLL
-        while time.monotonic() < deadline:
-            if (frame := self._pump.get(POLL)) and (block := self._block(frame)):
-                return block
-        return None
+        return self._pump.first(self._block, POLL)
 
     def _block(self, frame: Frame) -> Block | None:
         header, samples = frame

@@ -1,6 +1,7 @@
 """The bounded buffer between a device, which cannot wait, and whatever uses its samples."""
 
 import threading
+import time
 from collections import deque
 from collections.abc import Callable, Iterator
 from typing import Generic, TypeVar
@@ -13,6 +14,7 @@ BUFFER_BYTES = 2**28
 _JOIN = 2.0
 
 T = TypeVar("T")
+U = TypeVar("U")
 
 
 class Pump(Generic[T]):
@@ -62,6 +64,14 @@ class Pump(Generic[T]):
             if self._failure:
                 raise self._failure
             return None
+
+    def first(self, convert: Callable[[T], U | None], timeout: float) -> U | None:
+        """Take items until `convert` makes something of one, or for about `timeout` seconds."""
+        deadline = time.monotonic() + timeout
+        while time.monotonic() < deadline:
+            if (item := self.get(timeout)) and (result := convert(item)):
+                return result
+        return None
 
     def stop(self) -> bool:
         """End the thread, and return whether it has ended."""

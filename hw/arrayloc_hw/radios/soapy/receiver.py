@@ -151,9 +151,8 @@ class SoapyReceiver(Receiver):
 
     def _usable(self, piece: Piece) -> bool:
         """Note what a piece says of losses and changes, and return whether to deliver it."""
-        if self._method == "time" and not (
-            self._group.timed and (not piece.loss or piece.loss.exact)
-        ):
+        exact = piece.loss is None or piece.loss.exact
+        if self._method == "time" and not (self._group.timed and exact):
             raise DeviceError(
                 "a radio's timestamps are absent or ran backward, so they cannot align it; "
                 f"use {option('align', 'correlation')}"

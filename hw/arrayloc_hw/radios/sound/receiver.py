@@ -17,7 +17,7 @@ from arrayloc_hw.errors import DeviceError, InputError
 from arrayloc_hw.radios.pump import Pump
 from arrayloc_hw.radios.receiver import POLL, Block, Receiver
 from arrayloc_hw.radios.setup import Setup
-from arrayloc_hw.radios.sound.inputs import only_input, portaudio
+from arrayloc_hw.radios.sound.portaudio import only_input, portaudio
 
 # Seconds without a sample after which an input has stalled.
 _PATIENCE = 3.0
@@ -139,11 +139,7 @@ class SoundReceiver(Receiver):
             raise portaudio().CallbackStop
 
     def _next(self) -> Block | None:
-        deadline = time.monotonic() + POLL
-        while time.monotonic() < deadline:
-            if (buffer := self._pump.get(POLL)) and (block := self._block(buffer)):
-                return block
-        return None
+        return self._pump.first(self._block, POLL)
 
     def _block(self, buffer: _Buffer) -> Block | None:
         length = buffer.samples.shape[1]
