@@ -19,7 +19,7 @@ from arrayloc_hw.advice import option
 from arrayloc_hw.radios.opening import open_receiver, replayed_files, split_device
 from arrayloc_hw.radios.receiver import Receiver
 from arrayloc_hw.radios.recorder import Recorder
-from arrayloc_hw.radios.setup import Gain, Setup
+from arrayloc_hw.radios.setup import GainSetting, Setup
 from arrayloc_hw.radios.timeline import gather
 from arrayloc_hw.stored import Stored
 
@@ -224,7 +224,7 @@ def sample_count(duration: float, receiver: Receiver) -> int:
     return round(count)
 
 
-def _gains(gain: float | Gain | None) -> Gain | None:
+def _gains(gain: float | GainSetting | None) -> GainSetting | None:
     if isinstance(gain, Mapping):
         return {name: float(value) for name, value in gain.items()}
     return None if gain is None else [float(each) for each in np.atleast_1d(gain)]

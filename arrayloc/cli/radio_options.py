@@ -27,7 +27,7 @@ from arrayloc.support.units import parse_quantity
 
 if TYPE_CHECKING:
     from arrayloc_hw.radios.receiver import Receiver
-    from arrayloc_hw.radios.setup import Gain
+    from arrayloc_hw.radios.setup import GainSetting
 
 _SHARED_WITH_READER = ("array", "channels", "sample_rate", "center_frequency")
 
@@ -151,7 +151,7 @@ class RadioOptions:
             return open_with_array(self.device or (), setup, self.array, paced=paced)
 
 
-def _parse_gain(text: str) -> "Gain":
+def _parse_gain(text: str) -> "GainSetting":
     from arrayloc_hw.radios.setup import parse_pairs
 
     if "=" in text:

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from arrayloc_hw.advice import option
 from arrayloc_hw.errors import DeviceError, InputError
-from arrayloc_hw.radios.setup import Gain
+from arrayloc_hw.radios.setup import GainSetting
 from arrayloc_hw.stored import Stored
 
 # Seconds. No read waits longer, so that whoever reads can notice a request to stop.
@@ -142,7 +142,7 @@ class Receiver(ABC):
         self,
         *,
         center_frequency: float | None = None,
-        gain: Gain | None = None,
+        gain: GainSetting | None = None,
         settings: Mapping[str, str] | None = None,
         reference: bool | None = None,
         keep_backlog: bool = False,

@@ -11,7 +11,7 @@ from arrayloc_hw.errors import InputError
 ALIGNMENTS = ("auto", "time", "correlation", "none")
 
 # Decibels, for all channels or for each; or the values of named stages, for all channels.
-Gain = Sequence[float] | Mapping[str, float]
+GainSetting = Sequence[float] | Mapping[str, float]
 T = TypeVar("T")
 
 
@@ -22,7 +22,7 @@ class Setup:
     channels: Sequence[int] | None = None
     sample_rate: float | None = None
     center_frequency: float | None = None
-    gain: Gain | None = None
+    gain: GainSetting | None = None
     antenna: Sequence[str] | None = None
     bandwidth: float | None = None
     clock_source: str | None = None

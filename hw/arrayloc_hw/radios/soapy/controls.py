@@ -8,7 +8,7 @@ from typing import Any
 
 from arrayloc_hw.advice import option
 from arrayloc_hw.errors import DeviceError, InputError
-from arrayloc_hw.radios.setup import Gain, Setup, per_channel
+from arrayloc_hw.radios.setup import GainSetting, Setup, per_channel
 from arrayloc_hw.radios.soapy.clocks import wait_until
 from arrayloc_hw.radios.soapy.device import Device, Port
 from arrayloc_hw.radios.soapy.gain import get_gain, get_stages, set_gain, set_stages
@@ -63,7 +63,7 @@ class Controls:
         self._stop_agc()
         self._stop_dithering()
 
-    def tune(self, center_frequency: float | None, gain: Gain | None) -> None:
+    def tune(self, center_frequency: float | None, gain: GainSetting | None) -> None:
         """Set the carrier, then the gains, whose range may depend on it."""
         if gain is not None and not isinstance(gain, Mapping):
             gain = per_channel("gain", gain, len(self.ports))
