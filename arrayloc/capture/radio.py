@@ -1,7 +1,8 @@
-"""Live samples in Python: a radio, a KrakenSDR or a replayed recording behind one class."""
+"""Live samples in Python: a radio, microphones or a replayed recording behind one class."""
 
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import Literal, Self
@@ -10,13 +11,15 @@ import numpy as np
 
 from arrayloc.arrays.array import SPEED_OF_LIGHT, SPEED_OF_SOUND, Array
 from arrayloc.arrays.geometry_file import load_geometry
+from arrayloc.arrays.presets import microphone_board
 from arrayloc.recordings.reading import read
 from arrayloc.recordings.recording import Recording
 from arrayloc.support.errors import InputError
-from arrayloc_hw.radios.opening import open_receiver, replayed_files
+from arrayloc_hw.advice import option
+from arrayloc_hw.radios.opening import open_receiver, replayed_files, split_device
 from arrayloc_hw.radios.receiver import Receiver
 from arrayloc_hw.radios.recorder import Recorder
-from arrayloc_hw.radios.setup import Setup
+from arrayloc_hw.radios.setup import GainSetting, Setup
 from arrayloc_hw.radios.timeline import gather
 from arrayloc_hw.stored import Stored
 
@@ -32,16 +35,18 @@ class Radio:
     Parameters
     ----------
     device
-        ``"soapy"``, ``"soapy:driver=uhd,serial=..."``, ``"kraken:HOST"`` or ``"replay:FILE"``; or a
-        list of SoapySDR radios, to be joined as one.
+        ``"soapy"``, ``"soapy:driver=uhd,serial=..."``, ``"kraken:HOST"``, ``"sound:NAME"`` or
+        ``"replay:FILE"``; or a list of SoapySDR radios, to be joined as one.
     array
         An `Array`, a geometry file or a preset, with a position for each channel taken.
     channels
-        Those to take, from 0, numbered across the devices.
+        Those to take, from 0, numbered across the devices. By default all; or, of a sound input
+        whose `array` is a microphone board's preset, that board's microphones.
     sample_rate, center_frequency, bandwidth
         Hertz. The bandwidth is the analogue filter's.
     gain, antenna
-        Decibels, and the input's name: one for all channels, or one for each.
+        Decibels, and the input's name: one for all channels, or one for each. The gain may also
+        give the driver's stages by name, for all channels: ``{"LNA": 24, "VGA": 10}``.
     clock_source, time_source
         Among those that the device lists.
     pps
@@ -65,7 +70,7 @@ class Radio:
         channels: Sequence[int] | None = None,
         sample_rate: float | None = None,
         center_frequency: float | None = None,
-        gain: float | Sequence[float] | None = None,
+        gain: float | Sequence[float] | Mapping[str, float] | None = None,
         antenna: str | Sequence[str] | None = None,
         bandwidth: float | None = None,
         clock_source: str | None = None,
@@ -107,7 +112,9 @@ class Radio:
         `reference_switch` on.
         """
         if reference and self._switch is None:
-            raise InputError("name the setting that turns the reference on: reference_switch=...")
+            raise InputError(
+                f"name the setting that turns the reference on: {option('reference_switch')}"
+            )
         return receive(self._receiver, sample_count(duration, self._receiver), reference=reference)
 
     def record(
@@ -135,7 +142,7 @@ class Radio:
         self,
         center_frequency: float | None = None,
         *,
-        gain: float | Sequence[float] | None = None,
+        gain: float | Sequence[float] | Mapping[str, float] | None = None,
         settings: Mapping[str, str] | None = None,
     ) -> None:
         """Change the carrier, gains or driver's settings. The next samples are from after that."""
@@ -161,13 +168,17 @@ def open_with_array(
     if isinstance(array, Array) and array.coupling is not None:
         raise InputError("a recording cannot hold an array's coupling; give its positions alone")
     geometry = array if array is None or isinstance(array, Array) else load_geometry(array)
-    receiver = open_receiver(devices, setup, paced=paced)
+    board = microphone_board(array) if isinstance(array, str) else None
+    if board and setup.channels is None and devices and split_device(devices[0])[0] == "sound":
+        setup = replace(setup, channels=board.microphones)
+    board_channels = board.channels if board else None
+    receiver = open_receiver(devices, setup, paced=paced, board_channels=board_channels)
     if geometry is not None:
         if len(geometry.positions) != receiver.channels:
             receiver.close()
             raise InputError(
                 f"the array has {len(geometry.positions)} sensors but {receiver.channels} channels "
-                "are taken; give one position a channel, or choose some with --channels"
+                f"are taken; give one position a channel, or choose some with {option('channels')}"
             )
         receiver.positions = np.array(geometry.positions, float)
         receiver.speed = geometry.speed or receiver.speed
@@ -213,7 +224,9 @@ def sample_count(duration: float, receiver: Receiver) -> int:
     return round(count)
 
 
-def _gains(gain: float | Sequence[float] | None) -> list[float] | None:
+def _gains(gain: float | GainSetting | None) -> GainSetting | None:
+    if isinstance(gain, Mapping):
+        return {name: float(value) for name, value in gain.items()}
     return None if gain is None else [float(each) for each in np.atleast_1d(gain)]
 
 

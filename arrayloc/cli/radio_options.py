@@ -20,12 +20,14 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from arrayloc.cli.prompts import interruptible
 from arrayloc.cli.quantities import Channels, channel_list, hertz, seconds
 from arrayloc.support.errors import InputError
 from arrayloc.support.units import parse_quantity
 
 if TYPE_CHECKING:
     from arrayloc_hw.radios.receiver import Receiver
+    from arrayloc_hw.radios.setup import GainSetting
 
 _SHARED_WITH_READER = ("array", "channels", "sample_rate", "center_frequency")
 
@@ -50,12 +52,16 @@ class RadioOptions:
         list[str] | None,
         _flag(
             "SPEC",
-            "`soapy`, `soapy:driver=NAME,KEY=VALUE`, `kraken:HOST` or `replay:FILE`. "
-            "Repeat it to join SoapySDR radios.",
+            "`soapy`, `soapy:driver=NAME,KEY=VALUE`, `kraken:HOST`, `sound[:NAME]` or "
+            "`replay:FILE`. Repeat it to join SoapySDR radios.",
         ),
     ] = None
     array: Annotated[
-        str | None, _flag("SPEC", "Antenna positions: a file, or a preset such as `kraken:0.26`.")
+        str | None,
+        _flag(
+            "SPEC",
+            "Sensor positions: a file, or a preset such as `kraken:0.26` or `respeaker-usb`.",
+        ),
     ] = None
     channels: Annotated[
         Channels | None,
@@ -67,7 +73,10 @@ class RadioOptions:
     center_frequency: Annotated[
         float | None, _flag("HZ", "Carrier, such as `433.92M`.", parser=hertz)
     ] = None
-    gain: Annotated[str | None, _flag("DB", "One gain, or one a channel: `30,32`.")] = None
+    gain: Annotated[
+        str | None,
+        _flag("DB", "One gain, one a channel (`30,32`), or stages by name (`LNA=24,VGA=10`)."),
+    ] = None
     antenna: Annotated[str | None, _flag("NAME", "One input, or one a channel.")] = None
     bandwidth: Annotated[
         float | None, _flag("HZ", "Width of the analogue filter.", parser=hertz)
@@ -121,12 +130,11 @@ class RadioOptions:
         from arrayloc.capture.radio import open_with_array
         from arrayloc_hw.radios.setup import Setup, parse_pairs
 
-        gains = self.gain.split(",") if self.gain is not None else []
         setup = Setup(
             channels=self.channels,
             sample_rate=self.sample_rate,
             center_frequency=self.center_frequency,
-            gain=[parse_quantity(each, "dB") for each in gains] or None,
+            gain=None if self.gain is None else _parse_gain(self.gain),
             antenna=None if self.antenna is None else self.antenna.split(","),
             bandwidth=self.bandwidth,
             clock_source=self.clock_source,
@@ -139,7 +147,16 @@ class RadioOptions:
             reference_switch=self.reference_switch,
             timeout=self.timeout,
         )
-        return open_with_array(self.device or (), setup, self.array, paced=paced)
+        with interruptible():  # A KrakenSDR may take a minute, and must be left in order.
+            return open_with_array(self.device or (), setup, self.array, paced=paced)
+
+
+def _parse_gain(text: str) -> "GainSetting":
+    from arrayloc_hw.radios.setup import parse_pairs
+
+    if "=" in text:
+        return {name: parse_quantity(value, "dB") for name, value in parse_pairs(text).items()}
+    return [parse_quantity(each, "dB") for each in text.split(",")]
 
 
 def refuse_file_flags(given: Iterable[str]) -> None:

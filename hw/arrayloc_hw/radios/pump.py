@@ -1,6 +1,7 @@
 """The bounded buffer between a device, which cannot wait, and whatever uses its samples."""
 
 import threading
+import time
 from collections import deque
 from collections.abc import Callable, Iterator
 from typing import Generic, TypeVar
@@ -13,13 +14,15 @@ BUFFER_BYTES = 2**28
 _JOIN = 2.0
 
 T = TypeVar("T")
+U = TypeVar("U")
 
 
 class Pump(Generic[T]):
     """Runs an iterator in a thread of its own, and keeps up to `capacity` bytes of its items.
 
     When the buffer is full the thread waits, and counts that in `waits`. The iterator yields None
-    whenever it has nothing, so that it can be stopped.
+    whenever it has nothing, so that it can be stopped. A device with a thread of its own calls
+    `put` instead.
     """
 
     def __init__(self, size: Callable[[T], int], capacity: int = BUFFER_BYTES) -> None:
@@ -37,6 +40,17 @@ class Pump(Generic[T]):
         self._thread = threading.Thread(target=self._run, args=(items,), daemon=True)
         self._thread.start()
 
+    def put(self, item: T | None) -> bool:
+        """Add an item, if any, and wait for room. Return False once the pump is stopped."""
+        with self._changed:
+            if item is not None:
+                self._items.append(item)
+                self._room -= self._size(item)
+                self._changed.notify_all()
+            self.waits += self._room <= 0
+            self._changed.wait_for(lambda: self._room > 0 or self._stopped)
+            return not self._stopped
+
     def get(self, timeout: float) -> T | None:
         """Return the oldest item, or None; raise what the iterator raised, once none is left."""
         with self._changed:
@@ -51,6 +65,14 @@ class Pump(Generic[T]):
                 raise self._failure
             return None
 
+    def first(self, convert: Callable[[T], U | None], timeout: float) -> U | None:
+        """Take items until `convert` makes something of one, or for about `timeout` seconds."""
+        deadline = time.monotonic() + timeout
+        while time.monotonic() < deadline:
+            if (item := self.get(timeout)) and (result := convert(item)):
+                return result
+        return None
+
     def stop(self) -> bool:
         """End the thread, and return whether it has ended."""
         with self._changed:
@@ -64,15 +86,8 @@ class Pump(Generic[T]):
     def _run(self, items: Iterator[T | None]) -> None:
         try:
             for item in items:
-                with self._changed:
-                    if item is not None:
-                        self._items.append(item)
-                        self._room -= self._size(item)
-                        self._changed.notify_all()
-                    self.waits += self._room <= 0
-                    self._changed.wait_for(lambda: self._room > 0 or self._stopped)
-                    if self._stopped:
-                        return
+                if not self.put(item):
+                    return
         except Exception as error:  # `get` raises it in the reader's thread.
             with self._changed:
                 self._failure = error
