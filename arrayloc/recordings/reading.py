@@ -13,6 +13,7 @@ from arrayloc.arrays.geometry_file import load_geometry
 from arrayloc.recordings.dropouts import without_dropouts
 from arrayloc.recordings.recording import Recording, check_channels
 from arrayloc.support.errors import InputError
+from arrayloc_hw.advice import option
 from arrayloc_hw.files.formats import RAW, expand, identify, read_stored
 from arrayloc_hw.files.read_options import ReadOptions
 from arrayloc_hw.stored import Stored
@@ -21,7 +22,6 @@ FilePath = str | PathLike[str]
 
 _HDF5_SUFFIXES = (".h5", ".hdf5", ".hdf")
 _SIGMF_SUFFIXES = (".sigmf", ".sigmf-meta", ".sigmf-data")
-_ASSUMED_SPEED = "Assumed the speed of"
 
 
 class MissingSampleRateError(InputError):
@@ -94,16 +94,18 @@ def read(
     stored = _overridden(read_stored(paths, options), sample_rate, center_frequency)
     if stored.sample_rate is None:
         raise MissingSampleRateError(
-            f"{paths[0]} does not state its sample rate; "
-            "give --sample-rate (in Python, sample_rate)"
+            f"{paths[0]} does not state its sample rate; give {option('sample_rate')}"
         )
     count, length = stored.samples.shape
     if channels is not None:
         check_channels(channels, count)
     sensors, notes = _array(stored, geometry, speed)
-    # A file that we wrote may tell of a speed that was assumed then, and is replaced now.
-    current = sensors is None or sensors.speed == stored.speed
-    notes[:0] = [note for note in stored.notes if current or not note.startswith(_ASSUMED_SPEED)]
+    notes[:0] = stored.notes
+    if sensors is not None and stored.speed not in (None, sensors.speed):
+        notes.append(
+            f"Used the speed given, {sensors.speed:.12g} m/s, in place of the file's "
+            f"{stored.speed:.12g} m/s."
+        )
     # Geometry given with a choice of channels describes those; a file's own describes them all.
     of_chosen = channels is not None and options.sensors == len(channels)
     if sensors is not None and not of_chosen and len(sensors) != count:
@@ -111,7 +113,7 @@ def read(
     if count > length and (sensors is None or of_chosen):
         raise InputError(
             f"{paths[0]} reads as {count} channels of only {length} samples; it is too short, or "
-            "--time-axis or --interleaved is wrong"
+            f"{option('time_axis')} or {option('interleaved')} is wrong"
         )
     recording = Recording(
         stored.samples,
@@ -234,7 +236,10 @@ def _array(
         ), []
     if given is None and stored.positions is None:
         if speed is not None:
-            raise InputError("--speed has no effect without the sensors' positions; give --array")
+            raise InputError(
+                f"{option('speed')} has no effect without the sensors' positions; give "
+                f"{option('array')}"
+            )
         return None, []
     geometry = given or Geometry(stored.positions)  # type: ignore[arg-type]
     notes = list(geometry.notes)
@@ -244,7 +249,7 @@ def _array(
         radio = stored.samples.dtype.kind == "c" or bool(stored.center_frequency)
         speed = SPEED_OF_LIGHT if radio else SPEED_OF_SOUND
         medium = "light" if radio else f"sound in air, {SPEED_OF_SOUND:g} m/s"
-        notes.append(f"{_ASSUMED_SPEED} {medium}; --speed sets another.")
+        notes.append(f"Assumed the speed of {medium}; {option('speed')} sets another.")
     return Array(geometry.positions, speed), notes
 
 
@@ -257,26 +262,26 @@ def _mismatch(
     if channels is not None:
         return f"{cause}, of which {len(channels)} are chosen; give one position for each of those"
     if count == 1 and paths[0].is_file() and identify(paths[0]) is RAW:
-        return (
-            f"{cause}; give --interleaved {sensors} if it holds them all, or name a file for each"
-        )
+        interleaved = option("interleaved", sensors)
+        return f"{cause}; give {interleaved} if it holds them all, or name a file for each"
+    choose = f", or choose some with {option('channels')}" * (count > sensors)
     if count == 2 * sensors and stored.samples.dtype.kind != "c":
-        return f"{cause}; give --iq if they are pairs of I and Q, or choose some with --channels"
-    return f"{cause}; give one position a channel" + ", or choose some with --channels" * (
-        count > sensors
-    )
+        return f"{cause}; give {option('iq', True)} if they are pairs of I and Q{choose}"
+    return f"{cause}; give one position a channel{choose}"
 
 
 def _span(recording: Recording, start: float | None, duration: float | None) -> tuple[int, int]:
     """Return the first sample of a stretch of time, and the one after its last."""
     start, length = start or 0.0, recording.samples.shape[1]
     if not 0 <= start < math.inf:
-        raise InputError(f"--start is in seconds from the first sample, 0 or more; got {start:g}")
+        raise InputError(
+            f"{option('start')} is in seconds from the first sample, 0 or more; got {start:g}"
+        )
     if duration is not None and not duration > 0:
-        raise InputError(f"--duration must be above 0 seconds; got {duration:g}")
+        raise InputError(f"{option('duration')} must be above 0 seconds; got {duration:g}")
     first, end = recording.index_at(start), recording.time_at(length)
     if first == length:
-        raise InputError(f"--start {start:g} is past the end: the recording lasts {end:g} s")
+        raise InputError(f"{option('start', start)} is past the end: the recording lasts {end:g} s")
     stop = length if duration is None else recording.index_at(start + duration)
     if stop - first < recording.samples.shape[0]:
         raise InputError(f"the stretch from {start:g} s holds {stop - first} samples; take more")

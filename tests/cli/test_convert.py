@@ -31,7 +31,9 @@ def test_the_new_file_needs_no_flags(capsys, name):
 def test_the_second_of_two_files_is_the_output_and_is_kept_safe(capsys):
     hdf5(Path("in.h5"), {"x": IQ.T, "fs": 10})
     assert run(capsys, "convert", "in.h5", "out.h5").status == 0
-    assert "Took axis 0 of shape (100, 2) for time." in read("out.h5").notes
+    *inferred, origin = read("out.h5").notes
+    assert any(note.startswith("Took axis 0 of shape (100, 2) for time") for note in inferred)
+    assert origin.startswith("Converted from in.h5")
     assert "--overwrite" in run(capsys, "convert", "in.h5", "out.h5", "--channels", "1").err
     assert len(read("out.h5").samples) == 2
     assert run(capsys, "convert", "in.h5", "out.h5", "--channels", "1", "--overwrite").status == 0

@@ -130,12 +130,18 @@ def test_the_speed_is_the_first_stated(npy, tmp_path):
         (wav, {"array": ARRAY}, 1500, None),
         (water, {"array": "ula:3:1"}, 1500, None),
         (own, {}, 343, "sound"),
-        (own, {"speed": 371}, 371, None),
     ]:
         recording = read(path, **options)
         said = [note for note in recording.notes if "speed" in note]
         assert recording.array.speed == speed
         assert [assumed in note for note in said] == [True] * bool(assumed)
+
+
+@pytest.mark.parametrize("options", [{"speed": 371}, {"array": Array(ARRAY.positions, 371)}])
+def test_a_speed_given_replaces_the_files_with_a_note(tmp_path, options):
+    write(tmp_path / "a.h5", FULL)
+    note = "Used the speed given, 371 m/s, in place of the file's 1500 m/s."
+    assert read(tmp_path / "a.h5", **options).notes == ("A note.", note)
 
 
 def test_overrides_are_noted_and_move_retuned_segments(tmp_path):
@@ -154,7 +160,7 @@ def test_a_stretch_of_time(npy):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"sample_rate": None}, "a.npy does not state its sample rate; give --sample-rate"),
+        ({"sample_rate": None}, "a.npy does not state its sample rate; give sample_rate="),
         ({"sample_rate": -5}, "sample_rate must be"),
         ({"start": 10}, "past the end: the recording lasts 10 s"),
         ({"start": -1}, "0 or more"),
@@ -162,9 +168,9 @@ def test_a_stretch_of_time(npy):
         ({"duration": 0.01}, "holds 0 samples"),
         ({"channels": [3]}, "no channel 3"),
         ({"channels": []}, "at least one"),
-        ({"array": "ula:2:1"}, "2 sensors but the recording has 3 channels.*--channels"),
+        ({"array": "ula:2:1"}, "2 sensors but the recording has 3 channels.*channels="),
         ({"array": "ula:4:1", "channels": [0, 1]}, "of which 2 are chosen"),
-        ({"speed": 343}, "give --array"),
+        ({"speed": 343}, "give array="),
         ({"speed": 0, "array": "ula:3:1"}, "speed must be positive"),
         ({"unobserved": "zero"}, "nan, clipped or both"),
     ],

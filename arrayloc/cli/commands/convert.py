@@ -1,6 +1,5 @@
 """``arrayloc convert``: rewrite any recording as our HDF5 or as SigMF."""
 
-import re
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
@@ -44,7 +43,7 @@ def convert(
     inputs = [*source_files(files), reader.array]
     check_outputs(*written_files(output), overwrite=overwrite, inputs=inputs)
     recording = reader.read(files)
-    # A note's advice on flags is about the old file.
-    notes = [re.sub(r"; --.*", ".", note) for note in recording.notes]
-    write(output, replace(recording, notes=tuple(notes)), overwrite=overwrite)
+    origin = f"Converted from {files[0].name}, which the notes before this one describe."
+    notes = (*recording.notes, origin) if recording.notes else ()
+    write(output, replace(recording, notes=notes), overwrite=overwrite)
     show("\n".join([*recording.notes, f"Wrote {output}: {describe_recording(recording)}"]))

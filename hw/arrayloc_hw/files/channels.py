@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from arrayloc_hw.advice import option
 from arrayloc_hw.errors import InputError
 from arrayloc_hw.files.lazy import LazySamples, stacked
 from arrayloc_hw.stored import Samples, Stored
@@ -58,7 +59,7 @@ def _difference(first: Stored, other: Stored, salvage: bool) -> str | None:
     if lengths[0] != lengths[1] and not salvage:
         return (
             f"they hold {lengths[0]} and {lengths[1]} samples; if they began together, "
-            "--salvage reads as far as the shortest goes"
+            f"{option('salvage', True)} reads as far as the shortest goes"
         )
     return None
 

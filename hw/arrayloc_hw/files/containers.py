@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from fnmatch import fnmatchcase
 
+from arrayloc_hw.advice import option
 from arrayloc_hw.errors import InputError
 from arrayloc_hw.files import facts
 from arrayloc_hw.files.encoding import PART_NAMES, decoded_type, is_numeric
@@ -107,7 +108,9 @@ def _likeliest(arrays: Mapping[str, Variable]) -> tuple[str, list[str], list[str
     """Return the one choice that stands out, its arrays, and a note; or list them all."""
     choices = _choices(arrays)
     if not choices:
-        others = f", only {_listed(arrays)}; --dataset reads any of those" if arrays else ""
+        others = (
+            f", only {_listed(arrays)}; {option('dataset')} reads any of those" if arrays else ""
+        )
         raise InputError(f"it holds no array of sensor samples{others}")
     sizes = {label: sum(arrays[name].size for name in names) for label, names in choices.items()}
     best, *rest = sorted(choices, key=lambda label: (-sizes[label], key(label) not in _SAMPLES))
@@ -115,10 +118,15 @@ def _likeliest(arrays: Mapping[str, Variable]) -> tuple[str, list[str], list[str
     if rivals and (key(best) not in _SAMPLES or any(key(label) in _SAMPLES for label in rivals)):
         shown = {label: arrays[choices[label][0]] for label in [best, *rest]}
         raise InputError(
-            f"several arrays could be the samples: {_listed(shown)}; choose one with --dataset, "
+            f"several arrays could be the samples: {_listed(shown)}; choose one with "
+            f"{option('dataset')}, "
             "or several as channels with a pattern or commas"
         )
-    note = f"Took the samples from {best}" + "; --dataset chooses another" * bool(rest) + "."
+    note = (
+        f"Took the samples from {best}"
+        + f"; {option('dataset')} chooses another" * bool(rest)
+        + "."
+    )
     return best, choices[best], [note] if rest or len(choices[best]) == 1 else []
 
 
@@ -134,7 +142,9 @@ def _named(arrays: Mapping[str, Variable], wanted: str) -> list[str]:
             found = _likeliest(inside)[1] if inside else _matching(arrays, item)
         if not found:
             there = _listed(arrays) or "none"
-            raise InputError(f"it has no numeric array {item!r}; --dataset may name: {there}")
+            raise InputError(
+                f"it has no numeric array {item!r}; {option('dataset')} may name: {there}"
+            )
         names += found
     return names
 
@@ -151,7 +161,7 @@ def _check_alike(label: str, parts: list[Samples]) -> None:
     if len(lengths) > 1:
         raise InputError(
             f"the arrays {label} hold from {lengths[0]} to {lengths[-1]} samples, so they are not "
-            "channels of one recording; name those that are with --dataset"
+            f"channels of one recording; name those that are with {option('dataset')}"
         )
     if len({part.dtype.kind for part in parts}) > 1:
         raise InputError(f"of the arrays {label} some are real and some complex; name one kind")

@@ -15,6 +15,7 @@ import h5py
 import numpy as np
 from numpy.typing import NDArray
 
+from arrayloc_hw.advice import option
 from arrayloc_hw.errors import InputError
 from arrayloc_hw.files.encoding import complex_parts, decode
 from arrayloc_hw.files.lazy import LazySamples, blocks, joined, mapped, part, stacked
@@ -68,7 +69,8 @@ def read(path: Path, options: ReadOptions) -> Stored:
     }
     if len(kinds) > 1 or not runs:
         raise InputError(
-            f"its channels {names} differ in time, rate, type or tuning; choose with --dataset"
+            f"its channels {names} differ in time, rate, type or tuning; choose with "
+            f"{option('dataset')}"
         )
     each = [joined([channel.over(*run) for run in runs]) for channel in channels]
     rate, origin, carrier = channels[0].rate, runs[0][0], channels[0].carrier(runs[0][0])
@@ -108,7 +110,9 @@ def _folders(path: Path, wanted: str | None) -> list[Path]:
     for pattern in (wanted or "*").split(","):
         if not (matches := [folder for folder in found if fnmatchcase(folder.name, pattern)]):
             names = ", ".join(folder.name for folder in found)
-            raise InputError(f"it has no channel {pattern!r}; --dataset may name: {names}")
+            raise InputError(
+                f"it has no channel {pattern!r}; {option('dataset')} may name: {names}"
+            )
         chosen += matches
     return chosen
 

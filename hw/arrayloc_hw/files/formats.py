@@ -16,6 +16,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from arrayloc_hw.advice import option
 from arrayloc_hw.errors import InputError
 from arrayloc_hw.files.channels import side_by_side
 from arrayloc_hw.files.lazy import LazySamples
@@ -126,7 +127,9 @@ def _read_one(path: Path, options: ReadOptions, later: Sequence[Path] = ()) -> S
         if options.iq and stored.samples.dtype.kind != "c":
             stored = _as_iq(stored)
         if options.iq is False and stored.samples.dtype.kind == "c":
-            raise InputError("its samples are stored as complex numbers; leave out --no-iq")
+            raise InputError(
+                f"its samples are stored as complex numbers; leave out {option('iq', False)}"
+            )
     return replace(
         stored,
         samples=_guarded(stored.samples, path, kind),
@@ -139,19 +142,22 @@ def _check_options(path: Path, kind: Format, options: ReadOptions) -> None:
         if path.suffix.lower() in _PROMISES:
             raise InputError(
                 f"it does not begin as a {path.suffix} file does, so it is truncated, damaged or "
-                "misnamed; if it is raw, give --format"
+                f"misnamed; if it is raw, give {option('format')}"
             )
         if path.suffix == ".sigmf-data":
-            raise InputError("its .sigmf-meta file is missing; put it back, or give --format")
+            raise InputError(
+                f"its .sigmf-meta file is missing; put it back, or give {option('format')}"
+            )
     for name in ("format", "interleaved", "dataset", "time_axis"):
         if getattr(options, name) is not None and name not in kind.options:
-            flag = name.replace("_", "-")
-            raise InputError(f"--{flag} does not apply to {kind.name} files; leave it out")
+            raise InputError(f"{option(name)} does not apply to {kind.name} files; leave it out")
 
 
 def _as_iq(stored: Stored) -> Stored:
     if stored.observed is not None:
-        raise InputError("--iq cannot pair channels that have unobserved samples; leave it out")
+        raise InputError(
+            f"{option('iq', True)} cannot pair channels that have unobserved samples; leave it out"
+        )
     return replace(stored, samples=paired(stored.samples), positions=None)
 
 

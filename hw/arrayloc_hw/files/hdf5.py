@@ -6,6 +6,7 @@ from typing import Any
 import h5py
 import numpy as np
 
+from arrayloc_hw.advice import option
 from arrayloc_hw.errors import InputError
 from arrayloc_hw.files import tart
 from arrayloc_hw.files.containers import from_container
@@ -69,7 +70,10 @@ def _absent_filters(dataset: h5py.Dataset) -> list[str]:
 
 def _refuse_layout(options: ReadOptions, what: str) -> None:
     if options.dataset is not None or options.time_axis is not None:
-        raise InputError(f"it is {what}, whose layout is known; leave out --dataset, --time-axis")
+        raise InputError(
+            f"it is {what}, whose layout is known; leave out {option('dataset')}, "
+            f"{option('time_axis')}"
+        )
 
 
 def _attributes(prefix: str, node: Any) -> dict[str, Variable]:

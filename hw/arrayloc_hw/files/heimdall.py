@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from arrayloc_hw.advice import option
 from arrayloc_hw.errors import InputError
 from arrayloc_hw.files.blobs import Blob, file_blob
 from arrayloc_hw.files.heimdall_frames import HEADER_BYTES, Header, Sequencer, parse_header
@@ -65,7 +66,10 @@ def _frames(path: Path, notes: list[str], *, salvage: bool) -> Iterator[tuple[He
         frame = parse_header(blob.read(offset, HEADER_BYTES)) if start <= blob.size else None
         if frame is None or start + frame.payload_bytes > blob.size:
             if not salvage:
-                raise InputError(f"{path} is truncated within a frame; --salvage reads the others")
+                raise InputError(
+                    f"{path} is truncated within a frame; {option('salvage', True)} reads the "
+                    "others"
+                )
             notes.append(f"{path.name} is truncated; its last frame was left out.")
             return
         yield frame, _payload(blob, start, frame)

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from arrayloc_hw.advice import option
 from arrayloc_hw.errors import InputError
 from arrayloc_hw.files.blobs import file_blob
 from arrayloc_hw.files.encoding import sample_type
@@ -26,15 +27,21 @@ def read(path: Path, options: ReadOptions) -> Stored:
     name = options.format or (path.suffix[1:] if sample_type(path.suffix[1:]) else hints.format)
     blob = file_blob(path)
     if name is None and re.fullmatch(_TEXT, blob.head(256)):
-        raise InputError("it is text, not a recording; if it is geometry, give it with --array")
+        raise InputError(
+            f"it is text, not a recording; if it is geometry, give it with {option('array')}"
+        )
     if name is None:
-        raise InputError(f"its format is not recognised. If it is raw, give --format: {_FORMATS}")
+        raise InputError(
+            f"its format is not recognised. If it is raw, give {option('format')}: {_FORMATS}"
+        )
     dtype = sample_type(name)
     if dtype is None:
         raise InputError(f"there is no format {name!r}; choose {_FORMATS}")
     channels = 1 if options.interleaved is None else options.interleaved
     if channels < 1:
-        raise InputError(f"--interleaved is a number of channels, at least 1; got {channels}")
+        raise InputError(
+            f"{option('interleaved')} is a number of channels, at least 1; got {channels}"
+        )
     length, notes = whole_frames(blob.size, channels * dtype.itemsize, options)
     samples = frames(blob, 0, length, channels, dtype)
     if dtype == sample_type("cu8"):

@@ -8,6 +8,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path, PurePosixPath
 
+from arrayloc_hw.advice import option
 from arrayloc_hw.errors import InputError
 from arrayloc_hw.files.blobs import Blob, file_blob, tar_members, zip_members
 from arrayloc_hw.files.channels import side_by_side
@@ -54,7 +55,9 @@ def _from_archive(members: dict[str, Blob], options: ReadOptions) -> Stored:
         names = ", ".join(path.stem for path in choices[:20])
         choices = [path for path in choices if options.dataset in (None, path.stem)]
         if len(choices) != 1:
-            raise InputError(f"it holds the recordings {names}; choose one with --dataset")
+            raise InputError(
+                f"it holds the recordings {names}; choose one with {option('dataset')}"
+            )
         options = replace(options, dataset=None)
 
     def find(name: str) -> Blob:
@@ -72,7 +75,7 @@ def _from_metadata(name: str, find: Finder, options: ReadOptions) -> Stored:
     if "collection" in metadata:
         return _collection(metadata.object("collection"), find, options)
     if options.dataset is not None:
-        raise InputError("it is a single SigMF recording; leave out --dataset")
+        raise InputError(f"it is a single SigMF recording; leave out {option('dataset')}")
     return _recording(name, metadata, find, options)
 
 
@@ -93,7 +96,9 @@ def _collection(collection: Fields, find: Finder, options: ReadOptions) -> Store
     if not names or len(set(names)) < len(names):
         raise InputError("its core:streams must list each of the collection's recordings once")
     if set(wanted) - set(names):
-        raise InputError(f"--dataset may name these of its recordings: {', '.join(names[:20])}")
+        raise InputError(
+            f"{option('dataset')} may name these of its recordings: {', '.join(names[:20])}"
+        )
     parts = []
     for name in wanted:
         metadata = load_fields(name + META, find(name + META))

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from arrayloc_hw.advice import option
 from arrayloc_hw.errors import InputError
 from arrayloc_hw.files.blobs import Blob, unpacked_blob
 from arrayloc_hw.files.encoding import sample_type
@@ -108,7 +109,9 @@ def _samples(
     length, notes = whole_frames(max(size, 0), frame, options)
     if fault := _fault(header, data, max(captures), length):
         if not options.salvage:
-            raise InputError(f"{fault}; copy it again, or give --salvage to read it as it is")
+            raise InputError(
+                f"{fault}; copy it again, or give {option('salvage', True)} to read it as it is"
+            )
         notes.append(f"Read it although {fault}.")
     pieces, skipped = [], 0
     for (start, end), skip in zip(pairwise([*captures, length]), skips, strict=True):

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from arrayloc_hw.advice import option
 from arrayloc_hw.errors import InputError
 from arrayloc_hw.files.blobs import Blob
 from arrayloc_hw.files.encoding import as_complex, decode, decoded_type
@@ -110,7 +111,7 @@ def whole_frames(size: int, frame: int, options: ReadOptions) -> tuple[int, list
     if spare and not options.salvage:
         raise InputError(
             f"its {size} bytes are not a whole number of {frame}-byte samples, so it is truncated "
-            "or of another format; --salvage reads the whole ones"
+            f"or of another format; {option('salvage', True)} reads the whole ones"
         )
     return length, [f"It is truncated: the last {spare} bytes were left out."] * bool(spare)
 
@@ -119,7 +120,9 @@ def paired(samples: Samples) -> Samples:
     """Return real channels 0 and 1, 2 and 3, and so on, as the I and Q of complex ones."""
     count, length = samples.shape
     if count % 2:
-        raise InputError(f"--iq takes channels in pairs, and there are {count}; leave it out")
+        raise InputError(
+            f"{option('iq', True)} takes channels in pairs, and there are {count}; leave it out"
+        )
 
     def read(start: int, stop: int) -> NDArray[Any]:
         values = samples[:, start:stop]
@@ -137,15 +140,19 @@ def stereo_or_iq(
     if options.iq:
         return paired(samples), []
     if evidence:
-        note = f"Read pairs of channels as I and Q, as {evidence}; --no-iq keeps them apart."
+        apart = option("iq", False)
+        note = f"Read pairs of channels as I and Q, as {evidence}; {apart} keeps them apart."
         return paired(samples), [note]
     if samples.shape[0] > 2 or options.sensors == 2:
         return samples, []
     if options.tuned:
         raise InputError(
-            "its two channels may be I and Q, or two sensors; give --iq or --no-iq to say which"
+            f"its two channels may be I and Q, or two sensors; give {option('iq', True)} or "
+            f"{option('iq', False)} to say which"
         )
-    return samples, ["Read the two channels as two sensors; if they are I and Q, give --iq."]
+    return samples, [
+        f"Read the two channels as two sensors; if they are I and Q, give {option('iq', True)}."
+    ]
 
 
 def oriented(
@@ -179,7 +186,9 @@ def _time_axis(
     if options.time_axis is not None:
         if options.time_axis not in axes:
             choices = " or ".join(map(str, axes))
-            raise InputError(f"--time-axis must be {choices} for an array of shape {shape}")
+            raise InputError(
+                f"{option('time_axis')} must be {choices} for an array of shape {shape}"
+            )
         return options.time_axis, []
     if len(axes) == 1:
         return axes[0], []
@@ -191,8 +200,8 @@ def _time_axis(
     else:
         first, second = axes
         raise InputError(
-            f"either axis of shape {shape} could be time; give --time-axis {first} for "
-            f"{shape[second]} channels, or --time-axis {second} for {shape[first]}"
+            f"either axis of shape {shape} could be time; give {option('time_axis', first)} for "
+            f"{shape[second]} channels, or {option('time_axis', second)} for {shape[first]}"
         )
-    note = f"Took axis {time} of shape {shape} for time; --time-axis chooses the other."
+    note = f"Took axis {time} of shape {shape} for time; {option('time_axis')} chooses the other."
     return time, [note] if time == axes[0] or time == short else []

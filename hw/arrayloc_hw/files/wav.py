@@ -14,6 +14,7 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
+from arrayloc_hw.advice import option
 from arrayloc_hw.errors import InputError
 from arrayloc_hw.files import audio
 from arrayloc_hw.files.blobs import file_blob
@@ -128,7 +129,7 @@ def _true_size(
             if not options.salvage:
                 raise InputError(
                     f"it is truncated: its header promises {size} bytes of samples and {present} "
-                    "are there; copy it again, or give --salvage to read those"
+                    f"are there; copy it again, or give {option('salvage', True)} to read those"
                 )
             chunks.notes.append(f"It is truncated: {present} of {size} bytes of samples are there.")
             return present

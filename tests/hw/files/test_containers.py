@@ -55,12 +55,12 @@ def test_parts_in_two_datasets(path, names):
 
 def test_an_unclear_dataset_lists_the_choices(path):
     hdf5(path, {"run1": SOUND[0], "run2": SOUND[1]}, {"run1": {"fs": 1}, "run2": {"fs": 2}})
-    with pytest.raises(InputError, match=r"run1 \(64,\), run2 \(64,\); choose one with --dataset"):
+    with pytest.raises(InputError, match=r"run1 \(64,\), run2 \(64,\); choose one with dataset="):
         read(path)
     assert read(path, dataset="/run2").sample_rate == 2
     with pytest.raises(InputError, match="does not state its sample rate"):
         read(path, dataset="run*")
-    with pytest.raises(InputError, match="no numeric array 'run3'; --dataset may name: run1"):
+    with pytest.raises(InputError, match=r"no numeric array 'run3'; dataset=... may name: run1"):
         read(path, dataset="run3")
 
 
@@ -75,7 +75,7 @@ def test_a_group_stands_for_its_samples_and_keeps_its_own_facts(path):
 
 def test_an_unclear_axis_lists_the_choices(path):
     hdf5(path, {"x": noise(8, 20)}, RATE)
-    with pytest.raises(InputError, match="--time-axis 0 for 20 channels, or --time-axis 1 for 8"):
+    with pytest.raises(InputError, match="time_axis=0 for 20 channels, or time_axis=1 for 8"):
         read(path)
     assert read(path, time_axis=1).samples.shape == (8, 20)
     with pytest.raises(InputError, match="20 channels of only 8 samples"):

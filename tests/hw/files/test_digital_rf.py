@@ -50,7 +50,7 @@ def test_channels_are_aligned_on_the_time_they_share(tmp_path):
 def test_unlike_channels_need_a_choice(tmp_path):
     for name, rate in [("fast", 2000), ("slow", 1000)]:
         digital_rf(tmp_path / name, [(stored(IQ), [(ZERO, 0)])], rate=rate)
-    with pytest.raises(InputError, match=r"fast, slow differ.*--dataset"):
+    with pytest.raises(InputError, match=r"fast, slow differ.*dataset="):
         read(tmp_path)
     assert read(tmp_path, dataset="slow").sample_rate == 1000
     with pytest.raises(InputError, match="may name: fast, slow"):

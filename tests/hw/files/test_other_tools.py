@@ -38,10 +38,10 @@ def test_opens(shared, name, shape, rate, carrier):
     ("name", "message"),
     [
         ("acoular/b11aTimeSeriesOpt.h5", "no array of sensor samples, only TachoData"),
-        ("acoular/array_56.xml", "--array"),
+        ("acoular/array_56.xml", "array="),
         ("matlab73/testfile1.mat", "several arrays could be the samples: data/arr_float"),
         ("matlab73/testhdf5_7.4_GLNX86.mat", "does not state its sample rate"),
-        ("digital_rf/synthetic", "choose with --dataset"),
+        ("digital_rf/synthetic", "choose with dataset="),
     ],
 )
 def test_gives_a_precise_message(shared, name, message):

@@ -62,7 +62,7 @@ def test_rate_and_carrier_in_the_name(tmp_path, name, carrier, rate):
 
 @pytest.mark.parametrize("name", ["capture_20M.cs8", "first_100k.cs8", "a_0sps.cs8"])
 def test_a_bare_number_is_no_sample_rate(tmp_path, name):
-    with pytest.raises(InputError, match="--sample-rate"):
+    with pytest.raises(InputError, match="sample_rate="):
         read(saved(tmp_path / name, bytes(64)))
 
 
@@ -76,7 +76,7 @@ def test_one_file_a_channel_goes_by_number_unless_ordered_by_hand(tmp_path):
 
 def test_files_that_are_not_one_recording(tmp_path):
     long, short = (saved(tmp_path / f"{n}.cs8", bytes(n)) for n in (20, 10))
-    with pytest.raises(InputError, match=r"hold 5 and 10 samples.*--salvage"):
+    with pytest.raises(InputError, match=r"hold 5 and 10 samples.*salvage=True"):
         read([short, long], sample_rate=1)
     assert read([short, long], sample_rate=1, salvage=True).samples.shape == (2, 5)
     with pytest.raises(InputError, match="named twice"):
@@ -95,14 +95,14 @@ def test_a_partial_sample_is_refused_or_salvaged(tmp_path):
 @pytest.mark.parametrize(
     ("name", "data", "options", "message"),
     [
-        ("a.iq", bytes(8), {}, "give --format"),
+        ("a.iq", bytes(8), {}, "give format="),
         ("a.iq", bytes(8), {"format": "cf16"}, "no format 'cf16'"),
         ("a.cf32", b"", {}, "it is empty"),
-        ("a.csv", b"x,y\n1,2\n", {}, "--array"),
+        ("a.csv", b"x,y\n1,2\n", {}, "array="),
         ("a.cs8", bytes(8), {"interleaved": 0}, "at least 1"),
-        ("a.cs8", bytes(8), {"dataset": "x"}, "--dataset does not apply to raw"),
-        ("a.cs8", bytes(8), {"iq": False}, "leave out --no-iq"),
-        ("a.cs8", bytes(80), {"array": "ula:4:1"}, "--interleaved 4"),
+        ("a.cs8", bytes(8), {"dataset": "x"}, "dataset=... does not apply to raw"),
+        ("a.cs8", bytes(8), {"iq": False}, "leave out iq=False"),
+        ("a.cs8", bytes(80), {"array": "ula:4:1"}, "interleaved=4"),
         ("a.raw", riff(fmt(1), chunk(b"data", bytes(8))), {"format": "cs16"}, "apply to WAV"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",

@@ -66,7 +66,7 @@ def test_an_archive_of_several_needs_a_choice_or_a_collection(tmp_path):
             archive.addfile(tarfile.TarInfo("a/._a.sigmf-meta"), io.BytesIO())
         return tmp_path / name
 
-    with pytest.raises(InputError, match="recordings a, b; choose one with --dataset"):
+    with pytest.raises(InputError, match="recordings a, b; choose one with dataset="):
         read(pack("two.sigmf"))
     assert_array_equal(read(tmp_path / "two.sigmf", dataset="b").samples, IQ[1:])
     collection(tmp_path / "all.sigmf-collection", "ab")
@@ -133,7 +133,7 @@ def test_a_collection_follows_its_channel_index_and_phase_offsets(tmp_path, wher
 
 def test_a_wrong_checksum_is_refused_or_salvaged(base):
     path = sigmf(base, DATA[:-40], "ci16_le", {"sha512": hashlib.sha512(DATA).hexdigest()})
-    with pytest.raises(InputError, match=r"truncated or altered.*--salvage"):
+    with pytest.raises(InputError, match=r"truncated or altered.*salvage=True"):
         read(path)
     assert_array_equal(read(path, salvage=True).samples, IQ[:1, :90])
 

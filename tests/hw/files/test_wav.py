@@ -70,7 +70,7 @@ def test_other_chunks_are_not_samples(tmp_path, padding, tail):
 
 def test_a_truncated_file_is_refused_or_salvaged(tmp_path):
     path = saved(tmp_path / "cut.wav", riff(fmt(3), chunk(b"data", PCM))[:-61])
-    with pytest.raises(InputError, match=r"cut.wav: it is truncated.*--salvage"):
+    with pytest.raises(InputError, match=r"cut.wav: it is truncated.*salvage=True"):
         read(path)
     recording = read(path, salvage=True)
     assert_array_equal(recording.samples, SOUND[:, :90])
@@ -87,12 +87,12 @@ def test_stereo_is_sound_until_told_otherwise(tmp_path):
     path = saved(tmp_path / "tone_440Hz.wav", riff(*STEREO))
     sound = read(path)
     assert (sound.samples.shape, sound.center_frequency) == ((2, 200), 0)
-    assert "--iq" in sound.notes[0]
+    assert "iq=True" in sound.notes[0]
     assert_array_equal(read(path, iq=True).samples, IQ)
-    with pytest.raises(InputError, match="--iq or --no-iq"):
+    with pytest.raises(InputError, match="iq=True or iq=False"):
         read(path, center_frequency=7e6)
     assert read(path, center_frequency=7e6, iq=False).samples.shape == (2, 200)
-    assert not any("--iq" in note for note in read(path, array="ula:2:0.1").notes)
+    assert not any("iq=True" in note for note in read(path, array="ula:2:0.1").notes)
 
 
 def test_iq_needs_pairs(tmp_path):
