@@ -1,13 +1,18 @@
 """What a description of an array states, and the units and frames that it may use."""
 
 from dataclasses import dataclass
+from datetime import datetime
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from arrayloc.support.errors import InputError
 from arrayloc.support.types import Floats
 
 MOST_SENSORS = 4096
+# The heading of an array whose +x points east and whose +y points north.
+EAST = 90.0
+GEOGRAPHIC_NOTE = "Latitude and longitude became x east and y north of the array's centre."
 
 _SPELLINGS = {
     1.0: "m metre metres meter meters",
@@ -24,6 +29,27 @@ _EQUATORIAL_RADIUS = 6_378_137.0
 _ECCENTRICITY_SQUARED = 6.694_379_990_14e-3
 
 
+@dataclass(frozen=True)
+class ChannelEpoch:
+    """Where a seismic or infrasound channel was, over some span of time.
+
+    Attributes
+    ----------
+    code
+        ``NETWORK.STATION.LOCATION.CHANNEL``, or the first two for a station without channels.
+    coordinates
+        Degrees of longitude and of latitude, and metres of height.
+    sensitivity
+        Counts for each unit of motion or pressure; negative if the sensor points down.
+    """
+
+    code: str
+    coordinates: tuple[float, float, float]
+    start: datetime | None
+    end: datetime | None
+    sensitivity: float | None
+
+
 @dataclass(frozen=True, eq=False)
 class Geometry:
     """What a preset or a file states of an array.
@@ -36,11 +62,28 @@ class Geometry:
         Metres a second, if the file gives it.
     notes
         What was inferred rather than read, a sentence each.
+    heading
+        The compass bearing of +x in degrees, if the axes are tied to the Earth.
+    names
+        Each sensor's, where a table has a column of them.
+    epochs
+        All that a StationXML file lists. A recording's codes and time choose among them.
     """
 
     positions: Floats
     speed: float | None = None
     notes: tuple[str, ...] = ()
+    heading: float | None = None
+    names: tuple[str, ...] = ()
+    epochs: tuple[ChannelEpoch, ...] = ()
+
+
+def geographic(coordinates: ArrayLike) -> Geometry:
+    """Return the geometry of (sensors, 3) degrees of longitude and latitude, and metres up."""
+    places = np.asarray(coordinates, float)
+    if not np.isfinite(places).all():
+        raise InputError("a sensor's latitude, longitude or height is not a number; correct it")
+    return Geometry(east_north_up(*places.T), notes=(GEOGRAPHIC_NOTE,), heading=EAST)
 
 
 def east_north_up(longitude: Floats, latitude: Floats, height: Floats) -> Floats:

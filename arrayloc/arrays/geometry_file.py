@@ -1,4 +1,4 @@
-"""Arrays from a preset or a geometry file: a table, TOML, or Acoular's XML."""
+"""Arrays from a preset or a geometry file: a table, TOML, StationXML or Acoular's XML."""
 
 import re
 from dataclasses import replace
@@ -10,6 +10,7 @@ import numpy as np
 from arrayloc.arrays.array import SPEED_OF_LIGHT, Array
 from arrayloc.arrays.geometry import METRES_PER, MOST_SENSORS, Geometry
 from arrayloc.arrays.presets import FORMS, is_preset, preset_positions
+from arrayloc.arrays.station_xml import is_station_xml, load_station_xml
 from arrayloc.arrays.table import parse_table
 from arrayloc.support.errors import InputError
 from arrayloc.support.text_files import Section, naming, parse_toml, read_text
@@ -26,8 +27,8 @@ def load_array(spec: str | PathLike[str], *, speed: float | None = None) -> Arra
     Parameters
     ----------
     spec
-        ``uca:COUNT:RADIUS``, ``ula:COUNT:SPACING``, ``kraken:RADIUS``, or the path of a CSV, TOML
-        or Acoular XML file.
+        ``uca:COUNT:RADIUS``, ``ula:COUNT:SPACING``, ``kraken:RADIUS``, or the path of a CSV, TOML,
+        StationXML or Acoular XML file.
     speed
         Metres a second. By default the file's, or else that of light.
 
@@ -51,6 +52,9 @@ def load_geometry(spec: str | PathLike[str]) -> Geometry:
         raise InputError(
             f"there is no geometry file {path}; name one, or a preset: {', '.join(FORMS.values())}"
         )
+    if path.is_file() and is_station_xml(path):
+        with naming(path):
+            return load_station_xml(path)
     text = read_text(path)
     with naming(path):
         if text.lstrip().startswith("<"):

@@ -5,7 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from arrayloc.arrays.geometry import METRES_PER, MOST_SENSORS, Geometry, east_north_up
+from arrayloc.arrays.geometry import (
+    EAST,
+    GEOGRAPHIC_NOTE,
+    METRES_PER,
+    MOST_SENSORS,
+    Geometry,
+    east_north_up,
+)
 from arrayloc.arrays.rows import Row, find_separator, is_number, split_rows
 from arrayloc.support.errors import InputError
 from arrayloc.support.types import Floats
@@ -72,7 +79,12 @@ def parse_table(text: str) -> Geometry:
         notes.append(f"The geometry has no header; its columns were read as {', '.join(columns)}.")
     values = _read_numbers(table, columns)
     values = _in_metres(values, columns, above, notes)
-    return Geometry(_positions(values, notes), notes=tuple(notes))
+    return Geometry(
+        _positions(values, notes),
+        notes=tuple(notes),
+        heading=EAST if {"east", "longitude"} & values.keys() else None,
+        names=() if "channel" in values else _names(table),
+    )
 
 
 def _split_at_header(rows: list[Row], separator: str) -> tuple[list[Row], list[str], list[Row]]:
@@ -223,6 +235,12 @@ def _unnamed_columns(table: dict[int, list[str]]) -> dict[str, _Column]:
     return {axis: _Column(index, axis) for axis, index in zip("xyz", numeric, strict=False)}
 
 
+def _names(table: dict[int, list[str]]) -> tuple[str, ...]:
+    """Return the first column in which each row has a word of its own."""
+    columns = zip(*table.values(), strict=False)
+    return next((c for c in columns if len(set(c)) == len(c) and not any(map(is_number, c))), ())
+
+
 def _read_numbers(table: dict[int, list[str]], columns: dict[str, _Column]) -> dict[str, Floats]:
     values: dict[str, Floats] = {}
     marks: dict[str, str] = {}
@@ -274,7 +292,7 @@ def _positions(values: dict[str, Floats], notes: list[str]) -> Floats:
     height = values.get("z", 0 - values.get("depth", np.zeros(len(first))))
     if "longitude" in values:
         positions = east_north_up(first, second, height)
-        notes.append("Latitude and longitude became x east and y north of the array's centre.")
+        notes.append(GEOGRAPHIC_NOTE)
     else:
         positions = np.column_stack([first, second, height])
     channels = values.get("channel", np.arange(len(first)))

@@ -102,3 +102,14 @@ class ReaderOptions:
 
 
 with_reader_options = flag_group("reader", ReaderOptions)
+
+
+def compass_heading(recording: "Recording", given: float | None) -> float | None:
+    """Return the `--heading` given, or else the one that came with the recording's geometry.
+
+    That is 90 for latitudes and longitudes, where +x points east, or what a SigMF file states.
+    """
+    from arrayloc_hw.stored import HEADING
+
+    stated = None if recording.array is None else recording.settings.get(HEADING)
+    return float(stated) if given is None and isinstance(stated, int | float) else given

@@ -7,14 +7,14 @@ from os import PathLike
 from pathlib import Path
 from typing import Literal
 
-from arrayloc.arrays.array import SPEED_OF_LIGHT, SPEED_OF_SOUND, Array
-from arrayloc.arrays.geometry import Geometry
+from arrayloc.arrays.array import Array
 from arrayloc.arrays.geometry_file import load_geometry
 from arrayloc.recordings.dropouts import without_dropouts
+from arrayloc.recordings.placement import place
 from arrayloc.recordings.recording import Recording, check_channels
 from arrayloc.support.errors import InputError
 from arrayloc_hw.advice import option
-from arrayloc_hw.files.formats import RAW, expand, identify, read_stored
+from arrayloc_hw.files.formats import expand, identify, read_stored
 from arrayloc_hw.files.read_options import ReadOptions
 from arrayloc_hw.stored import Stored
 
@@ -22,6 +22,8 @@ FilePath = str | PathLike[str]
 
 _HDF5_SUFFIXES = (".h5", ".hdf5", ".hdf")
 _SIGMF_SUFFIXES = (".sigmf", ".sigmf-meta", ".sigmf-data")
+# Characters of notes that an error may repeat.
+_MOST_TOLD = 300
 
 
 class MissingSampleRateError(InputError):
@@ -57,7 +59,8 @@ def read(
         A file, a Digital RF folder, or one file a channel: a list, or a pattern like ``ch*.cf32``.
     array
         An `Array`, a geometry file, or a preset such as ``"uca:5:0.26"``. It lists the chosen
-        `channels` in their order, or else all of the file's.
+        `channels` in their order, or else all of the file's. Seismic channels are found in it by
+        their codes.
     channels
         Those to keep, numbered from 0, in the order wanted.
     start, duration
@@ -73,11 +76,12 @@ def read(
         For a raw file: its sample type, such as ``"cf32"`` or ``"cs16"``, and its channel count.
     dataset, time_axis
         For a file of named arrays: the one that holds the samples, or a pattern or
-        comma-separated list for one array a channel; and its axis of time.
+        comma-separated list for one array a channel; and its axis of time. For miniSEED and SAC,
+        `dataset` chooses channels by their codes.
     iq
         Whether real channels are, in pairs, I and Q.
     salvage
-        Read what is left of truncated WAV, raw or SigMF files.
+        Read what is left of a truncated file, where its format allows.
     """
     paths = [Path(path)] if isinstance(path, str | PathLike) else [Path(each) for each in path]
     geometry = array if array is None or isinstance(array, Array) else load_geometry(array)
@@ -90,26 +94,20 @@ def read(
         salvage=salvage,
         sensors=None if geometry is None else len(geometry.positions),
         tuned=bool(center_frequency),
+        sample_rate=sample_rate,
     )
     stored = _overridden(read_stored(paths, options), sample_rate, center_frequency)
     if stored.sample_rate is None:
+        told = " ".join(stored.notes)  # they may say why
         raise MissingSampleRateError(
             f"{paths[0]} does not state its sample rate; give {option('sample_rate')}"
+            + f". {told}" * (0 < len(told) < _MOST_TOLD)
         )
     count, length = stored.samples.shape
     if channels is not None:
         check_channels(channels, count)
-    sensors, notes = _array(stored, geometry, speed)
-    notes[:0] = stored.notes
-    if sensors is not None and stored.speed not in (None, sensors.speed):
-        notes.append(
-            f"Used the speed given, {sensors.speed:.12g} m/s, in place of the file's "
-            f"{stored.speed:.12g} m/s."
-        )
-    # Geometry given with a choice of channels describes those; a file's own describes them all.
-    of_chosen = channels is not None and options.sensors == len(channels)
-    if sensors is not None and not of_chosen and len(sensors) != count:
-        raise InputError(_mismatch(paths, stored, len(sensors), channels))
+    placed = place(stored, geometry, speed=speed, channels=channels, path=paths[0])
+    stored, sensors, of_chosen = placed.stored, placed.array, placed.of_chosen
     if count > length and (sensors is None or of_chosen):
         raise InputError(
             f"{paths[0]} reads as {count} channels of only {length} samples; it is too short, or "
@@ -125,7 +123,7 @@ def read(
         start_time=stored.start_time,
         settings=stored.settings,
         calibration=stored.calibration,
-        notes=dict.fromkeys(notes),
+        notes=dict.fromkeys(stored.notes),
     )
     if (start, duration) != (None, None) or channels is not None:
         recording = recording.excerpt(*_span(recording, start, duration), channels=channels)
@@ -224,50 +222,6 @@ def _overridden(stored: Stored, rate: float | None, carrier: float | None) -> St
         ),
         notes=(*stored.notes, *notes),
     )
-
-
-def _array(
-    stored: Stored, given: Array | Geometry | None, speed: float | None
-) -> tuple[Array | None, list[str]]:
-    """Return the array, with the first speed stated by the user, the geometry or the file."""
-    if isinstance(given, Array):
-        return given if speed is None else Array(
-            given.positions, speed, coupling=given.coupling
-        ), []
-    if given is None and stored.positions is None:
-        if speed is not None:
-            raise InputError(
-                f"{option('speed')} has no effect without the sensors' positions; give "
-                f"{option('array')}"
-            )
-        return None, []
-    geometry = given or Geometry(stored.positions)  # type: ignore[arg-type]
-    notes = list(geometry.notes)
-    if speed is None:
-        speed = geometry.speed or stored.speed
-    if speed is None:
-        radio = stored.samples.dtype.kind == "c" or bool(stored.center_frequency)
-        speed = SPEED_OF_LIGHT if radio else SPEED_OF_SOUND
-        medium = "light" if radio else f"sound in air, {SPEED_OF_SOUND:g} m/s"
-        notes.append(f"Assumed the speed of {medium}; {option('speed')} sets another.")
-    return Array(geometry.positions, speed), notes
-
-
-def _mismatch(
-    paths: list[Path], stored: Stored, sensors: int, channels: Sequence[int] | None
-) -> str:
-    count = stored.samples.shape[0]
-    cause = f"the array has {sensors} sensors but the recording has {count} channel"
-    cause += "s" * (count > 1)
-    if channels is not None:
-        return f"{cause}, of which {len(channels)} are chosen; give one position for each of those"
-    if count == 1 and paths[0].is_file() and identify(paths[0]) is RAW:
-        interleaved = option("interleaved", sensors)
-        return f"{cause}; give {interleaved} if it holds them all, or name a file for each"
-    choose = f", or choose some with {option('channels')}" * (count > sensors)
-    if count == 2 * sensors and stored.samples.dtype.kind != "c":
-        return f"{cause}; give {option('iq', True)} if they are pairs of I and Q{choose}"
-    return f"{cause}; give one position a channel{choose}"
 
 
 def _span(recording: Recording, start: float | None, duration: float | None) -> tuple[int, int]:

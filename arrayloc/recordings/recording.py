@@ -54,7 +54,8 @@ class Recording:
     start_time
         Of the first sample; UTC unless it has a time zone.
     settings
-        The receiver's settings and health, as JSON values.
+        The receiver's settings and health, as JSON values. ``heading``, where it is known, is the
+        compass bearing of the array's +x axis in degrees.
     calibration
         The text of a calibration file that belongs to these samples.
     notes

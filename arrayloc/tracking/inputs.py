@@ -16,13 +16,13 @@ from arrayloc.support.errors import InputError
 from arrayloc.tracking.windows import Span
 from arrayloc_hw.files.formats import expand
 from arrayloc_hw.files.names import natural_order
+from arrayloc_hw.files.recognition import is_digital_rf_channel
 
 # What lies beside recordings without being one: geometry, notes, results and pictures.
 _COMPANIONS = {
-    *(".csv", ".tsv", ".toml", ".xml", ".json", ".jsonl", ".txt", ".md", ".log"),
+    *(".csv", ".tsv", ".toml", ".xml", ".json", ".jsonl", ".txt", ".md", ".log", ".hdr"),
     *(".png", ".jpg", ".jpeg", ".pdf", ".svg"),
 }
-_DIGITAL_RF_PROPERTIES = "drf_properties.h5"
 # The attribute by which a scan's own HDF5 output is known.
 TRACKS_FORMAT = "arrayloc tracks"
 
@@ -119,9 +119,7 @@ def _walk(folder: Path) -> Iterator[Path]:
 
 def _is_digital_rf(folder: Path) -> bool:
     """Return whether a folder is one channel of Digital RF, or holds several."""
-    return any(folder.glob(_DIGITAL_RF_PROPERTIES)) or any(
-        folder.glob(f"*/{_DIGITAL_RF_PROPERTIES}")
-    )
+    return any(map(is_digital_rf_channel, [folder, *folder.glob("*/")]))
 
 
 def _is_result(path: Path) -> bool:

@@ -54,8 +54,9 @@ def write_annotations(
 ) -> None:
     """Write SigMF metadata that annotates a whole `recording`.
 
-    All that the `original` metadata holds is kept, so `path` may be that very file. Without an
-    original the metadata is made from the recording, and stands alone.
+    All that the `original` metadata holds is kept, so `path` may be that very file; only its
+    heading gives way to a `heading` given here. Without an original the metadata is made from the
+    recording, and stands alone.
     """
     check_annotations_path(path)
     metadata = _described(recording) if original is None else _copied(original, path)
@@ -66,7 +67,9 @@ def write_annotations(
         header.setdefault("spatial:channel_index", 0)
     if heading is not None:
         for capture in metadata["captures"]:
-            capture.setdefault("spatial:aperture_azimuth", heading % 360)
+            capture["spatial:aperture_azimuth"] = heading % 360
+            if isinstance(bearing := capture.get("spatial:aperture_bearing"), dict):
+                bearing["azimuth"] = heading % 360
     extensions = header.setdefault("core:extensions", [])
     for name in ["spatial"] * (recording.array is not None) + ["arrayloc"]:
         if all(extension["name"] != name for extension in extensions):

@@ -8,6 +8,9 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
+# The key in `settings` for the compass bearing of the array's +x axis, in degrees east of north.
+HEADING = "heading"
+
 
 class Samples(Protocol):
     """A (channels, time) array that may still be on disk. A NumPy array is one."""
@@ -72,6 +75,14 @@ class Stored:
         The text of a calibration file that belongs to these samples.
     notes
         What was inferred rather than read, a sentence each.
+    first_index
+        The first sample's number in a count that the files of other channels share.
+    channel_index
+        The first channel's place in an array that is spread over several files.
+    codes
+        For each channel, ``NETWORK.STATION.LOCATION.CHANNEL``.
+    coordinates
+        (channels, 3): degrees of longitude and of latitude, and metres of height.
     """
 
     samples: Samples
@@ -85,3 +96,7 @@ class Stored:
     settings: Mapping[str, Any] = field(default_factory=dict)
     calibration: str | None = None
     notes: tuple[str, ...] = ()
+    first_index: int | None = None
+    channel_index: int | None = None
+    codes: tuple[str, ...] = ()
+    coordinates: NDArray[np.float64] | None = None

@@ -1,5 +1,6 @@
 """FLAC and the other sound files that libsndfile reads, and what all sound files share."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -8,25 +9,36 @@ import numpy as np
 from numpy.typing import NDArray
 
 from arrayloc_hw.errors import InputError
+from arrayloc_hw.files.axes import stereo_or_iq
 from arrayloc_hw.files.lazy import LazySamples
 from arrayloc_hw.files.names import name_hints
 from arrayloc_hw.files.read_options import ReadOptions
-from arrayloc_hw.files.variables import stereo_or_iq
 from arrayloc_hw.stored import Stored
+
+CONVERT = "convert it with `ffmpeg -i FILE -c:a pcm_f32le new.wav`"
 
 _LOSSY = ("VORBIS", "OPUS", "MPEG", "ADPCM", "GSM")
 # What libsndfile reports for a FLAC stream whose header was never given its length.
 _UNKNOWN_LENGTH = 2**63 - 1
 
 
-def read(path: Path, options: ReadOptions) -> Stored:
-    """Read a sound file through libsndfile."""
+def read(path: Path, options: ReadOptions, *, notes: Sequence[str] = ()) -> Stored:
+    """Read a sound file through libsndfile, keeping any `notes` on its container."""
+    return as_sound_or_iq(decoded(path, notes), path, options, None)
+
+
+def decoded(path: Path, notes: Sequence[str]) -> Stored:
+    """Return the channels as libsndfile gives them."""
     import soundfile
 
     path = path.absolute()
-    about = soundfile.info(path)
+    try:
+        about = soundfile.info(path)
+    except soundfile.LibsndfileError as error:
+        reason = error.error_string.rstrip(".")
+        raise InputError(f"libsndfile cannot decode it ({reason}); {CONVERT}") from None
     if about.frames == _UNKNOWN_LENGTH:
-        raise InputError("its header was left without a length; re-encode it with flac or ffmpeg")
+        raise InputError(f"its header was left without a length; {CONVERT}")
     dtype = np.dtype("float64" if about.subtype in ("PCM_32", "DOUBLE") else "float32")
 
     def block(start: int, stop: int) -> NDArray[Any]:
@@ -42,17 +54,17 @@ def read(path: Path, options: ReadOptions) -> Stored:
 
     if about.frames:
         block(about.frames - 1, about.frames)
-    lossy = any(word in about.subtype for word in _LOSSY)
-    notes = (f"Its {about.subtype} compression is lossy, which can spoil bearings.",) * lossy
+    if any(word in about.subtype for word in _LOSSY):
+        notes = [*notes, f"Its {about.subtype} compression is lossy, which can spoil bearings."]
     samples = LazySamples((about.channels, about.frames), dtype, block)
-    return as_sound_or_iq(Stored(samples, about.samplerate, notes=notes), path, options, None)
+    return Stored(samples, about.samplerate, notes=tuple(notes))
 
 
 def as_sound_or_iq(
     stored: Stored, path: Path, options: ReadOptions, evidence: str | None
 ) -> Stored:
     """Pair the channels if they are I and Q, and then take the carrier from the file's name."""
-    hints = name_hints(path.name)
+    hints = name_hints(path.name, stored.sample_rate)
     if hints.iq and stored.samples.shape[0] == 2:
         evidence = evidence or "its name says"
     samples, notes = stereo_or_iq(stored.samples, options, evidence)
@@ -62,6 +74,8 @@ def as_sound_or_iq(
     if samples.dtype.kind == "c" and named and (carrier is None or named >= 2**32):
         carrier = named
         notes.append(f"The file's name gives the carrier {carrier:.12g} Hz.")
+    if samples.dtype.kind == "c" and carrier is None and not options.tuned:
+        notes += hints.doubts
     return replace(
         stored,
         samples=samples,

@@ -9,18 +9,21 @@ from fnmatch import fnmatchcase
 from arrayloc_hw.advice import option
 from arrayloc_hw.errors import InputError
 from arrayloc_hw.files import facts
+from arrayloc_hw.files.attributes import interpreted, marks_missing, unused_scales
+from arrayloc_hw.files.axes import oriented
 from arrayloc_hw.files.encoding import PART_NAMES, decoded_type, is_numeric
-from arrayloc_hw.files.facts import key
+from arrayloc_hw.files.fact_names import key
 from arrayloc_hw.files.lazy import stacked
-from arrayloc_hw.files.names import natural_order
+from arrayloc_hw.files.missing import nan_as_unobserved
+from arrayloc_hw.files.names import listed, natural_order
 from arrayloc_hw.files.read_options import ReadOptions
-from arrayloc_hw.files.variables import Variable, joined_parts, oriented
+from arrayloc_hw.files.variables import Variable, joined_parts
 from arrayloc_hw.stored import Samples, Stored
 
 # Acoular's own layout, and that of the array benchmarks it reads, put time first.
 _TIME_FIRST = {"timedata", "microphonedatapa"}
 _SAMPLES = {"samples", "data", "iq", "iqdata", "rfdata", "signal", "signals", "audio", *_TIME_FIRST}
-_NOT_SAMPLES = re.compile(r"t|times?|time(stamps?|axis|vector)|f|freqs?|frequenc(y|ies)|tacho.*")
+_NOT_SAMPLES = re.compile(r"f|freqs?|frequenc(y|ies)|tacho.*")
 # Numbered arrays are channels if the word before the number says so: run1 and run2 are not.
 _CHANNEL_NUMBER = re.compile(
     r"(?:^|/|(?<![a-z])(?:ch|chan|channel|rx|ant|antenna|mic|microphone|sensor|element|adc|ai)"
@@ -29,7 +32,6 @@ _CHANNEL_NUMBER = re.compile(
 )
 # An array this many times larger than every other is the samples, whatever its name.
 _DOMINANT = 10
-_MOST_LISTED = 12
 
 
 def from_container(
@@ -39,14 +41,19 @@ def from_container(
 
     Names are paths joined by ``/``; an attribute's lies below its owner's.
     """
-    arrays = {name: variable for name, variable in variables.items() if is_numeric(variable.dtype)}
+    everything = {**attributes, **variables}
+    arrays = {
+        name: interpreted(name, variable, everything, samples=True)
+        for name, variable in variables.items()
+        if is_numeric(variable.dtype)
+    }
     arrays |= _complex_pairs(arrays)
     if options.dataset is None:
         label, names, notes = _likeliest(arrays)
     else:
         label, names, notes = options.dataset, _named(arrays, options.dataset), []
     if len(names) > 1:
-        notes.append(f"Took the channels from {_some(names)}, in that order.")
+        notes.append(f"Took the channels from {listed(names)}, in that order.")
         options = replace(options, sensors=None)
     if key(names[0]) in _TIME_FIRST and options.time_axis is None:
         shape = arrays[names[0]].shape
@@ -56,15 +63,20 @@ def from_container(
     others = arrays.keys() - owners
     about = {name: value for name, value in attributes.items() if _parent(name) not in others}
     about |= {name: value for name, value in variables.items() if name not in owners}
+    about = {n: interpreted(n, value, everything, samples=False) for n, value in about.items()}
 
-    parts = []
-    for name in names:
-        has_carrier = facts.states_carrier(about, name)
-        samples, inferred = oriented(arrays[name], options, has_carrier=has_carrier)
-        parts.append(samples)
-        notes += inferred
-    _check_alike(label, parts)
-    stored = Stored(stacked(parts), notes=tuple(dict.fromkeys(notes)))
+    parts = [
+        oriented(arrays[name], options, has_carrier=facts.states_carrier(about, name))
+        for name in names
+    ]
+    _check_alike(label, [part.samples for part in parts])
+    notes += [note for part in parts for note in part.notes]
+    notes += [note for name in sorted(owners)[:1] for note in unused_scales(name, attributes)]
+    notes += [f"The samples are in {unit[:40]}." for name in names if (unit := arrays[name].unit)]
+    samples = stacked([part.samples for part in parts])
+    stored = Stored(samples, segments=parts[0].segments, notes=tuple(notes))
+    if any(marks_missing(name, attributes) for name in owners):
+        stored = nan_as_unobserved(stored)
     return facts.described(stored, about, names)
 
 
@@ -85,7 +97,7 @@ def _complex_pairs(arrays: Mapping[str, Variable]) -> dict[str, Variable]:
 
 
 def _choices(arrays: Mapping[str, Variable]) -> dict[str, list[str]]:
-    """Return what could be the samples, as --dataset would name it, with its arrays in order."""
+    """Return what could be the samples, as `dataset` would name it, with its arrays in order."""
     halves = {part for name in arrays if "+" in name for part in name.split("+")}
     groups = defaultdict(list)
     for name in sorted(arrays.keys() - halves, key=natural_order):
@@ -109,7 +121,9 @@ def _likeliest(arrays: Mapping[str, Variable]) -> tuple[str, list[str], list[str
     choices = _choices(arrays)
     if not choices:
         others = (
-            f", only {_listed(arrays)}; {option('dataset')} reads any of those" if arrays else ""
+            f", only {_with_shapes(arrays)}; {option('dataset')} reads any of those"
+            if arrays
+            else ""
         )
         raise InputError(f"it holds no array of sensor samples{others}")
     sizes = {label: sum(arrays[name].size for name in names) for label, names in choices.items()}
@@ -118,7 +132,7 @@ def _likeliest(arrays: Mapping[str, Variable]) -> tuple[str, list[str], list[str
     if rivals and (key(best) not in _SAMPLES or any(key(label) in _SAMPLES for label in rivals)):
         shown = {label: arrays[choices[label][0]] for label in [best, *rest]}
         raise InputError(
-            f"several arrays could be the samples: {_listed(shown)}; choose one with "
+            f"several arrays could be the samples: {_with_shapes(shown)}; choose one with "
             f"{option('dataset')}, "
             "or several as channels with a pattern or commas"
         )
@@ -141,7 +155,7 @@ def _named(arrays: Mapping[str, Variable], wanted: str) -> list[str]:
             inside = {name: v for name, v in arrays.items() if name.startswith(f"{item}/")}
             found = _likeliest(inside)[1] if inside else _matching(arrays, item)
         if not found:
-            there = _listed(arrays) or "none"
+            there = _with_shapes(arrays) or "none"
             raise InputError(
                 f"it has no numeric array {item!r}; {option('dataset')} may name: {there}"
             )
@@ -167,11 +181,6 @@ def _check_alike(label: str, parts: list[Samples]) -> None:
         raise InputError(f"of the arrays {label} some are real and some complex; name one kind")
 
 
-def _listed(arrays: Mapping[str, Variable]) -> str:
+def _with_shapes(arrays: Mapping[str, Variable]) -> str:
     largest_first = sorted(arrays.items(), key=lambda item: -item[1].size)
-    return _some([f"{name} {variable.shape}" for name, variable in largest_first])
-
-
-def _some(names: list[str]) -> str:
-    more = len(names) - _MOST_LISTED
-    return ", ".join(names[:_MOST_LISTED]) + (f" and {more} more" if more > 0 else "")
+    return listed([f"{name} {variable.shape}" for name, variable in largest_first])

@@ -17,19 +17,18 @@ from numpy.typing import NDArray
 
 from arrayloc_hw.advice import option
 from arrayloc_hw.errors import InputError
+from arrayloc_hw.files.channels import Run, overlap
 from arrayloc_hw.files.encoding import complex_parts, decode
 from arrayloc_hw.files.lazy import LazySamples, blocks, joined, mapped, part, stacked
 from arrayloc_hw.files.names import natural_order
 from arrayloc_hw.files.read_options import ReadOptions
+from arrayloc_hw.files.recognition import is_digital_rf_channel
 from arrayloc_hw.stored import Samples, Segment, Stored
 
-_PROPERTIES = "drf_properties.h5"
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 # In continuous mode the writer pads gaps within a file. Up to this many values, all are searched
 # for padding; beyond it, only the ends of each file, where starts, stops and long gaps leave it.
 _MOST_SEARCHED = 2**24
-
-Run = tuple[int, int]  # first sample and the one after the last, counted from 1970
 
 
 @dataclass(frozen=True)
@@ -61,7 +60,7 @@ def read(path: Path, options: ReadOptions) -> Stored:
     single = path.name.startswith("rf@")
     channels = [_channel(f, [path] if single else list(f.glob("*/rf@*.h5"))) for f in folders]
     names = ", ".join(folder.name for folder in folders)
-    shared = reduce(_overlap, (channel.runs for channel in channels))
+    shared = reduce(overlap, (channel.runs for channel in channels))
     runs = list(_split(shared, channels[0].tunings))
     kinds = {
         (c.rate, c.values.shape[0], c.values.dtype, *(c.carrier(first) for first, _ in runs))
@@ -100,11 +99,11 @@ def _folders(path: Path, wanted: str | None) -> list[Path]:
         raise InputError("there is no such file")
     path = path.absolute()
     if path.is_file():
-        found = [path.parent if path.name == _PROPERTIES else path.parent.parent]
+        found = [path.parent.parent if path.name.startswith("rf@") else path.parent]
     else:
-        found = [p.parent for p in [*path.glob(_PROPERTIES), *path.glob(f"*/{_PROPERTIES}")]]
+        found = list(filter(is_digital_rf_channel, [path, *path.glob("*/")]))
     if not found:
-        raise InputError(f"it is a folder with no Digital RF ({_PROPERTIES}); name a file in it")
+        raise InputError("it is a folder with no Digital RF; name a file in it")
     found.sort(key=lambda folder: natural_order(folder.name))
     chosen = []
     for pattern in (wanted or "*").split(","):
@@ -128,11 +127,13 @@ def _channel(folder: Path, files: list[Path]) -> _Channel:
         try:
             with h5py.File(path, "r") as file:
                 data, index = file["rf_data"], file["rf_data_index"][:].tolist()
-                about, (length, count) = dict(data.attrs), data.shape
+                # Before version 2.1, each attribute is an array of one value.
+                about = {name: np.ravel(value)[0] for name, value in data.attrs.items()}
+                length, count = data.shape
                 pieces.append(
                     LazySamples((count, length), data.dtype, partial(_rows, path.absolute()))
                 )
-                continuous = bool(about["is_continuous"])
+                continuous = bool(about.get("is_continuous"))
                 if continuous and length and not padded:
                     padded = bool(_is_padding(np.stack([data[0], data[-1]], 1)).any())
         except (OSError, KeyError):
@@ -149,8 +150,18 @@ def _channel(folder: Path, files: list[Path]) -> _Channel:
     values = joined(pieces)
     if continuous and not padded and total * count <= _MOST_SEARCHED:
         padded = any(_is_padding(values[:, span]).any() for span in blocks(values.shape))
-    rate = Fraction(int(about["sample_rate_numerator"]), int(about["sample_rate_denominator"]))
-    return _Channel(rate, values, runs, rows, _tunings(folder), padded)
+    rate = _rate(about)
+    return _Channel(rate, values, runs, rows, _tunings(folder, rate), padded)
+
+
+def _rate(about: dict[str, Any]) -> Fraction:
+    """Return the hertz that a file's attributes give, under the names of any version."""
+    if "sample_rate_numerator" in about:
+        return Fraction(int(about["sample_rate_numerator"]), int(about["sample_rate_denominator"]))
+    for name in ("samples_per_second", "sample_rate"):
+        if name in about:
+            return Fraction(float(about[name])).limit_denominator()
+    raise InputError("its rf_data has no sample rate among its attributes, as Digital RF's must")
 
 
 def _rows(path: Path, start: int, stop: int) -> NDArray[Any]:
@@ -158,29 +169,26 @@ def _rows(path: Path, start: int, stop: int) -> NDArray[Any]:
         return np.transpose(file["rf_data"][start:stop])
 
 
-def _tunings(folder: Path) -> dict[int, float]:
+def _tunings(folder: Path, rate: Fraction) -> dict[int, float]:
     """Return each new carrier in the Digital Metadata, by the sample from which it holds."""
     entries = {}
+
+    def enter(sample: int, entry: Any) -> None:
+        if isinstance(entry, h5py.Group) and "center_frequencies" in entry:
+            carriers = np.unique(entry["center_frequencies"])
+            if len(carriers) > 1:
+                raise InputError("its subchannels are tuned apart, so they are no array")
+            entries[sample] = float(carriers[0])
+
+    for path in folder.glob("metadata@*.h5"):  # the older scheme: a file a change, named by second
+        with h5py.File(path, "r") as file:
+            enter(round(Fraction(path.stem.partition("@")[2]) * rate), file)
     for path in folder.glob("metadata/*/*@*.h5"):
         with h5py.File(path, "r") as file:
-            for name, entry in file.items():
-                if name.isdecimal() and "center_frequencies" in entry:
-                    carriers = np.unique(entry["center_frequencies"])
-                    if len(carriers) > 1:
-                        raise InputError("its subchannels are tuned apart, so they are no array")
-                    entries[int(name)] = float(carriers[0])
+            for name in filter(str.isdecimal, file):
+                enter(int(name), file[name])
     ordered = [(0, 0.0), *sorted(entries.items())]
     return {sample: new for (_, old), (sample, new) in pairwise(ordered) if new != old}
-
-
-def _overlap(first: list[Run], second: list[Run]) -> list[Run]:
-    shared, i, j = [], 0, 0
-    while i < len(first) and j < len(second):
-        start, end = max(first[i][0], second[j][0]), min(first[i][1], second[j][1])
-        if start < end:
-            shared.append((start, end))
-        i, j = (i + 1, j) if first[i][1] == end else (i, j + 1)
-    return shared
 
 
 def _split(runs: list[Run], tunings: dict[int, float]) -> Iterator[Run]:

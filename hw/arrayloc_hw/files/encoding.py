@@ -1,16 +1,21 @@
 """Stored numbers of every kind, turned into floats on which full scale is 1."""
 
 import re
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
+ByteOrder = Literal["little", "big"]
+
 # What the two parts of a complex number are called, as fields or as arrays side by side.
 PART_NAMES = (("r", "i"), ("real", "imag"), ("re", "im"), ("i", "q"), ("real", "imaginary"))
 
-# NumPy has no 24-bit integer; this stands for a little-endian one.
-INT24 = np.dtype([("low", "u1"), ("high", "<i2")])
+# NumPy has no 24-bit integer; these stand for one of each byte order.
+INT24 = {
+    "little": np.dtype([("low", "u1"), ("high", "<i2")]),
+    "big": np.dtype([("high", ">i2"), ("low", "u1")]),
+}
 
 _OTHER_NAMES = {
     "cfile": "cf32",  # GNU Radio
@@ -78,7 +83,7 @@ def decode(values: NDArray[Any]) -> NDArray[Any]:
         # The usual layout, I then Q with nothing between, needs only one pass.
         both = decode(np.ascontiguousarray(values).view(number))
         return both.view(np.result_type(both, np.complex64))
-    if values.dtype == INT24:
+    if values.dtype in INT24.values():
         return np.asarray(decode(values["high"]) + values["low"] * np.float32(2**-23))
     kind, size = values.dtype.kind, values.dtype.itemsize
     if kind == "c":

@@ -1,4 +1,4 @@
-"""Recognises a file by its content, and hands it to its reader.
+"""Hands each file to the reader of its format.
 
 A reader is a module here with ``read(path, options) -> Stored``, imported when first needed. Its
 errors speak of the file as "it"; the name is put in front here.
@@ -11,65 +11,64 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
 from arrayloc_hw.advice import option
 from arrayloc_hw.errors import InputError
+from arrayloc_hw.files.blobs import file_blob
 from arrayloc_hw.files.channels import side_by_side
 from arrayloc_hw.files.lazy import LazySamples
 from arrayloc_hw.files.names import natural_order
 from arrayloc_hw.files.read_options import ReadOptions
+from arrayloc_hw.files.recognition import (
+    COMPRESSED,
+    DIGITAL_RF,
+    RAW,
+    SIGMF,
+    Format,
+    is_digital_rf_channel,
+    recognise,
+)
+from arrayloc_hw.files.unpacking import Unpacked
 from arrayloc_hw.files.variables import paired
 from arrayloc_hw.stored import Samples, Stored
 
+# Names that promise a format, for files that then turn out not to have its signature.
+_PROMISES = {
+    *(".wav", ".flac", ".w64", ".caf", ".aif", ".aiff", ".aifc", ".au", ".ogg", ".opus"),
+    *(".npy", ".npz", ".mat", ".h5", ".hdf", ".hdf5", ".nc", ".mseed", ".sac", ".gz"),
+}
+
 
 @dataclass(frozen=True)
-class Format:
-    """A kind of file: its name, its reader's module, and the options that apply to it."""
+class _Input:
+    """A file as it was named, and what it holds once it is unpacked, if it has to be."""
 
-    name: str
-    module: str
-    options: tuple[str, ...] = ()
+    named: Path
+    kind: Format
+    unpacked: Unpacked | None = None
 
-
-_CONTAINER = ("dataset", "time_axis")
-RAW = Format("raw", "raw", ("format", "interleaved"))
-SIGMF = Format("SigMF", "sigmf_reader", ("dataset",))
-DIGITAL_RF = Format("Digital RF", "digital_rf", ("dataset",))
-HDF5 = Format("HDF5", "hdf5", _CONTAINER)
-HEIMDALL = Format("Heimdall frames", "heimdall")
-
-# What the first bytes of each format match, in the order tried.
-_SIGNATURES = {
-    rb"(RIFF|RF64|BW64)....WAVE": Format("WAV", "wav"),
-    rb"fLaC": Format("FLAC", "audio"),
-    rb"FORM....AIF[FC]|RIFX....WAVE|riff\x2e\x91|caff\0|\.snd\0|OggS\0": Format("sound", "audio"),
-    rb"\x93NUMPY": Format("NumPy", "npy", ("time_axis",)),
-    rb"MATLAB 7\.\d MAT-file": Format("MATLAB 7.3", "hdf5", _CONTAINER),
-    rb"MATLAB 5\.0 MAT-file": Format("MATLAB 5", "matlab", _CONTAINER),
-    rb"(.{512}|.{1024}|.{2048})?\x89HDF\r\n\x1a\n": HDF5,
-    rb"PK\x03\x04.{26}[^\0]*?\.npy": Format("NumPy archive", "npz", _CONTAINER),
-    rb"PK\x03\x04|.{257}ustar": SIGMF,
-    rb'(\xef\xbb\xbf)?\s*\{\s*"(global|captures|annotations|collection)"': SIGMF,
-    rb"\x5a\xb9\xf7\x2b": HEIMDALL,
-}
-_SIGNATURE_BYTES = 4096
-# Names that promise a format, for files that then turn out not to have its signature.
-_PROMISES = {".wav", ".flac", ".npy", ".npz", ".mat", ".h5", ".hdf", ".hdf5"}
+    @property
+    def path(self) -> Path:
+        """The file for a reader to open."""
+        return self.named if self.unpacked is None else self.unpacked.path
 
 
 def read_stored(paths: Sequence[Path], options: ReadOptions) -> Stored:
     """Read one file, or several that hold the channels of one recording. Samples stay on disk."""
-    paths = expand(paths)
-    if len(paths) == 1:
-        return _read_one(paths[0], options)
-    if all(path.is_file() and path.stat().st_size and identify(path) is HEIMDALL for path in paths):
-        return _read_one(paths[0], options, later=paths[1:])
+    inputs = [_opened(path, options) for path in expand(paths)]
+    first = inputs[0].kind
+    if len(inputs) == 1 or (first.together and all(e.kind.module == first.module for e in inputs)):
+        return _read(inputs, options)
     options = replace(options, sensors=None)
-    parts = [(path.name, _read_one(path, options)) for path in paths]
+    parts = [(each.named.name, _read([each], options)) for each in inputs]
+    names = [str(each.named) for each in inputs]
+    stated = all(stored.channel_index is not None for _, stored in parts)
+    if stated and names == sorted(names, key=natural_order):
+        parts.sort(key=lambda part: part[1].channel_index or 0)
     return side_by_side(parts, salvage=options.salvage)
 
 
@@ -96,32 +95,45 @@ def identify(path: Path) -> Format:
     """Return the format of a file or folder; one that shows no other is raw."""
     if path.is_dir() or re.fullmatch(r"rf@[\d.]+\.h5|drf_properties\.h5", path.name):
         return DIGITAL_RF
+    if path.name == "metadata.h5" and is_digital_rf_channel(path.parent):
+        return DIGITAL_RF
     if not path.exists():
         if path.with_name(f"{path.name}.sigmf-meta").is_file():
             return SIGMF
         raise InputError("there is no such file")
     if not path.is_file():
         raise InputError("it is not a regular file; save the stream to one first")
-    with path.open("rb") as file:
-        head = file.read(_SIGNATURE_BYTES)
-    if not head:
+    blob = file_blob(path)
+    if not blob.size:
         raise InputError("it is empty")
-    if re.search(r"\.sigmf(-meta|-collection|\.\w+)?$", path.name):
+    if re.search(r"\.sigmf(-meta|-collection|\.(gz|xz|bz2|zip))?$", path.name):
         return SIGMF
     if path.suffix == ".sigmf-data":
         return SIGMF if path.with_suffix(".sigmf-meta").exists() else RAW
-    matches = (kind for start, kind in _SIGNATURES.items() if re.match(start, head, re.DOTALL))
-    return next(matches, RAW)
+    return recognise(blob, path.suffix.lower())
 
 
-def _read_one(path: Path, options: ReadOptions, later: Sequence[Path] = ()) -> Stored:
-    """Read a file, and with it any `later` ones that carry on in time, as saved frames do."""
+def _opened(path: Path, options: ReadOptions) -> _Input:
     with _explained(path, RAW):
         kind = identify(path)
+    if kind not in COMPRESSED.values():
+        return _Input(path, kind)
     with _explained(path, kind):
-        _check_options(path, kind, options)
-        reader = importlib.import_module(f"{__package__}.{kind.module}")
-        stored: Stored = reader.read(path, options, *later)
+        if re.search(r"\.sigmf-\w+\.\w+$", path.name):
+            raise InputError(f"it is part of a SigMF recording; unpack it with {kind.name} first")
+        unpacked = Unpacked(path, kind.module, salvage=options.salvage)
+        if (kind := identify(unpacked.path)) in COMPRESSED.values():
+            raise InputError(f"it is compressed twice, the first time by {kind.name}; unpack it")
+    return _Input(path, kind, unpacked)
+
+
+def _read(inputs: Sequence[_Input], options: ReadOptions) -> Stored:
+    """Read a file, and with it any others that its reader takes together."""
+    first, *later = inputs
+    with _explained(first.named, first.kind):
+        _check_options(first.path, first.kind, options)
+        reader = importlib.import_module(f"{__package__}.{first.kind.module}")
+        stored: Stored = reader.read(first.path, options, *(each.path for each in later))
         if 0 in stored.samples.shape:
             raise InputError("it is empty: it holds no samples")
         if options.iq and stored.samples.dtype.kind != "c":
@@ -130,10 +142,12 @@ def _read_one(path: Path, options: ReadOptions, later: Sequence[Path] = ()) -> S
             raise InputError(
                 f"its samples are stored as complex numbers; leave out {option('iq', False)}"
             )
+    unpacking = [note for each in inputs if each.unpacked for note in each.unpacked.notes]
     return replace(
         stored,
-        samples=_guarded(stored.samples, path, kind),
-        observed=None if stored.observed is None else _guarded(stored.observed, path, kind),
+        samples=_guarded(stored.samples, inputs),
+        observed=None if stored.observed is None else _guarded(stored.observed, inputs),
+        notes=(*unpacking, *stored.notes),
     )
 
 
@@ -154,19 +168,27 @@ def _check_options(path: Path, kind: Format, options: ReadOptions) -> None:
 
 
 def _as_iq(stored: Stored) -> Stored:
-    if stored.observed is not None:
-        raise InputError(
-            f"{option('iq', True)} cannot pair channels that have unobserved samples; leave it out"
-        )
-    return replace(stored, samples=paired(stored.samples), positions=None)
+    samples, mask = paired(stored.samples), stored.observed
+
+    def both_observed(start: int, stop: int) -> NDArray[Any]:
+        parts = np.asarray(cast(Samples, mask)[:, start:stop])
+        return np.asarray(parts[::2] & parts[1::2])
+
+    observed = None if mask is None else LazySamples(samples.shape, mask.dtype, both_observed)
+    return replace(
+        stored, samples=samples, observed=observed, positions=None, codes=(), coordinates=None
+    )
 
 
-def _guarded(samples: Samples, path: Path, kind: Format) -> Samples:
-    """Return samples whose late failures, when they are at last read, are explained as well."""
+def _guarded(samples: Samples, inputs: Sequence[_Input]) -> Samples:
+    """Return samples whose late failures, when they are at last read, are explained as well.
+
+    They refer to all the `inputs`, so that any unpacked copies last as long as they do.
+    """
 
     def read(start: int, stop: int) -> NDArray[Any]:
         # A signalling NaN is for the analysis to report, not for NumPy to warn of in a cast.
-        with _explained(path, kind), np.errstate(invalid="ignore", over="ignore"):
+        with _explained(inputs[0].named, inputs[0].kind), np.errstate(all="ignore"):
             return np.asarray(samples[:, start:stop])
 
     return LazySamples(samples.shape, samples.dtype, read)

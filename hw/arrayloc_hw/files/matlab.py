@@ -8,11 +8,11 @@ import io
 import math
 import zlib
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import islice
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,6 +20,7 @@ from numpy.typing import NDArray
 from arrayloc_hw.errors import InputError
 from arrayloc_hw.files.blobs import Blob, file_blob, unpacked_blob
 from arrayloc_hw.files.containers import from_container
+from arrayloc_hw.files.encoding import ByteOrder
 from arrayloc_hw.files.read_options import ReadOptions
 from arrayloc_hw.files.variables import (
     MOST_CHANNELS,
@@ -53,8 +54,6 @@ _DEEPEST = 8
 # No list of dimensions or of field names is longer.
 _LONGEST_DESCRIPTION = 2**20
 _DAMAGED = "this MATLAB file is truncated or damaged; copy it again"
-
-ByteOrder = Literal["little", "big"]
 
 
 @dataclass(frozen=True)
@@ -153,7 +152,7 @@ def _values(element: _Element, shape: tuple[int, ...], true_type: str) -> Variab
     def span(axis: int, start: int, stop: int) -> NDArray[Any]:
         return stored.span(axis, start, stop).astype(true_type, copy=False)
 
-    return Variable(shape, np.dtype(true_type), span)
+    return replace(stored, dtype=np.dtype(true_type), span=span)
 
 
 def _inflated(element: _Element) -> _Element:

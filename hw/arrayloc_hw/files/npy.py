@@ -7,10 +7,11 @@ from pathlib import Path
 import numpy as np
 
 from arrayloc_hw.errors import InputError
+from arrayloc_hw.files.axes import oriented
 from arrayloc_hw.files.blobs import Blob, file_blob
 from arrayloc_hw.files.encoding import is_numeric
 from arrayloc_hw.files.read_options import ReadOptions
-from arrayloc_hw.files.variables import Variable, flat_variable, oriented
+from arrayloc_hw.files.variables import Variable, flat_variable
 from arrayloc_hw.stored import Stored
 
 # NumPy itself refuses a header of more than 10000 bytes.
@@ -24,8 +25,7 @@ def read(path: Path, options: ReadOptions) -> Stored:
         raise InputError("it holds pickled objects, which are never loaded; save a numeric array")
     if not is_numeric(variable.dtype):
         raise InputError(f"it holds values of type {variable.dtype}, not real or complex samples")
-    samples, notes = oriented(variable, options)
-    return Stored(samples, notes=tuple(notes))
+    return oriented(variable, options)
 
 
 def npy_variable(blob: Blob) -> Variable:

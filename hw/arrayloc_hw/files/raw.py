@@ -23,7 +23,7 @@ _HALF_A_CODE = np.complex64((1 + 1j) / 256)
 
 def read(path: Path, options: ReadOptions) -> Stored:
     """Read interleaved samples, with what the file's name says of them."""
-    hints = name_hints(path.name)
+    hints = name_hints(path.name, options.sample_rate)
     name = options.format or (path.suffix[1:] if sample_type(path.suffix[1:]) else hints.format)
     blob = file_blob(path)
     if name is None and re.fullmatch(_TEXT, blob.head(256)):
@@ -46,16 +46,20 @@ def read(path: Path, options: ReadOptions) -> Stored:
     samples = frames(blob, 0, length, channels, dtype)
     if dtype == sample_type("cu8"):
         samples = mapped(samples, lambda values: values + _HALF_A_CODE)
+    # A frequency in the name of real samples is as likely that of a tone that they hold.
+    carrier = hints.center_frequency if samples.dtype.kind == "c" or options.iq else None
     stated = {
         f"the format {name}": not options.format and name != path.suffix[1:],
         f"the sample rate {hints.sample_rate or 0:.12g} Hz": hints.sample_rate,
-        f"the carrier {hints.center_frequency or 0:.12g} Hz": hints.center_frequency,
+        f"the carrier {carrier or 0:.12g} Hz": carrier,
     }
     notes += [f"The file's name gives {fact}." for fact, given in stated.items() if given]
+    if not (options.sample_rate and options.tuned):
+        notes += hints.doubts
+    if path.with_name(f"{path.name}.hdr").is_file():
+        notes.append(
+            f"Did not read {path.name}.hdr, where GNU Radio notes rates, gaps and retunes."
+        )
     return Stored(
-        samples,
-        hints.sample_rate,
-        hints.center_frequency,
-        start_time=hints.start_time,
-        notes=tuple(notes),
+        samples, hints.sample_rate, carrier, start_time=hints.start_time, notes=tuple(notes)
     )

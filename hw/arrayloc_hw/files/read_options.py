@@ -13,6 +13,8 @@ class ReadOptions:
         How many positions the user gave: a hint, used only where the file is ambiguous.
     tuned
         Whether the user gave a carrier: another such hint.
+    sample_rate
+        The hertz that the user gave: a hint to what a figure in the file's name is.
     """
 
     format: str | None = None
@@ -23,3 +25,4 @@ class ReadOptions:
     salvage: bool = False
     sensors: int | None = None
     tuned: bool = False
+    sample_rate: float | None = None

@@ -4,6 +4,7 @@ The sigmf package is not used to read, as it unpacks compressed archives into me
 32-bit integers in single precision. The tests compare the two.
 """
 
+import glob
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path, PurePosixPath
@@ -37,6 +38,8 @@ def read(path: Path, options: ReadOptions) -> Stored:
 
     def find(name: str) -> Blob:
         if not (path.parent / name).is_file():
+            if packed := next(path.parent.glob(f"{glob.escape(name)}.*"), None):
+                raise InputError(f"{name} is missing; if {packed.name} is it compressed, unpack it")
             raise InputError(f"{name} is missing; put it in the same folder")
         return file_blob(path.parent / name)
 

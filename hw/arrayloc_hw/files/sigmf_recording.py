@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 
 from arrayloc_hw.advice import option
 from arrayloc_hw.errors import InputError
+from arrayloc_hw.files import sigmf_spatial
 from arrayloc_hw.files.blobs import Blob, unpacked_blob
 from arrayloc_hw.files.encoding import sample_type
 from arrayloc_hw.files.facts import parse_time
@@ -22,7 +23,7 @@ from arrayloc_hw.files.lazy import LazySamples, joined, mapped
 from arrayloc_hw.files.read_options import ReadOptions
 from arrayloc_hw.files.sigmf_fields import Fields
 from arrayloc_hw.files.variables import frames, whole_frames
-from arrayloc_hw.stored import Samples, Segment, Stored
+from arrayloc_hw.stored import HEADING, Samples, Segment, Stored
 
 # The key in `settings` for the fields that arrayloc has no use for, but writes back out.
 KEPT = "sigmf"
@@ -54,12 +55,11 @@ def recording(
     captures = {
         start: capture for start, capture in captures.items() if start < length or not start
     }
-    segments, start_time = _segments(captures, length, rate)
+    first_index = _first_index(header, captures)
+    segments, start_time = _segments(captures, length, rate, first_index or 0)
     carrier = segments[0].center_frequency
-    own = [capture for capture in captures.values() if "spatial:element_geometry" in capture]
-    geometry = own[0] if own else collection or header
-    if (heading := captures[0].number("spatial:aperture_azimuth")) is not None:
-        notes.append(f"It gives the array's heading; --heading {heading:g} adds compass bearings.")
+    heading = sigmf_spatial.heading(list(captures.values()), notes)
+    settings = _settings(metadata, captures, length)
     for extension in header.objects("core:extensions"):
         name = extension.text("name")
         if extension.values.get("optional") is False and name not in ("spatial", "arrayloc"):
@@ -68,7 +68,9 @@ def recording(
         samples,
         rate,
         carrier,
-        positions=_positions(geometry, header.count("spatial:channel_index") or 0, count),
+        positions=sigmf_spatial.positions(
+            header, list(captures.values()), collection, count, notes
+        ),
         speed=header.number("arrayloc:speed"),
         observed=_observed(header.text("arrayloc:observed"), samples.shape),
         segments=tuple(
@@ -76,9 +78,11 @@ def recording(
             for run in segments
         ),
         start_time=start_time,
-        settings=_settings(metadata, captures, length),
+        settings=settings if heading is None else settings | {HEADING: heading},
         calibration=header.text("arrayloc:calibration"),
         notes=(*map(str, header.list("arrayloc:notes")), *notes),
+        first_index=first_index,
+        channel_index=header.count("spatial:channel_index"),
     )
 
 
@@ -122,6 +126,8 @@ def _samples(
         if degrees and piece.dtype.kind == "c":
             piece = _turned(piece, degrees)
             notes.append("Removed the spatial:phase_offset that it states.")
+        elif degrees:
+            notes.append("Its spatial:phase_offset was not removed, since the samples are real.")
         pieces.append(piece)
     return joined(pieces), list(dict.fromkeys(notes))
 
@@ -142,12 +148,22 @@ def _turned(samples: Samples, degrees: float) -> Samples:
     return mapped(samples, lambda values: values * turn)
 
 
+def _first_index(header: Fields, captures: dict[int, Fields]) -> int | None:
+    """Return the first sample's number in the receiver's own count, if anything states one."""
+    offset = header.count("core:offset") or 0
+    for start, capture in captures.items():
+        if (index := capture.count("core:global_index")) is not None:
+            # Captures that state none continue from core:offset, unless the count is below that.
+            return index if not start else offset if index >= offset + start else 0
+    return offset or None
+
+
 def _segments(
-    captures: dict[int, Fields], length: int, rate: float | None
+    captures: dict[int, Fields], length: int, rate: float | None, first_index: int
 ) -> tuple[list[Segment], datetime | None]:
     """Return the unbroken runs, each with its carrier, and the time of the first sample."""
     runs: list[Segment] = []
-    start_time, first_lost, lost = None, captures[0].count("core:global_index") or 0, 0
+    start_time, lost = None, 0
     for start, end in pairwise([*captures, length]):
         capture, last = captures[start], runs[-1] if runs else Segment(0, 0, 0.0)
         # Where this capture's first sample would lie if it followed the last without a gap.
@@ -157,7 +173,7 @@ def _segments(
         if clock and start_time is None and (follows is not None or not start):
             start_time = _earlier(clock, follows or 0.0)
         if (index := capture.count("core:global_index")) is not None:
-            gap, lost = index - start - first_lost != lost, index - start - first_lost
+            gap, lost = index - start - first_index != lost, index - start - first_index
             time = (start + lost) / rate if rate else None
         elif clock and start_time and start:
             time = (clock - start_time).total_seconds()
@@ -179,25 +195,6 @@ def _earlier(time: datetime, seconds: float) -> datetime | None:
         return time - timedelta(seconds=seconds)
     except OverflowError:
         return None
-
-
-def _positions(holder: Fields, first: int, count: int) -> NDArray[np.float64] | None:
-    """Return this recording's antennas, from a list of them alone or of the whole array.
-
-    SigMF's x, y and z are right-handed with z up, as ours are; only its azimuth runs the other way.
-    """
-    points = [point.list("point") for point in holder.objects("spatial:element_geometry")]
-    if not points:
-        return None
-    own = points if len(points) == count else points[first : first + count]
-    if len(own) != count:
-        raise InputError(f"its spatial:element_geometry has no place for channel {len(points)}")
-    if not all(own):  # marked as unknown
-        return None
-    for point in own:
-        if len(point) != 3 or not all(type(x) in (int, float) and abs(x) < 1e100 for x in point):
-            raise InputError("each point of its spatial:element_geometry must be [x, y, z]")
-    return np.array(own, float)
 
 
 def _observed(text: str | None, shape: tuple[int, ...]) -> Samples | None:

@@ -17,7 +17,7 @@ from arrayloc_hw.files.lazy import blocks
 from arrayloc_hw.files.native_writer import refuse_existing
 from arrayloc_hw.files.sigmf_fields import DATA, EXTENSIONS, META, SIGMF_VERSION, Fields, timestamp
 from arrayloc_hw.files.sigmf_recording import KEPT
-from arrayloc_hw.stored import Samples, Segment, Stored
+from arrayloc_hw.stored import HEADING, Samples, Segment, Stored
 
 
 def write_sigmf(path: Path, stored: Stored, *, overwrite: bool = False) -> None:
@@ -68,6 +68,7 @@ def _metadata(stored: Stored, digest: str) -> bytes:
     indexed = kept if kept.count("length") == length else Fields({})
     header = {k: v for k, v in kept.object("global").values.items() if k != "core:offset"}
     spatial = stored.positions is not None or any(run.reference for run in stored.segments)
+    spatial |= HEADING in stored.settings
     ours = {name: EXTENSIONS[name] for name in ["spatial"] * spatial + ["arrayloc"]}
     header |= {
         "core:version": SIGMF_VERSION,
@@ -95,6 +96,9 @@ def _metadata(stored: Stored, digest: str) -> bytes:
     ]
     if stored.positions is not None:
         captures[0]["spatial:element_geometry"] = [{"point": p} for p in stored.positions.tolist()]
+    if HEADING in stored.settings:
+        for capture in captures:
+            capture["spatial:aperture_azimuth"] = stored.settings[HEADING]
     metadata = {
         "global": {name: value for name, value in header.items() if value is not None},
         "captures": captures,

@@ -1,4 +1,4 @@
-"""WAV, RF64 and BW64, as sound recorders and SDR programs write them.
+"""WAV, RF64, BW64 and big-endian RIFX, as sound recorders and SDR programs write them.
 
 The chunks are walked here because libsndfile refuses KiwiSDR's files and hides the SDR programs'
 ``auxi`` chunk. Compressed encodings are left to it.
@@ -10,30 +10,17 @@ from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import BinaryIO
 
-import numpy as np
-
-from arrayloc_hw.advice import option
 from arrayloc_hw.errors import InputError
 from arrayloc_hw.files import audio
 from arrayloc_hw.files.blobs import file_blob
-from arrayloc_hw.files.encoding import INT24
+from arrayloc_hw.files.encoding import ByteOrder
 from arrayloc_hw.files.lazy import joined
+from arrayloc_hw.files.pcm import UNFINISHED_HEADER, truncation_note, wave_format
 from arrayloc_hw.files.read_options import ReadOptions
-from arrayloc_hw.files.variables import frames
 from arrayloc_hw.stored import Segment, Stored
 
-_PCM, _FLOAT, _EXTENSIBLE = 1, 3, 0xFFFE
-# By encoding and bytes a value. Samples with fewer bits than their bytes sit at the top.
-_TYPES: dict[tuple[int, int], Any] = {
-    (_PCM, 1): "u1",
-    (_PCM, 2): "<i2",
-    (_PCM, 3): INT24,
-    (_PCM, 4): "<i4",
-    (_FLOAT, 4): "<f4",
-    (_FLOAT, 8): "<f8",
-}
 # A recorder that does not yet know the length writes 0, or a size just short of 2 or 4 GiB.
 _PLACEHOLDER_MARGIN = 2**17
 # No chunk that describes the samples is longer.
@@ -47,6 +34,7 @@ _STALE_STAMPS = 2
 class _Chunks:
     """The (offset, size) of each data chunk, its GPS time if any, and the other chunks by name."""
 
+    order: ByteOrder
     data: list[tuple[int, int]] = field(default_factory=list)
     stamps: list[float] = field(default_factory=list)
     named: dict[bytes, bytes] = field(default_factory=dict)
@@ -56,25 +44,16 @@ class _Chunks:
 def read(path: Path, options: ReadOptions) -> Stored:
     """Read a RIFF WAVE file, whether or not its header was finished."""
     blob = file_blob(path)
+    chunks = _Chunks("big" if blob.head(4) == b"RIFX" else "little")
     with path.open("rb") as file:
-        chunks = _walk(file, blob.size, options)
-    layout = chunks.named.get(b"fmt ", b"")
-    if len(layout) < 16 or not chunks.data:
-        lacking = "fmt" if len(layout) < 16 else "data"
-        raise InputError(f"this WAV file has no {lacking} chunk, so it is truncated or damaged")
-    encoding, channels, rate, _, frame, bits = struct.unpack_from("<HHIIHH", layout)
-    if encoding == _EXTENSIBLE:
-        encoding = int.from_bytes(layout[24:26], "little")
-    if encoding not in (_PCM, _FLOAT):
-        return audio.read(path, options)
-    width, spare = divmod(frame, channels or frame + 1)
-    if spare or (encoding, width) not in _TYPES or not 0 < bits <= 8 * width:
-        raise InputError(
-            f"its WAV header is damaged: {channels} channels of {bits} bits in {frame} bytes"
-        )
-    dtype = np.dtype(_TYPES[encoding, width])
-    lengths = [size // frame for _, size in chunks.data]
-    pieces = [frames(blob, start, size // frame, channels, dtype) for start, size in chunks.data]
+        _walk(file, blob.size, chunks, options)
+    format = wave_format(chunks.named.get(b"fmt ", b""), chunks.order)
+    if not chunks.data:
+        raise InputError("it has no data chunk, so it is truncated or damaged; copy it again")
+    if not format.is_pcm:
+        return audio.read(path, options, notes=chunks.notes)
+    pieces = [format.samples(blob, start, size) for start, size in chunks.data]
+    rate, lengths = format.rate, [piece.shape[1] for piece in pieces]
     carrier, time = _auxi(chunks.named.get(b"auxi", b""))
     stored = Stored(joined(pieces), rate or None, carrier, start_time=time, notes=(*chunks.notes,))
     if rate and len(chunks.stamps) == len(lengths):
@@ -84,9 +63,9 @@ def read(path: Path, options: ReadOptions) -> Stored:
     return audio.as_sound_or_iq(stored, path, options, evidence)
 
 
-def _walk(file: BinaryIO, end: int, options: ReadOptions) -> _Chunks:
-    chunks, start = _Chunks(), 12
-    while header := _chunk_header(file, start):
+def _walk(file: BinaryIO, end: int, chunks: _Chunks, options: ReadOptions) -> None:
+    start = 12
+    while header := _chunk_header(file, start, chunks.order):
         (name, size), start = header, start + 8
         if name == b"data":
             if size == 2**32 - 1 and b"ds64" in chunks.named:
@@ -100,20 +79,19 @@ def _walk(file: BinaryIO, end: int, options: ReadOptions) -> _Chunks:
                 chunks.stamps.append(seconds + 1e-9 * nanoseconds)
         start += size
         # An odd size is padded to an even one, though not by every writer.
-        start += size % 2 and not _is_chunk(file, start, end)
-    return chunks
+        start += size % 2 and not _is_chunk(file, start, end, chunks.order)
 
 
-def _chunk_header(file: BinaryIO, start: int) -> tuple[bytes, int] | None:
+def _chunk_header(file: BinaryIO, start: int, order: ByteOrder) -> tuple[bytes, int] | None:
     file.seek(start)
     header = file.read(8)
     if len(header) < 8 or not re.match(rb"\w[\w ]{3}", header):
         return None
-    return header[:4], int.from_bytes(header[4:], "little")
+    return header[:4], int.from_bytes(header[4:], order)
 
 
-def _is_chunk(file: BinaryIO, start: int, end: int) -> bool:
-    header = _chunk_header(file, start)
+def _is_chunk(file: BinaryIO, start: int, end: int, order: ByteOrder) -> bool:
+    header = _chunk_header(file, start, order)
     return header is not None and start + 8 + header[1] <= end
 
 
@@ -126,26 +104,21 @@ def _true_size(
     if size > present:
         placeholder = -size % 2**31 < _PLACEHOLDER_MARGIN or size >= 2**63 - 1
         if not (placeholder or streamed):
-            if not options.salvage:
-                raise InputError(
-                    f"it is truncated: its header promises {size} bytes of samples and {present} "
-                    f"are there; copy it again, or give {option('salvage', True)} to read those"
-                )
-            chunks.notes.append(f"It is truncated: {present} of {size} bytes of samples are there.")
+            chunks.notes.append(truncation_note(size, present, salvage=options.salvage))
             return present
-    elif streamed or _ends_properly(file, after, end):
+    elif streamed or _ends_properly(file, after, end, chunks.order):
         return size
-    chunks.notes.append("Its header was left unfinished; read samples to the end of the file.")
+    chunks.notes.append(UNFINISHED_HEADER)
     return present
 
 
-def _ends_properly(file: BinaryIO, after: int, end: int) -> bool:
+def _ends_properly(file: BinaryIO, after: int, end: int, order: ByteOrder) -> bool:
     """Return whether what follows a data chunk is anything but more samples."""
     file.seek(4)
-    declared_end = int.from_bytes(file.read(4), "little") + 8
+    declared_end = int.from_bytes(file.read(4), order) + 8
     file.seek(after)
     tagged = file.read(3) in (b"TAG", b"ID3")  # music players append these outside the RIFF chunk
-    followed = _is_chunk(file, after, end) or _is_chunk(file, after + 1, end)
+    followed = any(_is_chunk(file, after + padding, end, order) for padding in (0, 1))
     # Whatever else the RIFF chunk counts in, if shorter than the samples, is metadata.
     return end - after < 8 or followed or tagged or end <= declared_end < 2 * after
 
@@ -169,7 +142,7 @@ def _auxi(body: bytes) -> tuple[float | None, datetime | None]:
     return float(int.from_bytes(body[32:36], "little")) or None, start
 
 
-def _stamped_segments(stamps: list[float], lengths: list[int], rate: int) -> tuple[Segment, ...]:
+def _stamped_segments(stamps: list[float], lengths: list[int], rate: float) -> tuple[Segment, ...]:
     """Break the recording where KiwiSDR's time stamps show that a block was lost."""
     segments, lost = [Segment(0, lengths[0], 0.0)], 0.0
     for index in range(1, len(lengths)):

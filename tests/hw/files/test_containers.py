@@ -131,7 +131,7 @@ def test_geometry_speed_and_time(path, start):
     ("datasets", "message"),
     [
         ({"name": "text"}, "no array of sensor samples"),
-        ({"x": noise(3, 4, 50)}, "not a recording"),
+        ({"x": noise(3, 4, 5, 50)}, "not a recording"),
         ({"ch0": noise(50), "ch1": noise(60)}, "from 50 to 60 samples"),
         ({"ch0": noise(50), "ch1": iq_noise(50)}, "some are real and some complex"),
     ],

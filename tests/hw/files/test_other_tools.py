@@ -39,7 +39,7 @@ def test_opens(shared, name, shape, rate, carrier):
     [
         ("acoular/b11aTimeSeriesOpt.h5", "no array of sensor samples, only TachoData"),
         ("acoular/array_56.xml", "array="),
-        ("matlab73/testfile1.mat", "several arrays could be the samples: data/arr_float"),
+        ("matlab73/testfile1.mat", "several arrays could be the samples: .*data/arr_float"),
         ("matlab73/testhdf5_7.4_GLNX86.mat", "does not state its sample rate"),
         ("digital_rf/synthetic", "choose with dataset="),
     ],

@@ -113,7 +113,7 @@ def test_geometry_of_interleaved_channels(base):
     captures = [{"sample_start": 0, "spatial:aperture_azimuth": 270, **GEOMETRY}]
     recording = read(sigmf(base, interleaved(IQ, "<f4"), "cf32_le", {"num_channels": 2}, captures))
     assert_array_equal(recording.array.positions, PLACES)
-    assert "--heading 270" in recording.notes[0]
+    assert recording.settings["heading"] == 270
 
 
 @pytest.mark.parametrize("where", ["collection", "whole array", "own antenna"])
