@@ -86,6 +86,19 @@ def test_a_copy_elsewhere_stands_alone(original, tmp_path):
     assert annotate(tmp_path / "results/a.sigmf-meta", original)["global"]["core:metadata_only"]
 
 
+def test_a_heading_given_replaces_the_recordings_own(original):
+    metadata = json.loads(original.read_text())
+    stated = {"spatial:aperture_azimuth": 270, "spatial:aperture_bearing": {"azimuth": 270}}
+    metadata["captures"][0] |= stated
+    metadata["global"]["core:extensions"] = [{"name": "spatial", "version": "1", "optional": True}]
+    original.write_text(json.dumps(metadata))
+    given = {"recording": Recording(SAMPLES, 1e7), "provenance": ORIGIN, "original": original}
+    write_annotations(original, FOUND, heading=10, **given)
+    [capture] = validated(original)["captures"]
+    assert capture["spatial:aperture_azimuth"] == 10
+    assert capture["spatial:aperture_bearing"] == {"azimuth": 10}
+
+
 def test_invalid_metadata_is_left_as_it_is(original):
     original.write_text('{"global": {}, "captures": []}')
     with pytest.raises(InputError, match="not valid SigMF"):

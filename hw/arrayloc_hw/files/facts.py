@@ -195,7 +195,7 @@ def _positions(
     if values.ndim != 2 or values.dtype.kind not in "iuf" or not np.isfinite(values).all():
         return None
     fits = [rows for rows in (values, values.T) if rows.shape in [(channels, 3), (channels, 2)]]
-    if len(fits) == 2 and not np.array_equal(*fits):
+    if len(fits) == 2 and not np.array_equal(values, values.T):
         notes.append(
             f"Left the positions unset, since their {channels} by {channels} table can be read two "
             f"ways, with a row or a column for each sensor; give {option('array')}."

@@ -130,7 +130,7 @@ def _opened(path: Path, options: ReadOptions) -> _Input:
 def _read(inputs: Sequence[_Input], options: ReadOptions) -> Stored:
     """Read a file, and with it any others that its reader takes together."""
     first, *later = inputs
-    with _explained(first.named, first.kind):
+    with _explained(first.named, first.kind), np.errstate(all="ignore"):
         _check_options(first.path, first.kind, options)
         reader = importlib.import_module(f"{__package__}.{first.kind.module}")
         stored: Stored = reader.read(first.path, options, *(each.path for each in later))

@@ -49,6 +49,9 @@ def read(path: Path, options: ReadOptions) -> Stored:
     order = _WAV_ORDER.get(stored.samples.shape[0])
     if order and not _UNORDERED.search(head[:128]):
         stored = _ordered(stored, order, moved=bool(_REORDERING.search(head)))
+        if b"OpusHead" in head[:128] and len(order) in (5, 7):
+            doubt = "Check the order: ffmpeg 5 scrambles this many channels when it encodes Opus."
+            stored = replace(stored, notes=(*stored.notes, doubt))
     return audio.as_sound_or_iq(stored, path, options, None)
 
 

@@ -14,6 +14,7 @@ from arrayloc_hw.files import facts
 from arrayloc_hw.files.axes import stereo_or_iq
 from arrayloc_hw.files.fact_names import key
 from arrayloc_hw.files.missing import nan_as_unobserved
+from arrayloc_hw.files.names import listed
 from arrayloc_hw.files.read_options import ReadOptions
 from arrayloc_hw.files.recognition import text_encoding
 from arrayloc_hw.files.sample_times import sampling
@@ -56,6 +57,8 @@ def read(path: Path, options: ReadOptions) -> Stored:
     names = [headings[column] for column in kept] if headings else []
     paired = names and all(re.search(_PARTS[n % 2], name) for n, name in enumerate(names))
     evidence = "its headings say" if paired else None
+    if names:
+        notes.append(f"Took the channels from the columns {listed([n[:20] for n in names])}.")
     samples, more = stereo_or_iq(channels[kept], options, evidence)
     stored = nan_as_unobserved(Stored(samples, notes=(*notes, *more)))
     return facts.described(stored, about, ["samples"])

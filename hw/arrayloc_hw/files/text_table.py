@@ -52,17 +52,15 @@ def number_table(text: str) -> NumberTable:
     """
     text = text.replace("\N{MINUS SIGN}", "-").replace("\N{NO-BREAK SPACE}", " ")
     lines = text.splitlines()
-    separator = _separator([line for _, line in islice(_rows(lines, 0), _MOST_ABOVE)])
-    first = next(
-        (n for n, line in islice(_rows(lines, 0), _MOST_ABOVE) if _is_data(line, separator)), None
-    )
-    if first is None:
-        raise InputError(f"it is text with no rows of samples; {_ADVICE}")
-    if _numbers_columns(_cells(lines[first], separator)):
+    opening = list(islice(_rows(lines, 0), _MOST_ABOVE))
+    separator = _separator([line for _, line in opening])
+    first = next((number for number, line in opening if _is_data(line, separator)), len(lines))
+    if first < len(lines) and _numbers_columns(_cells(lines[first], separator)):
         first += 1
     sample = [_cells(line, separator) for _, line in islice(_rows(lines, first), _LINES_TRIED)]
     if not sample:
-        raise InputError(f"it is text with no rows of samples; {_ADVICE}")
+        example = f", only such as {opening[-1][1][:60]!r}" if opening else ""
+        raise InputError(f"it is text with no rows of numbers alone{example}; {_ADVICE}")
     _check_marks([cell for cells in sample for cell in cells[1:] or cells])
     above = [line for line in lines[:first] if line.strip(' \t,;|"')]
     for number, line in _rows(lines[:first], 0):

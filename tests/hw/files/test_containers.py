@@ -2,6 +2,7 @@
 
 import json
 from datetime import UTC, datetime
+from itertools import permutations
 from pathlib import Path
 
 import h5py
@@ -12,7 +13,17 @@ from numpy.testing import assert_array_equal
 from scipy.io import savemat
 
 from arrayloc import InputError, read
-from tests.hw.files.writers import coded, compound, hdf5, iq_noise, matlab73, noise, saved
+from arrayloc_hw.files import lazy
+from tests.hw.files.writers import (
+    coded,
+    compound,
+    hdf5,
+    iq_noise,
+    matlab73,
+    matlab73_struct_array,
+    noise,
+    saved,
+)
 
 IQ, SOUND = iq_noise(3, 64), noise(3, 64)
 RATE = {"/": {"fs": 100}}
@@ -245,3 +256,52 @@ def test_npy_without_samples(tmp_path, values, message):
     np.save(path := tmp_path / "a.npy", values)
     with pytest.raises(InputError, match=message):
         read(path, sample_rate=1)
+
+
+def test_matlab_73_struct_arrays_are_channels_with_their_own_places(tmp_path):
+    places = [[0, 0, 0], [1, 2, 3], [4, 5, 7]]
+    elements = [{"data": x, "fs": 10, "position": p} for x, p in zip(IQ, places, strict=True)]
+    recording = read(matlab73_struct_array(tmp_path / "a.mat", "rx", elements))
+    assert_array_equal(recording.samples, IQ)
+    assert_array_equal(recording.array.positions, places)
+    assert recording.sample_rate == 10
+
+
+@pytest.mark.parametrize("count", [2, 3])
+def test_a_square_table_of_positions_is_not_guessed_at(path, count):
+    places = np.arange(count**2).reshape(count, count)
+    recording = read(hdf5(path, {"x": SOUND[:count], "mic_positions": places}, RATE))
+    assert recording.array is None
+    assert any("can be read two ways" in note for note in recording.notes)
+
+
+PACKETS = iq_noise(5, 3, 64)
+
+
+@pytest.mark.parametrize("order", list(permutations(range(3))))
+@pytest.mark.parametrize("as_parts", [False, True])
+def test_packets_become_segments_in_any_order_of_axes(path, order, as_parts):
+    values = PACKETS.transpose(order)
+    hdf5(path, {"x": coded(values, "<i2") if as_parts else values}, RATE)
+    recording = read(path, array="ula:3:1")
+    assert_array_equal(recording.samples, np.hstack(PACKETS))
+    assert [(run.start, run.length) for run in recording.segments] == [
+        (64 * n, 64) for n in range(5)
+    ]
+
+
+def test_without_an_array_packets_are_the_slowest_axis(tmp_path, monkeypatch):
+    monkeypatch.setattr(lazy, "BLOCK_VALUES", 100)  # so that reads begin and end within packets
+    np.save(tmp_path / "a.npy", PACKETS)
+    savemat(tmp_path / "a.mat", {"x": PACKETS.T})
+    for name in ("a.npy", "a.mat"):
+        recording = read(tmp_path / name, sample_rate=1)
+        assert_array_equal(recording.samples, np.hstack(PACKETS))
+        assert any("for 5 packets" in note for note in recording.notes)
+
+
+def test_many_packets_are_not_taken_for_time(path):
+    hdf5(path, {"x": (values := noise(300, 3, 64))}, RATE)
+    with pytest.raises(InputError, match="say which with time_axis"):
+        read(path)
+    assert_array_equal(read(path, time_axis=2).samples, np.hstack(values))

@@ -1,11 +1,15 @@
 """Truncated and corrupted files end in a result or a clear error, in bounded memory."""
 
+import gzip
 import json
+import lzma
 import tarfile
 import tracemalloc
+from importlib.util import find_spec
 
 import numpy as np
 import pytest
+import soundfile
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.io import savemat
@@ -13,10 +17,11 @@ from scipy.io import savemat
 from arrayloc import InputError, Recording, read, write
 from arrayloc.views.recording_summary import describe_summary, recording_summary
 from arrayloc.views.records import to_json
-from tests.hw.files import writers
+from tests.hw.files import sound_writers, writers
 from tests.hw.files.writers import auxi, chunk, fmt, interleaved, iq_noise, riff, saved
 
 IQ = iq_noise(2, 40)
+SOUND = writers.noise(3, 40)
 PCM = interleaved(IQ, "<i2")
 # The files are a few kilobytes long.
 MOST_BYTES = 2**23
@@ -74,6 +79,25 @@ def folder(tmp_path_factory):
     writers.matlab73(folder / "new.mat", {"x": IQ})
     savemat(folder / "old.mat", {"s": {"x": IQ}})
     savemat(folder / "packed.mat", {"s": {"x": IQ}}, do_compression=True)
+    savemat(folder / "oldest.mat", {"x": IQ}, format="4")
+    for name, dtype in [("aiff", ">i2"), ("caf", ">i3"), ("w64", "<f4"), ("au", ">i2")]:
+        saved(folder / f"a.{name}", getattr(sound_writers, name)(SOUND, dtype))
+    saved(folder / "rifx.wav", sound_writers.rifx(SOUND, ">i2"))
+    saved(folder / "piped.w64", sound_writers.w64(SOUND, "<i2", "ffmpeg"))
+    soundfile.write(folder / "a.ogg", SOUND.T, 8000)
+    saved(folder / "raw.cs16.gz", gzip.compress(PCM))
+    saved(folder / "raw.cs16.xz", lzma.compress(PCM, preset=0))
+    saved(folder / "a.blue", writers.blue(IQ[0], 1, carrier=1e8))
+    packing = {"x": {"scale_factor": 2.0, "units": "Pa"}}
+    writers.netcdf3(folder / "a.nc", {"x": (("time", "mic"), SOUND.T)}, packing, unlimited=True)
+    writers.matlab73_struct_array(folder / "structs.mat", "rx", [{"x": x} for x in IQ])
+    np.save(folder / "packets.npy", iq_noise(2, 3, 20))
+    np.savetxt(folder / "a.csv", np.c_[np.arange(40) / 8, SOUND.T], "%.7f", ",", header="t,a,b,c")
+    np.savetxt(folder / "complex.txt", IQ.T, "%.7f")
+    if find_spec("obspy"):
+        trace = "XX.A..BDF", 0, (writers.noise(900) * 128).astype("i4")
+        writers.seismic(folder / "a.mseed", [trace])
+        writers.seismic(folder / "a.sac", [trace], stla=1, stlo=2)
     for path in folder.iterdir():  # so that imports are not counted as a reader's memory
         read(path, sample_rate=1)
     return folder
@@ -88,35 +112,54 @@ OURS = [
     "array.npy",
     "old.mat",
     "packed.mat",
+    *("a.aiff", "a.caf", "a.w64", "a.au", "rifx.wav", "piped.w64", "a.ogg"),
+    *("packets.npy", "a.csv", "complex.txt"),
 ]
+# Read by a library, which may fail in any way.
+THEIRS = ["oldest.mat", "a.nc", "a.blue", "raw.cs16.gz", "raw.cs16.xz", "a.mseed", "a.sac"]
 ARCHIVES = ["stored.npz", "deflated.npz", "archive.sigmf", "archive.sigmf.gz"]
 
 
-@pytest.mark.parametrize("name", [*OURS, *ARCHIVES])
+@pytest.fixture(scope="module")
+def whole(folder, require):
+    """Return a function that gives the bytes of an undamaged file."""
+
+    def contents(name):
+        require((folder / name).exists(), "needs the seismic extra")
+        return (folder / name).read_bytes()
+
+    return contents
+
+
+@pytest.mark.parametrize("name", [*OURS, *THEIRS, *ARCHIVES])
 @settings(max_examples=60)
 @given(patches=patches, from_end=st.booleans(), salvage=st.booleans())
-def test_corrupted(folder, name, patches, from_end, salvage):
-    data = bytearray((folder / name).read_bytes())
+def test_corrupted(folder, whole, name, patches, from_end, salvage):
+    data = bytearray(whole(name))
     for place, patch in patches:
         place = max(len(data) - 1 - place, 0) if from_end and name in ARCHIVES else place
-        place += 124 * name.endswith(".mat")  # past the text with which it opens
+        place += 124 * (name in ("old.mat", "packed.mat"))  # past the text with which they open
         data[place : place + len(patch)] = patch
     path = saved(folder / f"corrupted-{name}", data)
     outcome(path, own_parser=name in OURS, sample_rate=1, salvage=salvage)
 
 
-@pytest.mark.parametrize("name", [*OURS, *ARCHIVES, "foreign.h5", "new.mat"])
+@pytest.mark.parametrize(
+    "name", [*OURS, *THEIRS, *ARCHIVES, "foreign.h5", "new.mat", "structs.mat"]
+)
 @given(share=st.floats(0, 1), salvage=st.booleans())
-def test_truncated_files_give_no_false_sample(folder, name, share, salvage):
-    data = (folder / name).read_bytes()
+def test_truncated_files_give_no_false_sample(folder, whole, name, share, salvage):
+    data = whole(name)
     path = saved(folder / f"truncated-{name}", data[: int(share * len(data))])
     recording = outcome(path, own_parser=name in OURS, sample_rate=1, salvage=salvage)
     if recording is not None:
-        whole = read(folder / name, sample_rate=1).samples
-        np.testing.assert_array_equal(recording.samples, whole[:, : recording.samples.shape[1]])
+        # Text has no length of its own, so its last number may have lost some digits unseen.
+        length = recording.samples.shape[1] - name.endswith((".csv", ".txt"))
+        expected = read(folder / name, sample_rate=1).samples
+        np.testing.assert_array_equal(recording.samples[:, :length], expected[:, :length])
 
 
-@pytest.mark.parametrize("name", ["packed.mat", "deflated.npz", "archive.sigmf.gz"])
+@pytest.mark.parametrize("name", ["packed.mat", "deflated.npz", "archive.sigmf.gz", "raw.cs16.gz"])
 @given(share=st.floats(0, 1, exclude_max=True))
 def test_a_flipped_bit_in_compressed_samples_is_never_believed(folder, name, share):
     data = bytearray((folder / name).read_bytes())
@@ -172,7 +215,7 @@ def test_matlab_of_absurd_shape(folder):
     assert outcome(saved(folder / "absurd.mat", data), own_parser=True, sample_rate=1) is None
 
 
-@given(st.text(st.sampled_from("0123456789_.-MkHzspsgqrxfcTZiq"), max_size=60))
+@given(st.text(st.sampled_from("0123456789_.,-MkHzspsgqrxfcTZiq"), max_size=60))
 def test_any_file_name(folder, name):
     path = saved(folder / f"gqrx_{name}.cs16", PCM)
     assert outcome(path, own_parser=True, sample_rate=1).samples.shape == (1, 80)

@@ -1,12 +1,14 @@
 from datetime import UTC, datetime
 
+import h5py
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
 from arrayloc import InputError, read
+from arrayloc.tracking.inputs import is_folder
 from arrayloc_hw.stored import Segment
-from tests.hw.files.writers import compound, digital_rf, iq_noise, saved
+from tests.hw.files.writers import compound, digital_rf, hdf5, iq_noise, saved
 
 IQ = iq_noise(2, 300)
 ZERO = 1_577_836_800_000  # the start of 2020, at 1000 samples a second
@@ -76,3 +78,22 @@ def test_a_bad_file_is_named(tmp_path):
     saved(path, path.read_bytes()[:1000])
     with pytest.raises(InputError, match=r"rf@.* is truncated or damaged"):
         read(folder)
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_older_layouts(tmp_path, version):
+    folder = digital_rf(tmp_path / "ch0", [(stored(IQ), [(ZERO, 0)])])
+    (folder / "drf_properties.h5").unlink()
+    about = {"sample_rate": [1000.0]}
+    if version == 2:
+        about = {"samples_per_second": np.array([1000], np.uint64), "is_continuous": [0]}
+        hdf5(folder / "metadata.h5", {}, {"/": about})
+    with h5py.File(next(folder.glob("*/rf@*")), "r+") as file:
+        file["rf_data"].attrs.clear()
+        file["rf_data"].attrs.update(about)
+    hdf5(folder / f"metadata@{ZERO // 1000}.h5", {"center_frequencies": [440e6] * 2})
+    for path in (tmp_path, folder, *folder.glob("metadata.h5")):
+        recording = read(path)
+        assert_array_equal(recording.samples, IQ)
+        assert (recording.sample_rate, recording.center_frequency) == (1000, 440e6)
+    assert not is_folder([tmp_path])

@@ -52,6 +52,16 @@ def test_gqrx_name(tmp_path):
         ("g001_433.92M_250k.cu8", 433.92e6, 250e3),
         ("g012_868.3M_1024k.cs16", 868.3e6, 1.024e6),
         ("HackRF-20240501_123045-2_4GHz-915MHz-2.4MSps.cs8", 0, 2.4e6),
+        ("HackRF-20240501_123045-433_92MHz-2_4MSps-2_4MHz.complex", 433.92e6, 2.4e6),
+        ("RTL-SDR-20240501_123045-868MHz-250KSps.complex16u", 868e6, 250e3),
+        ("take_433,92MHz_2,4Msps.cs8", 433.92e6, 2.4e6),
+        ("g001_433,92M_250k.cu8", 433.92e6, 250e3),
+        ("b210_915MHz_ch1_2Msps.cs8", 915e6, 2e6),
+        ("take_001_915MHz_2024-05-12_2Msps.cs8", 915e6, 2e6),
+        ("take_433.920.000Hz_2,400,000sps.cs8", 433.92e6, 2.4e6),
+        ("take_433_92MHz_2Msps.cs8", 0, 2e6),
+        ("g001_433_92M_250k.cu8", 0, 250e3),
+        ("tone_440Hz_8ksps.s16", 0, 8e3),
         ("pass-137.1MHz-2Msps.cf32", 137.1e6, 2e6),
     ],
 )
@@ -64,6 +74,23 @@ def test_rate_and_carrier_in_the_name(tmp_path, name, carrier, rate):
 def test_a_bare_number_is_no_sample_rate(tmp_path, name):
     with pytest.raises(InputError, match="sample_rate="):
         read(saved(tmp_path / name, bytes(64)))
+
+
+@pytest.mark.parametrize(
+    "name", ["a_2_4Msps", "a-2_4Msps", "fs2_4Msps", "a_1,024Msps", "a_2_048_500sps", "a_2400000Hz"]
+)
+def test_a_name_that_can_be_read_two_ways_is_asked_about(tmp_path, name):
+    with pytest.raises(InputError, match=r"give sample_rate=.* in the file's name .* not used"):
+        read(saved(tmp_path / f"{name}.cs8", bytes(64)))
+
+
+@pytest.mark.parametrize(
+    ("name", "rate", "carrier"),
+    [("2400000Hz", 2.4e6, 0), ("2MHz", 2.048e6, 0), ("7100kHz", 48e3, 7.1e6), ("100MHz", 1e8, 0)],
+)
+def test_a_lone_frequency_is_the_carrier_only_if_it_is_not_the_rate(tmp_path, name, rate, carrier):
+    recording = read(saved(tmp_path / f"a_{name}.cs8", bytes(64)), sample_rate=rate)
+    assert recording.center_frequency == carrier
 
 
 def test_one_file_a_channel_goes_by_number_unless_ordered_by_hand(tmp_path):

@@ -131,6 +131,50 @@ def test_a_collection_follows_its_channel_index_and_phase_offsets(tmp_path, wher
     assert_array_equal(recording.array.positions, PLACES)
 
 
+@pytest.mark.parametrize("field", ["global_index", "offset"])
+@pytest.mark.parametrize("name", ["x.sigmf-collection", "*.sigmf-meta"])
+def test_streams_that_start_at_different_samples_are_aligned(tmp_path, field, name):
+    for index, (stem, skipped) in enumerate([("b", 0), ("a", 30)]):
+        header = {"spatial:channel_index": index}
+        first = 1000 + skipped
+        header |= {"offset": first} if field == "offset" else {}
+        capture = {"sample_start": first} if field == "offset" else {"global_index": first}
+        sigmf(
+            tmp_path / stem, interleaved(IQ[index, skipped:], "<f4"), "cf32_le", header, [capture]
+        )
+    collection(tmp_path / "x.sigmf-collection", "ab")
+    assert_array_equal(read(tmp_path / name).samples, IQ[:, 30:])
+
+
+def test_a_gap_in_one_stream_is_a_gap_in_all(tmp_path):
+    sigmf(tmp_path / "a", interleaved(IQ[0], "<f4"), "cf32_le")
+    captures = [{"sample_start": 0}, {"sample_start": 40, "global_index": 60}]
+    kept = np.r_[0:40, 60:100]
+    sigmf(tmp_path / "b", interleaved(IQ[1, kept], "<f4"), "cf32_le", None, captures)
+    recording = read(collection(tmp_path / "x.sigmf-collection", "ab"))
+    assert_array_equal(recording.samples, IQ[:, kept])
+    assert recording.segments == (Segment(0, 40, 0), Segment(40, 40, 0.06))
+
+
+@pytest.mark.parametrize(
+    ("fields", "heading", "told"),
+    [
+        ({}, 30, None),
+        ({"spatial:aperture_bearing": {"azimuth": 30, "elevation": 20}}, None, "elevation of 20"),
+        ({"spatial:aperture_rotation": 180}, None, "aperture_rotation is 180"),
+        ({"spatial:aperture_azimuth": 31}, None, "more than one heading"),
+        ({"spatial:element_geometry": [{"point": [0, 0, 1]}] * 2}, 30, "changes between"),
+    ],
+)
+def test_the_apertures_attitude_is_honoured_or_named(base, fields, heading, told):
+    first = {"sample_start": 0, "spatial:aperture_bearing": {"azimuth": 30}, **GEOMETRY}
+    captures = [first, {"sample_start": 50, **fields}]
+    recording = read(sigmf(base, interleaved(IQ, "<f4"), "cf32_le", {"num_channels": 2}, captures))
+    assert recording.settings.get("heading") == heading
+    said = [note for note in recording.notes if "spatial:" in note]
+    assert [told in note for note in said] == [True] * bool(told)
+
+
 def test_a_wrong_checksum_is_refused_or_salvaged(base):
     path = sigmf(base, DATA[:-40], "ci16_le", {"sha512": hashlib.sha512(DATA).hexdigest()})
     with pytest.raises(InputError, match=r"truncated or altered.*salvage=True"):

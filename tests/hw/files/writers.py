@@ -5,6 +5,7 @@ import struct
 
 import h5py
 import numpy as np
+from scipy.io import netcdf_file
 
 _EXTENSIBLE_GUID_TAIL = bytes.fromhex("000000001000800000aa00389b71")
 
@@ -138,3 +139,56 @@ def digital_rf(folder, files, *, rate=1000, continuous=False, tunings=None):
         entries = {f"{sample}/center_frequencies": [hertz] for sample, hertz in tunings.items()}
         hdf5(folder / "metadata" / hour.name / "metadata@0.h5", entries)
     return folder
+
+
+def blue(samples, rate, *, order="<", carrier=None, kind=1000):
+    """A Midas BLUE file of 16-bit IQ, with any carrier in its extended header."""
+    data = interleaved(samples, f"{order}i2")
+    padding = bytes(-len(data) % 512)
+    tagged = struct.pack(f"{order}ihbcd", 24, 16, 7, b"D", carrier or 0) + b"RF_FREQ\0"
+    tagged = tagged if carrier else b""
+    spelling = b"EEEI" if order == "<" else b"IEEE"
+    place = 1 + len(data + padding) // 512
+    fixed = struct.pack(f"{order}5i2di2s", 0, 0, 0, place, len(tagged), 512, len(data), kind, b"CI")
+    axis = struct.pack(f"{order}2di", 0, 1 / rate, 1)
+    header = (b"BLUE" + 2 * spelling + fixed).ljust(256, b"\0") + axis.ljust(256, b"\0")
+    return header + data + padding + tagged
+
+
+def netcdf3(path, variables, attributes=None, *, unlimited=False):
+    """`variables` maps a name to its dimensions and values, and `attributes` a name to its own."""
+    with netcdf_file(path, "w") as file:
+        for name, (dimensions, values) in variables.items():
+            for dimension, length in zip(dimensions, values.shape, strict=True):
+                if dimension not in file.dimensions:
+                    growing = unlimited and not file.dimensions
+                    file.createDimension(dimension, None if growing else length)
+            file.createVariable(name, values.dtype, dimensions)[:] = values
+        for name, values in (attributes or {}).items():
+            for key, value in values.items():
+                setattr(file if name == "/" else file.variables[name], key, value)
+    return path
+
+
+def matlab73_struct_array(path, name, elements):
+    """Each field is a dataset of references, one for each element."""
+    values = {f"#refs#/{n}{key}": v for n, each in enumerate(elements) for key, v in each.items()}
+    with h5py.File(matlab73(path, values), "r+") as file:
+        file.create_group(name).attrs["MATLAB_class"] = np.bytes_(b"struct")
+        for key in elements[0]:
+            references = [[file[f"#refs#/{n}{key}"].ref] for n in range(len(elements))]
+            file[name].create_dataset(key, data=references, dtype=h5py.ref_dtype)
+    return path
+
+
+def seismic(path, traces, *, rate=100, **sac):
+    """miniSEED, or SAC given any of its headers. A trace is a code, a start (s) and values."""
+    from obspy import Stream, Trace, UTCDateTime
+
+    stream = Stream()
+    for code, start, values in traces:
+        header = {"sampling_rate": rate, "starttime": UTCDateTime(2024, 5, 1) + start, "sac": sac}
+        stream += Trace(np.ascontiguousarray(values), header)
+        stream[-1].id = code
+    stream.write(str(path), **({"format": "SAC"} if sac else {"format": "MSEED", "reclen": 512}))
+    return path
