@@ -5,22 +5,58 @@ from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, fields
 from typing import Literal, get_args
 
-from arrayloc.arrays.array import Array
+import numpy as np
+
+from arrayloc.arrays.array import Array, toward
 from arrayloc.support.errors import InputError
 from arrayloc.support.text_files import naming
 from arrayloc.support.units import format_hertz
 
 Kind = Literal["noise", "tone", "qpsk", "fm", "ofdm"]
 
-# A scene is made in memory, and this many samples over all channels need some 4 GB.
+# Over all channels. `simulate` returns them in memory, where this many take 512 MiB.
 _MOST_SAMPLES = 2**26
+# Ambient noise needs a decomposition of the sensors' coherence at many frequencies.
+_MOST_AMBIENT_SENSORS = 256
+# A source nearer to a sensor than this share of its distance would be heard without limit.
+NEAREST = 1e-3
 # Single precision spans only some 140 dB, so a level past this is a slip, such as a plain ratio.
 _LARGEST_DB = 200
+# Metres. Far larger numbers overflow when squared.
+_FARTHEST = 1e30
+
+
+@dataclass(frozen=True)
+class Echo:
+    """A later copy of an emitter, from a fixed direction of its own.
+
+    Attributes
+    ----------
+    delay, gain_db
+        Seconds after the direct wave, and level relative to it, both at the array's origin.
+    azimuth, elevation
+        Degrees from the array to where the echo seems to come from.
+    distance
+        Metres from the array's origin to that image of the emitter; None is a plane wave.
+    """
+
+    delay: float
+    _: KW_ONLY
+    gain_db: float = -6.0
+    azimuth: float = 0.0
+    elevation: float = 0.0
+    distance: float | None = None
+
+    def __post_init__(self) -> None:
+        _check_numbers(self)
+        _check_place(self)
+        if self.delay < 0:
+            raise InputError(f"an echo's delay cannot be negative; got {self.delay:g} s")
 
 
 @dataclass(frozen=True)
 class Emitter:
-    """One far transmitter or sound.
+    """One transmitter or sound. Its level and its times are those at the array's origin.
 
     Attributes
     ----------
@@ -38,6 +74,15 @@ class Emitter:
         Degrees a second, counter-clockwise.
     start, stop
         Seconds at which it comes on and goes off; None is never.
+    period, duty
+        With a `period` in seconds, it is keyed on for the share `duty` of each, from `start`.
+    distance
+        Metres from the array's origin. The wave is then spherical, and its amplitude falls in
+        inverse proportion to range. None is a plane wave.
+    speed
+        Metres a second for this emitter and its echoes; None is the array's.
+    echoes
+        Later copies of it.
     """
 
     frequency: float
@@ -50,6 +95,11 @@ class Emitter:
     azimuth_rate: float = 0.0
     start: float = 0.0
     stop: float | None = None
+    period: float | None = None
+    duty: float = 0.5
+    distance: float | None = None
+    speed: float | None = None
+    echoes: Sequence[Echo] = ()
 
     def __post_init__(self) -> None:
         _check_numbers(self)
@@ -59,10 +109,17 @@ class Emitter:
             raise InputError("a tone has no bandwidth; leave that out")
         if self.kind != "tone" and self.bandwidth <= 0:
             raise InputError(f'{self.kind} needs a bandwidth above zero; or set kind = "tone"')
-        if abs(self.elevation) > 90:
-            raise InputError(f"elevation must lie from -90 to 90 degrees; got {self.elevation:g}")
+        _check_place(self)
         if self.start < 0 or (self.stop is not None and self.stop <= self.start):
             raise InputError("start must be zero or later, and stop must come after it")
+        for name in ("period", "speed"):
+            if (value := getattr(self, name)) is not None and value <= 0:
+                raise InputError(f"{name} must be above zero; got {value:g}")
+        if not 0 < self.duty < 1:
+            raise InputError(f"duty is a share of the period, between 0 and 1; got {self.duty:g}")
+        if self.period is None and self.duty != Emitter.duty:
+            raise InputError("duty has no effect without a period; add one")
+        object.__setattr__(self, "echoes", tuple(self.echoes))
 
 
 @dataclass(frozen=True)
@@ -89,6 +146,10 @@ class Scene:
         Standard deviations of a fixed random gain and phase (degrees) in each channel.
     seed
         Equal scenes give equal samples.
+    ambient_db
+        The level, in dB above that noise, of white noise that arrives equally from all directions
+        in space. Sensors ``d`` apart have the coherence ``sin(k d) / (k d)`` in it at wavenumber
+        ``k``. None is none; an emitter's `snr_db` takes no account of it.
     """
 
     emitters: Sequence[Emitter] = ()
@@ -103,6 +164,7 @@ class Scene:
     gain_error_db: float = 0.0
     phase_error: float = 0.0
     seed: int = 0
+    ambient_db: float | None = None
 
     def __post_init__(self) -> None:
         _check_numbers(self)
@@ -119,8 +181,10 @@ class Scene:
             )
         if self.real and self.center_frequency:
             raise InputError("real samples have no center_frequency; leave one of the two out")
-        if self.array is not None:
-            self._check_array(self.array)
+        if self.channels * self.crossing * self.sample_rate > _MOST_SAMPLES / 4:
+            raise InputError("waves take too many samples to cross the array; check its speed")
+        if self.ambient_db is not None and self.channels > _MOST_AMBIENT_SENSORS:
+            raise InputError(f"ambient_db is for arrays of up to {_MOST_AMBIENT_SENSORS} sensors")
         for number, emitter in enumerate(self.emitters):
             with naming(f"emitter {number}"):
                 self._check_heard(emitter)
@@ -141,10 +205,13 @@ class Scene:
         half = self.sample_rate / 2
         return (0.0 if self.real else self.center_frequency - half), self.center_frequency + half
 
-    def _check_array(self, array: Array) -> None:
-        farthest = math.hypot(*abs(array.positions).max(0))
-        if self.channels * self.sample_rate * farthest / array.speed > _MOST_SAMPLES / 4:
-            raise InputError("waves take too many samples to cross the array; check its speed")
+    @property
+    def crossing(self) -> float:
+        """The most seconds that any wave can take between the origin and a sensor."""
+        if self.array is None:
+            return 0.0
+        slowest = min([self.array.speed, *(each.speed for each in self.emitters if each.speed)])
+        return float(np.linalg.norm(self.array.positions, axis=1).max()) / slowest
 
     def _check_heard(self, emitter: Emitter) -> None:
         low, high = self.band
@@ -156,14 +223,39 @@ class Scene:
             )
         if emitter.start * self.sample_rate > self.length - 1:
             raise InputError(f"it starts after the scene's {self.duration:g} s have ended")
-        if self.array is None and (emitter.azimuth or emitter.elevation or emitter.azimuth_rate):
-            raise InputError("it has a direction but the scene has no array; add one")
+        if emitter.period and emitter.period * emitter.duty * self.sample_rate < 1:
+            raise InputError("it is keyed on for less than a sample; lengthen its period or duty")
+        if any(echo.delay > self.duration for echo in emitter.echoes):
+            raise InputError(f"an echo's delay is longer than the scene's {self.duration:g} s")
+        paths: list[Echo | Emitter] = [emitter, *emitter.echoes]
+        if self.array is None:
+            placed = any(path.azimuth or path.elevation or path.distance for path in paths)
+            if placed or emitter.azimuth_rate or emitter.speed:
+                raise InputError(
+                    "it has a direction, distance or speed but the scene has no array; add one"
+                )
+            return
+        for path in paths:
+            if path.distance:
+                place = path.distance * toward(path.azimuth, path.elevation)
+                nearest = np.linalg.norm(self.array.positions - place, axis=1).min()
+                if nearest < NEAREST * path.distance:
+                    raise InputError("it lies on a sensor; give it another distance or direction")
 
 
-def _check_numbers(record: Emitter | Scene) -> None:
+def _check_place(path: Echo | Emitter) -> None:
+    if abs(path.elevation) > 90:
+        raise InputError(f"elevation must lie from -90 to 90 degrees; got {path.elevation:g}")
+    if path.distance is not None and not 0 < path.distance < _FARTHEST:
+        raise InputError(
+            f"distance must be above 0 and below {_FARTHEST:g} m; got {path.distance:g}"
+        )
+
+
+def _check_numbers(record: Echo | Emitter | Scene) -> None:
     for field in fields(record):
         value = getattr(record, field.name)
         if isinstance(value, float) and not math.isfinite(value):
             raise InputError(f"{field.name} must be finite; got {value}")
-        if field.name.endswith("_db") and abs(value) > _LARGEST_DB:
+        if field.name.endswith("_db") and abs(value or 0) > _LARGEST_DB:
             raise InputError(f"{field.name} is in decibels, up to {_LARGEST_DB}; got {value:g}")

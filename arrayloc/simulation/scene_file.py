@@ -1,4 +1,4 @@
-"""Scenes described in TOML. The keys are the fields of `Scene` and `Emitter`."""
+"""Scenes described in TOML. The keys are the fields of `Scene`, `Emitter` and `Echo`."""
 
 from os import PathLike
 from pathlib import Path
@@ -7,7 +7,7 @@ from typing import Any
 from arrayloc.arrays.array import SPEED_OF_LIGHT, SPEED_OF_SOUND, Array
 from arrayloc.arrays.geometry_file import load_geometry, parse_geometry
 from arrayloc.arrays.presets import is_preset
-from arrayloc.simulation.scene import Emitter, Scene
+from arrayloc.simulation.scene import Echo, Emitter, Scene
 from arrayloc.support.errors import InputError
 from arrayloc.support.text_files import Section, naming, parse_toml, read_text
 from arrayloc.support.units import Unit
@@ -22,6 +22,7 @@ _SCENE_UNITS: dict[str, Unit] = {
     "droop_db": "dB",
     "gain_error_db": "dB",
     "phase_error": "deg",
+    "ambient_db": "dB",
 }
 _EMITTER_UNITS: dict[str, Unit] = {
     "frequency": "Hz",
@@ -32,6 +33,16 @@ _EMITTER_UNITS: dict[str, Unit] = {
     "azimuth_rate": "deg/s",
     "start": "s",
     "stop": "s",
+    "period": "s",
+    "distance": "m",
+    "speed": "m/s",
+}
+_ECHO_UNITS: dict[str, Unit] = {
+    "delay": "s",
+    "gain_db": "dB",
+    "azimuth": "deg",
+    "elevation": "deg",
+    "distance": "m",
 }
 
 
@@ -56,11 +67,18 @@ def load_scene(path: str | PathLike[str]) -> Scene:
 
 def _emitter(number: int, table: dict[str, Any]) -> Emitter:
     with naming(f"emitter {number}"):
-        section = Section(table, keys=["kind", *_EMITTER_UNITS], required=["frequency"])
+        section = Section(
+            table, keys=["kind", "duty", "echo", *_EMITTER_UNITS], required=["frequency"]
+        )
         values = _quantities(section, _EMITTER_UNITS)
         if "kind" in section:
             values["kind"] = section.text("kind").lower()
-        return Emitter(**values)
+        if "duty" in section:
+            values["duty"] = section.values["duty"]
+            if type(values["duty"]) not in (int, float):
+                raise InputError("duty must be a plain number between 0 and 1, such as 0.25")
+        echoes = [Section(e, keys=_ECHO_UNITS, required=["delay"]) for e in section.tables("echo")]
+        return Emitter(**values, echoes=[Echo(**_quantities(e, _ECHO_UNITS)) for e in echoes])
 
 
 def _quantities(section: Section, units: dict[str, Unit]) -> dict[str, Any]:

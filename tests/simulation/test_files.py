@@ -2,13 +2,14 @@ from pathlib import Path
 
 import pytest
 
-from arrayloc.simulation.scene import Emitter
+from arrayloc.simulation.scene import Echo, Emitter
 from arrayloc.simulation.scene_file import DEMO, load_scene
 from arrayloc.support.errors import InputError
 
 EXAMPLES = sorted((Path(__file__).parents[2] / "data/scenes").glob("*.toml"))
 HEAD = 'sample_rate = "1 MHz"\nduration = "10 ms"\n'
 TONE = '[[emitter]]\nkind = "tone"\nfrequency = 1000\n'
+LINE = 'array = "ula:2:1"\nreal = true\n'
 
 
 @pytest.fixture
@@ -30,6 +31,15 @@ def test_units_are_read(load):
     scene = load(HEAD + emitter, "utf-16")
     assert (scene.sample_rate, scene.length, scene.array) == (1e6, 10_000, None)
     assert scene.emitters == [Emitter(-20e3, 5e3, kind="fm", stop=0.002)]
+
+
+def test_keying_distance_speed_echoes_and_ambient_noise_are_read(load):
+    more = 'period = "2 ms"\nduty = 0.25\ndistance = "80 cm"\nspeed = "1.5 km/s"\n'
+    echo = '[[emitter.echo]]\ndelay = "1 ms"\ngain_db = -3\nazimuth = 10\n'
+    scene = load(HEAD + LINE + "ambient_db = 6\n" + TONE + more + echo)
+    placed = {"distance": 0.8, "speed": 1500, "echoes": [Echo(0.001, gain_db=-3, azimuth=10)]}
+    assert scene.emitters == [Emitter(1000, kind="tone", period=0.002, duty=0.25, **placed)]
+    assert scene.ambient_db == 6
 
 
 @pytest.mark.parametrize(
@@ -66,6 +76,14 @@ def test_the_speed_follows_the_kind_of_samples_unless_stated(load, lines, speed)
         (HEAD + TONE + "azimuth = 10", "no array"),
         (HEAD + TONE + "start = 1", "starts after"),
         (HEAD + TONE + "start = 0.002\nstop = 0.001", "stop must come after"),
+        (HEAD + TONE + "duty = 0.2", "no effect without a period"),
+        (HEAD + TONE + "period = 1\nduty = 25", "between 0 and 1"),
+        (HEAD + TONE + 'period = "1 us"', "less than a sample"),
+        (HEAD + TONE + "distance = 2", "no array"),
+        (HEAD + LINE + TONE + "distance = 0.5", "lies on a sensor"),
+        (HEAD + LINE + TONE + "speed = 1e-6", "check its speed"),
+        (HEAD + TONE + "[[emitter.echo]]\ngain_db = -3", "delay is missing"),
+        (HEAD + TONE + "[[emitter.echo]]\ndelay = 5", "longer than the scene"),
         (HEAD + TONE.replace("tone", "am"), "kind must be one of"),
         (HEAD + TONE.replace("tone", "fm"), "needs a bandwidth"),
     ],

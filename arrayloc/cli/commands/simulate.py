@@ -43,13 +43,13 @@ def simulate(
     ```
     """
     from arrayloc.recordings.reading import write, written_files
-    from arrayloc.simulation import render
+    from arrayloc.simulation.render import simulate_lazily
     from arrayloc.simulation.scene_file import load_scene
     from arrayloc.views.tables import describe_recording
 
     described = load_scene(scene)
     output = output or Path(f"{scene.stem}.h5")
     check_outputs(*written_files(output), overwrite=overwrite, inputs=[scene])
-    recording = render.simulate(described if seed is None else replace(described, seed=seed))
+    recording = simulate_lazily(described if seed is None else replace(described, seed=seed))
     write(output, recording, overwrite=overwrite)
     show(f"Wrote {output}: {describe_recording(recording)}")
