@@ -71,7 +71,10 @@ class ReaderOptions:
     ] = None
     interleaved: Annotated[int | None, _flag("N", "Number of channels in a raw file.")] = None
     dataset: Annotated[
-        str | None, _flag("NAME", "Which array in the file holds the samples; `ch*` for several.")
+        str | None,
+        _flag(
+            "NAME", "Which array holds the samples, or which seismic channels; `ch*` for several."
+        ),
     ] = None
     time_axis: Annotated[int | None, _flag("N", "Which axis of that array is time.")] = None
     iq: Annotated[

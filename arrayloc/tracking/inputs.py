@@ -101,7 +101,7 @@ def recordings_in(folder: Path) -> list[Path]:
         parts.update(source_files([collection, *_members(collection)])[1:])
     if kept := [path for path in found if path not in parts and not _is_result(path)]:
         return kept
-    raise InputError(f"there are no recordings in {folder}")
+    raise InputError(f"there are no recordings in {folder}; name any in CSV or text one by one")
 
 
 def _walk(folder: Path) -> Iterator[Path]:

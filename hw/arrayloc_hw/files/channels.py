@@ -25,8 +25,9 @@ def side_by_side(parts: Sequence[tuple[str, Stored]], *, salvage: bool) -> Store
     names = [name for name, _ in parts]
     each = [stored for _, stored in parts]
     notes = [f"Took the channels from {', '.join(names)}, in that order."]
+    tolerance = timedelta(0)
     if _counted_apart(each):
-        each = aligned(each)
+        each, tolerance = aligned(each), _CLOCK_ROUNDING
         notes.append("Aligned the channels by their sample indices, and kept what they share.")
     first = each[0]
     for name, other in zip(names[1:], each[1:], strict=True):
@@ -39,7 +40,7 @@ def side_by_side(parts: Sequence[tuple[str, Stored]], *, salvage: bool) -> Store
     if any(stored.samples.shape[1] > length for stored in each):
         notes.append(f"The files differ in length; read the first {length} samples of each.")
     times = [stored.start_time for stored in each if stored.start_time]
-    if times and max(times) - min(times) > _CLOCK_ROUNDING:
+    if times and max(times) - min(times) > tolerance:
         notes.append("The files give different start times; bearings need samples taken together.")
     indices = [stored.channel_index for stored in each if stored.channel_index is not None]
     if len(set(indices)) < len(indices):

@@ -22,6 +22,7 @@ from arrayloc_hw.files.fact_names import (
     START,
     TIMES,
     Fact,
+    key,
 )
 from arrayloc_hw.files.sample_times import sampling
 from arrayloc_hw.files.variables import MOST_CHANNELS, Variable
@@ -38,7 +39,8 @@ _MOST_TIMES = 2**24
 
 def is_fact(name: str) -> bool:
     """Return whether an array of this name describes samples rather than holding them."""
-    return any(each.suffix(name) is not None for each in (RATE, CARRIER, POSITIONS, TIMES))
+    times = is_time(name) and len(key(name)) != 2  # ts is as likely a time series
+    return times or any(each.suffix(name) is not None for each in (RATE, CARRIER, POSITIONS))
 
 
 def is_time(name: str) -> bool:

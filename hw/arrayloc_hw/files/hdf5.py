@@ -175,11 +175,11 @@ def _time_axis(dataset: h5py.Dataset) -> int | None:
     """Return the one axis whose label or scale is called time."""
     if not {"DIMENSION_LIST", "DIMENSION_LABELS"} & dataset.attrs.keys():
         return None
-    axes = [
-        number
-        for number, axis in enumerate(dataset.dims)
-        if any(facts.is_time(name or "") for name in [axis.label, *(s.name for s in axis.values())])
-    ]
+    try:
+        names = [[axis.label, *(scale.name for scale in axis.values())] for axis in dataset.dims]
+    except (OSError, RuntimeError, KeyError, ValueError):  # copied from a file without its scales
+        return None
+    axes = [n for n, each in enumerate(names) if any(facts.is_time(name or "") for name in each)]
     # Of three axes, the one called time may count the packets.
     return axes[0] if len(axes) == 1 and dataset.ndim == 2 else None
 

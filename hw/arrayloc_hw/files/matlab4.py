@@ -27,6 +27,8 @@ def read(path: Path, options: ReadOptions) -> Stored:
     # From memory, a damaged size cannot make SciPy ask for more bytes than there are.
     with warnings.catch_warnings(action="error", category=UserWarning):
         matrices = loadmat(io.BytesIO(path.read_bytes()))
+    if not all(name.isidentifier() for name in matrices):  # samples were taken for a header
+        raise InputError("this MATLAB 4 file is damaged; copy it again")
     variables = {
         name: replace(constant(v.astype(float) if v.dtype.kind in "iu" else v), column_major=True)
         for name, v in matrices.items()

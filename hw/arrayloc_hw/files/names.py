@@ -31,6 +31,7 @@ _PREFIXES = {"": 1, "k": 10**3, "m": 10**6, "g": 10**9}
 _SLOWEST_RADIO, _FASTEST_RADIO = 1e3, 61.44e6
 # A figure this near the sample rate, as a share of it, may be that rate rounded.
 _ROUNDING = 0.1
+_LONGEST_SHOWN = 100
 
 
 @dataclass(frozen=True)
@@ -95,7 +96,8 @@ def natural_order(name: str) -> list[str | int]:
 
 def listed(names: Sequence[str], most: int = 12) -> str:
     """Return names for a message: the first `most`, and how many more there are."""
-    return ", ".join(names[:most]) + f" and {len(names) - most} more" * (len(names) > most)
+    shown = ", ".join(name[:_LONGEST_SHOWN] for name in names[:most])
+    return shown + f" and {len(names) - most} more" * (len(names) > most)
 
 
 def _only(figures: list[re.Match[str]], doubts: list[str]) -> float | None:

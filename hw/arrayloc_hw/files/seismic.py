@@ -1,8 +1,11 @@
 """miniSEED and SAC, through ObsPy: traces that are known by their codes and their times."""
 
 import math
+import sys
 import warnings
 from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import contextmanager
 from datetime import UTC
 from fnmatch import fnmatchcase
 from pathlib import Path
@@ -76,14 +79,12 @@ def _traces(path: Path, notes: list[str], *, salvage: bool) -> list[Trace]:
     name = recognise(blob, "").name
     try:
         import obspy
-        from obspy.io.mseed import InternalMSEEDWarning
     except ImportError:
         raise InputError(
             f"it is {name}, which takes ObsPy to read: pip install 'arrayloc[seismic]'"
         ) from None
     # Left to guess the format, ObsPy would try to unpickle; given a name, it would expand it.
-    with path.open("rb") as file, warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
+    with path.open("rb") as file, _collecting_faults() as faults:
         try:
             stream = obspy.read(file, "SAC" if name == "SAC" else "MSEED", check_compression=False)
         except Exception as error:  # ObsPy raises all sorts, plain Exception among them
@@ -91,7 +92,6 @@ def _traces(path: Path, notes: list[str], *, salvage: bool) -> list[Trace]:
             raise InputError(
                 f"{path} is truncated, or is {name} that ObsPy cannot read ({reason})"
             ) from None
-    faults = [str(w.message) for w in caught if issubclass(w.category, InternalMSEEDWarning)]
     if name != "SAC" and blob.size % _SHORTEST_RECORD:
         faults.append("its last record is cut short")
     if faults:
@@ -107,6 +107,28 @@ def _traces(path: Path, notes: list[str], *, salvage: bool) -> list[Trace]:
         and trace.data.dtype.kind in "iuf"
         and 0 < trace.stats.sampling_rate < math.inf
     ]
+
+
+@contextmanager
+def _collecting_faults() -> Iterator[list[str]]:
+    """Yield a list that afterwards holds what libmseed found wrong with any records."""
+    from obspy.io.mseed import InternalMSEEDWarning
+
+    faults: list[str] = []
+
+    def garbled(kind: type[BaseException]) -> None:
+        if kind is UnicodeDecodeError:
+            faults.append("its codes are garbled")
+
+    # ObsPy's callback fails on a complaint that quotes bytes other than text, and prints a trace.
+    hook, sys.unraisablehook = sys.unraisablehook, lambda event: garbled(event.exc_type)
+    try:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            yield faults
+    finally:
+        sys.unraisablehook = hook
+    faults += [str(w.message) for w in caught if issubclass(w.category, InternalMSEEDWarning)]
 
 
 def _from_sac(trace: Trace, path: Path) -> Trace:

@@ -27,7 +27,10 @@ _LARGEST_BYTES = 2**27
 # A table no longer than this, either way, is more likely an array's geometry; with columns x and
 # y, so is a longer one.
 _FEWEST_SAMPLES, _MOST_POSITIONS = 16, 256
-_STATED = re.compile(r"([A-Za-z][A-Za-z_ ()\[\]]{0,40}?)\s*[:=,;\s]\s*(\d[\d.eE+-]*)\s*([\w/]*)")
+# A name, a number, and a unit unless that is the next name: fs = 16 kHz, or fs=8000 fc=1e6.
+_STATED = re.compile(
+    r"([A-Za-z][A-Za-z_ ()\[\]]{0,40}?)\s*[:=,;\s]\s*(\d[\d.eE+-]*)(?:\s*([\w/]+)\b(?!\s*[:=]))?"
+)
 _PARTS = (r"(?i)(?<![a-z])(i|re|real)(?![a-z])", r"(?i)(?<![a-z])(q|im|imag|imaginary)(?![a-z])")
 
 
@@ -81,7 +84,7 @@ def _sensors(
             continue  # each line ends with a separator
         leading = not kept and column < len(channels) - 1
         even = sampling(values.real) if leading and not values.imag.any() else None
-        if facts.is_time(heading):
+        if facts.is_time(heading) and np.mean(np.diff(values.real) < 0) < 0.1:  # T may mean top
             about.pop("times", None)
             about[heading] = constant(values.real)
         elif even is None:

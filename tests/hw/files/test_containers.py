@@ -124,6 +124,10 @@ def test_the_usual_names_for_rate_and_carrier(path, facts, place):
     assert any(next(iter(facts)) in note for note in recording.notes)
 
 
+def test_ts_is_a_time_series(path):
+    assert_array_equal(read(hdf5(path, {"ts": SOUND}, RATE)).samples, SOUND)
+
+
 def test_a_frequency_beside_sound_is_no_carrier(path):
     assert read(hdf5(path, {"x": SOUND, "frequency": 440}, RATE)).center_frequency == 0
 

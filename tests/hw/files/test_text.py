@@ -32,6 +32,7 @@ SPELLINGS = {
     "quoted decimal commas": table([[f'"{x}"'.replace(".", ",") for x in row] for row in SOUND]),
     "trailing separators": table(SOUND, ",", ",\n"),
     "title and header": "Take 3, by the café\n\nleft,middle,right\n" + PLAIN + ",,\n",
+    "T for top": "T,L,R\n" + PLAIN,
     "NumPy's header": "# a b c\n" + table(SOUND, " "),
     "pandas": ",0,1,2\n" + table([range(400), *SOUND]),
     "pandas without its index": "0,1,2\n" + PLAIN,
@@ -85,9 +86,10 @@ def test_columns_headed_i_and_q_are_paired(opened):
         ("", np.round(3 + np.arange(400) / 16000, 5)),
         ("; Sample Rate 16000\n; Channels 3\n", np.arange(400) / 16000),
         ("# fs = 16 kHz\n", range(400)),
+        ("# fs=16000 gain=3\n", range(400)),
         ("when,a,b,c\n", [f"2024-05-01 12:00:00.{round(62.5 * n):06}" for n in range(400)]),
     ],
-    ids=range(7),
+    ids=range(8),
 )
 def test_a_column_of_times_is_no_sensor_and_gives_the_rate(opened, header, times):
     recording = opened(header + table([times, *SOUND]))
