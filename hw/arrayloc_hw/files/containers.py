@@ -71,7 +71,7 @@ def from_container(
     ]
     _check_alike(label, [part.samples for part in parts])
     notes += [note for part in parts for note in part.notes]
-    notes += [note for name in sorted(owners)[:1] for note in unused_scales(name, attributes)]
+    notes += unused_scales(min(owners), attributes)
     notes += [f"The samples are in {unit[:40]}." for name in names if (unit := arrays[name].unit)]
     samples = stacked([part.samples for part in parts])
     stored = Stored(samples, segments=parts[0].segments, notes=tuple(notes))
@@ -120,12 +120,8 @@ def _likeliest(arrays: Mapping[str, Variable]) -> tuple[str, list[str], list[str
     """Return the one choice that stands out, its arrays, and a note; or list them all."""
     choices = _choices(arrays)
     if not choices:
-        others = (
-            f", only {_with_shapes(arrays)}; {option('dataset')} reads any of those"
-            if arrays
-            else ""
-        )
-        raise InputError(f"it holds no array of sensor samples{others}")
+        others = f", only {_with_shapes(arrays)}; {option('dataset')} reads any of those"
+        raise InputError("it holds no array of sensor samples" + others * bool(arrays))
     sizes = {label: sum(arrays[name].size for name in names) for label, names in choices.items()}
     best, *rest = sorted(choices, key=lambda label: (-sizes[label], key(label) not in _SAMPLES))
     rivals = [label for label in rest if sizes[label] * _DOMINANT > sizes[best]]
@@ -133,14 +129,10 @@ def _likeliest(arrays: Mapping[str, Variable]) -> tuple[str, list[str], list[str
         shown = {label: arrays[choices[label][0]] for label in [best, *rest]}
         raise InputError(
             f"several arrays could be the samples: {_with_shapes(shown)}; choose one with "
-            f"{option('dataset')}, "
-            "or several as channels with a pattern or commas"
+            f"{option('dataset')}, or several as channels with a pattern or commas"
         )
-    note = (
-        f"Took the samples from {best}"
-        + f"; {option('dataset')} chooses another" * bool(rest)
-        + "."
-    )
+    remedy = f"; {option('dataset')} chooses another" * bool(rest)
+    note = f"Took the samples from {best}{remedy}."
     return best, choices[best], [note] if rest or len(choices[best]) == 1 else []
 
 

@@ -30,7 +30,6 @@ from arrayloc_hw.stored import Stored
 
 _Value = TypeVar("_Value")
 
-
 # 1990 and 2100 in Unix seconds. A number outside them counts from some other zero.
 _PLAUSIBLE_TIMES = (6.3e8, 4.1e9)
 # A list of each sample's time is loaded whole.
@@ -203,9 +202,9 @@ def _positions(
             f"ways, with a row or a column for each sensor; give {option('array')}."
         )
         return None
-    return (
-        np.pad(fits[0] * size, [(0, 0), (0, 3 - fits[0].shape[1])]).astype(float) if fits else None
-    )
+    if not fits:
+        return None
+    return np.pad(fits[0].astype(float) * size, [(0, 0), (0, 3 - fits[0].shape[1])])
 
 
 def _one_position_each(

@@ -35,8 +35,15 @@ def sampling(times: NDArray[np.float64]) -> Sampling | None:
     period = float(np.median(times[span:] - times[:-span])) / span
     if steps.min() < 0 or not period > 0:
         return None
-    usual = max(period, float(np.quantile(steps, 0.9, method="lower")))
+    # Where rounding makes a time repeat, the next step is the rounding's and is no gap.
+    after_repeats = steps[1:][steps[:-1] == 0].max(initial=0)
+    usual = max(period, float(np.quantile(steps, 0.9, method="lower")), float(after_repeats))
     gaps = np.flatnonzero(steps > max(1.5 * period, 1.25 * usual)) + 1
+    # Finer rounding doubles a step now and then, but unlike lost samples keeps to a straight line.
+    if len(gaps) > 2:
+        indices = np.arange(len(times))
+        slope = np.polyfit(indices, times, 1)[0]
+        gaps = gaps if np.ptp(times - slope * indices) > 1.1 * usual else gaps[:0]
     runs = list(pairwise([0, *gaps.tolist(), len(times)]))
     elapsed = float(sum(times[end - 1] - times[first] for first, end in runs))
     if not elapsed > 0:

@@ -39,7 +39,7 @@ def read(path: Path, options: ReadOptions) -> Stored:
     def find(name: str) -> Blob:
         if not (path.parent / name).is_file():
             if packed := next(path.parent.glob(f"{glob.escape(name)}.*"), None):
-                raise InputError(f"{name} is missing; if {packed.name} is it compressed, unpack it")
+                raise InputError(f"{name} is missing; unpack {packed.name} if that holds it")
             raise InputError(f"{name} is missing; put it in the same folder")
         return file_blob(path.parent / name)
 

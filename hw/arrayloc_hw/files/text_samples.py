@@ -53,6 +53,8 @@ def read(path: Path, options: ReadOptions) -> Stored:
     channels = table.values if across else table.values.T
     headings = [] if across else table.headings
     notes = [f"Took each row for a channel; {option('time_axis', 0)} takes each column."] * across
+    if table.empty_rows:
+        notes.append(f"Passed over {table.empty_rows} empty rows; write nan for missing samples.")
     about = _stated(table.preamble)
     kept = _sensors(channels, headings, about, notes)
     if not kept:
@@ -82,16 +84,14 @@ def _sensors(
         heading = headings[column] if headings else ""
         if np.isnan(values).all() and not heading and column == len(channels) - 1:
             continue  # each line ends with a separator
-        leading = not kept and column < len(channels) - 1
-        even = sampling(values.real) if leading and not values.imag.any() else None
-        if facts.is_time(heading) and np.mean(np.diff(values.real) < 0) < 0.1:  # T may mean top
+        steps = np.diff(values.real)
+        leading = not kept and column < len(channels) - 1 and not values.imag.any()
+        if facts.is_time(heading) and (steps < 0).sum() < len(steps) / 10:  # T may also mean top
             about.pop("times", None)
             about[heading] = constant(values.real)
-        elif even is None:
-            kept.append(column)
-        else:
-            notes.append(
-                f"Column {column + 1} rises evenly, so it is time or a count, not a sensor."
-            )
+        elif leading and ((steps > 0).all() or sampling(values.real)):
+            notes.append(f"Column {column + 1} only rises, so it is time or a count, not a sensor.")
             about["times"] = constant(values.real)
+        else:
+            kept.append(column)
     return kept

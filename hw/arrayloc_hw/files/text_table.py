@@ -4,7 +4,7 @@ import csv
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import islice
+from itertools import dropwhile, islice
 from typing import Any
 
 import numpy as np
@@ -37,11 +37,14 @@ class NumberTable:
         One for each column, or none.
     preamble
         The lines above the numbers.
+    empty_rows
+        How many rows among the numbers had none, and were passed over.
     """
 
     values: NDArray[Any]
     headings: list[str]
     preamble: list[str]
+    empty_rows: int
 
 
 def number_table(text: str) -> NumberTable:
@@ -55,27 +58,33 @@ def number_table(text: str) -> NumberTable:
     opening = list(islice(_rows(lines, 0), _MOST_ABOVE))
     separator = _separator([line for _, line in opening])
     first = next((number for number, line in opening if _is_data(line, separator)), len(lines))
-    if first < len(lines) and _numbers_columns(_cells(lines[first], separator)):
+    if first + 1 < len(lines) and _numbers_columns(_cells(lines[first], separator)):
         first += 1
     sample = [_cells(line, separator) for _, line in islice(_rows(lines, first), _LINES_TRIED)]
     if not sample:
         example = f", only such as {opening[-1][1][:60]!r}" if opening else ""
         raise InputError(f"it is text with no rows of numbers alone{example}; {_ADVICE}")
     _check_marks([cell for cells in sample for cell in cells[1:] or cells])
-    above = [line for line in lines[:first] if line.strip(' \t,;|"')]
+    above = [line for line in lines[:first] if not _is_empty(line)]
     for number, line in _rows(lines[:first], 0):
         cells = _cells(line, separator)
         if 2 * sum(map(_is_value, cells)) > len(cells) > 2 and not _numbers_columns(cells):
             raise InputError(f"line {number + 1} ({line[:60]!r}) is not all numbers; {_ADVICE}")
     is_complex = any(_IMAGINARY.search(cell) for cells in sample for cell in cells)
     values = _values(lines, first, separator, complex if is_complex else float)
-    return NumberTable(values, _headings(above, separator, values.shape[1]), above)
+    within = dropwhile(_is_empty, reversed(lines[first:]))
+    headings = _headings(above, separator, values.shape[1])
+    return NumberTable(values, headings, above, sum(map(_is_empty, within)))
+
+
+def _is_empty(line: str) -> bool:
+    return not line.strip(' \t,;|"\x1a')
 
 
 def _rows(lines: list[str], first: int) -> Iterator[tuple[int, str]]:
     """Yield the index and text of each line from `first` that is neither blank nor a comment."""
     for number in range(first, len(lines)):
-        if lines[number].strip(' \t,;|"\x1a') and not _COMMENT.match(lines[number]):
+        if not (_is_empty(lines[number]) or _COMMENT.match(lines[number])):
             yield number, lines[number]
 
 
@@ -129,7 +138,7 @@ def _is_data(line: str, separator: str) -> bool:
 def _numbers_columns(cells: list[str]) -> bool:
     """Return whether a row is a header that only numbers the columns, as pandas writes."""
     numbers = list(filter(None, cells))
-    return len(cells) > 2 and any(
+    return len(cells) > 1 and any(
         numbers == [str(start + n) for n in range(len(numbers))] for start in (0, 1)
     )
 

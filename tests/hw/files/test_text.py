@@ -97,6 +97,20 @@ def test_a_column_of_times_is_no_sensor_and_gives_the_rate(opened, header, times
     assert (recording.sample_rate, len(recording.segments)) == (16000, 1)
 
 
+@pytest.mark.parametrize(("rate", "form"), [(9600, "%.4f"), (380, "%.3g")])
+def test_rounded_times_show_no_false_gaps(opened, rate, form):
+    recording = opened("t,a\n" + table([[form % (n / rate) for n in range(400)], SOUND[0]]))
+    assert recording.sample_rate == pytest.approx(rate, rel=0.01)
+    assert len(recording.segments) == 1
+
+
+def test_one_channel_from_pandas_and_an_empty_row(opened):
+    text = ",0\n" + table([range(400), SOUND[0]]).replace("\n9,", "\n,\n9,") + "\n"
+    recording = opened(text, sample_rate=1)
+    assert_array_equal(recording.samples, SOUND[:1])
+    assert "Passed over 1 empty" in recording.notes[0]
+
+
 def test_missing_rows_are_a_gap_and_empty_cells_are_unobserved(opened):
     cells = SOUND.astype(str)
     cells[2, 7] = ""
