@@ -71,7 +71,10 @@ class ReaderOptions:
     ] = None
     interleaved: Annotated[int | None, _flag("N", "Number of channels in a raw file.")] = None
     dataset: Annotated[
-        str | None, _flag("NAME", "Which array in the file holds the samples; `ch*` for several.")
+        str | None,
+        _flag(
+            "NAME", "Which array holds the samples, or which seismic channels; `ch*` for several."
+        ),
     ] = None
     time_axis: Annotated[int | None, _flag("N", "Which axis of that array is time.")] = None
     iq: Annotated[
@@ -102,3 +105,14 @@ class ReaderOptions:
 
 
 with_reader_options = flag_group("reader", ReaderOptions)
+
+
+def compass_heading(recording: "Recording", given: float | None) -> float | None:
+    """Return the `--heading` given, or else the one that came with the recording's geometry.
+
+    That is 90 for latitudes and longitudes, where +x points east, or what a SigMF file states.
+    """
+    from arrayloc_hw.stored import HEADING
+
+    stated = None if recording.array is None else recording.settings.get(HEADING)
+    return float(stated) if given is None and isinstance(stated, int | float) else given

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from arrayloc_hw.advice import option
 from arrayloc_hw.errors import InputError
 from arrayloc_hw.files.blobs import file_blob
 from arrayloc_hw.files.encoding import sample_type
@@ -22,33 +23,43 @@ _HALF_A_CODE = np.complex64((1 + 1j) / 256)
 
 def read(path: Path, options: ReadOptions) -> Stored:
     """Read interleaved samples, with what the file's name says of them."""
-    hints = name_hints(path.name)
+    hints = name_hints(path.name, options.sample_rate)
     name = options.format or (path.suffix[1:] if sample_type(path.suffix[1:]) else hints.format)
     blob = file_blob(path)
     if name is None and re.fullmatch(_TEXT, blob.head(256)):
-        raise InputError("it is text, not a recording; if it is geometry, give it with --array")
+        raise InputError(
+            f"it is text, not a recording; if it is geometry, give it with {option('array')}"
+        )
     if name is None:
-        raise InputError(f"its format is not recognised. If it is raw, give --format: {_FORMATS}")
+        raise InputError(
+            f"its format is not recognised. If it is raw, give {option('format')}: {_FORMATS}"
+        )
     dtype = sample_type(name)
     if dtype is None:
         raise InputError(f"there is no format {name!r}; choose {_FORMATS}")
     channels = 1 if options.interleaved is None else options.interleaved
     if channels < 1:
-        raise InputError(f"--interleaved is a number of channels, at least 1; got {channels}")
+        raise InputError(
+            f"{option('interleaved')} is a number of channels, at least 1; got {channels}"
+        )
     length, notes = whole_frames(blob.size, channels * dtype.itemsize, options)
     samples = frames(blob, 0, length, channels, dtype)
     if dtype == sample_type("cu8"):
         samples = mapped(samples, lambda values: values + _HALF_A_CODE)
+    # A frequency in the name of real samples is as likely that of a tone that they hold.
+    carrier = hints.center_frequency if samples.dtype.kind == "c" or options.iq else None
     stated = {
         f"the format {name}": not options.format and name != path.suffix[1:],
         f"the sample rate {hints.sample_rate or 0:.12g} Hz": hints.sample_rate,
-        f"the carrier {hints.center_frequency or 0:.12g} Hz": hints.center_frequency,
+        f"the carrier {carrier or 0:.12g} Hz": carrier,
     }
     notes += [f"The file's name gives {fact}." for fact, given in stated.items() if given]
+    if not (options.sample_rate and options.tuned):
+        notes += hints.doubts
+    if path.with_name(f"{path.name}.hdr").is_file():
+        notes.append(
+            f"Did not read {path.name}.hdr, where GNU Radio notes rates, gaps and retunes."
+        )
     return Stored(
-        samples,
-        hints.sample_rate,
-        hints.center_frequency,
-        start_time=hints.start_time,
-        notes=tuple(notes),
+        samples, hints.sample_rate, carrier, start_time=hints.start_time, notes=tuple(notes)
     )

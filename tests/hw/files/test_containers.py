@@ -2,6 +2,7 @@
 
 import json
 from datetime import UTC, datetime
+from itertools import permutations
 from pathlib import Path
 
 import h5py
@@ -12,7 +13,17 @@ from numpy.testing import assert_array_equal
 from scipy.io import savemat
 
 from arrayloc import InputError, read
-from tests.hw.files.writers import coded, compound, hdf5, iq_noise, matlab73, noise, saved
+from arrayloc_hw.files import lazy
+from tests.hw.files.writers import (
+    coded,
+    compound,
+    hdf5,
+    iq_noise,
+    matlab73,
+    matlab73_struct_array,
+    noise,
+    saved,
+)
 
 IQ, SOUND = iq_noise(3, 64), noise(3, 64)
 RATE = {"/": {"fs": 100}}
@@ -55,12 +66,12 @@ def test_parts_in_two_datasets(path, names):
 
 def test_an_unclear_dataset_lists_the_choices(path):
     hdf5(path, {"run1": SOUND[0], "run2": SOUND[1]}, {"run1": {"fs": 1}, "run2": {"fs": 2}})
-    with pytest.raises(InputError, match=r"run1 \(64,\), run2 \(64,\); choose one with --dataset"):
+    with pytest.raises(InputError, match=r"run1 \(64,\), run2 \(64,\); choose one with dataset="):
         read(path)
     assert read(path, dataset="/run2").sample_rate == 2
     with pytest.raises(InputError, match="does not state its sample rate"):
         read(path, dataset="run*")
-    with pytest.raises(InputError, match="no numeric array 'run3'; --dataset may name: run1"):
+    with pytest.raises(InputError, match=r"no numeric array 'run3'; dataset=... may name: run1"):
         read(path, dataset="run3")
 
 
@@ -75,7 +86,7 @@ def test_a_group_stands_for_its_samples_and_keeps_its_own_facts(path):
 
 def test_an_unclear_axis_lists_the_choices(path):
     hdf5(path, {"x": noise(8, 20)}, RATE)
-    with pytest.raises(InputError, match="--time-axis 0 for 20 channels, or --time-axis 1 for 8"):
+    with pytest.raises(InputError, match="time_axis=0 for 20 channels, or time_axis=1 for 8"):
         read(path)
     assert read(path, time_axis=1).samples.shape == (8, 20)
     with pytest.raises(InputError, match="20 channels of only 8 samples"):
@@ -113,6 +124,10 @@ def test_the_usual_names_for_rate_and_carrier(path, facts, place):
     assert any(next(iter(facts)) in note for note in recording.notes)
 
 
+def test_ts_is_a_time_series(path):
+    assert_array_equal(read(hdf5(path, {"ts": SOUND}, RATE)).samples, SOUND)
+
+
 def test_a_frequency_beside_sound_is_no_carrier(path):
     assert read(hdf5(path, {"x": SOUND, "frequency": 440}, RATE)).center_frequency == 0
 
@@ -131,7 +146,7 @@ def test_geometry_speed_and_time(path, start):
     ("datasets", "message"),
     [
         ({"name": "text"}, "no array of sensor samples"),
-        ({"x": noise(3, 4, 50)}, "not a recording"),
+        ({"x": noise(3, 4, 5, 50)}, "not a recording"),
         ({"ch0": noise(50), "ch1": noise(60)}, "from 50 to 60 samples"),
         ({"ch0": noise(50), "ch1": iq_noise(50)}, "some are real and some complex"),
     ],
@@ -245,3 +260,52 @@ def test_npy_without_samples(tmp_path, values, message):
     np.save(path := tmp_path / "a.npy", values)
     with pytest.raises(InputError, match=message):
         read(path, sample_rate=1)
+
+
+def test_matlab_73_struct_arrays_are_channels_with_their_own_places(tmp_path):
+    places = [[0, 0, 0], [1, 2, 3], [4, 5, 7]]
+    elements = [{"data": x, "fs": 10, "position": p} for x, p in zip(IQ, places, strict=True)]
+    recording = read(matlab73_struct_array(tmp_path / "a.mat", "rx", elements))
+    assert_array_equal(recording.samples, IQ)
+    assert_array_equal(recording.array.positions, places)
+    assert recording.sample_rate == 10
+
+
+@pytest.mark.parametrize("count", [2, 3])
+def test_a_square_table_of_positions_is_not_guessed_at(path, count):
+    places = np.arange(count**2).reshape(count, count)
+    recording = read(hdf5(path, {"x": SOUND[:count], "mic_positions": places}, RATE))
+    assert recording.array is None
+    assert any("can be read two ways" in note for note in recording.notes)
+
+
+PACKETS = iq_noise(5, 3, 64)
+
+
+@pytest.mark.parametrize("order", list(permutations(range(3))))
+@pytest.mark.parametrize("as_parts", [False, True])
+def test_packets_become_segments_in_any_order_of_axes(path, order, as_parts):
+    values = PACKETS.transpose(order)
+    hdf5(path, {"x": coded(values, "<i2") if as_parts else values}, RATE)
+    recording = read(path, array="ula:3:1")
+    assert_array_equal(recording.samples, np.hstack(PACKETS))
+    assert [(run.start, run.length) for run in recording.segments] == [
+        (64 * n, 64) for n in range(5)
+    ]
+
+
+def test_without_an_array_packets_are_the_slowest_axis(tmp_path, monkeypatch):
+    monkeypatch.setattr(lazy, "BLOCK_VALUES", 100)  # so that reads begin and end within packets
+    np.save(tmp_path / "a.npy", PACKETS)
+    savemat(tmp_path / "a.mat", {"x": PACKETS.T})
+    for name in ("a.npy", "a.mat"):
+        recording = read(tmp_path / name, sample_rate=1)
+        assert_array_equal(recording.samples, np.hstack(PACKETS))
+        assert any("for 5 packets" in note for note in recording.notes)
+
+
+def test_many_packets_are_not_taken_for_time(path):
+    hdf5(path, {"x": (values := noise(300, 3, 64))}, RATE)
+    with pytest.raises(InputError, match="say which with time_axis"):
+        read(path)
+    assert_array_equal(read(path, time_axis=2).samples, np.hstack(values))
