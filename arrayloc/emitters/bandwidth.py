@@ -77,12 +77,14 @@ def band_in_excerpt(band: Baseband, start: float, stop: float) -> Interval | Non
 def as_line(band: Baseband) -> Line | None:
     """Return it as a tone, if next to none of its power is significantly outside one line."""
     excerpt, steps = band.excerpt, max(band.steps, 64)
-    samples, _ = excerpt.places(steps)
-    start, stop = excerpt.pieces[np.argmax(np.diff(excerpt.pieces))]
+    ends = np.flatnonzero(np.diff(band.blocks(steps)[1], prepend=False, append=False)).reshape(
+        -1, 2
+    )
+    start, stop = ends[np.argmax(np.diff(ends))] if len(ends) else (0, 0)
     # Shifting up keeps a line at the first bin from wrapping round.
     shift = (steps - band.width) // 2
     wave = band.waveform(steps, np.pad(band.spectrum, (shift, 0)))
-    wave = wave[(samples >= start) & (samples < stop)]
+    wave = wave[start:stop]
     if len(wave) < 4 * _TONE_BINS:
         return None
     taper = np.sin(np.pi * np.arange(len(wave)) / len(wave)) ** 2

@@ -121,7 +121,8 @@ def baseband_of(
     values = inner(weights, noise.whitened(excerpt.spectrum[None, :, start:stop], bins))[0, 0]
 
     expected = component.spectrum.sum() * component.activity
-    expected += noise.floor[component.span].sum() / snapshots.sensors
+    in_beam = noise.floor[component.span].sum() / snapshots.sensors
+    expected, leakage = expected + in_beam, leakage + in_beam * (noise.level - 1)
     clear = (leakage < expected) | (snapshots.blocks == 1)
     signal = component.spectrum[own]
     band = Baseband(

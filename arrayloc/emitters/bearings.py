@@ -113,7 +113,7 @@ def _variance_from_misfit(
 ) -> Floats:
     """Return the variance, (axes,), if the errors that mimic a change of location are as those seen."""
     slopes = 2 * np.pi * frequencies.mean() * manifold.terms(location)[0, 1:]
-    errors = np.log(gains / np.exp(np.log(gains).mean(axis=1, keepdims=True)))
+    errors = gains / gains.mean(axis=1, keepdims=True) - 1
     seen = np.mean(np.sum(np.abs(errors) ** 2, axis=1))
     phase_only = np.mean(np.sum(errors.imag**2, axis=1))
     freedom = gains.shape[1] - 1

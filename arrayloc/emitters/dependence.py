@@ -13,9 +13,10 @@ from arrayloc.emitters.basebands import Baseband
 from arrayloc.spectra.fft import fast_length, fft, ifft, irfft, rfft
 from arrayloc.support.types import Complexes, Floats
 
-# Nats, for each test. A search makes up to some thousands, so two transmitters are taken for one
-# in well under one search of a hundred.
-THRESHOLD = 14.0
+# Nats. A search compares some thousands of envelopes, and makes some tens of the other tests, so
+# two transmitters are taken for one in well under one search of a hundred.
+ENVELOPE_THRESHOLD, THRESHOLD = 14.0, 10.0
+_SMOOTHING = 41  # bins; two signals whose lines coincide more closely than this are not independent
 _SEGMENTS = 16  # of an excerpt, in each of which the signals' powers are taken as constant
 _COARSEST, _FINEST = 16, 4096  # envelope frequencies that are compared, in cycles an excerpt
 _DOPPLER_BINS = 32
@@ -33,7 +34,7 @@ class Correlation:
 
     def holds(self, least_share: float) -> bool:
         """Return whether it is significant, and explains that much."""
-        return self.nats > THRESHOLD and self.share > least_share
+        return bool(self.nats > THRESHOLD and self.share > least_share)
 
 
 def envelope_scores(bands: Sequence[Baseband]) -> Floats:
@@ -49,8 +50,9 @@ def envelope_scores(bands: Sequence[Baseband]) -> Floats:
         band = bands[i]
         equalised = band.spectrum / np.sqrt(band.signal + band.noise)
         for kind, spectrum in enumerate((band.spectrum, equalised)):
-            phases = _envelope_phases(band, spectrum)[:_FINEST]
-            spectra[kind, i, : len(phases)] = phases
+            # The period holds more than the excerpt, so neighbouring bins are not all independent.
+            values = _envelope(band, spectrum)[:: round(excerpt.period / excerpt.length)][1:_FINEST]
+            spectra[kind, i, 1 : len(values) + 1] = values / (np.abs(values) + 1e-300)
     best = np.zeros((count, count))
     for cycles in 2 ** np.arange(np.log2(_COARSEST), np.log2(_FINEST) + 1).astype(int):
         able = np.flatnonzero(widths >= cycles)
@@ -70,6 +72,21 @@ def envelope_scores(bands: Sequence[Baseband]) -> Floats:
         best[np.ix_(able, able)] = np.take_along_axis(scores, chosen, axis=0)[0]
     np.fill_diagonal(best, 0)
     return best
+
+
+def beat(first: Baseband, second: Baseband) -> Correlation:
+    """Return how well two envelopes match as they are, which shows lines of one spacing in both."""
+    one, other = (_envelope(each, each.spectrum) for each in (first, second))
+    energies, size = np.vdot(one, one).real * np.vdot(other, other).real, min(len(one), len(other))
+    # Slower changes are keying or fading, whose few cycles may match by chance.
+    slowest = round(_COARSEST * first.excerpt.period / first.excerpt.length / 2)
+    if size <= slowest:
+        return Correlation(0.0, 0.0)
+    one, other = one[slowest:size], other[slowest:size]
+    product = abs(np.vdot(one, other)) ** 2
+    return Correlation(
+        product / _variance_over_frequency(first, one, other), product / (energies + 1e-300)
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -158,17 +175,13 @@ def echo(band: Baseband, original: Baseband) -> Correlation:
     return Correlation(float(nats), float(best.max() / (energies + 1e-300)), delay)
 
 
-def _envelope_phases(band: Baseband, spectrum: Complexes) -> Complexes:
-    """Return the spectrum of the squared envelope with unit magnitudes, by cycles an excerpt."""
+def _envelope(band: Baseband, spectrum: Complexes) -> Complexes:
+    """Return the spectrum of the squared envelope, less its mean, in bins of the excerpt."""
     wave, (_, trusted) = band.waveform(band.steps, spectrum), band.blocks(band.steps)
     if not trusted.any():
         return np.zeros(0, complex)
     power = wave.real**2 + wave.imag**2
-    values = rfft(np.where(trusted, power - power[trusted].mean(), 0), band.steps)
-    # The period holds more than the excerpt, so neighbouring values are not all independent.
-    stride = round(band.excerpt.period / band.excerpt.length)
-    values = values[: band.width : stride] * (np.arange(0, band.width, stride) > 0)
-    return np.asarray(values / (np.abs(values) + 1e-300))
+    return rfft(np.where(trusted, power - power[trusted].mean(), 0), band.steps)[: band.width]
 
 
 def _segment_powers(waves: Complexes | Floats) -> Floats:
@@ -182,7 +195,10 @@ def _segment_powers(waves: Complexes | Floats) -> Floats:
 def _variance_over_frequency(band: Baseband, first: Complexes, second: Complexes) -> float:
     """Return that of their inner product, if they are independent and steady."""
     padding = band.excerpt.period / band.excerpt.length
-    return float(np.abs(first) ** 2 @ np.abs(second) ** 2 * padding + 1e-300)
+    reach, places = round(padding * _SMOOTHING / 2), np.arange(len(first))
+    low, high = (places - reach).clip(0), (places + reach + 1).clip(max=len(first))
+    sums = np.append(0, np.cumsum(np.abs(first) ** 2))
+    return float((sums[high] - sums[low]) / (high - low) @ np.abs(second) ** 2 * padding + 1e-300)
 
 
 def _concentration(band: Baseband, first: Complexes, second: Complexes) -> float:

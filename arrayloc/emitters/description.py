@@ -52,19 +52,19 @@ class Describer:
         snapshots, whole = self.model.snapshots, _as_one(parts)
         band = summed([self.bands[each] for each in parts])
         low, high = self._band(parts)
-        stretches = self._stretches(whole, band, (low, high))
-        start, stop, on = stretches[0].start, stretches[-1].stop, sum(s.on for s in stretches)
         first, last = snapshots.edges[[0, -1]]
-        power, steady = whole.power, on > 0.99 * (last - first)
-        line = None
-        if (high - low) <= _NARROW_BINS * snapshots.spacing:
-            # In an exact window, the bins of so narrow a band hold its continuation as well.
-            if not snapshots.blur and self.model.beam_snr(whole) > CLEAR:
-                power = max(_mean_square(band), power / 4)
-            if steady and (line := as_line(band)):
-                low, high = line.frequency - line.width / 2, line.frequency + line.width / 2
-            elif snapshots.blur and (found := band_in_excerpt(band, *_longest(band, start, stop))):
-                low, high = found
+        power, narrow = whole.power, high - low <= _NARROW_BINS * snapshots.spacing
+        line = as_line(band) if narrow and whole.activity.all() else None
+        stretches = [] if line else self._from_envelope(whole, band, (low, high))
+        stretches = stretches or stretches_of_blocks(whole.activity, snapshots.edges)
+        start, stop, on = stretches[0].start, stretches[-1].stop, sum(s.on for s in stretches)
+        # In an exact window, the bins of so narrow a band hold its continuation as well.
+        if narrow and not snapshots.blur and self.model.beam_snr(whole) > CLEAR:
+            power = max(_mean_square(band), power / 4)
+        if line:
+            low, high = line.frequency - line.width / 2, line.frequency + line.width / 2
+        elif narrow and snapshots.blur:
+            low, high = band_in_excerpt(band, *_longest(band, start, stop)) or (low, high)
 
         source = self._source(power, on / (last - first), (low, high))
         source = replace(source, kind="tone" if line else "band", duty=float(on / (stop - start)))
@@ -117,15 +117,16 @@ class Describer:
             snr_db=float(10 * np.log10(power / duty / noise)),
         )
 
-    def _stretches(self, whole: Component, band: Baseband, occupied: Interval) -> list[Stretch]:
-        """Return its times on the air: from its envelope where that is at hand, else by blocks."""
-        snapshots, excerpt, stretches = self.model.snapshots, band.excerpt, []
-        if snapshots.blocks > 1 and excerpt.whole:
-            low, high = (np.array(occupied) - excerpt.frequencies[0]) / excerpt.spacing
-            extra = max(_LEAST_TIMED - (high - low), (high - low) / 4) / 2
-            core = band.within(int(low - extra), int(high + extra) + 1)
-            stretches = stretches_of_envelope(core, whole.activity)
-        return stretches or stretches_of_blocks(whole.activity, snapshots.edges)
+    def _from_envelope(self, whole: Component, band: Baseband, occupied: Interval) -> list[Stretch]:
+        """Return its times on the air, if they can be had more exactly than by blocks."""
+        excerpt = band.excerpt
+        if self.model.snapshots.blocks == 1 or not excerpt.whole:
+            return []
+        low, high = (np.array(occupied) - excerpt.frequencies[0]) / excerpt.spacing
+        extra = max(_LEAST_TIMED - (high - low), (high - low) / 4) / 2
+        return stretches_of_envelope(
+            band.within(int(low - extra), int(high + extra) + 1), whole.activity
+        )
 
     def _estimate(self, parts: Sequence[Component]) -> Estimate:
         """Return the location of the strongest part, averaged with those that agree with it."""

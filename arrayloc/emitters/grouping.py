@@ -6,15 +6,16 @@ come from one transmitter: as its parts if they share its direction, and else as
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import pairwise
 
 import numpy as np
 
 from arrayloc.emitters import dependence
 from arrayloc.emitters.basebands import Baseband, baseband_of, independent_part, summed
-from arrayloc.emitters.dependence import THRESHOLD, Prediction
+from arrayloc.emitters.dependence import ENVELOPE_THRESHOLD, Prediction
 from arrayloc.emitters.excerpt import Excerpt
 from arrayloc.emitters.spectrum_rules import Rules, is_leakage, is_spike, one_by_shape
-from arrayloc.model.component import Component, without
+from arrayloc.model.component import Component, joint_span, without
 from arrayloc.model.covariance import CovarianceModel
 from arrayloc.results.result import ArtefactKind
 
@@ -25,6 +26,7 @@ _PRODUCT, _MINOR = 0.1, 0.01
 # Shares of a component's power that must be explained. An image is an exact copy. A nonlinearity
 # is known only roughly, and an echo may be one of many in its beam.
 _COPY, _SOME = 0.5, 0.05
+_BEAT = 0.2  # of two envelopes; a symbol rate that two transmitters share makes less of them
 _MOST_ROUNDS = 8  # in each, a comb of lines can triple its width
 
 
@@ -64,6 +66,8 @@ class Grouping:
             self._join_by_shape_and_envelope()
             self._join_combs()
             self._join_regrowth()
+            if self._join_neighbours():
+                self._join_regrowth()
             self._set_aside_intermodulation()
 
     @property
@@ -119,7 +123,7 @@ class Grouping:
         candidates = [each for each in self.bands if self._group_of[each].kind in (None, "echo")]
         candidates.sort(key=lambda each: -each.power)
         scores = np.triu(dependence.envelope_scores([self.bands[each] for each in candidates]))
-        pairs = np.argwhere(np.abs(scores) > THRESHOLD)
+        pairs = np.argwhere(np.abs(scores) > ENVELOPE_THRESHOLD)
         for i, j in pairs[np.argsort(-np.abs(scores[tuple(pairs.T)]))]:
             one, other = sorted((candidates[i], candidates[j]), key=self._rank)
             leading, trailing = self._group_of[one], self._group_of[other]
@@ -128,6 +132,8 @@ class Grouping:
                 or trailing.kind
                 or other.power < _MINOR * trailing.parts[0].power
             ):
+                continue
+            if scores[i, j] > 0 and not _keeps_within(other, leading.parts):
                 continue
             if not leading.kind and self._same_beam(one, other):
                 self._join(one, other)
@@ -171,12 +177,30 @@ class Grouping:
                         predictions + dependence.harmonics(band, real=True),
                     )
                 for other in dict.fromkeys(near):
-                    if not self._follows(other, predictions, _SOME):
+                    if not (
+                        _keeps_within(other, group.parts)
+                        and self._follows(other, predictions, _SOME)
+                    ):
                         continue
                     if self._same_beam(leader, other):
                         self._join(leader, other)
                     elif self._group_of[other].power < _PRODUCT * group.power:
                         self._set_aside(other, self._cause(leader, other), leader)
+
+    def _join_neighbours(self) -> bool:
+        """Join neighbours whose envelopes beat alike, as two parts of a comb do; say if any were."""
+        spans = {group: joint_span(group.parts) for group in self.groups if not group.kind}
+        pairs = []
+        for lower, upper in pairwise(sorted(spans, key=lambda group: spans[group].start)):
+            widest = max(spans[each].stop - spans[each].start for each in (lower, upper))
+            if spans[upper].start - spans[lower].stop <= widest and self._same_beam(
+                lower.parts[0], upper.parts[0]
+            ):
+                found = dependence.beat(self._summed(lower.parts), self._summed(upper.parts))
+                pairs += [(lower.parts[0], upper.parts[0])] * found.holds(_BEAT)
+        for pair in pairs:
+            self._join(*pair)
+        return bool(pairs)
 
     def _set_aside_intermodulation(self) -> None:
         """Set aside the third-order products of the strong signals together."""
@@ -247,3 +271,9 @@ class Grouping:
         if one is not other:
             joined = Group(one.parts + other.parts)
             self._group_of.update(dict.fromkeys(joined.parts, joined))
+
+
+def _keeps_within(component: Component, parents: Sequence[Component]) -> bool:
+    """Return whether it is mostly on when they are, as anything that they cause must be."""
+    near = np.convolve(np.any([each.activity for each in parents], axis=0), np.ones(3))[1:-1] > 0
+    return bool(2 * np.count_nonzero(component.activity[near]) >= component.on.bit_count())

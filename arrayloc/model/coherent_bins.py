@@ -20,7 +20,7 @@ _LONGEST_FRAME = 1024
 
 # A steady Gaussian bin passes 25 times its 20th percentile at most once in 260 tries.
 _BURST = 25.0
-_QUIET_FRAMES = 128  # at least; they give that percentile to a fifth
+_PARTS = 6  # of a recording, each with a percentile of its own
 _BURSTY_TIME = 0.03
 _BURSTY_SPECTRUM = 0.05
 
@@ -69,12 +69,16 @@ def bursty_snapshots(framing: Framing, band: Interval | None) -> Snapshots | Non
     batches = batches[:: -(-count * stft.sensors * stft.length // 2 // _MOST_VALUES)]
     spectra = stft.spectra(batches, slice(framing.bins[inside][0], framing.bins[inside][-1] + 1))
 
-    energies = _energies(spectra)
-    sample = energies[:: max(len(energies) // _QUIET_FRAMES, 1)]
-    quiet = np.partition(sample, len(sample) // 5, axis=0)[len(sample) // 5]
-    busy = np.count_nonzero(energies > _BURST * quiet, axis=0) / len(energies)
-    bursty = framing.frequencies[inside][busy > _BURSTY_TIME]
-    if len(bursty) < max(_BURSTY_SPECTRUM * len(quiet), 8) or bursty[-1] < 2 * bursty[0]:
+    # A sound that comes and stays is no burst, so the quiet is that of the louder side.
+    parts = np.array_split(_energies(spectra), min(len(spectra) // _LEAST_FRAMES * 2, _PARTS))
+    samples = [part[:: max(len(part) // _LEAST_FRAMES, 1)] for part in parts]
+    quiet = [np.partition(each, len(each) // 5, axis=0)[len(each) // 5] for each in samples]
+    busy = sum(
+        np.count_nonzero(part > _BURST * np.max(quiet[max(i - 1, 0) : i + 2], axis=0), axis=0)
+        for i, part in enumerate(parts)
+    )
+    bursty = framing.frequencies[inside][busy > _BURSTY_TIME * len(spectra)]
+    if len(bursty) < max(_BURSTY_SPECTRUM * inside.sum(), 8) or bursty[-1] < 2 * bursty[0]:
         return None
     starts = np.concatenate(batches) + stft.length // 4
     edges = np.append(starts, starts[-1] + stft.length // 2)

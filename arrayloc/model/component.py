@@ -17,7 +17,7 @@ class GainErrors:
     Attributes
     ----------
     terms
-        (orders, sensors): the logarithms of the complex gains, as Legendre series across `band`.
+        (orders, sensors): the complex gains less 1, as Legendre series across `band`.
     band
         Hertz.
     """
@@ -34,9 +34,9 @@ class GainErrors:
     def gains(self, frequencies: Floats) -> Complexes:
         """Return the gains, (sensors, frequencies)."""
         if len(self.terms) == 1:
-            return np.repeat(np.exp(self.terms.T), len(frequencies), axis=1)
+            return np.repeat(1 + self.terms.T, len(frequencies), axis=1)
         if (key := frequencies.tobytes()) not in self._gains:
-            self._gains[key] = np.exp(self.terms.T @ self.basis(frequencies))
+            self._gains[key] = 1 + self.terms.T @ self.basis(frequencies)
         return self._gains[key]
 
     @cached_property

@@ -70,7 +70,11 @@ class Detector:
             (places,) energy in all directions; noise gives `count` for each sensor.
         """
         trust = _TRUST_ARRAY if self.sensors > 1 else _TRUST_ONE_SENSOR
-        return _log_ratios(energies, totals, starts, stops, float(count), self.sensors, trust)
+        # The floor is a mean over time. When it is quieter, the noise need not keep its coherence.
+        least = float(self.blocks > 1)
+        return _log_ratios(
+            energies, totals, starts, stops, float(count), self.sensors, trust, least
+        )
 
 
 @lru_cache(maxsize=32)
@@ -96,6 +100,7 @@ def _log_ratios(
     count: float,
     sensors: int,
     trust: float,
+    least: float,
 ) -> Floats:
     sums = np.zeros(len(totals) + 1)
     for k in range(len(totals)):
@@ -105,7 +110,7 @@ def _log_ratios(
         inside = count * (stops[i] - starts[i])
         rest = inside * (sensors - 1) + trust
         outside = sums[stops[i]] - sums[starts[i]] - energies[i] if sensors > 1 else 0.0
-        expected = inside * (max(outside, 0.0) + trust)
+        expected = inside * (max(outside, least * inside * (sensors - 1)) + trust)
         above = max(energies[i] * rest - expected, 0.0)
         if above * above * (inside - 0.7) > 6 * expected * expected:  # else not worth logarithms
             excess = above / expected

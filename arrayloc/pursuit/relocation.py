@@ -84,9 +84,10 @@ def unplaced(
         if abs(gains.sum()) ** 2 / len(gains) < _NEARLY_PLANE:
             wave = _best_beam(model, replace(wave, location=location), [])
             dominance, gains = principal_gains(model, wave)
-            logs = np.log(np.maximum(np.abs(gains), 1e-2)) + 1j * np.angle(gains)
             edges = model.snapshots.frequencies[[start, stop - 1]] + np.array([-0.5, 0.5])
-            wave = replace(wave, gain_errors=GainErrors(logs[None] - logs.mean(), tuple(edges)))
+            wave = replace(
+                wave, gain_errors=GainErrors(gains[None] / gains.mean() - 1, tuple(edges))
+            )
         found += [wave] * (dominance > _DOMINANT)
     return found
 

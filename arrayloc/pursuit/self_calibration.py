@@ -1,11 +1,12 @@
 """Estimates a component's gain and phase errors, which come of the array, or of a reflection.
 
 What the manifold misses of a source is coherent with it, so it belongs in the source's own
-steering vector: ``a(f) exp(sum of g_k P_k(f))``, with the Legendre polynomials ``P_k`` across its
+steering vector: ``a(f) (1 + sum of g_k P_k(f))``, with the Legendre polynomials ``P_k`` across its
 band. Left out, it would come back as a ghost.
 """
 
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 from scipy.linalg import solve_triangular
@@ -17,14 +18,14 @@ from arrayloc.spectra.gamma import gamma_quantile
 from arrayloc.spectra.vectors import add_combinations, energy, inner
 from arrayloc.support.types import Complexes, Floats, Signal
 
-_MOST_ORDERS = 6  # enough for cable ripple; a longer echo is found as a path of its own
-_MOST_UNKNOWNS = 128
+_MOST_ORDERS = 24  # enough for an echo that is 6 over the bandwidth late; a later one is a path
+_MOST_UNKNOWNS = 192
 _BINS_PER_ORDER = 8
 _SIGMAS = 3.7  # so that one true plane wave in 10000 is given errors, which costs accuracy
-USUAL_ERROR = 0.3  # nepers or radians: a prior, for what the data leave open
+_USUAL_ERROR = 0.3  # a prior, for what the data leave open
 _ROUNDING = 1e-13  # of the largest information
-_LONGEST_STEP = 0.7  # nepers or radians; the update is linear only so far
-_GROSS, _LOPSIDED = 0.05, 8.0  # a share of the power, and its ratio to that in the best third
+_GROSS, _LOPSIDED = 0.3, 8.0  # a share of the power, and its ratio to that in the best third
+_MOST_TRIED = 3
 _NODES = 16  # places at which the information is evaluated
 
 
@@ -50,7 +51,7 @@ def self_calibrate(
         errors.terms[:have] = component.gain_errors.terms
 
     gradient, information = _score(model, component, others, errors.basis(frequencies))
-    gradient -= errors.terms.ravel() / USUAL_ERROR**2
+    gradient -= errors.terms.ravel() / _USUAL_ERROR**2
     # One factor serves every order, since the lower ones are its leading rows.
     if (factor := _factor(information)) is None:
         return component
@@ -60,12 +61,12 @@ def self_calibrate(
         order: nats[order - 1] - _penalty((order - have) * (sensors - 1))
         for order in range(max(have, 1), orders + 1)
     }
-    for order in sorted(margins, key=margins.__getitem__, reverse=True):
+    for order in sorted(margins, key=margins.__getitem__, reverse=True)[:_MOST_TRIED]:
         if not have and margins[order] <= 0:
             break
         size = order * sensors
         step = solve_triangular(factor[:size, :size], reduced[:size], "C", lower=True)
-        step = step.reshape(order, sensors) / max(np.abs(step).max() / _LONGEST_STEP, 1)
+        step = step.reshape(order, sensors)
         calibrated = with_errors(
             model, component, replace(errors, terms=errors.terms[:order] + step)
         )
@@ -80,16 +81,21 @@ def with_errors(model: CovarianceModel, component: Component, errors: GainErrors
     A phase error that grows linearly across the array cannot be told from a change of bearing.
     """
     manifold, (low, high) = model.manifold, errors.band
-    terms = errors.terms - errors.terms.mean(axis=1, keepdims=True)
     slopes = -np.pi * (low + high) * manifold.terms(component.location)[0, 1:]
+    phases = np.angle(1 + errors.terms[0])
     # Where a step of the grid barely changes the phases, they are errors, and stay where they are.
     weak = np.diag((0.03 / manifold.steps((low + high) / 2)[manifold.axes]) ** 2)
     parameters = np.array(component.location)
-    parameters[manifold.axes] += np.linalg.solve(slopes @ slopes.T + weak, slopes @ terms[0].imag)
+    parameters[manifold.axes] += np.linalg.solve(slopes @ slopes.T + weak, slopes @ phases)
     location = manifold.confine(parameters)
     later = manifold.delays(location) - manifold.delays(component.location)
-    terms[0] += 1j * np.pi * (low + high) * later
-    terms[1:2] += 1j * np.pi * (high - low) * later
+    nodes, weights = _quadrature(len(errors.terms) + 2)
+    frequencies = (low + high + nodes * (high - low)) / 2
+    basis = errors.basis(frequencies)
+    gains = (1 + errors.terms.T @ basis) * np.exp(2j * np.pi * np.outer(later, frequencies))
+    terms = (basis * weights * (np.arange(len(basis))[:, None] + 0.5)) @ gains.T
+    terms /= terms[0].mean()
+    terms[0] -= 1
     return replace(component, location=location, gain_errors=replace(errors, terms=terms))
 
 
@@ -109,9 +115,12 @@ def principal_gains(model: CovarianceModel, component: Component) -> tuple[float
     return float(ratio), vectors[:, -1] * np.exp(-1j * np.angle(vectors[:, -1].sum()))
 
 
+_quadrature = cache(np.polynomial.legendre.leggauss)
+
+
 def _factor(information: Signal) -> Signal | None:
     """Return Cholesky's factor of the information and the prior; None if rounding spoils it."""
-    ridge = USUAL_ERROR**-2 + _ROUNDING * information.diagonal().real.max()
+    ridge = _USUAL_ERROR**-2 + _ROUNDING * information.diagonal().real.max()
     try:
         return np.linalg.cholesky(information + ridge * np.eye(len(information)))
     except np.linalg.LinAlgError:
@@ -145,10 +154,8 @@ def _score(
     nulled, residual = inverse.apply(vector), inverse.apply(white)
     amplitudes = inner(white, nulled)
     score = add_combinations(-count * nulled, amplitudes, residual)[0]
-    steering, snr = (
-        model.steering(component, snapshots.frequencies[span])[0, 0],
-        model.snr(component),
-    )
+    plain, snr = replace(component, gain_errors=None), model.snr(component)
+    steering = model.steering(plain, snapshots.frequencies[span])[0, 0]
     score = np.einsum("pft,ft->pf", score.reshape(sensors, -1, blocks), np.sqrt(snr))
     gradient = basis @ (steering.conj() * noise.whitened(score, bins, adjoint=True)).T
 
@@ -161,7 +168,8 @@ def _score(
     slopes = noise.whitened(np.eye(sensors)[..., None] * steering[:, middles], bins[middles])
     busiest = int(np.argmax(component.activity))
     passed = inner(slopes, inverse.at(middles * blocks + busiest).apply(slopes)).transpose(2, 0, 1)
-    moments = np.add.reduceat(weights * basis[:, None] * basis, starts, axis=2)
+    parts = np.split(basis * np.sqrt(weights), starts[1:], axis=1)
+    moments = np.stack([part @ part.T for part in parts], axis=2)
     # A gain common to all sensors is the source's own business, and is left out.
     differing = np.eye(sensors) - 1 / sensors
     unexplained = max(np.vdot(white, residual).real / (count * snr.size * sensors), 1.0)

@@ -25,6 +25,7 @@ _PRESENT = 6.0
 _FAINT = 40.0  # nats; below this, cutting the spectrum into stretches may miss a band's edges
 _LEAST_REACH = 32  # bins beyond its band, within which a component's edges are looked for
 _MOST_WIDENINGS = 10  # of that reach, fourfold each
+_HIDDEN = 0.5  # of its usual gain; with less, a component may be on without showing
 _PARTS = 8  # of a band, over which its level in decibels is averaged
 
 
@@ -151,15 +152,28 @@ def _activity(
     )
     counts = beam.count * np.outer(np.diff(parts, append=core.stop - core.start), lengths)
     noise = np.maximum((total - inside) / max(beam.sensors - 1, 1), counts)
-    heights = np.log(np.maximum(inside / noise, 1)).mean(axis=0)
     before = np.add.reduceat(component.activity, stretches.starts) > 0
     best = int(np.argmax(np.where(before, stretches.nats, -1)))
+    # The gain falls where the noise rises, or where a null lies on this beam.
+    gain = np.add.reduceat(profile.gain / model.noise.level, stretches.starts) / lengths
+    excess = np.maximum(inside - noise, 0) / counts * (gain[best] / gain)
+    heights = np.log1p(excess * (counts / noise)[:, best, None]).mean(axis=0)
+    dominance = np.log(np.maximum(inside / noise, 1)).mean(axis=0)
     present = stretches.nats > _PRESENT + np.log(len(profile.energies))
     on = present & (heights >= heights[best] / 2)
+    on &= dominance >= min(dominance[best] / 2, np.log(beam.sensors))
     on[best] = True
+    hidden = ~on & (gain < _HIDDEN * gain[best])
+    seen = np.flatnonzero(~hidden)
+    on |= hidden & (np.interp(np.arange(len(on)), seen, on[seen]) == 1)
+    snrs = np.where(
+        hidden,
+        stretches.snrs[best],
+        stretches.snrs * np.add.reduceat(model.noise.level, stretches.starts) / lengths,
+    )
     on, present = np.repeat(on, lengths), np.repeat(present, lengths)
     on |= present & (np.append(on[1:], False) | np.append(False, on[:-1]))
-    activity = on * np.repeat(stretches.snrs, lengths) * model.noise.level
+    activity = on * np.repeat(snrs, lengths)
     return np.asarray(activity / activity[on].mean())
 
 
