@@ -37,9 +37,11 @@ def propagation(positions: Floats, speed: float, locations: Floats, *, jacobian:
 
 def centred(terms: Floats) -> Floats:
     """Return `propagation`'s terms relative to the average sensor."""
-    relative = terms - terms.mean(axis=-1, keepdims=True)
-    amplitudes = terms[1, :, 0]
-    relative[1, :, 0] = amplitudes / np.sqrt(np.mean(amplitudes**2, axis=-1, keepdims=True))
+    relative, amplitudes = terms - terms.mean(axis=-1, keepdims=True), terms[1, :, :1]
+    amplitudes = amplitudes / np.sqrt(np.mean(amplitudes**2, axis=-1, keepdims=True))
+    relative[1, :, :1] = amplitudes
+    # The log of the rms changes by the mean of the logs' changes, weighted by power.
+    relative[1, :, 1:] -= np.mean(amplitudes**2 * relative[1, :, 1:], axis=-1, keepdims=True)
     return np.asarray(relative)
 
 
