@@ -111,7 +111,7 @@ class Manifold:
         return np.asarray(normal * np.sign(leading))
 
     def steering(self, frequencies: Floats, location: Location, *, jacobian: bool) -> Complexes:
-        """Return the steering vector, (1, sensors, frequencies), then its derivative by each axis."""
+        """Return the steering vector, (1, sensors, frequencies), then each axis's derivative."""
         vectors = steering_vectors(frequencies, *self.terms(location)[:, : None if jacobian else 1])
         return vectors if self.array.coupling is None else self.array.coupling @ vectors
 

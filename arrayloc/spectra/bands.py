@@ -1,6 +1,6 @@
 """Peaks and band edges in a spectrum whose values follow a Gamma law.
 
-A bin that averages `n` independent periodogram values of mean ``m`` has the log-likelihood
+A bin that averages ``n`` independent periodogram values of mean ``m`` has the log-likelihood
 ``-n (log m + value / m)``. Every search here runs on prefix sums of that.
 """
 
@@ -151,17 +151,17 @@ def _gain(sums: Floats, start: int, stop: int, best: float) -> float:
 
     Nearly all fall short of `best` by a bound that needs no logarithm, and then give 0.
     """
-    energy, counts = sums[stop, 0] - sums[start, 0], sums[stop, 1] - sums[start, 1]
+    energy, count = sums[stop, 0] - sums[start, 0], sums[stop, 1] - sums[start, 1]
     total = sums[-1, 1]
-    inside = min(energy, (energy + counts) / 2)
-    outside = total - max(energy, (energy + counts) / 2)
-    if (energy - counts) ** 2 * (inside + outside) < 2 * best * inside * outside:
+    inside = min(energy, (energy + count) / 2)
+    outside = total - max(energy, (energy + count) / 2)
+    if (energy - count) ** 2 * (inside + outside) < 2 * best * inside * outside:
         return 0.0
-    rest = total - counts
-    if min(counts, rest) < 1e-6:
+    rest = total - count
+    if min(count, rest) < 1e-6:
         return 0.0
-    level, other = max(energy / counts, 1e-16), max((total - energy) / rest, 1e-16)
-    return float(-counts * np.log(level) - rest * np.log(other))
+    level, other = max(energy / count, 1e-16), max((total - energy) / rest, 1e-16)
+    return float(-count * np.log(level) - rest * np.log(other))
 
 
 @kernel

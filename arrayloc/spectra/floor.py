@@ -45,23 +45,23 @@ class Outline:
     heights: Floats
     spread: float
     energies: Floats
-    counts: float
+    count: float
 
     @classmethod
-    def of(cls, energies: Floats, counts: float) -> "Outline":
-        """Outline `energies`, (bins,), which each sum `counts` periodogram values."""
+    def of(cls, energies: Floats, count: float) -> "Outline":
+        """Outline `energies`, (bins,), which each sum `count` periodogram values."""
         bins = len(energies)
-        wanted = np.clip(bins * counts // _SNAPSHOTS_PER_POINT, _FEWEST_POINTS, _MOST_POINTS)
+        wanted = np.clip(bins * count // _SNAPSHOTS_PER_POINT, _FEWEST_POINTS, _MOST_POINTS)
         size = max(bins // int(wanted), 1)
         starts = np.linspace(0, bins - size, bins // size).astype(int)
         groups = energies[starts[:, None] + np.arange(size)]
         # Clipping at a multiple of the median keeps a tone from lifting its whole group.
         medians = np.partition(groups, size // 2, axis=1)[:, size // 2]
-        ceiling = medians * max(gamma_quantile(counts, 4) / gamma_quantile(counts, 0), 4)
-        means = np.minimum(groups, ceiling[:, None]).mean(axis=1) / counts
+        ceiling = medians * max(gamma_quantile(count, 4) / gamma_quantile(count, 0), 4)
+        means = np.minimum(groups, ceiling[:, None]).mean(axis=1) / count
         heights = np.log(np.maximum(means, means.max() * 1e-30 + 1e-300))
         return cls(
-            (starts + size / 2) / bins, heights, float(1 / np.sqrt(size * counts)), energies, counts
+            (starts + size / 2) / bins, heights, float(1 / np.sqrt(size * count)), energies, count
         )
 
     def floor(self) -> Floats:
@@ -136,7 +136,7 @@ class Outline:
     def _has_guard_band(self, bins: slice) -> bool:
         """Return whether these bins are several channels, parted by gaps too narrow to outline."""
         energies = self.energies[bins]
-        counts = np.full(len(energies), self.counts)
+        counts = np.full(len(energies), self.count)
         cuts = partition(energies, counts)
         fine = levels(energies, counts, cuts)
         reach = 16  # a window's skirts are as wide as 16 bins
@@ -195,7 +195,7 @@ def _running_median(values: Floats, width: int) -> Floats:
 
 
 def passband(spectrum: Floats, *, real: bool) -> slice:
-    """Return the bins that a filter in the receiver lets through, or all if there is no sign of one.
+    """Return the bins that a receiver's filter lets through, or all if there is no sign of one.
 
     Such a filter is centred on the carrier, passes a good part of the spectrum, and has a stopband
     further below its passband than the noise is below any but the strongest signal.

@@ -1,8 +1,8 @@
 """The inverse of ``R = I + V V^H`` at every frequency, kept in factored form.
 
-Each column of ``V`` is a source's steering vector across the sensors, scaled by the root of its SNR.
-Applying the inverse nulls each source as deeply as it stands above the noise: the regularised
-least squares of the pursuit, one frequency at a time.
+Each column of ``V`` is a source's steering vector, scaled by the root of its SNR. Applying the
+inverse nulls each source as deeply as it stands above the noise: the regularised least squares of
+the pursuit, one frequency at a time.
 """
 
 from dataclasses import dataclass
@@ -74,7 +74,7 @@ class InverseCovariance:
         ----------
         vectors
             (components * kinds, sensors, bins): each component's column of ``V``, then its
-            derivative by each angle. The first parameter of a component is its log power.
+            derivative by each parameter of its location. Its first parameter is its log power.
         counts
             (bins,) independent snapshots that each bin stands for.
         """

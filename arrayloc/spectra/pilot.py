@@ -37,7 +37,7 @@ class PilotSpectrum:
 
 
 def pilot_spectrum(eigenspectra: Complexes, taper_bins: float, *, spatial: bool) -> PilotSpectrum:
-    """Return the pilot spectrum of tapered DFTs, (tapers, sensors, bins), whose tapers are so wide.
+    """Return that of tapered DFTs, (tapers, sensors, bins), with tapers `taper_bins` wide.
 
     Unless it is to be `spatial`, everything is background.
     """

@@ -43,7 +43,7 @@ class Waves:
             for vector in part.vectors:
                 used = vector.any(axis=0)
                 free = next(
-                    (i for i, projected in enumerate(busy) if not projected[places[used]].any()), -1
+                    (i for i, taken in enumerate(busy) if not taken[places[used]].any()), -1
                 )
                 if free < 0:
                     rows.append(np.zeros((len(vector), len(atoms)), complex))
