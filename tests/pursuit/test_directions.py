@@ -97,9 +97,11 @@ def test_a_reflection_gives_no_confident_bearing_between_the_paths(turn):
     assert warned(result, "two paths")
 
 
-def test_a_late_echo_is_a_path_of_its_own():
-    found = arrayloc.localize(one(echo=(70, 0.7, 2e-4))).sources
-    np.testing.assert_allclose([source.azimuth for source in found], [40, 110], atol=0.6)
+def test_a_late_echo_has_a_bearing_of_its_own_and_is_no_source():
+    result = arrayloc.localize(one(echo=(70, 0.7, 2e-4)))
+    (source,), (echo,) = result.sources, result.artefacts
+    assert (echo.kind, echo.source) == ("echo", 0)
+    np.testing.assert_allclose([source.azimuth, echo.azimuth], [40, 110], atol=0.6)
 
 
 def test_an_uncalibrated_array_gives_one_source_and_a_warning():

@@ -1,16 +1,16 @@
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import pytest
 
-from arrayloc.pursuit.loop import pursue
+from arrayloc.pursuit.loop import MOST_ATOMS, pursue
 
 
 @dataclass(frozen=True)
 class Atom:
     key: str
     power: float
-    evidence: float
-    listed: bool = True
+    margin: float
+    orders: int = 0
 
 
 @dataclass
@@ -32,8 +32,9 @@ class Shelf:
 ATOMS = [Atom("a", 1, 90), Atom("b", 5, 80), Atom("c", 3, 40), Atom("d", 9, -9), Atom("e", 9, -20)]
 
 
-def keys(atoms):
-    return "".join(atom.key for atom in atoms)
+def keys(support):
+    assert not support.exhausted
+    return "".join(atom.key for atom in support.atoms)
 
 
 @pytest.mark.parametrize("method", ["omp", "cosamp"])
@@ -42,7 +43,7 @@ def test_it_stops_when_no_peak_is_significant(method):
 
 
 @pytest.mark.parametrize("method", ["omp", "cosamp"])
-@pytest.mark.parametrize(("count", "expected"), [(1, "b"), (2, "bc"), (4, "dbca")])
+@pytest.mark.parametrize(("count", "expected"), [(1, "b"), (2, "bc"), (4, "bcad")])
 def test_a_count_keeps_the_strongest_of_the_significant_first(method, count, expected):
     assert keys(pursue(Shelf(ATOMS), count, method))[:count] == expected
 
@@ -57,8 +58,30 @@ def test_a_peak_that_comes_to_nothing_does_not_block_those_behind_it():
     assert keys(pursue(Shelf(ATOMS, phantoms="a"), None, "omp")) == "bc"
 
 
-def test_artefacts_stay_nulled_but_do_not_count():
-    assert keys(pursue(Shelf([Atom("x", 99, 999, listed=False), *ATOMS[:2]]), 2, "omp")) == "bax"
+def test_a_count_drops_none_of_the_significant_so_that_they_stay_nulled():
+    assert keys(pursue(Shelf([Atom("x", 99, 999), *ATOMS[:2]]), 2, "omp")) == "xba"
+
+
+def test_the_search_goes_on_while_a_refit_adds_gain_errors():
+    class Calibrating(Shelf):
+        def identify(self, found, count, barred):
+            return self.atoms[len(found) :][:1] if not found or found[0].orders else []
+
+        def estimate(self, found, new):
+            return found + new if new else [replace(atom, orders=1) for atom in found]
+
+    assert keys(pursue(Calibrating(ATOMS[:2]), None, "omp")) == "ba"
+
+
+@pytest.mark.parametrize("method", ["omp", "cosamp"])
+def test_endless_peaks_exhaust_the_search(method):
+    class Endless(Shelf):
+        def identify(self, found, count, barred):
+            return [Atom(str(len(found) + i), 1, 9) for i in range(count)]
+
+    support = pursue(Endless([]), None, method)
+    assert support.exhausted
+    assert 0 < len(support.atoms) <= MOST_ATOMS
 
 
 def test_a_peak_that_only_came_along_is_not_barred_with_one_that_failed():

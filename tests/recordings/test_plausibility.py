@@ -2,7 +2,8 @@ import pytest
 
 from arrayloc.arrays.array import Array
 from arrayloc.arrays.geometry_file import load_array
-from arrayloc.recordings.plausibility import geometry_warnings
+from arrayloc.recordings.plausibility import check_geometry
+from arrayloc.results.wording import sentence
 
 RADIO = {"sample_rate": 2.4e6, "center_frequency": 433.92e6}
 SOUND = {"sample_rate": 16e3, "center_frequency": 0.0}
@@ -23,6 +24,6 @@ SOUND = {"sample_rate": 16e3, "center_frequency": 0.0}
     ],
 )
 def test_only_a_suspect_geometry_draws_a_warning(array, recorded, expected):
-    warnings = geometry_warnings(array, **recorded)
+    warnings = [sentence(each) for each in check_geometry(array, **recorded)]
     assert len(warnings) == (expected is not None)
     assert all(expected in warning for warning in warnings)

@@ -3,8 +3,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from arrayloc.spectra.bands import band_edges, edge_median, levels, partition, pick_peaks
-from arrayloc.spectra.floor import Outline
+from arrayloc.spectra.bands import band_edges, edge_median, levels, partition, without_skirts
+from arrayloc.spectra.floor import Outline, passband
 from tests import reference
 
 
@@ -37,11 +37,9 @@ def test_the_edge_is_the_posteriors_median():
     assert edge_median(np.array([9.0] * 5 + [0.0] * 4 + [-9.0] * 5)) == pytest.approx(7)
 
 
-def test_peaks_keep_their_spacing():
-    starts, scores = np.array([0, 2, 10, 30]), np.array([9.0, 8, 7, 1])
-    assert pick_peaks(scores, starts, starts + 4, 4, spacing=0).tolist() == [0, 2, 3]
-    assert pick_peaks(scores, starts, starts + 4, 2, spacing=15).tolist() == [0, 3]
-    assert pick_peaks(scores, starts, starts + 4, 1, spacing=0, sure=5).tolist() == [0, 2]
+def test_the_skirts_hold_half_a_percent_each():
+    spectrum = np.repeat([0.3, 100, 0.1], [20, 10, 60])  # of 1012, so 5.06 is left on either side
+    assert without_skirts(spectrum) == slice(16, 40)
 
 
 PLACES = np.linspace(-1, 1, 8192)
@@ -61,3 +59,14 @@ def test_the_floor_follows_the_noise_and_not_the_signals(floor_db, signal):
     values = 10 ** (floor_db / 10) * (1 + signal) * np.random.default_rng(2).exponential(size=8192)
     error = np.abs(10 * np.log10(Outline.of(values, 1.0).floor()) - floor_db)
     assert np.quantile(error, 0.95) < 2
+
+
+@pytest.mark.parametrize(
+    ("centre", "half_width", "depth_db", "expected"),
+    [(0, 0.5, 60, (2048, 6144)), (0, 0.5, 30, None), (0.3, 0.5, 60, None), (0, 0.1, 60, None)],
+    ids=["a filter", "shallow", "off the carrier", "narrow"],
+)
+def test_only_a_deep_wide_centred_band_is_a_passband(centre, half_width, depth_db, expected):
+    shape = np.where(np.abs(PLACES - centre) < half_width, 10 ** (depth_db / 10), 1)
+    spectrum = shape * np.random.default_rng(3).exponential(size=8192)
+    assert passband(spectrum, real=False) == slice(*expected or (0, 8192))

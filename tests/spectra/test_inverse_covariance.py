@@ -14,16 +14,16 @@ def outer(left, right):
 
 
 @SIZES
-def test_nulls_are_the_inverse_covariance(seed, sources, sensors):
+def test_the_factored_inverse_is_the_dense_one(seed, sources, sensors):
     rng = np.random.default_rng(seed)
     vectors, probes = 5 * scenes.noise(rng, sources, sensors, 40), scenes.noise(rng, 2, sensors, 40)
     vectors[:1, :, 1] = 0
     covariance = np.eye(sensors) + outer(vectors, vectors)
-    inverse, inverse = np.linalg.inv(covariance), InverseCovariance.of(vectors)
+    dense, inverse = np.linalg.inv(covariance), InverseCovariance.of(vectors)
     directions = inverse.directions()
-    assert_allclose(inverse.apply(probes).T, inverse @ probes.T, atol=1e-9)
-    assert_allclose(inverse.filters().T, inverse @ vectors.T, atol=1e-9)
-    assert_allclose(np.eye(sensors) - outer(directions, directions), inverse, atol=1e-9)
+    assert_allclose(inverse.apply(probes).T, dense @ probes.T, atol=1e-9)
+    assert_allclose(inverse.filters().T, dense @ vectors.T, atol=1e-9)
+    assert_allclose(np.eye(sensors) - outer(directions, directions), dense, atol=1e-9)
     assert_allclose(inverse.projected(probes).T, directions.T.conj().mT @ probes.T, atol=1e-9)
     assert_allclose(inverse.log_determinant(), np.linalg.slogdet(covariance)[1].sum(), atol=1e-9)
 

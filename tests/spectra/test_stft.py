@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from arrayloc.spectra import frames as module
-from arrayloc.spectra.stft import Stft
+from arrayloc.spectra import stft as module
+from arrayloc.spectra.stft import Stft, square_root, summed_products
 from tests import scenes
 
 RUNS = [(0, 3001), (3001, 3100), (3500, 9000)]
@@ -15,29 +15,60 @@ def samples(request, monkeypatch):
     return (values.real if request.param == "float32" else values).astype(request.param)
 
 
-def frames_of(samples):
+def stft_of(samples):
     real = not np.iscomplexobj(samples)
     return Stft(lambda a, b: samples[:, a:b], RUNS, 3, 128, real, level=7.0)
 
 
-def test_cross_spectra_match_a_plain_average(samples):
-    frames = frames_of(samples)
-    starts = np.concatenate(frames.starts)
+def products(rows):
+    """Sum ``z z^H`` over (rows, sensors, bins)."""
+    return np.einsum("rpf,rqf->fpq", rows, rows.conj())
+
+
+@pytest.mark.parametrize("blocks", [1, 7, 50], ids=["one", "several", "fewer frames than sensors"])
+def test_each_block_keeps_the_covariance_of_its_frames(samples, blocks):
+    stft = stft_of(samples)
+    starts = np.concatenate(stft.starts)
     assert all(any(a <= start <= b - 128 for a, b in RUNS) for start in starts)
-    spectra = np.array([np.fft.fft(samples[:, s : s + 128] * frames.window) for s in starts])
-    expected = np.einsum("tpf,tqf->fpq", spectra, spectra.conj()) / len(starts) / 64
-    ours = frames.cross_spectra(keep_offset=True).matrices
-    np.testing.assert_allclose(ours, expected[: len(ours)], atol=1e-5)
+    spectra = np.array([np.fft.fft(samples[:, s : s + 128] * stft.window) for s in starts])
+    ours, middles = stft.in_blocks(blocks, keep_offset=True), starts + 64
+    assert ours.roots.shape == (3, 3, 65 if stft.real else 128, blocks)
+    assert ours.edges[[0, -1]].tolist() == [0, 9000]
+    assert ours.count * blocks == pytest.approx((3001 + 5500) / 128, rel=0.03)
+    for block in range(blocks):
+        own = spectra[(ours.edges[block] <= middles) & (middles < ours.edges[block + 1])]
+        assert abs(len(own) - len(starts) / blocks) < 1
+        expected = products(own[..., : ours.roots.shape[2]]) / len(own) / 64
+        np.testing.assert_allclose(products(ours.roots[..., block]), expected, atol=1e-5)
 
 
 def test_an_offset_is_measured_and_taken_out(samples):
-    spectra = frames_of(samples + 5).cross_spectra(keep_offset=False)
+    spectra = stft_of(samples + 5).in_blocks(1, keep_offset=False)
     assert spectra.offset == pytest.approx(3 * 25, rel=0.01)
-    assert np.abs(spectra.matrices).max() < 1.6
+    assert np.abs(products(spectra.roots[..., 0])).max() < 1.6
+
+
+@pytest.mark.parametrize("rank", [4, 2, 0])
+def test_a_square_root_keeps_the_covariance_even_if_that_is_singular(rank):
+    rng = np.random.default_rng(0)
+    rows = scenes.noise(rng, 4, rank) @ scenes.noise(rng, 30, rank, 9)
+    root = square_root(rows)
+    assert root.shape == (4, 4, 9)
+    np.testing.assert_allclose(products(root), products(rows), atol=1e-9)
+    np.testing.assert_allclose(summed_products(rows), products(rows), atol=1e-9)
 
 
 def test_frames_add_up_to_the_recording_within_its_runs(samples):
     expected = samples.copy()
     expected[:, 3100:3500] = 0
-    rebuilt = frames_of(samples).filtered(lambda spectra: spectra, 3, 9000)
+    rebuilt = stft_of(samples).filtered(lambda spectra, _: spectra, 3, 9000)
     np.testing.assert_allclose(rebuilt, expected, atol=1e-5)
+
+
+def test_a_filter_is_told_the_middle_of_each_frame(samples):
+    def from_5000_on(spectra, middles):
+        return spectra * (middles >= 5000)[:, None, None]
+
+    rebuilt = stft_of(samples).filtered(from_5000_on, 3, 9000)
+    assert not rebuilt[:, : 5000 - 64].any()
+    np.testing.assert_allclose(rebuilt[:, 5000 + 64 :], samples[:, 5000 + 64 :], atol=1e-5)

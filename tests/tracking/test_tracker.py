@@ -1,10 +1,11 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
-from arrayloc.results.result import Ambiguity, Source
-from arrayloc.tracking.bursts import Burst
+from arrayloc.results.result import Ambiguity, Burst, Source
 from arrayloc.tracking.motion import Motion
-from arrayloc.tracking.sightings import Look, Sighting
+from arrayloc.tracking.sightings import Sighting, WindowResult
 from arrayloc.tracking.tracker import Tracker
 
 
@@ -14,13 +15,21 @@ def source(frequency=100.0, azimuth=None, bandwidth=10.0, **more):
     return Source(frequency, bandwidth, -20.0, 20.0, **more)
 
 
+def window(time, seen):
+    """One second with these sources, or lists of the bursts of one, timed within the second."""
+
+    def burst(each):
+        start, end = time + (each.start or 0), time + (each.end or 1)
+        return Burst(replace(each, start=start, end=end), (start + end) / 2, 100.0)
+
+    emitters = [each if isinstance(each, list) else [each] for each in seen]
+    sightings = tuple(Sighting(tuple(map(burst, bursts))) for bursts in emitters)
+    return WindowResult(time, time + 1, 0.1, sightings)
+
+
 def numbers(windows, max_gap=None):
-    """Track windows of one second, each a list of sources or sightings."""
-    tracker, found = Tracker(1.0, max_gap), []
-    for time, seen in enumerate(windows):
-        sightings = tuple(each if isinstance(each, Sighting) else Sighting(each) for each in seen)
-        found.append([link.track for link in tracker.update(Look(time, time + 1, 0.1, sightings))])
-    return found
+    tracker = Tracker(1.0, max_gap)
+    return [[each.track for each in tracker.update(window(*seen))] for seen in enumerate(windows)]
 
 
 def test_the_filter_matches_one_written_with_matrices():
@@ -87,14 +96,14 @@ def test_a_jump_to_a_grating_lobe_is_undone():
     tracker = Tracker(1.0)
     for time, (azimuth, lobe) in enumerate([(40, 140), (140, 40)]):
         seen = source(azimuth=azimuth, ambiguities=(Ambiguity("grating lobe", lobe, 0.0),))
-        [link] = tracker.update(Look(time, time + 1, 0.1, (Sighting(seen),)))
-        assert (link.track, link.detection.source.azimuth) == (0, 40)
-        assert [other.azimuth for other in link.detection.source.ambiguities] == [140]
+        [link] = tracker.update(window(time, [seen]))
+        assert (link.track, link.burst.source.azimuth) == (0, 40)
+        assert [other.azimuth for other in link.burst.source.ambiguities] == [140]
 
 
 def test_bursts_are_tracks_of_their_own_unless_a_gap_is_given():
     def bursts(*shares):
-        return [Sighting(source(), tuple(Burst(a, b, (a + b) / 2) for a, b in shares))]
+        return [[source(start=start, end=end) for start, end in shares]]
 
     windows = [bursts((0.1, 0.3), (0.8, 1)), bursts((0, 0.1), (0.5, 0.6))]
     assert numbers(windows) == [[0, 1], [1, 2]]
