@@ -1,14 +1,16 @@
 """The Cramér-Rao bound on directions, for sizing an array before building it."""
 
+from collections.abc import Iterator
 from itertools import pairwise
 
 import numpy as np
 
+from arrayloc.arrays.array import Array
 from arrayloc.arrays.manifold import Location, Manifold
-from arrayloc.simulation.scene import Scene
+from arrayloc.simulation.scene import Emitter, Scene
 from arrayloc.spectra.inverse_covariance import InverseCovariance
 from arrayloc.support.errors import InputError
-from arrayloc.support.types import Floats, Mask
+from arrayloc.support.types import Complexes, Floats, Mask
 
 _NODES = 16  # between two band edges, over which the information is integrated
 
@@ -16,9 +18,9 @@ _NODES = 16  # between two band edges, over which the information is integrated
 def direction_bounds(scene: Scene, *, elevation: bool = False) -> Floats:
     """Return the least standard deviation, in degrees, of any unbiased estimate of each direction.
 
-    The emitters count as Gaussian and flat, with known bands and unknown powers, in known white
-    noise on a perfect array, each lasting from its start to its stop at its first direction. A
-    tone counts as one DFT bin.
+    The emitters count as Gaussian and flat, with known bands and unknown powers, in known sensor
+    and ambient noise on a perfect array. Each stays at its first direction while it is on, and its
+    distance and speed are known. A tone counts as one DFT bin. A scene with echoes is refused.
 
     Returns
     -------
@@ -37,18 +39,50 @@ def direction_bounds(scene: Scene, *, elevation: bool = False) -> Floats:
     """
     if scene.array is None or not scene.array.aperture:
         raise InputError("directions need an array of two or more sensors; give the scene one")
+    if any(each.echoes for each in scene.emitters):
+        raise InputError("the bound holds only for direct waves; leave the scene's echoes out")
     manifold = Manifold(scene.array, elevation=(-90.0, 90.0) if elevation else (0.0, 0.0))
     kinds, emitters = 1 + len(manifold.axes), scene.emitters
-    moments = [[each.start, min(each.stop or np.inf, scene.duration)] for each in emitters]
     fisher = np.zeros((len(emitters) * kinds,) * 2)
-    for start, stop in pairwise(np.unique(moments)):
-        on = np.array([begins <= start and stop <= ends for begins, ends in moments])
-        fisher += _information(scene, manifold, on, stop - start)
+    for on, seconds in _states(scene):
+        fisher += _information(scene, manifold, on, seconds)
     scale = np.sqrt(np.diag(fisher)) + 1e-12
     unit = fisher / np.outer(scale, scale) + 1e-13 * np.eye(len(fisher))
     bounds = (np.sqrt(np.diag(np.linalg.inv(unit))) / scale).reshape(-1, kinds)[:, 1:]
     bounds[bounds > 1e5] = np.inf
     return np.asarray(bounds if elevation else bounds[:, 0])
+
+
+def _states(scene: Scene) -> Iterator[tuple[Mask, float]]:
+    """Yield each set of emitters that are on together, with the seconds for which they are."""
+    if not scene.emitters:
+        return
+    switches = [_switches(each, scene.duration) for each in scene.emitters]
+    edges = np.unique(np.concatenate(switches))
+    on = np.array([np.searchsorted(each, edges[:-1], "right") % 2 == 1 for each in switches])
+    states, which = np.unique(on.T, axis=0, return_inverse=True)
+    yield from zip(states, np.bincount(which.ravel(), np.diff(edges)).tolist(), strict=True)
+
+
+def _switches(emitter: Emitter, duration: float) -> Floats:
+    """Return the seconds at which it comes on and goes off, in turn."""
+    stop = min(emitter.stop or np.inf, duration)
+    if emitter.period is None:
+        return np.array([emitter.start, stop])
+    starts = np.arange(emitter.start, stop, emitter.period)
+    ends = np.minimum(starts + emitter.duty * emitter.period, stop)
+    return np.column_stack([starts, ends]).ravel()
+
+
+def _whitened(vectors: Complexes, frequencies: Floats, array: Array, level_db: float) -> Complexes:
+    """Return (any, sensors, frequencies) whitened against sensor noise and ambient noise."""
+    spacings = np.linalg.norm(array.positions[:, None] - array.positions, axis=-1)
+    coherence = np.sinc(2 * frequencies[:, None, None] * spacings / array.speed)
+    if array.coupling is not None:
+        coherence = array.coupling @ coherence @ array.coupling.conj().T
+    powers, bases = np.linalg.eigh(coherence)
+    noise = 1 + 10 ** (level_db / 10) * np.maximum(powers, 0)
+    return np.ascontiguousarray((bases.conj().mT @ vectors.T / np.sqrt(noise)[..., None]).T)
 
 
 def _information(scene: Scene, manifold: Manifold, on: Mask, seconds: float) -> Floats:
@@ -65,11 +99,15 @@ def _information(scene: Scene, manifold: Manifold, on: Mask, seconds: float) -> 
                 1 if emitter.bandwidth else np.ptp(scene.band) / width
             )
             present = lit and abs((low + high) / 2 - emitter.frequency) < width / 2
-            location = Location(emitter.azimuth, emitter.elevation)
-            parts.append(
-                np.sqrt(snr * present) * manifold.steering(frequencies, location, jacobian=True)
-            )
+            curvature = 1 / (emitter.distance or np.inf)
+            slowness = manifold.array.speed / (emitter.speed or manifold.array.speed)
+            location = Location(emitter.azimuth, emitter.elevation, curvature, slowness)
+            # The scene states its level at the origin, and the manifold at the average sensor.
+            amplitude = np.sqrt(snr * present) / np.abs(manifold.to_origin(frequencies, location))
+            parts.append(amplitude * manifold.steering(frequencies, location, jacobian=True))
         vectors, kinds = np.concatenate(parts), len(parts[0])
+        if scene.ambient_db is not None:
+            vectors = _whitened(vectors, frequencies, manifold.array, scene.ambient_db)
         counts = np.full(_NODES, (high - low) * seconds / _NODES)
         total += InverseCovariance.of(vectors[::kinds]).information(vectors, kinds, counts)
     return total
