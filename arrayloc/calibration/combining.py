@@ -22,6 +22,7 @@ from arrayloc.support.errors import InputError
 from arrayloc.support.threads import single_threaded_blas
 from arrayloc.support.types import Complexes, Floats, Interval
 from arrayloc.support.units import format_hertz
+from arrayloc_hw.advice import option
 
 FEWEST_DIRECTIONS = 4  # for wiring, positions and coupling
 MOST_DIRECTIONS, MOST_FITTED = 360, 64  # the latter of sensors; beyond, a fit takes minutes
@@ -71,7 +72,7 @@ def carried(entry: Entry, old: Response, new: Response) -> Entry:
 
 @dataclass(frozen=True, eq=False)
 class _Survey:
-    """What was heard (directions, frequencies, channels), relative to the first channel.
+    """The measured responses (directions, frequencies, channels), relative to the first channel.
 
     If `flat`, the channels are taken to differ alike at all these frequencies.
     """
@@ -168,7 +169,7 @@ def _shared_band(responses: list[Response]) -> Interval:
     if low >= high:
         raise InputError(
             "the references from the several directions share no band; use one emitter at one "
-            "frequency for them all, or choose it with --band"
+            f"frequency for them all, or choose it with {option('band')}"
         )
     if tones := [each.frequency for each in responses if each.flat]:
         low = high = float(np.mean(tones))  # a tone says nothing of its neighbouring frequencies
@@ -179,8 +180,8 @@ def _pooled(
     responses: list[Response], directions: Floats, array: Array, band: Interval, carrier: float
 ) -> Response:
     """Return the channels' mean response over the band, less the array's own part."""
-    rate, leads = responses[0].sample_rate, array.leads(*directions.T)
-    early = (leads - leads[:, :1]) * rate
+    rate, advances = responses[0].sample_rate, array.leads(*directions.T)
+    early = (advances - advances[:, :1]) * rate  # samples before the first channel
     if len(responses) == 1:
         return responses[0].delayed(early[0], 0.0)
     bulk = np.median([response.delay for response in responses] + early, axis=0)

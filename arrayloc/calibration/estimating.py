@@ -23,6 +23,7 @@ from arrayloc.support.errors import InputError
 from arrayloc.support.text_files import naming
 from arrayloc.support.types import Interval
 from arrayloc.support.units import format_hertz
+from arrayloc_hw.advice import on_command_line, option
 
 ReferenceLike = str | float | Sequence[float]
 
@@ -90,7 +91,9 @@ def band_of(reference: Reference, among: list[Reference], band: Interval | None)
 def check_geometry(reference: Reference, has_array: bool) -> None:
     """Refuse a direction where the sensors' positions are not known."""
     if reference != SPLITTER and not has_array:
-        raise InputError("a reference at a direction needs the sensors' positions; give --array")
+        raise InputError(
+            f"a reference at a direction needs the sensors' positions; give {option('array')}"
+        )
 
 
 def _own_splitter(recording: Recording, reference: Reference) -> Entry | None:
@@ -117,11 +120,13 @@ def _in_one_tuning(measured: list[Entry], splitters: list[Entry | None]) -> list
         with naming(describe_reference(entry.references[0])):
             _check_alike(anchor.conditions, entry.conditions)
             if entry in aerial and not aerial[0].conditions.same_array(entry.conditions, rows):
-                raise InputError("its array differs from the other references'; give one --array")
+                raise InputError(
+                    f"its array differs from the other references'; give one {option('array')}"
+                )
         if splitter:
             joined.append(carried(entry, splitter.response, anchor.response))
         elif differences(anchor.conditions, entry.conditions, rows):
-            joined.append(replace(entry, warnings=(*entry.warnings, _SEVERAL_TUNINGS)))
+            joined.append(replace(entry, warnings=(*entry.warnings, _several_tunings())))
         else:
             joined.append(entry)
     return joined
@@ -138,11 +143,17 @@ def _check_alike(first: Conditions, other: Conditions) -> None:
         carriers = [format_hertz(each.center_frequency) for each in (other, first)]
         raise InputError(
             f"its carrier is {carriers[0]} but another reference's is {carriers[1]}; calibrate "
-            "each carrier by itself, or use --plan"
+            f"each carrier by itself{', or use --plan' * on_command_line()}"
         )
 
 
-_SEVERAL_TUNINGS = (
-    "The references were not all recorded in one tuning, at one gain and within an hour, so the "
-    "phases may have changed between them; record each with capture --calibrate, or use --plan."
-)
+def _several_tunings() -> str:
+    remedy = (
+        "record each with capture --calibrate, or use --plan"
+        if on_command_line()
+        else "record them all from one open Radio, without retuning"
+    )
+    return (
+        "The references were not all recorded in one tuning, at one gain and within an hour, so "
+        f"the phases may have changed between them; {remedy}."
+    )

@@ -9,6 +9,7 @@ from arrayloc.corrections.calibration_file import write_whole
 from arrayloc.corrections.entries import Entry
 from arrayloc.corrections.entry_tables import entry_table, table_entry
 from arrayloc.support.errors import InputError
+from arrayloc_hw.advice import option
 
 _VERSION = 1
 
@@ -42,7 +43,9 @@ class Progress:
         except (ValueError, KeyError, TypeError, AttributeError, RecursionError):
             fault = "is damaged"
         if not overwrite:
-            raise InputError(f"{self.path} {fault}; add --overwrite to start afresh")
+            raise InputError(
+                f"{self.path} {fault}; add {option('overwrite', True)} to start afresh"
+            )
 
     def keep(self, entries: dict[str, Entry]) -> None:
         """Add or replace steps, and save them."""

@@ -28,6 +28,7 @@ from arrayloc.recordings.screening import MOST_SENSORS, Screened
 from arrayloc.support.errors import InputError
 from arrayloc.support.threads import single_threaded_blas
 from arrayloc.support.types import Floats, Interval, Signal
+from arrayloc_hw.advice import option
 
 FEWEST_SAMPLES = 1024
 _MOST_VALUES = 2**23  # samples of all channels; by then the noise is far below any drift
@@ -39,7 +40,7 @@ _CLIPPED_SHARE, _FEWEST_CLIPPED = 1e-3, 8
 _PURE_TONE = 0.9999  # of the power: it repeats its peaks exactly, and clipping would have spread it
 _MOST_WEIGHT = 1e3  # no bin counts for more than an SNR of 30 dB
 _AS_COHERENT = 2.0  # times the incoherent share
-_RESIDUAL_CELLS = 64
+_RESIDUAL_BINS = 64
 # Degrees rms. No receiver's filters leave or need so much; a second emitter or an echo does.
 _MOST_RESIDUAL, _LARGE_RIPPLE = 30.0, 20.0
 
@@ -130,7 +131,7 @@ def _read(recording: Recording, spans: list[tuple[int, int]]) -> tuple[list[Sign
     if observed < _LEAST_OBSERVED * whole.shape[1]:
         raise BadReferenceError(
             f"only {observed / whole.shape[1]:.0%} of the reference is observed on all channels; "
-            "choose a whole stretch with --start and --duration"
+            f"choose a whole stretch with {option('start')} and {option('duration')}"
         )
     parts = np.abs(np.ascontiguousarray(whole).view(whole.real.dtype))
     peaks = parts.max(axis=1, keepdims=True)
@@ -163,7 +164,7 @@ def _refuse_dead(runs: list[Signal], conditions: Conditions) -> None:
     if (dead := powers < _DEAD_POWER * np.median(powers[powers > 0])).any():
         raise BadReferenceError(
             f"{named(dead, conditions)}: dead, or over 30 dB below the others; check the cable "
-            "and the receiver, or choose the others with --channels"
+            f"and the receiver, or choose the others with {option('channels')}"
         )
 
 
@@ -193,14 +194,14 @@ def _doubts(response: Response, *, ambiguous: bool) -> list[str]:
 
 
 def _residuals(left: Signal, weights: Floats, conditions: Conditions) -> tuple[Floats, Floats]:
-    """Return the rms decibels and degrees of what the fit left, in cells that average the noise."""
-    starts = np.arange(0, left.shape[1], max(left.shape[1] // _RESIDUAL_CELLS, TONE_BINS // 2))
+    """Return the rms decibels and degrees of what the fit left, averaged over groups of bins."""
+    starts = np.arange(0, left.shape[1], max(left.shape[1] // _RESIDUAL_BINS, TONE_BINS // 2))
     totals = np.add.reduceat(weights, starts, axis=1)
-    cells = np.add.reduceat(weights * np.log(left), starts, axis=1) / totals
-    gain, phase = (np.sqrt(np.average(part**2, 1, totals)) for part in (cells.real, cells.imag))
+    means = np.add.reduceat(weights * np.log(left), starts, axis=1) / totals
+    gain, phase = (np.sqrt(np.average(part**2, 1, totals)) for part in (means.real, means.imag))
     if (rough := np.degrees(phase) > _MOST_RESIDUAL).any():
         raise BadReferenceError(
             f"no smooth response fits {named(rough, conditions)}: {np.degrees(phase).max():.0f}° "
-            "rms is left; choose a --band that holds the reference alone, and avoid echoes"
+            f"rms is left; choose the reference alone with {option('band')}, and avoid echoes"
         )
     return gain / NEPERS_PER_DB, np.degrees(phase)

@@ -9,6 +9,7 @@ from arrayloc.corrections.entries import name_channels
 from arrayloc.support.errors import InputError
 from arrayloc.support.types import Floats, Interval, Mask
 from arrayloc.support.units import format_hertz
+from arrayloc_hw.advice import option
 
 LEAST_COHERENCE = 0.75  # an SNR of 5 dB
 # A bin holds the reference if that is the greater part of it, and above the taper's leakage.
@@ -51,8 +52,8 @@ def reference_bins(
     if len(signals[0]) < _DOMINANT * len(found):
         raise BadReferenceError(
             f"there are {len(signals)} separate signals: {'; '.join(spans[:5])}"
-            f"{'; ...' * (len(spans) > 5)}. Choose the reference with --band, which may span "
-            "several if all are the reference"
+            f"{'; ...' * (len(spans) > 5)}. Choose the reference with {option('band')}, which "
+            "may span several if all are the reference"
         )
     warning = f"The signal at {spans[0]} was taken for the reference, and narrower ones left out."
     return np.isin(np.arange(len(cycles)), signals[0]), [warning]
@@ -80,7 +81,7 @@ def checked_coherence(common: Common, conditions: Conditions) -> Floats:
         raise BadReferenceError(
             f"the reference is weak or incoherent on {named(poor, conditions)}: a coherence of "
             f"{coherence.min():.2f}, where {LEAST_COHERENCE} is needed; check the cable and the "
-            "clock there, or choose the others with --channels"
+            f"clock there, or choose the others with {option('channels')}"
         )
     return coherence
 

@@ -1,4 +1,4 @@
-"""The positions and coupling that explain what an array heard from known directions."""
+"""The positions and coupling that explain an array's responses to known directions."""
 
 import numpy as np
 
@@ -33,7 +33,7 @@ def fit_array(responses: Complexes, frequencies: Floats, directions: Floats, arr
 
     Parameters
     ----------
-    heard
+    responses
         (directions, frequencies, channels), each vector to any scale, with gains near 1.
     directions
         (directions, 2) azimuth and elevation in degrees.
@@ -62,7 +62,7 @@ def _fit(
     slopes = (units @ axes.T)[:, None] * (frequencies / frequencies.mean())[:, None]
     ideal = array.response(frequencies, *directions.T[:, :, None])
     unit = responses / np.linalg.norm(responses, axis=-1, keepdims=True)
-    # The source's own amplitude is unknown, so only what lies across the vector heard is misfit.
+    # The source's own amplitude is unknown, so only the part orthogonal to a response is misfit.
     across = np.eye(count) - unit[..., :, None] * unit[..., None, :].conj()
 
     rows, columns = np.nonzero(np.eye(count) + (count <= MOST_COUPLED))
@@ -90,9 +90,9 @@ def _fit(
         # The frequencies of one direction share their errors, so together they count once.
         curvature = (jacobian.conj().T @ jacobian).real / len(frequencies)
         gradient = (jacobian.conj().T @ errors).real / len(frequencies)
-        pull = (misfit / priors[free]) ** 2
-        inverse = np.linalg.inv(curvature + np.diag(pull))
-        step = -inverse @ (gradient + pull * values[free])
+        precision = (misfit / priors[free]) ** 2
+        inverse = np.linalg.inv(curvature + np.diag(precision))
+        step = -inverse @ (gradient + precision * values[free])
         values[free] += step / max(np.abs(step).max() / _LONGEST_STEP, 1)
         spare = max(2 * len(responses) * (count - 1) - np.sum(inverse * curvature), 1)
         seen = np.linalg.norm(errors) / np.sqrt(len(frequencies) * spare)
@@ -122,7 +122,7 @@ def _side_of_line(positions: Floats, units: Floats) -> Floats | None:
 def azimuth_error(
     responses: Complexes, frequencies: Floats, direction: Floats, array: Array
 ) -> float:
-    """Return the degrees by which the beam's peak misses, for (frequencies, channels) heard.
+    """Return the degrees by which the beam's peak misses, for (frequencies, channels) responses.
 
     The elevation is given. Of peaks that the array cannot tell apart, the nearest counts.
     """

@@ -131,9 +131,9 @@ def _slid(samples: Complexes, spikes: Spikes, penalty: float, dictionary: Dictio
     def cost(moves: Floats) -> tuple[float, Floats]:
         nonlocal latest
         latest = _weighed(samples, origin + unit * moves, latest.weights, penalty, dictionary)
-        pull = dictionary.atoms(latest.bins) @ (ramp * latest.residual.conj())
+        slopes = dictionary.atoms(latest.bins) @ (ramp * latest.residual.conj())
         value = np.linalg.norm(latest.residual) ** 2 / 2 + penalty * np.abs(latest.weights).sum()
-        return float(value / penalty**2), -(latest.weights * pull).real * unit / penalty**2
+        return float(value / penalty**2), -(latest.weights * slopes).real * unit / penalty**2
 
     limits = {"maxiter": _MOST_SLIDES, "gtol": _TOLERANCE / 10, "ftol": 0}
     within_a_bin = np.column_stack([-0.5 / unit, 0.5 / unit])
@@ -151,20 +151,20 @@ def _tidied(spikes: Spikes) -> Spikes:
 
 
 @kernel
-def _shrink(gram: Complexes, pulls: Complexes, start: Complexes, penalty: float) -> Complexes:
-    """Minimise by one weight at a time; `pulls` are the correlations with `start`'s residual."""
+def _shrink(gram: Complexes, scores: Complexes, start: Complexes, penalty: float) -> Complexes:
+    """Minimise by one weight at a time; `scores` are the correlations with `start`'s residual."""
     weights = start.copy()
     for _ in range(_MOST_SWEEPS):
         largest = 0.0
         for i in range(len(weights)):
-            free = weights[i] + pulls[i]
+            free = weights[i] + scores[i]
             size = np.sqrt(free.real**2 + free.imag**2)  # several times as fast as abs
             shrunk = free * (1 - penalty / size) if size > penalty else 0j
             change = shrunk - weights[i]
             if change != 0:
                 weights[i] = shrunk
                 for j in range(len(weights)):
-                    pulls[j] -= change * gram[i, j]
+                    scores[j] -= change * gram[i, j]
                 largest = max(largest, change.real**2 + change.imag**2)
         if largest < (_TOLERANCE / 20 * penalty) ** 2:
             break

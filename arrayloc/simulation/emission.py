@@ -31,7 +31,7 @@ def rise(progress: Floats) -> Floats:
 
 
 def emission(scene: Scene, number: int, span: range, extent: range) -> Complexes:
-    """Return an emitter as heard at the origin, over noise of mean square 1.
+    """Return an emitter as received at the origin, over noise of mean square 1.
 
     Parameters
     ----------

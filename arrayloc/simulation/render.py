@@ -72,14 +72,14 @@ def _block(scene: Scene, number: int) -> NDArray[Any]:
     """Return the (channels, time) samples of one block. The last may run past the scene's end."""
     size, margin = _block_length(scene), _margin(scene)
     length = fast_length(size + 2 * margin)
-    heard = np.zeros((scene.channels, length), complex)
+    received = np.zeros((scene.channels, length), complex)
     for emitter in range(len(scene.emitters)):
-        _add_emitter(heard, scene, emitter, number * size - margin)
+        _add_emitter(received, scene, emitter, number * size - margin)
     if scene.ambient_db is not None:
         field = ambient_noise(scene, length, random_stream(scene, 0, number, 0))
-        heard += 10 ** (scene.ambient_db / 20) * field
+        received += 10 ** (scene.ambient_db / 20) * field
     if scene.array is not None and scene.array.coupling is not None:
-        heard = scene.array.coupling @ heard
+        received = scene.array.coupling @ received
 
     receiver = random_stream(scene, 0)
     gains = 10 ** (receiver.normal(0, scene.gain_error_db, scene.channels) / 20)
@@ -88,15 +88,15 @@ def _block(scene: Scene, number: int) -> NDArray[Any]:
     response = 10 ** ((scene.noise_db - scene.droop_db * (2 * np.fft.fftfreq(length)) ** 4) / 20)
     samples = np.empty((scene.channels, size), np.float32 if scene.real else np.complex64)
     for channel, error in enumerate(errors):
-        noisy = heard[channel] + random.standard_normal(2 * length).view(complex) / np.sqrt(2)
-        received = ifft(fft(noisy) * response * error)[margin : margin + size]
-        samples[channel] = np.sqrt(2) * received.real if scene.real else received
+        noisy = received[channel] + random.standard_normal(2 * length).view(complex) / np.sqrt(2)
+        filtered = ifft(fft(noisy) * response * error)[margin : margin + size]
+        samples[channel] = np.sqrt(2) * filtered.real if scene.real else filtered
     return samples
 
 
-def _add_emitter(heard: Complexes, scene: Scene, number: int, first: int) -> None:
+def _add_emitter(received: Complexes, scene: Scene, number: int, first: int) -> None:
     """Add an emitter and its echoes to (channels, time), which begins at the sample `first`."""
-    emitter, length, size = scene.emitters[number], heard.shape[1], _block_length(scene)
+    emitter, length, size = scene.emitters[number], received.shape[1], _block_length(scene)
     lags = [round(echo.delay * scene.sample_rate) for echo in emitter.echoes]
     last = (scene.length - 1) // size * size - _margin(scene)
     extent = range(-_margin(scene) - max(lags, default=0), last + length)
@@ -106,18 +106,18 @@ def _add_emitter(heard: Complexes, scene: Scene, number: int, first: int) -> Non
         return edges * emission(scene, number, range(first - lag, first - lag + length), extent)
 
     if emitter.azimuth_rate:
-        _add_moving(heard, sent(0), scene, emitter, first)
+        _add_moving(received, sent(0), scene, emitter, first)
     else:
-        _add_wave(heard, sent(0), scene, emitter, emitter.speed)
+        _add_wave(received, sent(0), scene, emitter, emitter.speed)
     for echo, lag in zip(emitter.echoes, lags, strict=True):
         # Whole samples of the delay are a shift, which leaves out the carrier's share of the phase.
         turn = np.exp(-2j * np.pi * scene.center_frequency * lag / scene.sample_rate)
         copy = 10 ** (echo.gain_db / 20) * turn * sent(lag)
-        _add_wave(heard, copy, scene, echo, emitter.speed, echo.delay - lag / scene.sample_rate)
+        _add_wave(received, copy, scene, echo, emitter.speed, echo.delay - lag / scene.sample_rate)
 
 
 def _add_moving(
-    heard: Complexes, sent: Complexes, scene: Scene, emitter: Emitter, first: int
+    received: Complexes, sent: Complexes, scene: Scene, emitter: Emitter, first: int
 ) -> None:
     """Add an emitter that moves, cut into pieces that fade across."""
     length, margin = len(sent), _margin(scene)
@@ -128,12 +128,12 @@ def _add_moving(
         piece = sent[low:high] * np.maximum(1 - np.abs(np.arange(low, high) - middle) / step, 0)
         azimuth = emitter.azimuth + emitter.azimuth_rate * (first + middle) / scene.sample_rate
         _add_wave(
-            heard[:, low:high], piece, scene, replace(emitter, azimuth=azimuth), emitter.speed
+            received[:, low:high], piece, scene, replace(emitter, azimuth=azimuth), emitter.speed
         )
 
 
 def _add_wave(
-    heard: Complexes,
+    received: Complexes,
     sent: Complexes,
     scene: Scene,
     source: Echo | Emitter,
@@ -154,5 +154,5 @@ def _add_wave(
     length = fast_length(len(sent))
     frequencies = scene.center_frequency + np.fft.fftfreq(length, 1 / scene.sample_rate)
     spectrum = fft(sent, length)
-    for channel, gain, late in zip(heard, gains, delays, strict=True):
+    for channel, gain, late in zip(received, gains, delays, strict=True):
         channel += gain * ifft(spectrum * np.exp(-2j * np.pi * late * frequencies))[: len(sent)]

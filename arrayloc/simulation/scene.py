@@ -1,4 +1,4 @@
-"""A scene: a receiver, and the emitters that it hears."""
+"""A scene: a receiver, and the emitters that it receives."""
 
 import math
 from collections.abc import Sequence
@@ -18,7 +18,7 @@ Kind = Literal["noise", "tone", "qpsk", "fm", "ofdm"]
 _MOST_SAMPLES = 2**26
 # Ambient noise needs a decomposition of the sensors' coherence at many frequencies.
 _MOST_AMBIENT_SENSORS = 256
-# A source nearer to a sensor than this share of its distance would be heard without limit.
+# A source nearer to a sensor than this share of its distance would have no bounded level there.
 NEAREST = 1e-3
 # Single precision spans only some 140 dB, so a level past this is a slip, such as a plain ratio.
 _LARGEST_DB = 200
@@ -187,7 +187,7 @@ class Scene:
             raise InputError(f"ambient_db is for arrays of up to {_MOST_AMBIENT_SENSORS} sensors")
         for number, emitter in enumerate(self.emitters):
             with naming(f"emitter {number}"):
-                self._check_heard(emitter)
+                self._check_emitter(emitter)
 
     @property
     def channels(self) -> int:
@@ -213,7 +213,7 @@ class Scene:
         slowest = min([self.array.speed, *(each.speed for each in self.emitters if each.speed)])
         return float(np.linalg.norm(self.array.positions, axis=1).max()) / slowest
 
-    def _check_heard(self, emitter: Emitter) -> None:
+    def _check_emitter(self, emitter: Emitter) -> None:
         low, high = self.band
         half = emitter.bandwidth / 2
         if emitter.frequency - half < low or emitter.frequency + half > high:

@@ -3,7 +3,8 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-_FLAGS = {"n_sources": "--sources"}  # the others are their keywords, with hyphens
+# The other flags are their keywords, with hyphens.
+_FLAGS = {"n_sources": "--sources", "settings": "--setting"}
 
 # One process serves one kind of user, and its threads must all agree, so this is no ContextVar.
 _on_command_line = False

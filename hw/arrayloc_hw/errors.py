@@ -2,7 +2,7 @@
 
 
 class ArraylocError(Exception):
-    """Any failure that the user can mend; the command prints it without a traceback."""
+    """Any failure that the user can correct; the command prints it without a traceback."""
 
 
 class InputError(ArraylocError, ValueError):

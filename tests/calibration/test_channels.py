@@ -69,7 +69,7 @@ def test_an_emitter_is_chosen_by_band_and_its_direction_taken_out():
 
 def test_several_signals_are_listed_rather_than_mixed():
     recording = rig(7).record((40, 0.1, 0.2, 20), (160, -0.3, -0.25, 20))
-    with pytest.raises(InputError, match=r"2 separate signals: 434\.1.* 433\.[12].*--band"):
+    with pytest.raises(InputError, match=r"2 separate signals: 434\.1.* 433\.[12].*band=\.\.\."):
         calibrate(recording, 40)
 
 
@@ -165,7 +165,7 @@ def test_a_bad_reference_is_refused_with_the_reason(change, reason):
         (lambda x: calibrate(x.excerpt(channels=[1])), "2 to 256 channels"),
         (lambda x: calibrate(x, "north"), "splitter, or AZIMUTH"),
         (lambda x: calibrate(x, (10, 100)), "elevation within"),
-        (lambda x: calibrate(replace(x, array=None), 40), "--array"),
+        (lambda x: calibrate(replace(x, array=None), 40), "give array="),
         (lambda x: calibrate(x, band=(1e6, 2e6)), "outside the recording"),
         (lambda x: calibrate(x, band=(2, 1)), "low to high"),
         (lambda x: calibrate(x.samples), "takes a Recording"),

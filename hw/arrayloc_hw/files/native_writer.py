@@ -15,6 +15,7 @@ import h5py
 import numpy as np
 from numpy.typing import NDArray
 
+from arrayloc_hw.advice import option
 from arrayloc_hw.errors import InputError
 from arrayloc_hw.files.lazy import blocks
 from arrayloc_hw.files.native import COMPLEX_16, FORMAT, SEGMENT, VERSION
@@ -67,7 +68,9 @@ def refuse_existing(path: Path, *, overwrite: bool) -> None:
     if path.exists() and not path.is_file():
         raise InputError(f"{path} is not a regular file; name a file to write")
     if path.exists() and not overwrite:
-        raise InputError(f"{path} exists; choose another name, or give --overwrite to replace it")
+        raise InputError(
+            f"{path} exists; choose another name, or give {option('overwrite', True)} to replace it"
+        )
     if not path.parent.is_dir():
         raise InputError(f"the folder {path.parent} does not exist; create it first")
 

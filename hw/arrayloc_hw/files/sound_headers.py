@@ -80,7 +80,7 @@ def read(path: Path, options: ReadOptions) -> Stored:
 def _between_headers(blob: Blob, header: int) -> tuple[int, int]:
     """Return the samples' offset and size, when a header of `header` bytes has no length.
 
-    SoX goes back to mend a W64 or CAF header before the samples and after them. In a pipe it
+    SoX goes back to fix a W64 or CAF header before the samples and after them. In a pipe it
     cannot, so those copies end up around the samples.
     """
     start, end, signature = min(header, blob.size), blob.size, blob.head(8)

@@ -5,7 +5,7 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, fields
 from typing import TypeVar
 
-from arrayloc_hw.advice import on_command_line, option
+from arrayloc_hw.advice import option
 from arrayloc_hw.errors import InputError
 
 ALIGNMENTS = ("auto", "time", "correlation", "none")
@@ -38,7 +38,7 @@ class Setup:
     def __post_init__(self) -> None:
         for name in ("sample_rate", "center_frequency", "bandwidth", "timeout"):
             if (value := getattr(self, name)) is not None and not 0 < value < math.inf:
-                raise InputError(f"{_named(name)} must be above 0; got {value:g}")
+                raise InputError(f"{option(name)} must be above 0; got {value:g}")
         gains = self.gain.values() if isinstance(self.gain, Mapping) else self.gain
         if not all(map(math.isfinite, gains or ())):
             raise InputError(f"{option('gain')} must be a finite number of decibels")
@@ -51,7 +51,7 @@ class Setup:
         """Raise if anything is asked that this kind of receiver cannot do."""
         for field in fields(self):
             if field.name not in allowed and getattr(self, field.name) != field.default:
-                raise InputError(f"{_named(field.name)} does not apply to {receiver}; leave it out")
+                raise InputError(f"{option(field.name)} does not apply to {receiver}; leave it out")
 
     def chosen_channels(self, count: int) -> list[int]:
         """Return the channels asked for out of `count`, by default all."""
@@ -62,11 +62,6 @@ class Setup:
         if not 0 < len(chosen) == len(set(chosen)):
             raise InputError(f"list at least one channel, and each once; got {chosen}")
         return chosen
-
-
-def _named(name: str) -> str:
-    """Return a field of `Setup` as the user would type it."""
-    return option("setting" if name == "settings" and on_command_line() else name)
 
 
 def per_channel(name: str, values: Sequence[T], count: int) -> list[T]:

@@ -165,7 +165,7 @@ class SoapyReceiver(Receiver):
         return piece.taken > self._states[0].since
 
     def _realigned(self, loss: Loss) -> bool:
-        """Note a loss. If it put the streams out of step, mend what can be, and return True."""
+        """Note a loss. If it put the streams out of step, realign what can be, and return True."""
         self._loss = self._loss or loss.cause
         if not loss.exact:
             self._zero = None
