@@ -16,6 +16,7 @@ from .results.result import Result as Result
 from .results.result import Source as Source
 from .simulation.bound import direction_bounds as direction_bounds
 from .simulation.render import simulate as simulate
+from .simulation.scene import Echo as Echo
 from .simulation.scene import Emitter as Emitter
 from .simulation.scene import Scene as Scene
 from .spectra.multitaper import multitaper as multitaper

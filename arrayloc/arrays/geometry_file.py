@@ -7,9 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
-from arrayloc.arrays.array import SPEED_OF_LIGHT, Array
+from arrayloc.arrays.array import SPEED_OF_LIGHT, SPEED_OF_SOUND, Array
 from arrayloc.arrays.geometry import METRES_PER, MOST_SENSORS, Geometry
-from arrayloc.arrays.presets import FORMS, is_preset, preset_positions
+from arrayloc.arrays.presets import FORMS, is_preset, microphone_board, preset_positions
 from arrayloc.arrays.station_xml import is_station_xml, load_station_xml
 from arrayloc.arrays.table import parse_table
 from arrayloc.support.errors import InputError
@@ -27,10 +27,11 @@ def load_array(spec: str | PathLike[str], *, speed: float | None = None) -> Arra
     Parameters
     ----------
     spec
-        ``uca:COUNT:RADIUS``, ``ula:COUNT:SPACING``, ``kraken:RADIUS``, or the path of a CSV, TOML,
-        StationXML or Acoular XML file.
+        ``uca:COUNT:RADIUS``, ``ula:COUNT:SPACING``, ``kraken:RADIUS``, a microphone board such as
+        ``respeaker-usb``, or the path of a CSV, TOML, StationXML or Acoular XML file.
     speed
-        Metres a second. By default the file's, or else that of light.
+        Metres a second. By default the file's, that of sound in air for a microphone board, or
+        else that of light.
 
     Examples
     --------
@@ -48,7 +49,8 @@ def load_geometry(spec: str | PathLike[str]) -> Geometry:
     path = Path(spec)
     if not path.exists():
         if is_preset(fspath(spec)):
-            return Geometry(preset_positions(fspath(spec)))
+            speed = SPEED_OF_SOUND if microphone_board(fspath(spec)) else None
+            return Geometry(preset_positions(fspath(spec)), speed)
         raise InputError(
             f"there is no geometry file {path}; name one, or a preset: {', '.join(FORMS.values())}"
         )

@@ -1,4 +1,4 @@
-"""Gathers the commands, and turns every failure that a user can mend into a short message."""
+"""Gathers the commands, and turns every failure that a user can correct into a short message."""
 
 import atexit
 import gc

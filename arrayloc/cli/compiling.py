@@ -22,3 +22,13 @@ def announce_compiling() -> None:
             pass
 
     event.register("numba:compile", Notice())
+
+
+def announce_for_workers() -> None:
+    """Say so if worker processes will have to compile, by loading one of their kernels here."""
+    import numpy as np
+
+    from arrayloc.spectra.inverse_covariance import InverseCovariance
+
+    announce_compiling()
+    InverseCovariance.of(np.ones((1, 2, 1), complex))

@@ -5,6 +5,7 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from arrayloc.cli.interrupts import stopping_signals
 from arrayloc.cli.terminal import tell
 from arrayloc.support.errors import InputError
 
@@ -22,10 +23,8 @@ def ask(request: str) -> None:
 
 @contextmanager
 def interruptible() -> Iterator[None]:
-    """Make SIGTERM, like Ctrl-C, raise KeyboardInterrupt, so that the radio is left in order."""
-    before = {
-        n: signal.signal(n, signal.default_int_handler) for n in (signal.SIGINT, signal.SIGTERM)
-    }
+    """Make SIGTERM and a hangup raise KeyboardInterrupt, so that the radio is left in order."""
+    before = {n: signal.signal(n, signal.default_int_handler) for n in stopping_signals()}
     try:
         yield
     finally:

@@ -98,7 +98,7 @@ def show_result(
     heading: float | None = None,
     everything: bool = False,
 ) -> None:
-    """Print what was read and inferred, the table of sources, and the warnings of codes not `told`."""
+    """Print what was read and inferred, the sources, and the warnings of codes not `told`."""
     from arrayloc.views.tables import describe_recording, describe_result
 
     duration = recording.samples.shape[1] / recording.sample_rate

@@ -60,6 +60,7 @@ class Watch:
     calibrate: bool = False
     calibrate_every: float | None = None
     ask: Callable[[str], None] | None = None
+    everything: bool = False
 
 
 def check_installed() -> None:
@@ -149,6 +150,7 @@ def _board(receiver: "Receiver", flags: Watch) -> tuple["Board", "WindowQueue"]:
         station=flags.station,
         output=None if flags.output is None else flags.output.name,
         max_gap=flags.max_gap,
+        everything=flags.everything,
     )
     return board, WindowQueue(length, rate)
 

@@ -10,10 +10,13 @@ from typing import Any, Self
 
 import numpy as np
 
+from arrayloc.arrays.array import SPEED_OF_SOUND
+from arrayloc.arrays.geometry_file import load_array
 from arrayloc.corrections.choosing import choose, stored_calibration
 from arrayloc.recordings.recording import Recording
 from arrayloc.recordings.waterfall import frame_densities
 from arrayloc.simulation.render import simulate
+from arrayloc.simulation.scene import Emitter, Scene
 from arrayloc.simulation.scene_file import DEMO
 from arrayloc.support.errors import ArraylocError
 from arrayloc.support.types import Floats, Interval
@@ -88,7 +91,17 @@ class Analyst:
 
 
 def _warm_up() -> None:
-    _analyse(simulate(DEMO), 0.0, {})
+    """Search radio, sound and one sensor, each of which needs some kernels of its own."""
+    voices = [
+        Emitter(1500, 1500, azimuth=40),
+        Emitter(2000, 1000, azimuth=140, period=0.1),
+        Emitter(500, kind="tone"),
+    ]
+    ring = load_array("uca:4:0.05", speed=SPEED_OF_SOUND)
+    sound = Scene(voices, array=ring, real=True, sample_rate=16e3, duration=0.3)
+    single = Scene([Emitter(1e4, 1e4), Emitter(-2e4, kind="tone")], sample_rate=1e5, duration=0.1)
+    for scene in (DEMO, sound, single):
+        _analyse(simulate(scene), 0.0, {})
 
 
 def _analyse(window: Recording, start: float, search: Mapping[str, Any]) -> Analysis:

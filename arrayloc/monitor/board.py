@@ -17,6 +17,7 @@ from arrayloc.results.wording import sentence
 from arrayloc.tracking.tracker import Association, Tracker
 from arrayloc.views.palette import COLOURS
 from arrayloc.views.records import Provenance, result_record, source_record, to_json
+from arrayloc.views.tables import describe_tones, unfolded
 from arrayloc_hw.radios.recorder import Recorder
 
 _USUAL_GAP = 3.0  # seconds; a talker or a beacon that pauses keeps its colour
@@ -100,12 +101,15 @@ class Board:
         station: Station,
         output: str | None = None,
         max_gap: float | None = None,
+        everything: bool = False,
     ) -> None:
         self.recorder, self.station = recorder, station
         self.latest = Latest()
         self.ended = False
         self.trouble: str | None = None
         self._window, self._origin, self._output = window, origin, output
+        self._everything = everything
+        self._folded: list[Source] = []  # the faint tones that the page leaves out
         self._gap = max(_USUAL_GAP, _STALE_WINDOWS * window) if max_gap is None else max_gap
         self._history = max(_HISTORY, _FEWEST_SHOWN * window)
         self._tracker = Tracker(window, self._gap)
@@ -140,9 +144,11 @@ class Board:
         associations = self._tracker.update(result)
         number = earlier[-1].number + 1 if earlier else 0
         record = {"number": number, "start": result.start, "end": result.end, **_picture(analysis)}
-        text = to_json(
-            record | {"detections": [self._detection(association) for association in associations]}
-        )
+        present = {association.track: association.burst.source for association in associations}
+        shown = unfolded(present, everything=self._everything)
+        self._folded = [source for track, source in present.items() if track not in shown]
+        detections = [self._detection(each) for each in associations if each.track in shown]
+        text = to_json(record | {"detections": detections})
         kept = [each for each in earlier[1 - _MOST_KEPT :] if each.end > result.end - self._history]
         duration = result.end - result.start
         self._updates = (*kept, _Update(number, result.end, duration, skipped, now, text))
@@ -199,6 +205,7 @@ class Board:
             "warnings": [
                 *self._warnings(),
                 *(sentence(each, "scan") for each in latest.diagnostics if each.source is None),
+                *filter(None, [describe_tones(self._folded)]),
                 *receiver.header().notes[-_FEWEST_SHOWN:],
             ],
         }

@@ -9,6 +9,7 @@ from typing import Literal
 
 from arrayloc.arrays.array import Array
 from arrayloc.arrays.geometry_file import load_geometry
+from arrayloc.arrays.presets import microphone_board
 from arrayloc.recordings.dropouts import without_dropouts
 from arrayloc.recordings.placement import place
 from arrayloc.recordings.recording import Recording, check_channels
@@ -62,7 +63,8 @@ def read(
         `channels` in their order, or else all of the file's. Seismic channels are found in it by
         their codes.
     channels
-        Those to keep, numbered from 0, in the order wanted.
+        Those to keep, numbered from 0, in the order wanted. By default all, or the raw microphones
+        if `array` names a microphone board and the file has all of that board's channels.
     start, duration
         The stretch to keep, in seconds from the first sample. Gaps of known length count.
     sample_rate, center_frequency
@@ -104,8 +106,13 @@ def read(
             + f". {told}" * (0 < len(told) < _MOST_TOLD)
         )
     count, length = stored.samples.shape
+    board = microphone_board(array) if isinstance(array, str) else None
     if channels is not None:
         check_channels(channels, count)
+    elif board and len(board.microphones) < count == board.channels:
+        channels = board.microphones
+        note = f"Took channels {channels[0]} to {channels[-1]}, the board's raw microphones."
+        stored = replace(stored, notes=(*stored.notes, note))
     placed = place(stored, geometry, speed=speed, channels=channels, path=paths[0])
     stored, sensors, of_chosen = placed.stored, placed.array, placed.of_chosen
     if count > length and (sensors is None or of_chosen):

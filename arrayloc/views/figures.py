@@ -29,7 +29,7 @@ def add_dial(figure: Figure, place: SubplotSpec) -> PolarAxes:
     """Add polar axes whose angle is azimuth, in radians."""
     axes = cast(PolarAxes, figure.add_subplot(place, projection="polar"))
     angles = np.arange(0, 360, 30)
-    names = {0: "0°\n+x", 90: "90° +y"}
+    names = {0: "0°\n+x", 90: "90°\n+y"}
     axes.set_thetagrids(angles, [names.get(angle, f"{angle}°") for angle in angles.tolist()])
     axes.grid(color=FAINT)
     axes.set_axisbelow(True)

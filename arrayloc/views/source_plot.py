@@ -32,9 +32,17 @@ _BELOW_FLOOR_DB = 15
 
 
 def result_figure(
-    result: Result, array: Array | None = None, *, title: str = "", everything: bool = False
+    result: Result,
+    array: Array | None = None,
+    *,
+    title: str = "",
+    heading: float | None = None,
+    everything: bool = False,
 ) -> Figure:
-    """Draw the spectrum and, if any source has a direction, the dial with `array` at its hub."""
+    """Draw the spectrum and, if any source has a direction, the dial with `array` at its hub.
+
+    As in the monitor, +x is up, or north if the compass bearing of +x is given as `heading`.
+    """
     sources = unfolded(dict(enumerate(result.sources)), everything=everything)
     located = any(source.azimuth is not None for source in sources.values())
     figure = new_figure(title, width=12.5 if located else 9, height=5)
@@ -44,13 +52,16 @@ def result_figure(
         figure.axes[0].set_title(f"{folded} faint tones are not marked", loc="left", size=9)
     if located:
         dial = add_dial(figure, grid[1])
+        dial.set_theta_offset(np.radians(90 - (heading or 0.0)))
         if any(source.elevation_std is not None or source.elevation for source in sources.values()):
             _draw_sky(dial, sources)
         else:
             _draw_bearings(dial, sources, array)
         ambiguous = len(dial.texts) > len(sources)
         dial.set_xlabel(
-            f"shaded: ±{_SPREAD} standard deviations" + "; hollow: equally possible" * ambiguous,
+            f"shaded: ±{_SPREAD} standard deviations"
+            + "; hollow: equally possible" * ambiguous
+            + "; north is up" * (heading is not None),
             size=9,
         )
     return figure

@@ -99,7 +99,7 @@ def _rotation(track: Track) -> str:
 
 
 def _remarks(tracks: Mapping[int, Track]) -> Iterator[str]:
-    """Yield each kind of doubt once, in the words of its first track, with all that it holds for."""
+    """Yield each kind of doubt once, in the words of its first track, with all the tracks."""
     holders: dict[str, tuple[str, list[str]]] = {}
     for number, track in tracks.items():
         remarks = {d.code: text for d, text in zip(track.diagnostics, track.warnings, strict=True)}

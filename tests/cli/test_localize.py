@@ -1,6 +1,7 @@
 import csv
 import inspect
 import json
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -40,9 +41,9 @@ def files(tmp_path, monkeypatch):
     places = [(1, 0), (0, 1), (-1, 0), (0, -1)]
     Path("square.csv").write_text("x,y\n" + "".join(f"{x * step},{y * step}\n" for x, y in places))
     north, west = voices()
-    heard = np.array([np.roll(north, -y) + np.roll(west, x) for x, y in places])
-    heard += np.random.default_rng(0).normal(0, 3e-4, heard.shape)
-    soundfile.write("sound.wav", heard.T, 8000, "FLOAT")
+    received = np.array([np.roll(north, -y) + np.roll(west, x) for x, y in places])
+    received += np.random.default_rng(0).normal(0, 3e-4, received.shape)
+    soundfile.write("sound.wav", received.T, 8000, "FLOAT")
 
     burst = band_noise(40_000, -0.3, -0.2, seed=3) * (np.arange(40_000) >= 20_000)
     (burst + 0.03 * band_noise(40_000, -1, 1, seed=4)).astype(np.complex64).tofile("iq.cf32")
@@ -152,3 +153,22 @@ def test_extracted_iq_reads_back_tuned_and_decimated(capsys, name):
     assert (extracted.sample_rate, extracted.samples.shape) == (200e3, (1, 4000))
     assert np.std(extracted.samples) == pytest.approx(1, abs=0.05)
     assert extracted.settings["extracted"]["input"] == "iq.cf32"
+
+
+@pytest.mark.parametrize(("flags", "bearing"), [((), 10), (("--heading", 0), 270)])
+def test_a_files_own_heading_is_the_default(capsys, flags, bearing):
+    recording = arrayloc.read("sound.wav", array="square.csv")
+    arrayloc.write("own.sigmf-meta", replace(recording, settings={"heading": 100.0}))
+    record = json.loads(run(capsys, "localize", "own.sigmf-meta", "--json", *flags).out)
+    assert record["sources"][0]["compass_bearing"] == pytest.approx(bearing, abs=0.5)
+
+
+def test_a_microphone_board_gives_its_channels_and_the_speed_of_sound():
+    samples = np.random.default_rng(0).normal(0, 0.1, (1000, 6)).astype(np.float32)
+    soundfile.write("board.wav", samples, 16000, "FLOAT")
+    soundfile.write("raw.wav", samples[:, 1:5], 16000, "FLOAT")
+    for name in ("board.wav", "raw.wav"):
+        recording = arrayloc.read(name, array="respeaker-usb")
+        np.testing.assert_array_equal(recording.samples[:, :], samples.T[1:5])
+        assert any("channels 1 to 4" in note for note in recording.notes) == (name == "board.wav")
+    assert recording.array.speed == arrayloc.load_array("respeaker-usb").speed == 343

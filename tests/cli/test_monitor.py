@@ -1,6 +1,8 @@
 import json
 import socket
+from dataclasses import replace
 from importlib.util import find_spec
+from pathlib import Path
 from urllib.error import HTTPError
 from xml.etree import ElementTree
 
@@ -124,3 +126,16 @@ def test_a_port_in_use(capsys):
         outcome = run(capsys, "monitor", "a.h5", "--port", taken.getsockname()[1])
     assert outcome.status == 1
     assert "choose another --port" in outcome.err
+
+
+def test_the_heading_comes_with_a_file_or_a_radios_geometry(capsys, monkeypatch):
+    stations = []
+    monkeypatch.setattr(
+        "arrayloc.cli.commands.monitor.watch", lambda _, flags: stations.append(flags.station)
+    )
+    arrayloc.write("own.h5", replace(arrayloc.read("a.h5"), settings={"heading": 20.0}))
+    Path("map.csv").write_text("latitude,longitude\n48.2,16.4\n48.20001,16.4\n")
+    run(capsys, "monitor", "own.h5")
+    run(capsys, "monitor", "own.h5", "--heading", 0)
+    run(capsys, "monitor", "--device", "replay:a.h5", "--array", "map.csv")
+    assert [station.heading for station in stations] == [20, 0, 90]

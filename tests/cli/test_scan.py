@@ -1,5 +1,6 @@
 import csv
 import json
+from dataclasses import replace
 from pathlib import Path
 
 import h5py
@@ -105,3 +106,10 @@ def test_refusals(capsys, arguments, message):
     outcome = run(capsys, "scan", "a.h5", *arguments.split())
     assert (outcome.status, outcome.out) == (1, "")
     assert message in outcome.err
+
+
+def test_a_files_own_heading_is_the_default(capsys):
+    arrayloc.write("own.h5", replace(arrayloc.read("a.h5"), settings={"heading": 90.0}))
+    tracks = json.loads(run(capsys, "scan", "own.h5", "--json", "--csv", "t.csv").out)["tracks"]
+    assert tracks[1]["compass_bearing"] == pytest.approx(250, abs=1)
+    assert float(rows("t.csv")[1]["compass_bearing"]) == tracks[1]["compass_bearing"]

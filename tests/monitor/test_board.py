@@ -1,3 +1,4 @@
+import gc
 import json
 import os
 import signal
@@ -6,13 +7,16 @@ from xml.etree import ElementTree
 
 import numpy as np
 import pytest
+from numba.core.registry import CPUDispatcher
 
+import arrayloc
 from arrayloc import ArraylocError, Source
-from arrayloc.monitor.analyst import Analysis, Analyst
+from arrayloc.monitor.analyst import Analysis, Analyst, _analyse, _warm_up
 from arrayloc.monitor.board import Board, Station
 from arrayloc.monitor.doa_xml import doa_xml
 from arrayloc.monitor.receivers import DemoReceiver, Unrecorded
-from arrayloc.tracking.sightings import Look, Sighting
+from arrayloc.results.result import Burst
+from arrayloc.tracking.sightings import Sighting, WindowResult
 from arrayloc.views.records import Provenance
 from tests.tracking.scenes import CARRIER, emitter, scene
 
@@ -34,12 +38,19 @@ def board(clock):
     return Board(Unrecorded(DemoReceiver()), 0.1, origin=Provenance("x", {}), station=station)
 
 
-def post(board, clock, start, *azimuths, skipped=0):
+def post(board, clock, start, *azimuths, skipped=0, kind="band"):
     """Post sources whose frequencies and powers go with their azimuths."""
-    sources = [Source(1e3 * a, 100.0, -a / 10, 20.0, a, 0.0, 0.5) for a in azimuths]
-    look = Look(start, start + 0.1, 1.0, tuple(map(Sighting, sources)))
+    end = start + 0.1
+    sources = [
+        Source(1e3 * a, 100.0, -a / 10, 20.0, a, 0.0, 0.5, kind=kind, start=start, end=end)
+        for a in azimuths
+    ]
+    sightings = tuple(Sighting((Burst(source, start, 100.0),)) for source in sources)
+    result = WindowResult(start, end, 1.0, sightings)
     clock[0] = start
-    board.post(Analysis(look, np.ones((4, 8)), (0, 1e6), None), at=NOON, took=0.02, skipped=skipped)
+    board.post(
+        Analysis(result, np.ones((4, 8)), (0, 1e6), None), at=NOON, took=0.02, skipped=skipped
+    )
 
 
 def test_doa_xml_as_df_aggregator_reads_it(board, clock):
@@ -96,7 +107,33 @@ def test_a_worker_that_dies_is_replaced():
         with pytest.raises(ArraylocError, match="started again"):
             analyst.analyse(window, 0.0)
         analysis = analyst.analyse(window, 0.0)
-    assert len(analysis.look.sightings) == 1
+    assert len(analysis.result.sightings) == 1
     assert analysis.frequencies == pytest.approx((CARRIER, CARRIER + 20e3), abs=200)
     bright = np.flatnonzero(analysis.density.mean(0) > analysis.density.mean())
     assert bright.mean() / analysis.density.shape[1] == pytest.approx(0.5, abs=0.03)
+
+
+@pytest.mark.parametrize("everything", [False, True])
+def test_the_page_folds_faint_tones_but_the_record_keeps_them(clock, everything):
+    recorder, origin = Unrecorded(DemoReceiver()), Provenance("x", {})
+    board = Board(recorder, 0.1, origin=origin, station=Station(), everything=everything)
+    post(board, clock, 0, 30.0, 60.0, 90.0, kind="tone")
+    state = json.loads(board.page_state("", -1))
+    assert len(state["updates"][0]["detections"]) == 3 * everything
+    assert any("3 faint tones" in line for line in state["status"]["warnings"]) != everything
+    assert len(board.sources_record()["sources"]) == 3
+
+
+def compiled_signatures():
+    return sum(len(each.signatures) for each in gc.get_objects() if type(each) is CPUDispatcher)
+
+
+def test_after_warming_up_a_microphones_window_waits_for_no_kernel():
+    voice = arrayloc.Emitter(2e3, 2e3, azimuth=70)
+    ring = arrayloc.load_array("respeaker-usb")
+    sound = arrayloc.Scene([voice], array=ring, real=True, sample_rate=16e3, duration=0.128)
+    window = arrayloc.simulate(sound)
+    _warm_up()
+    before = compiled_signatures()
+    _analyse(window, 0.0, {})
+    assert compiled_signatures() == before

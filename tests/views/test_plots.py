@@ -15,9 +15,9 @@ from tests.views.examples import BAND_ONLY, LOCATED, UNSURE
 pytestmark = pytest.mark.filterwarnings("error")
 
 
-def result(sources, level=1e-9, cells=20_000):
-    density = level * np.random.default_rng(0).exponential(size=cells)
-    spectrum = Spectrum(np.linspace(433e6, 435e6, cells), density, np.full(cells, level))
+def result(sources, level=1e-9, bins=20_000):
+    density = level * np.random.default_rng(0).exponential(size=bins)
+    spectrum = Spectrum(np.linspace(433e6, 435e6, bins), density, np.full(bins, level))
     return Result(sources, [], spectrum, None)
 
 
@@ -46,7 +46,7 @@ def test_the_spectrum_is_smoothed_without_bias():
 
 
 @pytest.mark.parametrize(
-    "shown", [result([]), result([], level=0), result([LOCATED, UNSURE], cells=4)]
+    "shown", [result([]), result([], level=0), result([LOCATED, UNSURE], bins=4)]
 )
 def test_empty_silent_and_tiny_results_are_drawn(shown):
     assert figure_bytes(result_figure(shown, title=r"$\bad$.h5")).startswith(b"\x89PNG")
@@ -73,3 +73,14 @@ def test_a_lines_beam_pattern_is_the_dirichlet_kernel():
     expected = (np.sin(8 * half_phase) / (8 * np.sin(half_phase))) ** 2
     pattern = beam_pattern(load_array("ula:8:0.5", speed=343), 343, 90, azimuths)
     np.testing.assert_allclose(pattern, expected)
+
+
+@pytest.mark.parametrize(("heading", "up"), [(None, 0), (100, 100)])
+def test_the_dial_points_as_the_monitors_does(heading, up):
+    _, dial = result_figure(result([LOCATED]), heading=heading).axes
+    dial.apply_aspect()
+    centre, top, left = dial.transData.transform(
+        [(0, 0), (np.radians(up), 1), (np.radians(up + 90), 1)]
+    )
+    radius = np.linalg.norm(top - centre)
+    assert [*(top - centre), *(left - centre)] == pytest.approx([0, radius, -radius, 0], abs=1e-6)

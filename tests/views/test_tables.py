@@ -1,10 +1,17 @@
 from dataclasses import replace
+from types import SimpleNamespace
 
 from arrayloc.results.result import Ambiguity
 from arrayloc.simulation.scene import Emitter
 from arrayloc.views.comparison import describe_comparison
-from arrayloc.views.tables import describe_sources
+from arrayloc.views.tables import describe_result
 from tests.views.examples import BAND_ONLY, LOCATED, UNSURE
+
+
+def describe_sources(sources, **options):
+    """Describe sources that last for all of one second, unless they have times of their own."""
+    timed = [replace(each, start=each.start or 0.0, end=each.end or 1.0) for each in sources]
+    return describe_result(SimpleNamespace(sources=timed, artefacts=()), 1.0, **options)
 
 
 def words(text):
@@ -43,3 +50,17 @@ def test_a_comparison_hides_neither_misses_nor_false_sources():
     sources = [LOCATED, replace(LOCATED, azimuth=2.0)]
     labels = [line.split(" 433")[0] for line in words(describe_comparison(emitters, sources))]
     assert labels[1:] == ["true noise", "found 1", "true fm, MISSED", "FALSE source 0"]
+
+
+def test_times_are_shown_once_a_source_is_not_steady():
+    burst = replace(BAND_ONLY, start=0.2, end=0.6, duty=0.5)
+    header, _, row = words(describe_sources([BAND_ONLY, burst]))
+    assert header.endswith("Start End Duty")
+    assert row.endswith("0.20 s 0.60 s 50%")
+
+
+def test_faint_tones_fold_into_a_line_unless_all_are_asked_for():
+    sources = [BAND_ONLY, *[replace(BAND_ONLY, kind="tone", snr_db=snr) for snr in (40, 9, 8, 7)]]
+    folded, whole = (describe_sources(sources, everything=each) for each in (False, True))
+    assert (folded.count(" dB\n"), "3 faint tones" in folded) == (2, True)
+    assert (whole.count("tone"), "faint" in whole) == (4, False)

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from arrayloc.cli.outputs import Json, Overwrite
-from arrayloc.cli.reader_options import Files, ReaderOptions, with_reader_options
+from arrayloc.cli.reader_options import Files, ReaderOptions, compass_heading, with_reader_options
 from arrayloc.cli.report import (
     AnnotationsFile,
     Everything,
@@ -56,9 +56,10 @@ def localize(
         overwrite=overwrite,
     )
     recording = reader.read(files)
+    origin = provenance(files, reader, search, heading=heading)
+    heading = compass_heading(recording, heading)
     doubts = check_array(recording, heading=heading)
     result = search.localize(recording)
-    origin = provenance(files, reader, search, heading=heading)
     warnings = result.warnings
     record = result_record(
         result.sources,
@@ -91,9 +92,10 @@ def localize(
         from arrayloc.views.figures import save_figure
         from arrayloc.views.source_plot import result_figure
 
-        save_figure(
-            result_figure(result, recording.array, title=files[0].name, everything=everything), plot
+        figure = result_figure(
+            result, recording.array, title=files[0].name, heading=heading, everything=everything
         )
+        save_figure(figure, plot)
 
     if json:
         show(to_json(record | origin.record(), indent=2))

@@ -10,8 +10,8 @@ from arrayloc.cli.outputs import Overwrite, check_outputs
 from arrayloc.cli.prompts import ask
 from arrayloc.cli.quantities import degrees, hertz, seconds
 from arrayloc.cli.radio_options import RadioOptions, refuse_file_flags, with_radio_options
-from arrayloc.cli.reader_options import ReaderOptions, with_reader_options
-from arrayloc.cli.report import Heading
+from arrayloc.cli.reader_options import ReaderOptions, compass_heading, with_reader_options
+from arrayloc.cli.report import Everything, Heading
 from arrayloc.cli.search_options import SearchOptions, with_search_options
 from arrayloc.cli.watching import USUAL_HOST, USUAL_PORT, Host, Port, Watch, check_installed, watch
 from arrayloc.support.errors import InputError
@@ -48,6 +48,7 @@ def monitor(
         float | None, _flag("S", "Also calibrate after each S seconds.", None, parser=seconds)
     ] = None,
     heading: Heading = None,
+    everything: Everything = False,
     window: Annotated[
         float | None, _flag("S", "Seconds in a window; usually about 0.1.", None, parser=seconds)
     ] = None,
@@ -69,6 +70,7 @@ def monitor(
     `/api/sources` gives the sources as JSON, and `/doa.xml` the strongest as KrakenSDR does.
     """
     check_installed()
+    from arrayloc.arrays.geometry_file import load_geometry
     from arrayloc.monitor.board import Station
     from arrayloc.monitor.receivers import replay
     from arrayloc.recordings.reading import source_files
@@ -87,6 +89,13 @@ def monitor(
 
     name = ", ".join(map(str, files or radio.device or ()))
     options = reader.given() | search.keywords() | {"heading": heading, "window": window}
+    if files:
+        recording = reader.read(files)
+        open_source, heading = partial(replay, recording), compass_heading(recording, heading)
+    else:
+        open_source = partial(radio.open, paced=True)
+        if heading is None and radio.array is not None:
+            heading = load_geometry(radio.array).heading
     flags = Watch(
         Provenance(name, options),
         Station(station, latitude, longitude, heading, station_frequency),
@@ -102,8 +111,9 @@ def monitor(
         calibrate=calibrate,
         calibrate_every=calibrate_every,
         ask=None if radio.reference_switch else ask,
+        everything=everything,
     )
-    watch(partial(replay, reader.read(files)) if files else partial(radio.open, paced=True), flags)
+    watch(open_source, flags)
 
 
 def _check_source(

@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from arrayloc.cli.compiling import announce_compiling
+from arrayloc.cli.compiling import announce_compiling, announce_for_workers
 from arrayloc.cli.outputs import Json, Overwrite
 from arrayloc.cli.quantities import seconds
-from arrayloc.cli.reader_options import ReaderOptions, with_reader_options
+from arrayloc.cli.reader_options import ReaderOptions, compass_heading, with_reader_options
 from arrayloc.cli.report import (
     AnnotationsFile,
     Everything,
@@ -103,6 +103,8 @@ def scan(
         check_reports(output, csv, detections, plot=picture, annotations=notes, files=each, **guard)
 
     announce_compiling()
+    if workers > 1:
+        announce_for_workers()
     with WindowProgress() as progress, start_survey(settings, progress, report.begin) as survey:
         if folder is None:
             report.add(found := survey.of_files(files))
@@ -113,9 +115,9 @@ def scan(
         writers = [views.write_tracks, views.write_tracks_csv, views.write_detections_csv]
         for path, write in zip([output, csv, detections], writers, strict=True):
             if path is not None:
-                write(path, total, origin, heading=heading)
+                write(path, total, origin, heading=report.heading)
     if json:
-        record = views.scan_record(total, heading=heading) | {"notes": report.notes}
+        record = views.scan_record(total, heading=report.heading) | {"notes": report.notes}
         show(to_json(record | origin.record(), indent=2))
     for name, cause in total.failures.items():
         tell(f"Error: {name}: {cause}")
@@ -153,6 +155,8 @@ class _Report:
 
     def begin(self, file: str | None, recording: "Recording", resumed: int) -> None:
         """Check a recording before the long work on it begins."""
+        if self.folder is None:  # a folder's tracks share one table, but perhaps no one heading
+            self.heading = compass_heading(recording, self.heading)
         self._told = check_array(recording, heading=self.heading)
         if resumed:
             tell(f"{file}: resuming after {resumed} windows.")

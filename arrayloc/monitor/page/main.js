@@ -15,7 +15,7 @@ let updates = [];
 let answeredAt = 0, connected = false, drawnAt = 0;
 let chosen = null; // the track that the user picked
 
-/** The tracks lately heard, in the order of their numbers. */
+/** The tracks lately detected, in the order of their numbers. */
 function recentTracks(now) {
   const tracks = new Map();
   for (const update of updates) {
