@@ -9,6 +9,7 @@ import arrayloc.recordings.recording
 from arrayloc import Array, Calibration, InputError, Recording, Segment, calibrate, localize
 from arrayloc.corrections.apply import calibrated
 from arrayloc.corrections.calibration_file import as_text
+from arrayloc.results.wording import sentence
 from tests.calibration.scenes import CARRIER, CIRCLE, RATE, SPLIT, miss, rig
 
 NOON = datetime(2030, 1, 1, 12, tzinfo=UTC)
@@ -74,10 +75,11 @@ def test_a_large_recording_is_corrected_as_it_is_sliced(recording, calibration, 
 
 def test_nothing_crosses_a_segment_boundary(recording, calibration):
     runs = [Segment(0, 30000, 0.0), Segment(30000, 35536, 1.0)]
-    samples = recording.samples * (np.arange(65536) >= 30000)
+    samples = recording.samples * np.where(np.arange(65536) < 30000, 1, 1000)
     corrected, _ = calibrated(replace(recording, samples=samples, segments=runs), calibration)
+    level, _ = calibrated(replace(recording, segments=runs), calibration)
     first, second = kept(corrected)
-    assert not corrected.samples[:, : second.start].any()
+    assert np.array_equal(corrected.samples[:, : second.start], level.samples[:, : second.start])
     assert first.stop <= 30000 <= second.start
     assert corrected.samples[:, second].all()
     assert corrected.time_at(second.start) == pytest.approx(1 + (second.start - 30000) / RATE)
@@ -124,12 +126,12 @@ def test_scattered_samples_are_shifted_and_scaled_but_never_mixed(recording, cal
     assert np.array_equal(corrected.observed[1, span], observed[source])
     ratios = (corrected.samples[1, span] / recording.samples[source])[observed[source]]
     assert ratios == pytest.approx(ratios[0])
-    assert "fractional delays and ripple are not corrected" in warnings[0]
+    assert "fractional delays and ripple are not corrected" in sentence(warnings[0])
 
 
 def test_clipping_is_still_warned_of(recording, calibration):
     clipped = recording.samples.view(float).clip(-0.05, 0.05).view(complex)
-    assert "clipped" in calibrated(replace(recording, samples=clipped), calibration)[1][0]
+    assert calibrated(replace(recording, samples=clipped), calibration)[1][0].code == "clipping"
 
 
 @pytest.mark.parametrize(
@@ -143,14 +145,14 @@ def test_clipping_is_still_warned_of(recording, calibration):
 )
 def test_a_doubtful_condition_is_named_in_a_warning(recording, calibration, change, words):
     [warning] = calibrated(replace(recording, **change), calibration)[1]
-    assert re.search(words, warning)
+    assert re.search(words, sentence(warning))
 
 
 @pytest.mark.parametrize(
     ("change", "words"),
     [
         (lambda x: replace(x, center_frequency=868e6), r"433\.92 MHz, but .* 868 MHz"),
-        (lambda x: replace(x, center_frequency=0), "--center-frequency"),
+        (lambda x: replace(x, center_frequency=0), "same center_frequency="),
         (lambda x: replace(x, sample_rate=1e6), r"2\.4 MHz but the recording's is 1 MHz"),
         (lambda x: replace(x, samples=x.samples.real), "of complex samples"),
         (lambda x: Recording(x.samples[:4], RATE, CARRIER), "channels 0-4 but .* channels 0-3"),
@@ -176,7 +178,7 @@ def test_the_entry_of_the_right_carrier_and_gain_is_used(recording, calibration)
 def test_a_calibration_on_an_emitter_holds_for_its_band_and_its_array(recording):
     band = CARRIER - 0.3 * RATE, CARRIER - 0.2 * RATE
     narrow = calibrate(recording, 40, band=band)
-    assert "directions outside that" in calibrated(recording, narrow)[1][0]
+    assert "directions outside that" in sentence(calibrated(recording, narrow)[1][0])
     assert not calibrated(recording, narrow, band=band)[1]
     assert calibrated(replace(recording, array=None), narrow)[0].array.positions == pytest.approx(
         CIRCLE
@@ -187,4 +189,4 @@ def test_a_calibration_on_an_emitter_holds_for_its_band_and_its_array(recording)
 
 def test_a_calibration_given_replaces_the_stored_one_with_a_warning(recording, calibration):
     stored = replace(recording, calibration=as_text(calibration.entries))
-    assert "in place of the recording's own" in calibrated(stored, calibration)[1][0]
+    assert "in place of the recording's own" in sentence(calibrated(stored, calibration)[1][0])
