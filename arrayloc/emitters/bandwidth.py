@@ -109,7 +109,7 @@ def _edges(profile: Profile, first: int, spectrum: Floats, snr: Floats, leaked: 
     """Return the edges in bins of the profile, where bin ``k`` covers ``k - 0.5`` to ``k + 0.5``.
 
     `spectrum` and `snr` begin at bin `first`. What is far under the band and also under `leaked`
-    may be leakage. Each edge is the median, given the data, of where the level gives way to a skirt.
+    may be leakage. Each edge is the median, given the data, of where the level becomes a skirt.
     """
     faint = np.minimum(leaked, _LEAKED_LEVEL * (spectrum @ spectrum) / spectrum.sum())
     core = without_skirts(spectrum * (spectrum > faint))

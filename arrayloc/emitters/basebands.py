@@ -13,7 +13,8 @@ from arrayloc.spectra.inverse_covariance import InverseCovariance
 from arrayloc.spectra.vectors import inner
 from arrayloc.support.types import Complexes, Floats, Indices, Mask
 
-_UNRESOLVED = 0.98  # correlation of two steering vectors above which neither can be nulled
+UNRESOLVED = 0.98  # correlation of two steering vectors above which neither can be nulled
+_MOST_WORK = 2**22  # multiplications in working out one beamformer
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,22 +101,14 @@ def baseband_of(
     bins = bins.astype(np.intp).clip(component.start, component.stop - 1)
     floor, own = noise.floor[bins], bins - component.start
 
-    def white_steering(of: Component) -> Complexes:
-        return noise.whitened(model.steering(of, frequencies)[0], bins)
-
     nulled, leakage = [], np.zeros(snapshots.blocks)
     for other in (each for each in others if each.touches(component.span)):
-        spectrum, correlation = (
-            other.spectrum_over(component.span),
-            model.correlation(component, other),
-        )
-        if other.meets(component) and correlation < _UNRESOLVED:
-            nulled.append(white_steering(other) * np.sqrt(spectrum[own] / floor))
+        correlation = model.correlation(component, other)
+        if other.meets(component) and correlation < UNRESOLVED:
+            nulled.append(other)
         else:
-            leakage += correlation * spectrum.sum() * other.activity
-    weights = steering = white_steering(component)
-    if nulled:
-        weights = InverseCovariance.of(np.concatenate(nulled)).apply(steering)
+            leakage += correlation * other.spectrum_over(component.span).sum() * other.activity
+    weights, steering = _beamformer(model, component, nulled, frequencies, bins)
     passed = inner(weights, steering)[0, 0].real
     weights = weights / passed
     values = inner(weights, noise.whitened(excerpt.spectrum[None, :, start:stop], bins))[0, 0]
@@ -136,6 +129,36 @@ def baseband_of(
     return replace(band, spectrum=fft(gated)[: band.width])
 
 
+def _beamformer(
+    model: CovarianceModel,
+    component: Component,
+    nulled: list[Component],
+    frequencies: Floats,
+    bins: Indices,
+) -> tuple[Complexes, Complexes]:
+    """Return ``R^-1 a`` and ``a``, (1, sensors, frequencies), which lie in these `bins`.
+
+    Where there are very many to work out, neighbours within a bin share them.
+    """
+    work = len(bins) * model.snapshots.sensors * (len(nulled) + 1) ** 2
+    stride = max(min(work // _MOST_WORK, len(bins) // component.width), 1)
+    nodes = (np.arange(0, len(bins), stride) + stride // 2).clip(max=len(bins) - 1)
+
+    def white_steering(of: Component) -> Complexes:
+        return model.noise.whitened(model.steering(of, frequencies[nodes])[0], bins[nodes])
+
+    def amplitude(of: Component) -> Floats:
+        snr = of.spectrum_over(component.span) / model.noise.floor[component.span]
+        return np.asarray(np.sqrt(snr[bins[nodes] - component.start]))
+
+    weights = steering = white_steering(component)
+    if nulled:
+        vectors = np.concatenate([white_steering(each) * amplitude(each) for each in nulled])
+        weights = InverseCovariance.of(vectors).apply(steering)
+    nearest = np.arange(len(bins)) // stride
+    return weights.take(nearest, axis=2), steering.take(nearest, axis=2)
+
+
 def summed(bands: Sequence[Baseband]) -> Baseband:
     """Return the basebands as one. Where they overlap, the first has the say while it is clear."""
     if len(bands) == 1:
@@ -152,12 +175,16 @@ def summed(bands: Sequence[Baseband]) -> Baseband:
     return Baseband(bands[0].excerpt, start, spectrum, noise, signal, clear, bands[0].edges)
 
 
-def independent_part(band: Baseband, other: Baseband, floor: float) -> Baseband:
+def independent_part(band: Baseband, other: Baseband, floor: float, most: int) -> Baseband:
     """Return `band`, where the two overlap, less what the model expects it to share with `other`.
 
-    Two beams pick up some of the same noise, of density `floor`, and a little of each other.
+    Two beams pick up some of the same noise, of density `floor`, and a little of each other. At
+    `most` so many bins are returned, from the middle.
     """
-    part, reference = band.within(other.start, other.stop), other.within(band.start, band.stop)
+    part = band.within(other.start, other.stop)
+    start = part.start + max(part.width - most, 0) // 2
+    part = part.within(start, start + most)
+    reference = other.within(part.start, part.stop)
     mine, theirs = (slice(part.start - b.start, part.stop - b.start) for b in (band, other))
     assert band.weights is not None and band.steering is not None  # noqa: PT018
     assert other.weights is not None and other.steering is not None  # noqa: PT018

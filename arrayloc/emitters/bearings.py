@@ -83,9 +83,9 @@ def with_bearing(
     if across > (1 if wavelengths < _SMALL_APERTURE else _VAGUE_DEGREES):
         figures = {"wavelengths": wavelengths, "azimuth_std": float(spreads[AZIMUTH])}
         diagnostics.append(Diagnostic("vague_bearing", figures=figures))
-    if ELEVATION not in manifold.axes:
-        if abs(location.elevation - manifold.elevation[0]) > _NOTABLE_TILT:
-            diagnostics.append(diagnostic("off_the_level", elevation=location.elevation))
+    tilt = abs(location.elevation - manifold.elevation[0])
+    if ELEVATION not in manifold.axes and tilt > _NOTABLE_TILT:
+        diagnostics.append(diagnostic("off_the_level", elevation=location.elevation))
 
     location, lobes = _among_lobes(manifold, location, frequencies, estimate.sharpness)
     if lobes:
@@ -111,7 +111,7 @@ def with_bearing(
 def _variance_from_misfit(
     manifold: Manifold, location: Location, frequencies: Floats, gains: Complexes
 ) -> Floats:
-    """Return the variance, (axes,), if the errors that mimic a change of location are as those seen."""
+    """Return the variance, (axes,), if errors that mimic a new location are like those seen."""
     slopes = 2 * np.pi * frequencies.mean() * manifold.terms(location)[0, 1:]
     errors = gains / gains.mean(axis=1, keepdims=True) - 1
     seen = np.mean(np.sum(np.abs(errors) ** 2, axis=1))

@@ -58,6 +58,7 @@ class Describer:
         stretches = [] if line else self._from_envelope(whole, band, (low, high))
         stretches = stretches or stretches_of_blocks(whole.activity, snapshots.edges)
         start, stop, on = stretches[0].start, stretches[-1].stop, sum(s.on for s in stretches)
+        power *= sum(self._received(each) for each in parts) / sum(each.power for each in parts)
         # In an exact window, the bins of so narrow a band hold its continuation as well.
         if narrow and not snapshots.blur and self.model.beam_snr(whole) > CLEAR:
             power = max(_mean_square(band), power / 4)
@@ -100,6 +101,14 @@ class Describer:
         return Artefact(
             kind, source.frequency, source.bandwidth, source.power_db, azimuth, elevation
         )
+
+    def _received(self, component: Component) -> float:
+        """Return its power at the average sensor, with its gain errors."""
+        if component.gain_errors is None:
+            return component.power
+        gains = component.gain_errors.gains(self.model.snapshots.frequencies[component.span])
+        squares = np.mean(np.abs(gains) ** 2, axis=0)
+        return component.power * float(np.average(squares, weights=component.spectrum))
 
     def _band(self, parts: Sequence[Component]) -> Interval:
         return band_in_model(self.model, _as_one(parts), [c for c in self.bands if c not in parts])
@@ -157,7 +166,7 @@ class Describer:
 
 
 def _as_one(parts: Sequence[Component]) -> Component:
-    """Return one component with the parts' summed spectrum and activity, and the first's location."""
+    """Return one component with the parts' summed spectrum and activity, at the first's place."""
     if len(parts) == 1:
         return parts[0]
     span = joint_span(parts)

@@ -84,7 +84,7 @@ def of_window(snapshots: Snapshots, center_frequency: float) -> Excerpt:
 def of_frames(
     framing: Framing, snapshots: Snapshots, components: Sequence[Component], *, keep_offset: bool
 ) -> Excerpt:
-    """Return all of the recording if it is short, and else pieces in which the components are on."""
+    """Return all of the recording if it is short, or else pieces in which the components are on."""
     stft = framing.stft
     runs = np.array([run for run in stft.runs if run[1] - run[0] >= stft.length])
     whole = np.diff(runs).sum() * stft.sensors <= _MOST_VALUES

@@ -5,18 +5,19 @@ come from one transmitter: as its parts if they share its direction, and else as
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
-from itertools import pairwise
+from dataclasses import dataclass, field, replace
+from itertools import combinations, pairwise
 
 import numpy as np
 
 from arrayloc.emitters import dependence
-from arrayloc.emitters.basebands import Baseband, baseband_of, independent_part, summed
+from arrayloc.emitters.basebands import UNRESOLVED, Baseband, baseband_of, independent_part, summed
 from arrayloc.emitters.dependence import ENVELOPE_THRESHOLD, Prediction
 from arrayloc.emitters.excerpt import Excerpt
 from arrayloc.emitters.spectrum_rules import Rules, is_leakage, is_spike, one_by_shape
 from arrayloc.model.component import Component, joint_span, without
 from arrayloc.model.covariance import CovarianceModel
+from arrayloc.pursuit.gaussian_steps import CLEAR
 from arrayloc.results.result import ArtefactKind
 
 _MAIN_LOBE = 0.5  # correlation of two steering vectors within one beam
@@ -27,12 +28,13 @@ _PRODUCT, _MINOR = 0.1, 0.01
 # is known only roughly, and an echo may be one of many in its beam.
 _COPY, _SOME = 0.5, 0.05
 _BEAT = 0.2  # of two envelopes; a symbol rate that two transmitters share makes less of them
+_ECHO_BINS, _LEAST_ECHO_BINS = 2**19, 2**11  # compared in all the pairs, and in any one
 _MOST_ROUNDS = 8  # in each, a comb of lines can triple its width
 
 
 @dataclass(eq=False)
 class Group:
-    """Components of one transmitter, strongest first; with a `kind`, an artefact of its `parent`."""
+    """Components of one emitter, strongest first; with a `kind`, an artefact of its `parent`."""
 
     parts: list[Component]
     kind: ArtefactKind | None = None
@@ -86,10 +88,19 @@ class Grouping:
     def _set_aside_echoes(self) -> None:
         """Set aside each later path of a signal that arrives by several."""
         candidates = self._candidates()
+        pairs = sum(one.meets(other) for one, other in combinations(candidates, 2))
+        most = max(_ECHO_BINS // max(pairs, 1), _LEAST_ECHO_BINS)
         for i, weaker in enumerate(candidates):
             for stronger in (each for each in candidates[:i] if each.meets(weaker)):
-                found = self._echo(weaker, stronger)
-                if found.holds(_SOME):
+                found = self._echo(weaker, stronger, most)
+                # Sources too faint to be found get into two faint beams alike, with no delay.
+                certain = found.delay or self._model.beam_snr(stronger) > CLEAR
+                if not found.holds(_SOME if certain else _COPY):
+                    continue
+                if not found.delay and self._unresolved(weaker, stronger):
+                    if not (self._group_of[weaker].kind or self._group_of[stronger].kind):
+                        self._join(stronger, weaker)  # the same samples, described twice
+                else:
                     first = found.delay < 0 and weaker.power > _PRODUCT * stronger.power
                     later, earlier = (stronger, weaker) if first else (weaker, stronger)
                     if not self._group_of[later].kind and not (
@@ -141,7 +152,7 @@ class Grouping:
                 self._set_aside(other, self._cause(one, other), one)
 
     def _join_combs(self) -> None:
-        """Join evenly spaced neighbours whose phases are locked, as a periodic signal's lines are."""
+        """Join evenly spaced neighbours with locked phases, as a periodic signal's lines have."""
         lines = sorted(self._candidates(), key=lambda each: each.start)
         for trio in zip(lines, lines[1:], lines[2:], strict=False):
             (weakest, outer), middle = sorted(trio[::2], key=lambda each: each.power), trio[1]
@@ -188,7 +199,7 @@ class Grouping:
                         self._set_aside(other, self._cause(leader, other), leader)
 
     def _join_neighbours(self) -> bool:
-        """Join neighbours whose envelopes beat alike, as two parts of a comb do; say if any were."""
+        """Join neighbours whose envelopes beat alike, as parts of a comb do; say if any were."""
         spans = {group: joint_span(group.parts) for group in self.groups if not group.kind}
         pairs = []
         for lower, upper in pairwise(sorted(spans, key=lambda group: spans[group].start)):
@@ -209,16 +220,15 @@ class Grouping:
             predictions = dependence.regrowth(self._summed(dominant))[:1]
             self._set_aside_followers(predictions, weaker, _SOME, "intermodulation", dominant[0])
 
-    def _echo(self, weaker: Component, stronger: Component) -> dependence.Correlation:
+    def _echo(self, weaker: Component, stronger: Component, most: int) -> dependence.Correlation:
         band, original = self.bands[weaker], self.bands[stronger]
         if original.within(band.start, band.stop).width < 2:
             return dependence.Correlation(0.0, 0.0)
         floor = float(np.median(self._model.noise.floor[weaker.span]))
-        part = independent_part(band, original, floor)
-        found = dependence.echo(part, original.within(band.start, band.stop))
-        return dependence.Correlation(
-            found.nats, found.share * part.signal.sum() / band.signal.sum(), found.delay
-        )
+        part = independent_part(band, original, floor, most)
+        found = dependence.echo(part, original.within(part.start, part.stop))
+        shared = band.within(original.start, original.stop).signal.sum() / band.signal.sum()
+        return replace(found, share=found.share * shared)
 
     def _candidates(self) -> list[Component]:
         """Return the components that are not set aside, strongest first."""
@@ -226,7 +236,7 @@ class Grouping:
         return sorted(kept, key=lambda each: -each.power)
 
     def _dominant(self) -> tuple[list[Component], list[Component]]:
-        """Return the components that could overdrive a receiver, and the leaders of far weaker ones."""
+        """Return the components that could overdrive a receiver, and one of each weak group."""
         groups = [each for each in self.groups if not each.kind]
         strong = [each for each in groups if each.power >= _PRODUCT * groups[0].power]
         return [c for g in strong for c in g.parts], [g.parts[0] for g in groups[len(strong) :]]
@@ -241,6 +251,9 @@ class Grouping:
         model = self._model
         frequencies = model.snapshots.frequencies[[(second.start + second.stop) // 2]]
         return model.manifold.correlation(frequencies, first.location, second.location) > _MAIN_LOBE
+
+    def _unresolved(self, first: Component, second: Component) -> bool:
+        return self._model.correlation(first, second) > UNRESOLVED
 
     def _cause(self, parent: Component, product: Component) -> ArtefactKind:
         if self._rules.clipped:

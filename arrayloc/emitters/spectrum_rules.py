@@ -57,7 +57,8 @@ def is_spike(model: CovarianceModel, component: Component, band: Baseband, rules
         return False
     if rules.real:  # an array tells drift from sound by its coherence
         falling = component.start == 0 and spectrum[:2].max() >= spectrum.max()
-        return bool(snapshots.sensors == 1 and falling and share <= _DRIFT_WIDTH)
+        slow = without_skirts(spectrum).stop <= _DRIFT_WIDTH * snapshots.bins
+        return bool(snapshots.sensors == 1 and falling and slow)
     if not band.start <= excerpt.zero < band.stop:
         return False
     reach = round(_SPIKE_BINS * excerpt.period / np.diff(excerpt.pieces).min())

@@ -45,8 +45,8 @@ def localize(
     dictionary
         ``"slepian"`` nulls a band to any depth. ``"fourier"`` uses DFT bins, which leak.
     model
-        ``"coupled"`` uses the array's steering vector at each frequency. ``"separable"`` is the paper's:
-        one spatial subspace for a source's whole band.
+        ``"coupled"`` uses the steering vector at each frequency. ``"separable"`` is the
+        paper's: one spatial subspace for a source's whole band.
     band
         (low, high) absolute hertz in which to look.
     azimuth, elevation

@@ -50,7 +50,7 @@ def from_recording(recording: Recording, options: Options, earlier: list[Diagnos
 
 
 def from_measurements(measurements: Measurements, options: Options) -> Result:
-    """Find the sources behind compressed measurements. The residual is the proxy ``A^H (y - A x)``."""
+    """Find the sources behind measurements. The residual is the proxy ``A^H (y - A x)``."""
     operator = measurements._operator
     sensors, length = operator.shape
     if length < FEWEST_SAMPLES or sensors * length > LARGEST_GAPPY_WINDOW:
@@ -88,8 +88,8 @@ def _check_band(options: Options, rate: float, carrier: float, *, real: bool) ->
     low, high = carrier - (0 if real else rate / 2), carrier + rate / 2
     if options.band[1] <= low or options.band[0] >= high:
         raise InputError(
-            f"the band {' to '.join(map(format_hertz, options.band))} is outside the recording: the "
-            f"recording covers {format_hertz(low)} to {format_hertz(high)}, in absolute hertz"
+            f"the band {' to '.join(map(format_hertz, options.band))} is outside the recording: "
+            f"the recording covers {format_hertz(low)} to {format_hertz(high)}, in absolute hertz"
         )
     beyond = options.band[0] < low or options.band[1] > high
     return [diagnostic("band_outside", low=low, high=high)] * beyond

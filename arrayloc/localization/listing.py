@@ -41,7 +41,7 @@ def result_of(outcome: Outcome, task: Task, earlier: list[Diagnostic], layout: L
             artefacts.append(_outside(source))
 
     def merit(i: int) -> tuple[bool, bool, float]:
-        """Rank the doubtful last, and without a count the tones next, lest they crowd out a band."""
+        """Rank the doubtful last, and with no count the tones next, lest they crowd out bands."""
         doubtful = Diagnostic("insignificant") in findings[i].diagnostics
         return doubtful, sources[i].kind == "tone" and not wanted, -sources[i].power_db
 

@@ -1,4 +1,4 @@
-"""The stages that follow the snapshots: pursue the components, group them, and describe each group."""
+"""The stages after the snapshots: pursue the components, group them, and describe each group."""
 
 from dataclasses import dataclass, field, replace
 
@@ -13,6 +13,7 @@ from arrayloc.emitters.spectrum_rules import Rules
 from arrayloc.localization.options import Options
 from arrayloc.model.component import Component
 from arrayloc.model.covariance import CovarianceModel
+from arrayloc.model.effort import Effort
 from arrayloc.model.noise_floor import noise_by_shape
 from arrayloc.model.snapshots import Snapshots
 from arrayloc.pursuit.fitting import Restore
@@ -95,13 +96,14 @@ class Outcome:
 
 
 def fit_components(snapshots: Snapshots, task: Task, restore: Restore | None) -> Fit:
-    """Run the pursuit. If that leaves too few for a given count, part bands at shallower valleys."""
+    """Run the pursuit. If it finds too few for a given count, part bands at shallower valleys."""
     options, span, diagnostics = task.options, task.searched(snapshots.frequencies), []
     passed = slice(0, snapshots.bins)
     if not options.keep_dc:
         passed = passband(snapshots.energies.sum(axis=1), real=task.rules.real)
     noise = noise_by_shape(snapshots, passed)
-    model = CovarianceModel(snapshots, noise, task.manifold, options.model == "separable")
+    effort = Effort(snapshots.values.size)
+    model = CovarianceModel(snapshots, noise, task.manifold, options.model == "separable", effort)
     narrowest = max(int((options.resolution or 0.0) / snapshots.spacing), 1)
     for valley in (DEEP_VALLEY, SHALLOW_VALLEY):
         steps = GaussianSteps(
@@ -112,10 +114,10 @@ def fit_components(snapshots: Snapshots, task: Task, restore: Restore | None) ->
             valley=valley,
             restore=restore,
         )
-        support = pursue(steps, options.n_sources, options.method)
+        support = pursue(steps, options.n_sources, options.method, effort)
         sure = [each for each in support.atoms if each.margin > 0]
         parted = (valley_width(each.spectrum, SHALLOW_VALLEY) > NOTCH * each.width for each in sure)
-        if len(sure) >= (options.n_sources or 0) or not any(parted):
+        if len(sure) >= (options.n_sources or 0) or effort.exhausted or not any(parted):
             break
     if steps.finder.beamformer.grid.coarse:
         diagnostics.append(Diagnostic("coarse_grid"))

@@ -55,6 +55,7 @@ class Beam:
         # One product gives the steering vectors' overlaps with themselves and with the snapshots.
         both, rank = np.concatenate([steering, model.white(span)]), len(steering)
         products, totals = inner(steering, both), energy(both[rank:])
+        model.effort.spend(both.size, rank)
         if others := [each for each in others if each.touches(span)]:
             inverse = model.inverse(others, span, projecting=True)
             projected = np.ascontiguousarray(inverse.projected(both))

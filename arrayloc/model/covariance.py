@@ -10,7 +10,7 @@ Everything is worked in units of the noise, in which ``R = I + V V^H``.
 """  # noqa: D400
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cache, cached_property
 from weakref import WeakKeyDictionary
 
@@ -18,6 +18,7 @@ import numpy as np
 
 from arrayloc.arrays.manifold import Manifold
 from arrayloc.model.component import Component
+from arrayloc.model.effort import Effort
 from arrayloc.model.noise import Noise
 from arrayloc.model.snapshots import Snapshots, flattened
 from arrayloc.spectra.inverse_covariance import InverseCovariance
@@ -39,12 +40,15 @@ class CovarianceModel:
     separable
         Whether a component has one spatial subspace for its whole band, as in the paper's section
         "Extension to space-time array processing", in place of a steering vector at each frequency.
+    effort
+        The work done so far, which copies of the model share.
     """
 
     snapshots: Snapshots
     noise: Noise
     manifold: Manifold
     separable: bool = False
+    effort: Effort = field(default_factory=Effort)
 
     def white(self, span: slice) -> Complexes:
         """Return the snapshots in units of the noise, (rows, sensors, bins of `span` * blocks)."""
@@ -130,6 +134,7 @@ class CovarianceModel:
     ) -> InverseCovariance:
         """Return ``R^-1`` over `span`; if `projecting`, with nulls deep enough for any peak."""
         vectors = self.stack(components, span)
+        self.effort.spend(vectors.size + self.snapshots.values[:, :, span].size, len(vectors))
         if projecting and self.snapshots.blocks > 1:
             vectors *= _PROJECTING
         return InverseCovariance.of(vectors)

@@ -5,7 +5,8 @@ At most one component is on in a bin, and the noise is its own reverberation, so
     R(t, f) = p(t, f) (a(f) a(f)^H + spread N(f)),
 
 with ``N`` the coherence of a diffuse field. Since ``p`` is free, only the direction of the snapshot
-``z`` counts. With ``P`` sensors that has the angular Gaussian density ``1 / (det R (z^H R^-1 z)^P)``.
+``z`` counts. With ``P`` sensors that has the angular Gaussian density
+``1 / (det R (z^H R^-1 z)^P)``.
 """
 
 from dataclasses import dataclass
@@ -84,7 +85,7 @@ class FreePowerModel:
 
 @kernel
 def _whiten(lower: Floats, parts: Floats) -> Floats:
-    """Multiply `parts`, (frequencies, sensors, any), by triangular matrices; return their energy."""
+    """Multiply `parts`, (frequencies, sensors, any), by triangular matrices; return the energy."""
     bins, sensors, columns = parts.shape
     squares = np.zeros((bins, columns), np.float32)
     for k in range(bins):
@@ -121,7 +122,7 @@ def _unit_products(matrices: Floats, bins: Indices, vectors: Complexes) -> Compl
 
 @kernel
 def _overlaps_by_beam(white: Complexes, firsts: Indices, steering: Complexes) -> Floats:
-    """Return ``|z^H a|^2``, (beams, chosen), for a few beams: `steering` (beams, sensors, frequencies).
+    """Return ``|z^H a|^2``, (beams, chosen), for a few `steering`, (beams, sensors, frequencies).
 
     The bins of a frequency begin at its place in `firsts`; unsigned indices let the loop vectorise.
     """
@@ -141,7 +142,7 @@ def _overlaps_by_beam(white: Complexes, firsts: Indices, steering: Complexes) ->
 
 @kernel
 def _overlaps_by_bin(white: Complexes, bins: Indices, steering: Complexes) -> Floats:
-    """Return ``|z^H a|^2``, (chosen, beams), for many beams: `steering` (frequencies, sensors, beams)."""
+    """Return ``|z^H a|^2``, (chosen, beams), for many `steering`, (frequencies, sensors, beams)."""
     along = np.empty((len(bins), steering.shape[2]), np.float32)
     overlaps = np.empty(steering.shape[2], np.complex64)
     for i in range(len(bins)):

@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from arrayloc.model.ambient import estimate_coherence
 from arrayloc.model.component import Component, overlapping_groups, without
 from arrayloc.model.covariance import CovarianceModel
+from arrayloc.model.noise_coherence import estimate_coherence
 from arrayloc.model.noise_floor import noise_beside, noise_by_shape
 from arrayloc.model.snapshots import Snapshots
 from arrayloc.pursuit.detection import Detector
@@ -52,7 +52,7 @@ class Fitter:
     ) -> list[Component]:
         """Return all the components, once the locations, floor and supports of the `moving` agree.
 
-        Supports are found again where they are coupled to one of `causes`, or the noise has changed.
+        A support is found again if it is coupled to one of `causes`, or its noise has changed.
         """
         first_floor = self.model.noise.floor
         if len(causes) > 1:  # until now, the floor has taken them in
@@ -70,7 +70,8 @@ class Fitter:
                 if changed or any(self.coupled(component, cause) for cause in causes):
                     moving[i] = self.with_support(component, without(moving, component) + fixed)
             moving, fixed = self._merged(moving, fixed)
-            if not unsettled and (attempt > _MOST_ROUNDS // 2 or _alike(before, moving)):
+            agreed = not unsettled and (attempt > _MOST_ROUNDS // 2 or _alike(before, moving))
+            if agreed or self.model.effort.exhausted:
                 break
         if not _alike(before, moving):  # bins given up by a band would seem to have no noise
             self._measure_floor(moving + fixed)

@@ -71,7 +71,7 @@ class GaussianSteps:
         fitter, fixed, moving = self._fitter, found, list[Component]()
         peaks: dict[Component, Component] = {}  # by the newcomer that each became
         for peak in new:
-            if self._overtaken(peak, peaks, found):
+            if self._overtaken(peak, peaks, found) or self.model.effort.exhausted:
                 continue
             newcomer = fitter.with_support(peak, fixed + moving)
             if peaks and self._in_doubt(peak, newcomer, list(peaks)):
@@ -95,6 +95,8 @@ class GaussianSteps:
         changed = False
         # Strongest first, lest a weak component take on a strong one's misfit.
         for rank in range(len(found) * (self.model.snapshots.sensors > 1)):
+            if self.model.effort.exhausted:
+                break
             for component in sorted(found, key=lambda each: -each.power)[rank : rank + 1]:
                 others = without(found, component)
                 corrected = (

@@ -4,6 +4,8 @@ from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Generic, Literal, Protocol, TypeVar
 
+from arrayloc.model.effort import Effort
+
 Method = Literal["omp", "cosamp"]
 
 MOST_ATOMS = 256
@@ -11,6 +13,7 @@ _MOST_ROUNDS = 48
 # With the count given, the search goes on for up to this many rounds more: the first atoms found
 # are not always the strongest, and several may turn out to be one source.
 _EXTRA_ROUNDS = 8
+_EXTRA_EFFORT = 0.25  # the share of the effort within which it does so
 # Nats that a peak may gain once its edges and direction are refined. With the count given, it is
 # worth a try if that could oust an atom which is itself not significant.
 _REFINEMENT = 4.0
@@ -61,23 +64,28 @@ class Support(Generic[A]):
     exhausted: bool
 
 
-def pursue(steps: Steps[A], count: int | None, method: Method) -> Support[A]:
+def pursue(
+    steps: Steps[A], count: int | None, method: Method, effort: Effort | None = None
+) -> Support[A]:
     """Return the significant atoms, and as many others as it takes to make up `count`.
 
     The loop has converged when no peak of the residual is significant, and a last refit gives the
-    model no new term. Peaks that lead back to a support already seen are not tried again.
+    model no new term. Peaks that lead back to a support already seen are not tried again,
+    and none are sought once the `effort`, which the steps count, is spent.
     """
     wanted, found, barred = count or 0, list[A](), list[A]()
-    seen, stalls = {_keys(found)}, 0
+    seen, stalls, effort = {_keys(found)}, 0, effort or Effort()
     for _ in range(wanted + _EXTRA_ROUNDS if count else _MOST_ROUNDS):
         batch = 1 if method == "omp" else 2 * max(wanted or len(found), 1)
-        peaks = steps.identify(found, batch, barred) if stalls < _PATIENCE else []
+        enough = 0 < wanted <= sum(atom.margin > 0 for atom in found)
+        spent = effort.share >= (_EXTRA_EFFORT if enough else 1)
+        peaks = [] if spent or stalls >= _PATIENCE else steps.identify(found, batch, barred)
         least = min([0.0, *(atom.margin - _REFINEMENT for atom in found if atom.margin <= 0)])
         new = [p for i, p in enumerate(peaks) if p.margin > least or len(found) + i < wanted]
         new = new[: MOST_ATOMS - len(found)]
         before, found = found, _pruned(steps.estimate(found, new), wanted)
         if not new and _orders(found) <= _orders(before):
-            return Support(found, len(found) == MOST_ATOMS)
+            return Support(found, len(found) == MOST_ATOMS or (spent and not enough))
         if _keys(found) in seen:
             barred += new[:batch]
             stalls += 1

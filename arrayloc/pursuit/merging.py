@@ -1,4 +1,4 @@
-"""When two components of the model are one: they adjoin, keep the same times, and share a location."""
+"""When two components are one: they adjoin, keep the same times, and share a location."""
 
 from dataclasses import replace
 

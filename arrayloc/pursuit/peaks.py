@@ -17,6 +17,7 @@ from arrayloc.support.types import Floats, Indices
 SURE = 100.0  # nats, which no error in the floor or the other components' edges comes near
 _COMPARABLE = 0.01  # of the best peak's nats; a weaker one may be its skirt
 _LEAST_NATS = 5.0  # no threshold is lower, so a box with fewer is not worth keeping
+_MOST_CANDIDATES = 2**16
 _SMALLEST_BOX = 4  # bins times blocks: the main lobe of the frames' taper
 
 
@@ -47,6 +48,7 @@ class PeakFinder:
         if model.noise.coherence is not self.beamformer.coherence:
             self.beamformer = Beamformer(model, self.detector.span)
         beams, totals = self.beamformer.residual(model, found)
+        model.effort.spend(beams.size * beams.shape[1].bit_length(), rank=0)
         if tolerance := model.noise.tolerance:
             beams /= 1 + tolerance
         boxes = self._boxes(beams, totals, model.snapshots.count, count, barred)
@@ -78,6 +80,8 @@ class PeakFinder:
 
         sure = max(0.0, _COMPARABLE * margins.max())
         left = np.flatnonzero(margins >= (min(sure, margins.max()) if count == 1 else -np.inf))
+        if len(left) > _MOST_CANDIDATES:  # the others wait for the next scan
+            left = left[np.argpartition(-margins[left], _MOST_CANDIDATES)[:_MOST_CANDIDATES]]
         for picked in range(MOST_ATOMS):
             best = left[margins[left].argmax()] if len(left) else None
             if best is None or margins[best] <= (-np.inf if picked < count else sure):

@@ -81,7 +81,7 @@ def refine(
 def _nodes(
     model: CovarianceModel, components: list[Component], span: slice
 ) -> tuple[Indices, Indices, Floats]:
-    """Return a few bins of `span` and blocks at which to evaluate the information, and their counts.
+    """Return a few bins of `span` and blocks at which to take the information, and their counts.
 
     Information depends on the model alone, so it is smooth between the steps in the SNRs.
     """

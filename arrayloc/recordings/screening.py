@@ -164,7 +164,7 @@ def _runs(recording: Recording) -> tuple[list[tuple[int, int]], list[Diagnostic]
 
 
 def _without_padding(screened: Screened) -> Screened:
-    """Leave out the zeros with which a run begins or ends: they hold no noise, so are no samples."""
+    """Leave out the zeros with which a run begins or ends: without noise, they are no samples."""
     if screened.recording.observed is not None:
         return screened
     runs = []

@@ -30,7 +30,8 @@ class Source:
     frequency, bandwidth
         Absolute centre and full width of its band, in hertz.
     power_db
-        Its mean square at one sensor over the whole recording, in dB relative to a sample of magnitude 1.
+        Its mean square at one sensor over the whole recording, in dB relative to a sample of
+        magnitude 1.
     snr_db
         Its mean density over the noise's, within its band and while it is on, at one sensor.
     azimuth, elevation

@@ -68,8 +68,8 @@ _OF_THE_RECORDING: dict[str, Callable[..., str]] = {
         f"{_channels(channels)} dead, or over 30 dB below the others, and left out."
     ),
     "copied_channels": lambda channels, originals, **_: (
-        f"{_channels(channels)} identical to another channel ({', '.join(map(str, originals))}), and "
-        "left out; a copy says nothing of direction, so check how the recording was made."
+        f"{_channels(channels)} identical to another channel ({', '.join(map(str, originals))}), "
+        "and left out; a copy says nothing of direction, so check how the recording was made."
     ),
     "clipping": lambda channels, share, **_: (
         f"{_channels(channels)} clipped in up to {share:.1%} of the samples; lower the gain."
@@ -78,9 +78,9 @@ _OF_THE_RECORDING: dict[str, Callable[..., str]] = {
     "digital_silence": lambda share, **_: (
         f"{share:.0%} of the samples are zeros, and are left out."
     ),
-    "retuned_segments": lambda count, total, **_: (
+    "retuned_segments": lambda count, total, job, **_: (
         f"{count} of {total} segments were tuned to another frequency and are left out; choose "
-        f"them with {_stretch()}, or use scan."
+        f"them with {_stretch()}{', or use scan' * (job != 'scan')}."
     ),
     "short_segments": lambda samples, shortest, **_: (
         f"{samples} samples lie in segments shorter than {shortest}, and are left out."
@@ -104,7 +104,7 @@ _OF_THE_RECORDING: dict[str, Callable[..., str]] = {
     # The array
     "no_carrier": lambda **_: (
         "Complex samples have no centre frequency, so 0 Hz is taken; if they were tuned, the "
-        f"directions are wrong until you give {option('center_frequency')}."
+        f"directions are wrong until {option('center_frequency')} is given."
     ),
     "unaligned": lambda **_: (
         "The channels were captured unaligned, so directions need a calibration."
@@ -161,7 +161,8 @@ _OF_THE_RECORDING: dict[str, Callable[..., str]] = {
         f"frequencies; narrow {option('band')} or {option('azimuth')}, so that no source is missed."
     ),
     "effort_exhausted": lambda **_: (
-        f"The search ran out of effort, so faint sources may be missing; narrow {option('band')}."
+        f"The search ran out of effort, so faint sources may be missing; give "
+        f"{option('band')} to search less."
     ),
     "too_few_sources": lambda found, wanted, **_: (
         f"Only {found} of the {wanted} sources asked for can be found."
@@ -212,7 +213,7 @@ _OF_A_SOURCE: dict[str, Callable[..., str]] = {
         f"({wavelengths:.2g} wavelengths) for a source so weak or so distorted"
     ),
     "off_the_level": lambda elevation, **_: (
-        f"seems {abs(elevation):.0f}° off the level; give {option('elevation')} to have that reported"
+        f"seems {abs(elevation):.0f}° off the level; give {option('elevation')} to measure that"
     ),
     "grating_lobes": lambda azimuths, **_: (
         f"could also lie at {', '.join(f'{each:.1f}°' for each in azimuths)}: the sensors are far "

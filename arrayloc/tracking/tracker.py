@@ -1,4 +1,4 @@
-"""Associates the bursts of successive windows with tracks. It keeps no history, so may run for ever.
+"""Associates the bursts of successive windows with tracks. It keeps no history, so may run on.
 
 Each track predicts its frequency and azimuth from their rates, which carries it through a crossing.
 Bursts and tracks are then paired at the least total cost.
@@ -96,7 +96,7 @@ class Tracker:
         self._numbers = count()
 
     def update(self, result: WindowResult) -> list[Association]:
-        """Take in the next window, and return each burst of each of its sightings, in that order."""
+        """Take in the next window, and return each burst of each of its sightings, in order."""
         self._live = [track for track in self._live if self._reaches(track, result.start)]
         associations = []
         # The first bursts of all the sightings compete for the tracks, then the second, and so on.

@@ -139,7 +139,7 @@ def _shared(model: CovarianceModel, samples: Complexes, basis: Complexes) -> Com
     middle = model.snapshots.frequencies[[model.snapshots.bins // 2]]
     grid = grid_over(model.manifold, float(middle[0]), 2**14, fineness=2).locations
     steering, between = model.manifold.table(middle, grid)[0], common - identity
-    overlaps = np.einsum("pb,pq,qb->b", steering.conj(), between, steering).real
+    overlaps = np.sum(steering.conj() * (between @ steering), axis=0).real
     match = overlaps.max() ** 2 / (sensors * (sensors - 1) * np.sum(np.abs(between) ** 2) + 1e-300)
     testable = sensors - 1 > len(model.manifold.axes) + 1
     ambient = np.einsum("j,jpq->pq", _fitted_weights(common[None], basis[None])[0], basis)
