@@ -14,6 +14,7 @@ from pathlib import Path
 import pytest
 
 import arrayloc
+from arrayloc.results.wording import codes
 from tests.hw.radios.virtual import load_virtual_radio
 
 ROOT = Path(__file__).parents[1]
@@ -79,3 +80,9 @@ def test_the_python_page_lists_exactly_the_public_names():
     cells = re.findall(r"^\| (`.*?`) \|", table, re.MULTILINE)
     listed = re.findall(r"`(\w+)`", " ".join(cells))
     assert sorted(listed) == sorted(arrayloc.__all__)
+
+
+def test_the_python_page_lists_exactly_the_diagnostics():
+    section = read(ROOT / "docs/python.md").split("\n## Diagnostics")[1].split("\n## ")[0]
+    rows = re.findall(r"^\|.*", section, re.MULTILINE)
+    assert sorted(re.findall(r"`(\w+)`", " ".join(rows))) == sorted(codes())
