@@ -129,13 +129,18 @@ class Describer:
     def _from_envelope(self, whole: Component, band: Baseband, occupied: Interval) -> list[Stretch]:
         """Return its times on the air, if they can be had more exactly than by blocks."""
         excerpt = band.excerpt
-        if self.model.snapshots.blocks == 1 or not excerpt.whole:
+        if not excerpt.whole or (self.model.snapshots.blocks == 1 and not self._masked(whole)):
             return []
         low, high = (np.array(occupied) - excerpt.frequencies[0]) / excerpt.spacing
         extra = max(_LEAST_TIMED - (high - low), (high - low) / 4) / 2
         return stretches_of_envelope(
             band.within(int(low - extra), int(high + extra) + 1), whole.activity
         )
+
+    def _masked(self, whole: Component) -> bool:
+        """Return whether it is clear in its beam, yet could switch unseen under a stronger one."""
+        strongest = max(each.density_under(whole) for each in self.bands)
+        return self.model.beam_snr(whole) > CLEAR and strongest > 2 * whole.spectrum.sum()
 
     def _estimate(self, parts: Sequence[Component]) -> Estimate:
         """Return the location of the strongest part, averaged with those that agree with it."""

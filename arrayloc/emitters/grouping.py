@@ -14,7 +14,7 @@ from arrayloc.emitters import dependence
 from arrayloc.emitters.basebands import UNRESOLVED, Baseband, baseband_of, independent_part, summed
 from arrayloc.emitters.dependence import ENVELOPE_THRESHOLD, Prediction
 from arrayloc.emitters.excerpt import Excerpt
-from arrayloc.emitters.spectrum_rules import Rules, is_leakage, is_spike, one_by_shape
+from arrayloc.emitters.spectrum_rules import Rules, is_key_click, is_leakage, is_spike, one_by_shape
 from arrayloc.model.component import Component, joint_span, without
 from arrayloc.model.covariance import CovarianceModel
 from arrayloc.pursuit.gaussian_steps import CLEAR
@@ -65,6 +65,7 @@ class Grouping:
         if len(self._candidates()) > 1:
             self._set_aside_echoes()
             self._set_aside_products()
+            self._join_key_clicks()
             self._join_by_shape_and_envelope()
             self._join_combs()
             self._join_regrowth()
@@ -125,6 +126,13 @@ class Grouping:
         if weaker:
             predictions = dependence.harmonics(self._summed(dominant), real=False)
             self._set_aside_followers(predictions, weaker, _SOME, "clipping", dominant[0])
+
+    def _join_key_clicks(self) -> None:
+        """Join to a keyed signal the splatter of its edges."""
+        for keyed, weaker in combinations(self._candidates(), 2):
+            free = self._group_of[weaker].parts[0] is weaker
+            if free and is_key_click(self._model, weaker, keyed) and self._same_beam(keyed, weaker):
+                self._join(keyed, weaker)
 
     def _join_by_shape_and_envelope(self) -> None:
         """Join what the spectrum shows to be one, and what rises and falls together or in turn."""

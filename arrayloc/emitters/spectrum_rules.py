@@ -16,12 +16,14 @@ from arrayloc.pursuit.merging import same_location
 from arrayloc.spectra.bands import without_skirts
 
 _SPIKE_BINS = 6  # of the whole recording's DFT, on either side, that hold a line's power
-_SPIKE_SHARE = 0.9
+_SPIKE_SHARE, _SIGMAS = 0.9, 3.0
 _FLICKER_WIDTH = 0.005  # of the spectrum, at most, unless it comes to a cusp at the carrier
 _FLICKER_SNR = 10.0
 _DRIFT_WIDTH = 0.02
 _SAME_CHANNEL = 0.7  # of either band, that the other covers
 _WRAPPED_BINS = 32
+_CREST = 10.0  # times its mean, the power that a signal may have at the instant of switching
+_CLICK_SHARE = 0.01  # of its power, at most
 
 
 @dataclass(frozen=True)
@@ -52,7 +54,6 @@ class Rules:
 def is_spike(model: CovarianceModel, component: Component, band: Baseband, rules: Rules) -> bool:
     """Return whether it is the receiver's DC offset, the flicker noise around that, or drift."""
     snapshots, excerpt, spectrum = model.snapshots, band.excerpt, component.spectrum
-    share = component.width / snapshots.bins
     if rules.keep_dc:
         return False
     if rules.real:  # an array tells drift from sound by its coherence
@@ -63,7 +64,8 @@ def is_spike(model: CovarianceModel, component: Component, band: Baseband, rules
         return False
     reach = round(_SPIKE_BINS * excerpt.period / np.diff(excerpt.pieces).min())
     spike = band.within(excerpt.zero - reach, excerpt.zero + reach + 1)
-    if _energy(spike) > _SPIKE_SHARE * _energy(band):
+    chance = _SIGMAS * float(np.linalg.norm(band.noise))
+    if _energy(spike) > max(_SPIKE_SHARE * _energy(band) - chance, _energy(band) / 2):
         return True
     centre = round(
         (excerpt.frequencies[excerpt.zero] - snapshots.frequencies[0]) / snapshots.spacing
@@ -72,7 +74,8 @@ def is_spike(model: CovarianceModel, component: Component, band: Baseband, rules
     snr = spectrum / model.noise.floor[component.span]
     cusp = middle >= max(spectrum.max(), 8 * max(spectrum[[0, -1]]))
     cusp = cusp and np.mean(spectrum > middle / 2) < 0.2 and np.median(snr) < 3
-    return bool(cusp or (rules.offset and share <= _FLICKER_WIDTH and snr.mean() < _FLICKER_SNR))
+    narrow = component.width <= max(_FLICKER_WIDTH * snapshots.bins, _SPIKE_BINS)
+    return bool(cusp or (rules.offset and narrow and snr.mean() < _FLICKER_SNR))
 
 
 def is_leakage(model: CovarianceModel, component: Component, stronger: Sequence[Component]) -> bool:
@@ -89,6 +92,23 @@ def is_leakage(model: CovarianceModel, component: Component, stronger: Sequence[
     blurred = (2 * np.pi * model.snapshots.blur * model.manifold.delay_spread) ** 2
     above = sum(each.density_under(component) for each in stronger)
     return bool(component.spectrum.sum() < 4 * blurred * above)
+
+
+def is_key_click(model: CovarianceModel, component: Component, keyed: Component) -> bool:
+    """Return whether it is on only as a stronger one switches, and is weak enough to come of that.
+
+    A step in a signal of power ``P`` puts the energy ``P / (2 pi^2 d)`` further than ``d`` cycles
+    a sample from it.
+    """
+    switches = np.diff(keyed.activity > 0, append=keyed.activity[-1] > 0)
+    near = np.convolve(switches, np.ones(5))[2:-2] > 0
+    if component.activity[~near].any():
+        return False
+    snapshots, middle = model.snapshots, sum(_core(keyed)) / 2
+    offset = max(component.start - middle, middle - component.stop, 1) / snapshots.bins
+    splatter = switches.sum() * keyed.spectrum.sum() / (2 * np.pi**2 * offset)
+    most = min(_CREST * splatter / np.ptp(snapshots.edges), _CLICK_SHARE * keyed.power)
+    return bool(component.power < most)
 
 
 def one_by_shape(

@@ -20,6 +20,7 @@ _SHORTEST_SILENCE = 48  # snapshots; briefer pauses are a signal's own keying
 # falls below a quarter of its usual level and also into the noise, or 25 dB below that level.
 _WEAKEST_TIMED, _OFF_SHARE, _IN_THE_NOISE, _DEEP_SHARE = 1.0, 0.25, 0.5, 10**-2.5
 _LEAST_ENERGY = 1e-3  # of the emitter's; less is the click of a neighbour that keys on
+_PEAK_SHARE = 0.1  # of a stretch, over which its level is averaged to find its peak
 _SOFT_SHARE = 0.1  # of a band, at each edge: keeps a burst from ringing into the silence beside it
 
 
@@ -89,8 +90,10 @@ def _stretches(level: Floats, on: Mask, edges: Floats, shortest_silence: float) 
     for start, stop in np.concatenate([steps[:1], silences.ravel(), steps[-1:]]).reshape(-1, 2):
         own = slice(start, stop)
         energy = float(level[own] @ lengths[own] / (level @ lengths))
-        highest = start + np.flatnonzero(level[own] == level[own].max())
-        peak = float(edges[highest[0]] + edges[highest[-1] + 1]) / 2
+        size = math.ceil(_PEAK_SHARE * (stop - start))
+        sums = np.convolve(level[own], np.ones(size), "valid")
+        highest = start + np.flatnonzero(np.isclose(sums / (sums.max() + 1e-300), 1))
+        peak = float(edges[highest[0]] + edges[highest[-1] + size]) / 2
         if energy > _LEAST_ENERGY:
             stretches.append(Stretch(edges[start], edges[stop], peak, lengths[own].sum(), energy))
     return stretches

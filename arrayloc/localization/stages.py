@@ -123,6 +123,9 @@ def fit_components(snapshots: Snapshots, task: Task, restore: Restore | None) ->
         diagnostics.append(Diagnostic("coarse_grid"))
     if support.exhausted:
         diagnostics.append(Diagnostic("effort_exhausted"))
+    for wave in [] if options.n_sources else steps.unplaced(support.atoms):
+        low, high = snapshots.frequencies[[wave.start, wave.stop - 1]].tolist()
+        diagnostics.append(diagnostic("no_direction", low=low, high=high))
     if not sure and snapshots.sensors == 1 and passed.stop - passed.start < snapshots.bins:
         low, high = snapshots.frequencies[[passed.start, passed.stop - 1]].tolist()
         diagnostics.append(diagnostic("filtered", low=low, high=high))

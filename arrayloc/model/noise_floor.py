@@ -84,6 +84,7 @@ def _common_level(energies: Floats, count: float) -> Floats:
     rises = logs.reshape(_PIECES, size, -1).mean(axis=1)
     rises -= np.quantile(rises, _QUIET, axis=1, keepdims=True)
     spread = 1 / np.sqrt(size * count)
+    rises = np.maximum(rises, -_SIGMAS * spread)  # a deeper fall is a busy emitter's pause
     least = rises <= rises.min(axis=0) + 2 * _SIGMAS * spread
     rise = np.mean(rises, axis=0, where=least)
     rise -= np.median(rise[rise <= np.quantile(rise, _QUIET) + _SIGMAS * spread])

@@ -60,7 +60,11 @@ class GaussianSteps:
         peaks = self.finder.peaks(self.model, found, count, barred)
         if peaks and peaks[0].margin > 0:
             return peaks
-        return unplaced(self.model, self.finder.detector.span, self._shape, found + barred) + peaks
+        return self.unplaced(found + barred) + peaks
+
+    def unplaced(self, found: list[Component]) -> list[Component]:
+        """Return the strong waves, apart from `found`, for which no beam stands out."""
+        return unplaced(self.model, self.finder.detector.span, self._shape, found)
 
     def estimate(self, found: list[Component], new: list[Component]) -> list[Component]:
         """Find the supports of the `new` peaks, and refit them with the components they overlap."""

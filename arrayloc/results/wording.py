@@ -160,6 +160,10 @@ _OF_THE_RECORDING: dict[str, Callable[..., str]] = {
         "The array is too many wavelengths across to search every direction at the highest "
         f"frequencies; narrow {option('band')} or {option('azimuth')}, so that no source is missed."
     ),
+    "no_direction": lambda low, high, **_: (
+        f"A strong signal at {_band(low, high)} matches no direction; check the geometry, the "
+        "order of the channels and the speed, or calibrate the array."
+    ),
     "effort_exhausted": lambda **_: (
         f"The search ran out of effort, so faint sources may be missing; give "
         f"{option('band')} to search less."

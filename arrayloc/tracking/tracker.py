@@ -66,6 +66,7 @@ class _Live:
     azimuth: Motion | None
     windows: int = 1
     hidden_until: float = -math.inf
+    unobserved_until: float = -math.inf
 
 
 @dataclass(frozen=True)
@@ -98,6 +99,9 @@ class Tracker:
     def update(self, result: WindowResult) -> list[Association]:
         """Take in the next window, and return each burst of each of its sightings, in order."""
         self._live = [track for track in self._live if self._reaches(track, result.start)]
+        if any(each.code == "too_few_observed" for each in result.diagnostics):
+            for track in filter(lambda each: self._was_on(each, result), self._live):
+                track.unobserved_until = result.end
         associations = []
         # The first bursts of all the sightings compete for the tracks, then the second, and so on.
         for bursts in zip_longest(*(sighting.bursts for sighting in result.sightings)):
@@ -134,12 +138,16 @@ class Tracker:
         gap = _USUAL_GAP * self.window if self.max_gap is None else self.max_gap
         return time - max(track.end, track.hidden_until) <= gap + 1e-6 * self.window
 
+    def _was_on(self, track: _Live, result: WindowResult) -> bool:
+        """Return whether it was not seen to stop before this window."""
+        return result.start - _CUT_SHARE * self.window <= max(track.end, track.unobserved_until)
+
     def _continues(self, track: _Live, burst: Burst, result: WindowResult) -> bool:
         cut = _CUT_SHARE * self.window
         if burst.start < track.end - cut:
             return False
         brief = track.end - track.start < max(self.window - cut, _LONGEST_PACKET)
-        unbroken = burst.start <= result.start + cut and result.start - cut <= track.end
+        unbroken = burst.start <= result.start + cut and self._was_on(track, result)
         if self.max_gap is None and brief and track.source.kind != "tone":
             return unbroken
         return unbroken or self._reaches(track, burst.start)

@@ -126,7 +126,7 @@ def test_a_strong_signal_that_fits_no_direction_is_not_passed_over_in_silence():
 
 
 def test_a_click_at_the_end_of_a_window_does_not_inflate_a_band():
-    recording, (waveform,) = scenes.render([scenes.Band(scenes.CARRIER, 1.8e6, 90)])
+    recording, (waveform,) = scenes.render([scenes.Band(scenes.CARRIER + 1e5, 1.8e6, 90)])
     recording.samples[0, [0, -1]] = 0
     source = arrayloc.localize(recording).sources[0]
     assert source.power_db == pytest.approx(10 * np.log10(np.var(waveform)), abs=0.5)

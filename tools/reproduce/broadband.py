@@ -63,8 +63,8 @@ class Bandwidth(Experiment):
 
     One band in 100 000 samples; success is a width within 20%. The printed estimator is the
     three-segment likelihood on the periodogram, in a window four bands wide about the peak.
-    `localize` is told nothing of the width, and at this length takes its one-pass route, in
-    which the narrowest band is two cells wide; its `resolution` option makes the cells finer.
+    `localize` is told nothing of the width, and at this length takes the route of frames, in
+    which the narrowest band is two bins wide; its `resolution` option makes the bins finer.
     """
 
     name = "bandwidth"
