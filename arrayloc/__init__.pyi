@@ -14,6 +14,7 @@ from .results.diagnostics import Diagnostic as Diagnostic
 from .results.result import Artefact as Artefact
 from .results.result import Result as Result
 from .results.result import Source as Source
+from .results.result import SpatialSpectrum as SpatialSpectrum
 from .simulation.bound import direction_bounds as direction_bounds
 from .simulation.render import simulate as simulate
 from .simulation.scene import Echo as Echo

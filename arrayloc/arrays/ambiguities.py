@@ -4,14 +4,15 @@ import numpy as np
 
 from arrayloc.arrays.array import toward
 from arrayloc.arrays.grid import grid_over
-from arrayloc.arrays.manifold import AZIMUTH, COARSEST_DEGREES, ELEVATION, Location, Manifold
+from arrayloc.arrays.manifold import ELEVATION, Location, Manifold
+from arrayloc.arrays.steering import propagation
 from arrayloc.support.types import Floats, Mask
 
 # A lobe that matches the source's steering vector this well cannot be ruled out on a real array.
 _LOBE_CORRELATION = 0.98
 _BESIDE_A_LOBE = 0.75  # the nearest beam of the grid then matches at least this well
 _WITHIN_A_LOBE = 0.3  # cycles by which the phase at any sensor changes, at most
-_MOST_LOBES, _MOST_CLIMBS, _MOST_BEAMS = 8, 64, 2**16
+_MOST_LOBES, _MOST_CLIMBS, _MOST_VALUES = 8, 64, 2**19  # the last, of beams times sensors
 
 
 def mirror_image(manifold: Manifold, location: Location) -> Location | None:
@@ -26,18 +27,20 @@ def grating_lobes(
 ) -> list[tuple[Location, float]]:
     """Return the other lobes that match `location` across a band, with their correlations."""
     top = float(np.abs(frequencies).max())
-    if manifold.steps(top)[AZIMUTH] >= COARSEST_DEGREES:  # the main lobe fills the sky
+    if 2 * top * manifold.crossing < 1:  # no two sensors are half a wavelength apart
         return []
     # Rounding the frequency up lets sources in neighbouring bands share a grid.
-    grid = grid_over(manifold, 2 ** (np.ceil(2 * np.log2(top)) / 2), _MOST_BEAMS)
+    rounded = 2 ** (np.ceil(2 * np.log2(top)) / 2)
+    grid = grid_over(manifold, rounded, _MOST_VALUES // manifold.sensors)
     middle = frequencies[len(frequencies) // 2 :][:1]
     correlations = manifold.correlations(middle, location, grid.locations)
     starts = grid.locations[np.argsort(-correlations)[: np.sum(correlations > _BESIDE_A_LOBE)]]
     starts = starts[manifold.correlations(frequencies, location, starts) > _BESIDE_A_LOBE]
 
     def apart(others: Floats, known: Location) -> Mask:
-        slips = manifold.array.leads(*others[:, :2].T) * others[:, 3:]
-        slips -= manifold.array.leads(*known[:2]) * known.slowness
+        array = manifold.array
+        slips = propagation(array.positions, array.speed, others, jacobian=False)[0, :, 0]
+        slips -= manifold.delays(known)
         slips -= slips.mean(axis=1, keepdims=True)
         return np.asarray(np.abs(slips).max(axis=1, initial=0) * abs(middle) > _WITHIN_A_LOBE)
 

@@ -5,7 +5,7 @@ and its steering vector is 1.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -21,6 +21,7 @@ AZIMUTH, ELEVATION, CURVATURE, SLOWNESS = range(4)
 # power is lost.
 PHASE_STEP = 0.63
 COARSEST_DEGREES = 15.0
+_NEAREST = 2.0  # apertures over the distance, for the nearest source that is looked for unasked
 _FLAT = 1e-4  # an array this thin, for its size, has a mirror image
 
 
@@ -89,6 +90,11 @@ class Manifold:
         spreads = np.linalg.eigvalsh(self.scatter)
         return int(np.sum(spreads > _FLAT**2 * spreads[-1]))
 
+    @property
+    def crossing(self) -> float:
+        """The seconds that the slowest wave takes to cross the array."""
+        return self.array.aperture * self.slowness[1] / self.array.speed
+
     @cached_property
     def delay_spread(self) -> float:
         """The rms delay across the sensors, in seconds, for the plane wave that has the most."""
@@ -144,6 +150,17 @@ class Manifold:
         """Return the change in each parameter, (4,), from one beam to the next at `frequency`."""
         phases = 2 * np.pi * abs(frequency) * self._sensitivity
         return np.asarray(PHASE_STEP / np.maximum(phases, PHASE_STEP / self._coarsest))
+
+    def with_curvature(self, frequency: float) -> "Manifold":
+        """Return one that searches distance too, if a near source would not pass for a far one.
+
+        It would if, from an aperture away, its wavefront's bend were under a step of the grid.
+        """
+        reach = self.array.aperture + float(np.linalg.norm(self.array.positions.mean(axis=0)))
+        bend = 2 * np.pi * abs(frequency) * self._sensitivity[CURVATURE]
+        if self.curvature[1] or bend < PHASE_STEP * reach or self.sensors <= len(self.axes) + 2:
+            return self
+        return replace(self, curvature=(0.0, _NEAREST / reach))
 
     def confine(self, parameters: Floats | Location) -> Location:
         """Return the nearest location within the ranges, on the reported side of any mirror.

@@ -115,7 +115,7 @@ def _fill_table(frequencies: Floats, delays: Floats, amplitudes: Floats, table: 
         stop, step = _even_run(frequencies, start)
         for i in range(len(delays)):
             entry[i] = amplitudes[i] * _phasor(-delays[i] * frequencies[start])
-            advance[i] = _phasor(-delays[i] * step) if step else 1
+            advance[i] = _phasor(-delays[i] * step) if stop - start > 1 else 1
         for k in range(start, stop):
             for i in range(len(delays)):
                 table[k, i] = entry[i]

@@ -1,16 +1,18 @@
 """Lets several commands share a group of flags, declared once as the fields of a dataclass."""
 
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from functools import wraps
 from typing import Any
 
 Command = Callable[..., None]
 
 
-def flag_group(name: str, group: type) -> Callable[[Command], Command]:
+def flag_group(
+    name: str, group: type, without: Collection[str] = ()
+) -> Callable[[Command], Command]:
     """Return a decorator that shows Typer the fields of `group` for the parameter `name`."""
-    flags = inspect.signature(group).parameters
+    flags = {k: v for k, v in inspect.signature(group).parameters.items() if k not in without}
 
     def decorate(command: Command) -> Command:
         own = [each for each in inspect.signature(command).parameters.values() if each.name != name]

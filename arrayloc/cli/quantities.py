@@ -38,6 +38,16 @@ def metres_per_second(text: str | float) -> float:
     return _quantity(text, "m/s")
 
 
+def speed_or_range(text: str | float) -> float | Range:
+    """Parse one speed, or a range of them to search: 343, 250:700, 300:20km/s."""
+    return Range(_ends(str(text), "m/s")) if ":" in str(text) else metres_per_second(text)
+
+
+def metres_range(text: str) -> Range:
+    """Parse a range of distances: 0.3:10, 30cm:2m."""
+    return Range(_ends(text, "m"))
+
+
 def degrees(text: str | float) -> float:
     """Parse an angle."""
     return _quantity(text, "deg")

@@ -15,7 +15,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from arrayloc.cli.groups import flag_group
-from arrayloc.cli.quantities import Channels, channel_list, hertz, metres_per_second, seconds
+from arrayloc.cli.quantities import Channels, Range, channel_list, hertz, seconds, speed_or_range
+from arrayloc.support.errors import InputError
 
 if TYPE_CHECKING:
     from arrayloc.recordings.recording import Recording
@@ -58,9 +59,10 @@ class ReaderOptions:
     speed: Annotated[
         float | None,
         _flag(
-            "M_PER_S",
-            "Speed of the waves. By default light's for IQ, and 343 for real samples.",
-            parser=metres_per_second,
+            "M_PER_S|LO:HI",
+            "Speed of the waves, or a range to search. By default light's for IQ, and 343 for "
+            "real samples.",
+            parser=speed_or_range,
         ),
     ] = None
     unobserved: Annotated[
@@ -83,6 +85,10 @@ class ReaderOptions:
     salvage: Annotated[bool, _flag(None, "Read what is left of a truncated file.", "--salvage")] = (
         False
     )
+
+    def __post_init__(self) -> None:
+        if isinstance(self.speed, Range):  # a command that searches has taken it by now
+            raise InputError("this command does not search speeds; give --speed one value")
 
     def given(self) -> dict[str, Any]:
         """Return the flags that were given, as JSON values and keywords for `arrayloc.read`."""

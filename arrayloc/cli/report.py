@@ -97,12 +97,14 @@ def show_result(
     told: Collection[str],
     heading: float | None = None,
     everything: bool = False,
+    speeds: tuple[float, float] | None = None,
 ) -> None:
     """Print what was read and inferred, the sources, and the warnings of codes not `told`."""
     from arrayloc.views.tables import describe_recording, describe_result
 
-    duration = recording.samples.shape[1] / recording.sample_rate
-    show("\n".join([f"{name}: {describe_recording(recording)}", *recording.notes]))
+    searched = sum(each.length for each in recording.segments if not each.reference)
+    duration = (searched or recording.samples.shape[1]) / recording.sample_rate
+    show("\n".join([f"{name}: {describe_recording(recording, speeds)}", *recording.notes]))
     show(f"\n{describe_result(result, duration, heading=heading, everything=everything)}")
     for warning, diagnostic in zip(result.warnings, result.diagnostics, strict=True):
         if diagnostic.code not in told:

@@ -7,15 +7,16 @@ A command gains them all like this::
         result = search.localize(recording)
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import wraps
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
 from arrayloc.cli.compiling import announce_compiling
-from arrayloc.cli.groups import flag_group
-from arrayloc.cli.quantities import Range, degrees_range, hertz, hertz_range
+from arrayloc.cli.groups import Command, flag_group
+from arrayloc.cli.quantities import Range, degrees_range, hertz, hertz_range, metres_range
 
 if TYPE_CHECKING:
     from arrayloc.recordings.recording import Recording
@@ -50,6 +51,10 @@ class SearchOptions:
         Range | None,
         _search("LO:HI", "Elevations to search; otherwise held at 0.", parser=degrees_range),
     ] = None
+    distance: Annotated[
+        Range | None,
+        _search("LO:HI", "Metres to search; otherwise sources are far away.", parser=metres_range),
+    ] = None
     calibration: Annotated[
         Path | None, _search("FILE", "A file from `arrayloc calibrate` to apply.")
     ] = None
@@ -78,10 +83,11 @@ class SearchOptions:
     ridge: Annotated[float | None, _tuning("RATIO", "Regularisation of the least-squares fit.")] = (
         None
     )
+    speed: Range | None = None  # no flag of its own, since the reader has --speed
 
     def keywords(self) -> dict[str, Any]:
         """Return the keywords for `arrayloc.localize`."""
-        return dict(vars(self))
+        return {name: value for name, value in vars(self).items() if value or name != "speed"}
 
     def localize(self, recording: "Recording") -> "Result":
         """Search a recording as the flags say."""
@@ -91,4 +97,17 @@ class SearchOptions:
         return localize(recording, **self.keywords())
 
 
-with_search_options = flag_group("search", SearchOptions)
+def with_search_options(command: Command) -> Command:
+    """Add the flags to a command that has the reader's, from which it takes a range of speeds."""
+
+    @wraps(command)
+    def run(search: SearchOptions, **arguments: Any) -> None:
+        if isinstance(speeds := arguments.get("speed"), Range):
+            from arrayloc.localization.options import Options
+            from arrayloc.recordings.placement import nominal_speed
+
+            Options(speed=speeds)  # refuses a bad range before it is used
+            search, arguments["speed"] = replace(search, speed=speeds), nominal_speed(speeds)
+        command(search=search, **arguments)
+
+    return flag_group("search", SearchOptions, without=["speed"])(run)

@@ -7,6 +7,7 @@ import numpy as np
 from arrayloc.arrays.ambiguities import grating_lobes, mirror_image
 from arrayloc.arrays.array import angular_difference, toward
 from arrayloc.arrays.manifold import AZIMUTH, ELEVATION, Location, Manifold
+from arrayloc.emitters.ranging import at_limits, out_of_range, with_distance_and_speed
 from arrayloc.results.diagnostics import Diagnostic, diagnostic
 from arrayloc.results.result import Ambiguity, Source
 from arrayloc.support.types import Complexes, Floats
@@ -18,8 +19,8 @@ _SMALL_APERTURE = 0.1  # wavelengths; smaller, and ordinary sensor errors swamp 
 # 8 degrees of phase error, which is several times what a calibration leaves, and which moves the
 # bearing of a small array by a few degrees.
 _NOTABLE_MISFIT = 0.02
-_NOTABLE_TILT = 25.0  # degrees; a small flat array cannot be sure of less
 _TWO_PATH_CHANCE = 0.01
+_OVERHEAD = 75.0  # degrees; from higher up, all azimuths have much the same steering vector
 _QUANTILES = np.array([0.1, 0.3, 0.5, 0.7, 0.9])
 
 
@@ -66,9 +67,8 @@ def with_bearing(
         fit = float(np.mean(np.abs(gains.mean(1)) ** 2 / np.mean(np.abs(gains) ** 2, 1)))
         variance[manifold.axes] += _variance_from_misfit(manifold, location, frequencies, gains)
         middle = len(frequencies) // 2
-        if (
-            paths := _two_paths(manifold, location, frequencies[middle], gains[middle])
-        ) is not None:
+        paths = _two_paths(manifold, location, frequencies[middle], gains[middle])
+        if paths is not None:
             variance[AZIMUTH] += np.max(angular_difference(location.azimuth, paths) ** 2) / 4
             diagnostics.append(diagnostic("two_paths", misfit=1 - fit, azimuths=paths.tolist()))
         elif 1 - fit > _NOTABLE_MISFIT:
@@ -80,12 +80,13 @@ def with_bearing(
         array.aperture * float(np.abs(frequencies).max()) * location.slowness / array.speed
     )
     across = spreads[AZIMUTH] * np.cos(np.radians(location.elevation))
-    if across > (1 if wavelengths < _SMALL_APERTURE else _VAGUE_DEGREES):
+    limits = at_limits(manifold, location, spreads)
+    diagnostics += limits
+    vague = across > (1 if wavelengths < _SMALL_APERTURE else _VAGUE_DEGREES)
+    if vague and not any(each.code == "too_fast" for each in limits):
         figures = {"wavelengths": wavelengths, "azimuth_std": float(spreads[AZIMUTH])}
         diagnostics.append(Diagnostic("vague_bearing", figures=figures))
-    tilt = abs(location.elevation - manifold.elevation[0])
-    if ELEVATION not in manifold.axes and tilt > _NOTABLE_TILT:
-        diagnostics.append(diagnostic("off_the_level", elevation=location.elevation))
+    diagnostics += out_of_range(manifold, location, spreads, frequencies)
 
     location, lobes = _among_lobes(manifold, location, frequencies, estimate.sharpness)
     if lobes:
@@ -105,7 +106,7 @@ def with_bearing(
             *(Ambiguity("mirror", *mirror[:2]) for mirror in mirrors),
         ),
     )
-    return located, diagnostics
+    return with_distance_and_speed(located, manifold, location, spreads), diagnostics
 
 
 def _variance_from_misfit(
@@ -161,7 +162,7 @@ def _two_paths(
     frequencies = np.array([frequency])
     observed = manifold.steering(frequencies, location, jacobian=False)[0, :, 0] * gains
     left_over = len(observed) - 3  # complex dimensions, after two amplitudes and two angles
-    if left_over < 1:
+    if left_over < 1 or abs(location.elevation) > _OVERHEAD:
         return None
     azimuths = np.arange(0, 360, max(manifold.steps(frequency)[AZIMUTH] / 8, 0.5))
     trials = np.column_stack([azimuths, np.tile(location[1:], (len(azimuths), 1))])
@@ -175,6 +176,8 @@ def _two_paths(
     one, two = 1 - np.max(np.abs(alone) ** 2), 1 - np.max(second + np.abs(alone) ** 2)
     # The share of a random misfit that a second path leaves has a Beta law; this is its tail.
     if len(observed) * (max(two, 0) / max(one, 1e-12)) ** left_over > _TWO_PATH_CHANCE:
+        return None
+    if two > one / 2:  # a large array finds a second path significant though it explains little
         return None
     amplitudes = np.linalg.lstsq(beams[pair].T, observed)[0]
     return np.asarray(trials[pair, AZIMUTH][np.argsort(-np.abs(amplitudes))])

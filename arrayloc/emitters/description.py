@@ -2,14 +2,16 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from arrayloc.arrays.array import angular_difference
-from arrayloc.arrays.manifold import AZIMUTH
+from arrayloc.arrays.manifold import AZIMUTH, Location
 from arrayloc.emitters.bandwidth import as_line, band_in_excerpt, band_in_model
 from arrayloc.emitters.basebands import Baseband, summed
 from arrayloc.emitters.bearings import Estimate, even_shares, with_bearing
+from arrayloc.emitters.spatial_spectrum import CrossSpectra, cross_spectra_under
 from arrayloc.emitters.timing import Stretch, stretches_of_blocks, stretches_of_envelope
 from arrayloc.model.component import Component, joint_span
 from arrayloc.model.covariance import CovarianceModel
@@ -28,24 +30,31 @@ _AGREEING = 5.0  # standard deviations within which a part's location counts tow
 
 @dataclass(frozen=True)
 class Finding:
-    """An emitter, the diagnostics that concern it, and each of its times on the air."""
+    """An emitter, the diagnostics that concern it, and each of its times on the air.
+
+    Its `location` and the data's `cross_spectra` in its band are for the spatial spectrum.
+    """
 
     source: Source
     diagnostics: list[Diagnostic]
     bursts: tuple[Burst, ...]
+    location: Location
+    cross_spectra: Callable[[], CrossSpectra]
 
 
 @dataclass(frozen=True, eq=False)
 class Describer:
     """Describes emitters of a fitted `model`, given all its components' signals in `bands`.
 
-    `noise_share` is the share of the floor that is the sensors' noise.
+    `noise_share` is the share of the floor that is the sensors' noise. If the recording is
+    `steady`, only a source that a stronger one masks is timed.
     """
 
     model: CovarianceModel
     bands: dict[Component, Baseband]
     clock: Clock
     noise_share: float = 1.0
+    steady: bool = True
 
     def finding(self, parts: Sequence[Component]) -> Finding:
         """Return the emitter that these components, strongest first, make up."""
@@ -92,7 +101,8 @@ class Describer:
                 duty=float(each.on / length),
             )
             bursts.append(Burst(then, self.clock(each.peak), margin))
-        return Finding(source, diagnostics, tuple(bursts))
+        spectra = partial(cross_spectra_under, snapshots, self.model.manifold, parts[0])
+        return Finding(source, diagnostics, tuple(bursts), parts[0].location, spectra)
 
     def artefact(self, parts: Sequence[Component], kind: ArtefactKind) -> Artefact:
         """Return the artefact that these components make up, as yet without its source."""
@@ -129,7 +139,7 @@ class Describer:
     def _from_envelope(self, whole: Component, band: Baseband, occupied: Interval) -> list[Stretch]:
         """Return its times on the air, if they can be had more exactly than by blocks."""
         excerpt = band.excerpt
-        if not excerpt.whole or (self.model.snapshots.blocks == 1 and not self._masked(whole)):
+        if not excerpt.whole or (self.steady and not self._masked(whole)):
             return []
         low, high = (np.array(occupied) - excerpt.frequencies[0]) / excerpt.spacing
         extra = max(_LEAST_TIMED - (high - low), (high - low) / 4) / 2

@@ -14,7 +14,14 @@ from arrayloc.emitters import dependence
 from arrayloc.emitters.basebands import UNRESOLVED, Baseband, baseband_of, independent_part, summed
 from arrayloc.emitters.dependence import ENVELOPE_THRESHOLD, Prediction
 from arrayloc.emitters.excerpt import Excerpt
-from arrayloc.emitters.spectrum_rules import Rules, is_key_click, is_leakage, is_spike, one_by_shape
+from arrayloc.emitters.spectrum_rules import (
+    Rules,
+    is_coda,
+    is_key_click,
+    is_leakage,
+    is_spike,
+    one_by_shape,
+)
 from arrayloc.model.component import Component, joint_span, without
 from arrayloc.model.covariance import CovarianceModel
 from arrayloc.pursuit.gaussian_steps import CLEAR
@@ -111,6 +118,9 @@ class Grouping:
             if not self._group_of[weaker].kind and is_leakage(self._model, weaker, candidates[:i]):
                 nearest = max(candidates[:i], key=lambda each: each.density_under(weaker))
                 self._set_aside(weaker, "leakage", nearest)
+            first = candidates[0]
+            if i and not self._group_of[weaker].kind and is_coda(self._model, weaker, first):
+                self._set_aside(weaker, "echo", first)
 
     def _set_aside_products(self) -> None:
         """Set aside the mirror images and the harmonics, which only a receiver can make."""

@@ -23,6 +23,7 @@ _DRIFT_WIDTH = 0.02
 _SAME_CHANNEL = 0.7  # of either band, that the other covers
 _WRAPPED_BINS = 32
 _CREST = 10.0  # times its mean, the power that a signal may have at the instant of switching
+_BRIEF = 1 / 3  # of the recording, at most, for which a transient lasts
 _CLICK_SHARE = 0.01  # of its power, at most
 
 
@@ -89,9 +90,20 @@ def is_leakage(model: CovarianceModel, component: Component, stronger: Sequence[
         opposite = slice(bins - 2, bins) if component.start == 0 else slice(0, 2)
         if any(each.touches(opposite) and each.power > 20 * component.power for each in stronger):
             return True
-    blurred = (2 * np.pi * model.snapshots.blur * model.manifold.delay_spread) ** 2
-    above = sum(each.density_under(component) for each in stronger)
-    return bool(component.spectrum.sum() < 4 * blurred * above)
+    blurred = sum(model.blurred(each) * each.density_under(component) for each in stronger)
+    return bool(component.spectrum.sum() < 4 * blurred)
+
+
+def is_coda(model: CovarianceModel, component: Component, transient: Component) -> bool:
+    """Return whether it sets in with a stronger one that is brief and spans an octave.
+
+    That is a clap, a blast or an earthquake, whose scattered waves are too many to match singly.
+    """
+    low, high = model.snapshots.frequencies[[transient.start, transient.stop - 1]]
+    on, own = np.flatnonzero(transient.activity), np.flatnonzero(component.activity)
+    brief = np.ptp(on) + 1 <= _BRIEF * model.snapshots.blocks
+    follows = on[0] - 1 <= own[0] <= on[-1] + 1 and component.touches(transient.span)
+    return bool(0 < 2 * low <= high and brief and follows)
 
 
 def is_key_click(model: CovarianceModel, component: Component, keyed: Component) -> bool:

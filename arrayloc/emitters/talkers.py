@@ -1,14 +1,17 @@
 """From a mixture of talkers to their bands, times and bearings."""
 
+from functools import partial
+
 import numpy as np
 
 from arrayloc.arrays.manifold import Manifold
 from arrayloc.emitters.bearings import Estimate, even_shares, with_bearing
 from arrayloc.emitters.description import Clock, Finding
+from arrayloc.emitters.spatial_spectrum import cross_spectra_owned
 from arrayloc.model.free_power import FreePowerModel
-from arrayloc.pursuit.mixture_steps import MixtureSteps, Talker
+from arrayloc.pursuit.mixture_steps import Talker
 from arrayloc.results.diagnostics import Diagnostic, diagnostic
-from arrayloc.results.result import Burst, Source
+from arrayloc.results.result import Artefact, Burst, Source
 from arrayloc.spectra.bands import without_skirts
 from arrayloc.spectra.vectors import energy, inner
 from arrayloc.support.types import Floats, Indices
@@ -20,18 +23,27 @@ _SPEAKING = 0.1  # of its mean share of the bins, that a talker has while it spe
 
 
 def talker_findings(
-    steps: MixtureSteps, talkers: list[Talker], manifold: Manifold, clock: Clock
+    model: FreePowerModel, talkers: list[Talker], owned: Floats, manifold: Manifold, clock: Clock
 ) -> list[Finding]:
-    """Return each talker as a source. `manifold` is the one asked for, which may search less."""
-    data, parts = steps.model.data, steps.parts(talkers)
-    owned = parts[1:] / parts.sum(axis=0)
+    """Return each talker as a source, given the bins that it has `owned`, (talkers, chosen).
+
+    `manifold` is the one asked for, which may search less than the model's.
+    """
+    data = model.data
     spectra = np.array(
         [_smoothed(data.bins, row * data.energies, len(data.floor)) for row in owned]
     )
     # The reverberation's part of the spectrum is the talkers' too, in the same proportions.
     spectra *= np.maximum(data.density - data.floor, 1e-30) / (spectra.sum(axis=0) + 1e-300)
     each = zip(talkers, spectra, owned, strict=True)
-    return [_finding(steps.model, manifold, clock, *own) for own in each]
+    return [_finding(model, manifold, clock, *own) for own in each]
+
+
+def as_echo(finding: Finding, parent: int | None) -> Artefact:
+    """Return what was found to be an echo of the emitter numbered `parent`."""
+    source = finding.source
+    band = source.frequency, source.bandwidth, source.power_db
+    return Artefact("echo", *band, source.azimuth, source.elevation, parent)
 
 
 def _finding(
@@ -69,9 +81,9 @@ def _finding(
     diagnostics[:0] = [Diagnostic("insignificant")] * (talker.margin <= 0)
     diagnostics += [diagnostic("reverberant", fit=fit)] * (fit < _POOR_FIT)
     loudest = _smoothed(data.blocks, owned * data.energies, snapshots.blocks).argmax()
-    return Finding(
-        source, diagnostics, (Burst(source, clock(snapshots.edges[loudest]), talker.margin),)
-    )
+    burst = Burst(source, clock(snapshots.edges[loudest]), talker.margin, speech=True)
+    spectra = partial(cross_spectra_owned, data, owned)
+    return Finding(source, diagnostics, (burst,), talker.location, spectra)
 
 
 def _smoothed(places: Indices, weights: Floats, size: int) -> Floats:

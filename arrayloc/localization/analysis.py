@@ -26,6 +26,8 @@ def localize(
     band: Interval | None = None,
     azimuth: Interval | None = None,
     elevation: Interval | None = None,
+    distance: Interval | None = None,
+    speed: Interval | None = None,
     calibration: Calibration | str | PathLike[str] | None = None,
     false_alarm: float = 0.01,
     keep_dc: bool = False,
@@ -52,6 +54,12 @@ def localize(
     azimuth, elevation
         (low, high) degrees in which to look. Azimuth may run through 0, as in (350, 10).
         Elevation is held at 0 unless it is given; equal ends hold it there.
+    distance
+        (low, high) metres from the array's origin, within which to search spherical waves.
+        By default sources are far away.
+    speed
+        (low, high) metres a second, within which to search each wave's speed. By default it is
+        the array's own.
     calibration
         A `Calibration` or the path of one. By default, any that the recording carries.
     false_alarm
@@ -79,7 +87,7 @@ def localize(
     """
     options = Options(
         n_sources, method, dictionary, model, band, azimuth, elevation,
-        false_alarm, keep_dc, resolution, leakage, ridge, spacing,
+        false_alarm, keep_dc, resolution, leakage, ridge, spacing, distance, speed,
     )  # fmt: skip
     if isinstance(recording, Measurements):
         if calibration is not None:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from arrayloc.arrays.array import Array
-from arrayloc.arrays.manifold import Manifold, one_sensor
+from arrayloc.arrays.manifold import CURVATURE, ELEVATION, SLOWNESS, Manifold, one_sensor
 from arrayloc.emitters.spectrum_rules import Rules
 from arrayloc.localization.listing import Layout, result_of
 from arrayloc.localization.options import Options
@@ -98,14 +98,40 @@ def _check_band(options: Options, rate: float, carrier: float, *, real: bool) ->
 def _manifold(array: Array | None, options: Options, diagnostics: list[Diagnostic]) -> Manifold:
     """Return the locations to search, which are none unless the array can tell them apart."""
     if array is not None and array.aperture:
-        return Manifold(array, options.azimuth_range, options.elevation or (0.0, 0.0))
-    if options.azimuth or options.elevation:
-        raise InputError(
-            f"azimuth and elevation need an array of two or more sensors; give {option('array')}"
+        nearest, furthest = options.distance or (np.inf, np.inf)
+        slowest, fastest = options.speed or (array.speed, array.speed)
+        manifold = Manifold(
+            array,
+            options.azimuth_range,
+            options.elevation or (0.0, 0.0),
+            curvature=(1 / furthest, 1 / nearest),
+            slowness=(array.speed / fastest, array.speed / slowest),
         )
+        _check_speed(manifold)
+        return manifold
+    for name in ("azimuth", "elevation", "distance", "speed"):
+        if getattr(options, name):
+            raise InputError(
+                f"{option(name)} needs an array of two or more sensors; give {option('array')}"
+            )
     if array is not None and len(array) > 1:
         diagnostics.append(Diagnostic("no_aperture"))
     return one_sensor()
+
+
+def _check_speed(manifold: Manifold) -> None:
+    """Refuse to search a plane wave's speed together with an angle that has the same effect."""
+    if SLOWNESS not in manifold.axes or CURVATURE in manifold.axes:
+        return
+    if manifold.dimensions == 1:
+        raise InputError(
+            "a line of sensors cannot tell a plane wave's speed from its azimuth; give one speed"
+        )
+    if manifold.dimensions == 2 and ELEVATION in manifold.axes:
+        raise InputError(
+            "a flat array cannot tell a plane wave's speed from its elevation; give a range for "
+            f"{option('speed')} or for {option('elevation')}, but not for both"
+        )
 
 
 def _layout(screened: Screened) -> Layout:

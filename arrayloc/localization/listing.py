@@ -3,12 +3,17 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
+import numpy as np
+
+from arrayloc.arrays.manifold import Manifold
+from arrayloc.emitters.description import Finding
+from arrayloc.emitters.spatial_spectrum import over_azimuth, spatial_spectrum
 from arrayloc.localization.options import MOST_SOURCES
 from arrayloc.localization.stages import Outcome, Task
 from arrayloc.results.diagnostics import Diagnostic, diagnostic
-from arrayloc.results.result import Artefact, Result, Source
+from arrayloc.results.result import Artefact, Result, Source, SpatialSpectrum
 from arrayloc.results.wording import sentence
-from arrayloc.support.types import Signal
+from arrayloc.support.types import Floats, Signal
 
 _DOUBT = 3.0  # standard deviations by which a source may lie outside the azimuths and be listed
 
@@ -69,6 +74,9 @@ def result_of(outcome: Outcome, task: Task, earlier: list[Diagnostic], layout: L
         artefacts,
         diagnostics,
         [findings[i].bursts for i in listed],
+        _Maps(task.manifold, [findings[i] for i in listed])
+        if listed and task.manifold.axes
+        else None,
     )
 
 
@@ -89,6 +97,21 @@ def _about(artefacts: list[Artefact], *, clipped: bool) -> list[Diagnostic]:
         where = {"frequency": strongest.frequency, "azimuth": strongest.azimuth}
         diagnostics.append(diagnostic("outside_sector", **where))
     return diagnostics
+
+
+@dataclass(frozen=True, eq=False)
+class _Maps:
+    manifold: Manifold
+    findings: list[Finding]
+
+    def spatial_spectrum(self) -> SpatialSpectrum:
+        spectra = [each.cross_spectra() for each in self.findings]
+        return spatial_spectrum(self.manifold, spectra, [each.source for each in self.findings])
+
+    def over_azimuth(self, azimuths: Floats) -> Floats:
+        spectra = [each.cross_spectra() for each in self.findings]
+        places = np.array([each.location for each in self.findings])
+        return over_azimuth(self.manifold, spectra, places, azimuths)
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,6 +11,7 @@ from arrayloc.support.errors import InputError
 from arrayloc.support.types import Interval
 
 MOST_SOURCES = 64
+_LEAST_END = 0.001  # of a distance or a speed, whose inverse is what is searched
 
 Dictionary = Literal["slepian", "fourier"]
 SpaceTime = Literal["coupled", "separable"]
@@ -39,6 +40,8 @@ class Options:
     leakage: float | None = None
     ridge: float | None = None
     spacing: float | None = None
+    distance: Interval | None = None
+    speed: Interval | None = None
 
     def __post_init__(self) -> None:
         count = self.n_sources
@@ -67,7 +70,7 @@ class Options:
             if not (isinstance(value, Real) and 0 < float(value) < limit):
                 bound = f" and below {limit}" if limit < np.inf else ""
                 raise InputError(f"{name} must be a number above 0{bound}; got {value!r}")
-        for name in ("band", "azimuth", "elevation"):
+        for name in ("band", "azimuth", "elevation", "distance", "speed"):
             if getattr(self, name) is not None:
                 object.__setattr__(self, name, _pair(name, getattr(self, name)))
         if self.band and self.band[0] >= self.band[1]:
@@ -76,6 +79,11 @@ class Options:
             raise InputError(f"elevation must run upward within -90 to 90; got {self.elevation}")
         if self.azimuth and not 0 < abs(self.azimuth[1] - self.azimuth[0]) <= 360:
             raise InputError(f"azimuth must span more than 0 and at most 360; got {self.azimuth}")
+        for name, unit in [("distance", "metres"), ("speed", "metres a second")]:
+            if (ends := getattr(self, name)) and not _LEAST_END <= ends[0] <= ends[1]:
+                raise InputError(
+                    f"{name} must run upward from {_LEAST_END} or more, in {unit}; got {ends}"
+                )
 
     @property
     def by_the_paper(self) -> bool:

@@ -12,18 +12,16 @@ from dataclasses import replace
 import numpy as np
 
 from arrayloc.emitters import excerpt
-from arrayloc.emitters.separation import FrameWaveforms, Silence, TalkerWaveforms, WindowWaveforms
-from arrayloc.emitters.talkers import talker_findings
+from arrayloc.emitters.separation import FrameWaveforms, Silence, WindowWaveforms
+from arrayloc.localization.speech import search_speech
 from arrayloc.localization.stages import Outcome, Task, fit_components, outcome_of
-from arrayloc.model.coherent_bins import bursty_snapshots, coherent_bins, speech_length
+from arrayloc.model.coherent_bins import bursty_snapshots, speech_length
 from arrayloc.model.exact_window import TAPER_BINS, TAPER_LEAKAGE, ExactWindow
 from arrayloc.model.framing import Framing, frame_length, timing_length
-from arrayloc.model.free_power import FreePowerModel, reverberation
 from arrayloc.model.snapshots import Snapshots
 from arrayloc.model.stationarity import is_steady
-from arrayloc.pursuit.loop import pursue
-from arrayloc.pursuit.mixture_steps import MixtureSteps
-from arrayloc.recordings.screening import FEWEST_SAMPLES, Screened
+from arrayloc.recordings.recording import Recording
+from arrayloc.recordings.screening import FEWEST_SAMPLES, Screened, screen
 from arrayloc.results.diagnostics import Diagnostic, diagnostic
 from arrayloc.results.result import Spectrum
 from arrayloc.spectra.sensing import Everything, Subset
@@ -38,8 +36,11 @@ LARGEST_WINDOW = 2**18  # samples of all the sensors
 # Missing samples can be solved for only in a window, which is then worth its cost for longer.
 LARGEST_GAPPY_WINDOW = 2**19
 _FEWEST_BLOCKS = 4  # that can show a change in time
+# Of a wave's power, that frames may lose because its delays put different samples into each
+# sensor's. More would bias the delays toward zero.
+_MOST_BLURRED = 0.05
+_OFFSET = 30.0  # times its mean square in noise; under a taper, a chance of one in a million
 _ROUNDING = 1e-9  # of a constant's power: all that is left of it in single precision
-_TALKERS_ELEVATION = (-55.0, 55.0)  # steeper than this, a sound is the ceiling's echo
 
 
 def search_samples(screened: Screened, task: Task) -> Outcome:
@@ -47,7 +48,7 @@ def search_samples(screened: Screened, task: Task) -> Outcome:
     if screened.real and screened.recording.observed is None and not task.options.by_the_paper:
         framing = _framing(screened, speech_length(screened.length, task.crossing), TIME_BANDWIDTH)
         bursty = bursty_snapshots(framing, task.options.band)
-        if bursty and task.manifold.axes and (outcome := _search_speech(framing, bursty, task)):
+        if bursty and task.manifold.axes and (outcome := search_speech(framing, bursty, task)):
             return outcome
         task = replace(task, rules=replace(task.rules, sound=bursty is not None))
 
@@ -62,6 +63,15 @@ def search_samples(screened: Screened, task: Task) -> Outcome:
         return search_exactly(_samples(screened), Subset(observed), stop - start, task, start)
     short = exact and stop - start <= LONGEST_WINDOW and size <= LARGEST_WINDOW
     return _search_frames(screened.between_gaps(), task, short=short)
+
+
+def holds_speech(recording: Recording) -> bool:
+    """Return whether these samples are real, and come in bursts over an octave or more."""
+    if recording.samples.dtype.kind == "c" or recording.observed is not None:
+        return False
+    screened = screen(recording)
+    framing = _framing(screened, speech_length(screened.length, 0), TIME_BANDWIDTH)
+    return bursty_snapshots(framing, None) is not None
 
 
 def search_exactly(
@@ -117,23 +127,22 @@ def _search_frames(screened: Screened, task: Task, *, short: bool) -> Outcome:
         pooled = snapshots.as_one_block()
         steady = is_steady(snapshots, pooled, task.searched(snapshots.frequencies, check=False))
         snapshots = snapshots if not steady else pooled if brief == length else None
-    if steady and short:
+    task = replace(task, steady=steady)
+    if short and steady:
         return search_exactly(_samples(screened), Everything(), stop - start, task, start)
     if snapshots is None:
         framing = _framing(screened, length, taper)
         snapshots, offset = _snapshots(framing, 1, task)
 
     total, sensors = screened.recording.samples.shape[1], framing.stft.sensors
-    # An offset stands out if it is several times what is left in its bin.
     beside = snapshots.energies[np.argmin(np.abs(framing.bins))].mean() / snapshots.count
-    spike = (
-        not screened.real
-        and offset * framing.stft.length > 4 * beside * sensors / snapshots.sensors
-    )
-    task = replace(task, offset=offset / sensors * spike)
+    spike = not screened.real and _is_offset(offset / sensors, beside / snapshots.sensors, screened)
+    window_task, task = task, replace(task, offset=offset / sensors * spike)
     if snapshots.energies.sum() / snapshots.count / snapshots.blocks <= _ROUNDING * offset + 1e-200:
         return _silence(framing.frequencies, (sensors, total), task, 0)
     fit = fit_components(snapshots, task, None)
+    if short and any(fit.model.blurred(each) > _MOST_BLURRED for each in fit.components[:1]):
+        return search_exactly(_samples(screened), Everything(), stop - start, window_task, start)
     spectrum = fit.components and excerpt.of_frames(
         framing, snapshots, fit.components, keep_offset=options.keep_dc
     )
@@ -150,26 +159,9 @@ def _search_frames(screened: Screened, task: Task, *, short: bool) -> Outcome:
     )
 
 
-def _search_speech(framing: Framing, snapshots: Snapshots, task: Task) -> Outcome | None:
-    """Find the talkers, if there are any."""
-    options, manifold, data = task.options, task.manifold, coherent_bins(snapshots)
-    if not len(data.bins):
-        return None
-    # Talkers are seldom level with the array, and a wrong elevation turns into ghosts in azimuth.
-    if options.elevation is None and manifold.normal is None:
-        manifold = replace(manifold, elevation=_TALKERS_ELEVATION)
-    model = FreePowerModel(data, reverberation(data, manifold.array), manifold)
-    steps = MixtureSteps(model, options.false_alarm)
-    talkers = pursue(steps, options.n_sources, options.method).atoms
-    if not talkers:
-        return None
-    talkers = talkers[: None if options.azimuth else options.n_sources]
-    findings = talker_findings(steps, talkers, task.manifold, task.clock)
-    per_hertz = snapshots.bin_power / snapshots.spacing
-    spectrum = Spectrum(snapshots.frequencies, per_hertz * data.density, per_hertz * data.floor)
-    return Outcome(
-        findings, [], [], spectrum, TalkerWaveforms(framing, model, talkers, task.length)
-    )
+def _is_offset(mean_square: float, density: float, screened: Screened) -> bool:
+    """Return whether the samples' mean is more than noise of the `density` beside it would have."""
+    return mean_square * screened.length > _OFFSET * density
 
 
 def _silence(frequencies: Floats, shape: tuple[int, int], task: Task, start: int) -> Outcome:

@@ -32,7 +32,8 @@ from arrayloc.support.units import format_hertz
 class Task:
     """What to look for, with which geometry, in `length` samples of this rate and carrier.
 
-    `offset` is the mean square of a DC offset that stood out, and has been taken out.
+    `offset` is the mean square of a DC offset that stood out, and has been taken out. A recording
+    that is not `steady` has been seen to change in time, even if the model has a single block.
     """
 
     options: Options
@@ -43,12 +44,12 @@ class Task:
     center_frequency: float
     length: int
     offset: float = 0.0
+    steady: bool = True
 
     @property
     def crossing(self) -> float:
         """The samples that the slowest wave takes to cross the array."""
-        array = self.manifold.array
-        return array.aperture * self.manifold.slowness[1] / array.speed * self.sample_rate
+        return self.manifold.crossing * self.sample_rate
 
     def searched(self, frequencies: Floats, *, check: bool = True) -> slice:
         """Return the bins that lie in the band; with `check`, refuse a band that holds too few."""
@@ -141,7 +142,7 @@ def outcome_of(
         return Outcome([], task.spike(), fit.diagnostics, spectrum), []
     rules = replace(task.rules, offset=bool(task.offset), channels=fit.channels)
     grouping = Grouping(model, excerpt, fit.components, rules)
-    describer = Describer(model, grouping.bands, task.clock, noise_share)
+    describer = Describer(model, grouping.bands, task.clock, noise_share, task.steady)
     emitters = [group for group in grouping.groups if not group.kind]
     artefacts = []
     for group in grouping.groups:

@@ -52,6 +52,11 @@ class CoherentBins:
     density: Floats
     floor: Floats
 
+    @property
+    def usual_top(self) -> float:
+        """The frequency in hertz below which nine in ten of them lie."""
+        return float(self.snapshots.frequencies[self.bins[len(self.bins) * 9 // 10]])
+
 
 def speech_length(total: int, delay: float) -> int:
     """Return a frame length that leaves about as many frames as bins; both are in samples."""

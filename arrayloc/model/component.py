@@ -9,6 +9,8 @@ import numpy as np
 from arrayloc.arrays.manifold import Location
 from arrayloc.support.types import Complexes, Floats
 
+_NODES = 16
+
 
 @dataclass(frozen=True, eq=False)
 class GainErrors:
@@ -38,6 +40,12 @@ class GainErrors:
         if (key := frequencies.tobytes()) not in self._gains:
             self._gains[key] = 1 + self.terms.T @ self.basis(frequencies)
         return self._gains[key]
+
+    @cached_property
+    def misfits(self) -> Floats:
+        """The share of the power that they take off the manifold, at even steps across the band."""
+        gains = self.gains(np.linspace(*self.band, _NODES))
+        return np.asarray(1 - np.abs(gains.mean(axis=0)) ** 2 / np.mean(np.abs(gains) ** 2, axis=0))
 
     @cached_property
     def _gains(self) -> dict[bytes, Complexes]:
@@ -100,6 +108,11 @@ class Component:
     def orders(self) -> int:
         """How many terms its gain errors have."""
         return len(self.gain_errors.terms) if self.gain_errors else 0
+
+    @property
+    def misfit(self) -> float:
+        """The share of its power that the manifold misses, in most of its band."""
+        return float(np.median(self.gain_errors.misfits)) if self.gain_errors else 0.0
 
     @property
     def key(self) -> tuple[Hashable, ...]:

@@ -157,6 +157,11 @@ class CovarianceModel:
         frequencies = self.snapshots.frequencies[[low, (low + high) // 2, high]]
         return self.manifold.correlation(frequencies, first.location, second.location)
 
+    def blurred(self, component: Component) -> float:
+        """Return the share of its power that is off its steering vector, as bins are wide."""
+        spread = float(self.manifold.delays(component.location).std())
+        return (2 * np.pi * self.snapshots.blur * spread) ** 2
+
     def with_ridge(self, component: Component, ridge: float | None) -> Component:
         """Return `component` with the density that makes its Wiener filter use that `ridge`."""
         if ridge is None:

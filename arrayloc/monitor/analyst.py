@@ -2,7 +2,7 @@
 
 import os
 import signal
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import BrokenExecutor
 from contextlib import suppress
 from dataclasses import dataclass
@@ -15,15 +15,17 @@ from arrayloc.arrays.geometry_file import load_array
 from arrayloc.corrections.choosing import choose, stored_calibration
 from arrayloc.recordings.recording import Recording
 from arrayloc.recordings.waterfall import frame_densities
+from arrayloc.results.result import Artefact
 from arrayloc.simulation.render import simulate
 from arrayloc.simulation.scene import Emitter, Scene
 from arrayloc.simulation.scene_file import DEMO
 from arrayloc.support.errors import ArraylocError
 from arrayloc.support.types import Floats, Interval
 from arrayloc.tracking.processes import ProcessPool
-from arrayloc.tracking.sightings import WindowResult, search_window
+from arrayloc.tracking.sightings import WindowResult, search_and_keep
 
 _ROWS, _BINS = 4, 512  # of the waterfall, at most, for each window
+_AZIMUTHS = np.arange(0.0, 360.0, 2.0)
 _NICENESS = 5  # the recording comes first when the cores are all busy
 
 
@@ -37,12 +39,16 @@ class Analysis:
         Power per hertz, (rows, bins) with the earliest row first, and the hertz that it spans.
     calibration_age
         Seconds since the calibration in force was made: None without one, NaN if it has no date.
+    spatial_db
+        The spatial spectrum at even steps of azimuth from 0, if any source has a direction.
     """
 
     result: WindowResult
     density: Floats
     frequencies: Interval
     calibration_age: float | None
+    spatial_db: Floats | None = None
+    artefacts: Sequence[Artefact] = ()
 
 
 class Analyst:
@@ -105,11 +111,11 @@ def _warm_up() -> None:
 
 
 def _analyse(window: Recording, start: float, search: Mapping[str, Any]) -> Analysis:
-    result = search_window(window, start, search)
+    result, whole = search_and_keep(window, start, search)
+    levels = whole._maps.over_azimuth(_AZIMUTHS) if whole and whole._maps else None
     density, frequencies = _strip(window, search.get("band"))
-    return Analysis(
-        result, density, frequencies, _calibration_age(window, search.get("calibration"))
-    )
+    age = _calibration_age(window, search.get("calibration"))
+    return Analysis(result, density, frequencies, age, levels, whole.artefacts if whole else [])
 
 
 def _strip(window: Recording, band: Interval | None) -> tuple[Floats, Interval]:

@@ -12,8 +12,9 @@ import numpy as np
 
 from arrayloc.monitor.analyst import Analysis
 from arrayloc.results.diagnostics import Diagnostic
-from arrayloc.results.result import Source
+from arrayloc.results.result import Artefact, Source
 from arrayloc.results.wording import sentence
+from arrayloc.support.types import Floats
 from arrayloc.tracking.tracker import Association, Tracker
 from arrayloc.views.palette import COLOURS
 from arrayloc.views.records import Provenance, result_record, source_record, to_json
@@ -69,6 +70,8 @@ class Latest:
     duration: float = 0.0
     processing: float = 0.0
     calibration_age: float | None = None
+    spatial_db: Floats | None = None
+    artefacts: tuple[Artefact, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -164,7 +167,13 @@ class Board:
         doubts = [replace(d, source=n) for n, each in enumerate(current) for d in each.diagnostics]
         sources = {association.track: association.burst.source for association in current}
         at, age = at or datetime.now(UTC), analysis.calibration_age
-        self.latest = Latest(sources, (*result.diagnostics, *doubts), at, now, duration, took, age)
+        places = {association.sighting: n for n, association in enumerate(current)}
+        artefacts = tuple(
+            each if each.source is None else replace(each, source=places.get(each.source))
+            for each in analysis.artefacts
+        )
+        diagnostics, levels = (*result.diagnostics, *doubts), analysis.spatial_db
+        self.latest = Latest(sources, diagnostics, at, now, duration, took, age, levels, artefacts)
         self.trouble = None
 
     def sources_record(self) -> dict[str, Any]:
@@ -178,6 +187,7 @@ class Board:
         record = result_record(
             latest.sources.values(),
             warnings,
+            artefacts=latest.artefacts,
             diagnostics=latest.diagnostics,
             notes=self.recorder.receiver.header().notes,
             heading=self.station.heading,
@@ -197,6 +207,7 @@ class Board:
             "center_frequency": receiver.center_frequency,
             "positions": receiver.positions,
             "heading": self.station.heading,
+            "spatial_db": None if latest.spatial_db is None else latest.spatial_db.round(1),
             "history": self._history,
             "age": self.age,
             "patience": self._patience,

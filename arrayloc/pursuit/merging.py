@@ -43,7 +43,8 @@ def same_location(model: CovarianceModel, first: Component, second: Component) -
     span, snapshots = joint_span([first, second]), model.snapshots
     frequencies = snapshots.frequencies[span][:: max((span.stop - span.start) // 4, 1)]
     unlike = 1 - model.manifold.correlation(frequencies, first.location, second.location)
-    if not _RIPPLE / 1e3 < unlike < 0.5:
+    # Locations that differ by less than the manifold misses of either cannot be told apart.
+    if not _RIPPLE / 1e3 + first.misfit + second.misfit < unlike < 0.5:
         return unlike < 0.5
     one, other = (
         snapshots.sensors * each.spectrum_over(span) / model.noise.floor[span]

@@ -20,10 +20,8 @@ from arrayloc.support.types import Floats, Mask
 
 _OVERLAP = 6.0  # bins that count as one, since neighbours share samples
 _TRIAL_SHARE = 0.05  # of the bins, given to a location to see what it gains
-# In a room so live that no bin is clean, an echo gains up to this share of what the best talker
-# does.
-_ECHO = 0.25
-_OVERLAPS = 0.04  # likewise the bins that two talkers share, which point between them
+# Bins that two talkers share point between them, and gain up to this share of the best one's nats.
+_SHARED_BINS = 0.04
 _SAME = 0.97  # correlation of two steering vectors, above which they are one talker
 _SCANNED_BINS = 1000  # enough to see where a talker is; all of them place it
 _MOST_VALUES = 2**22  # bins times beams
@@ -68,9 +66,8 @@ class MixtureSteps:
     def __init__(self, model: FreePowerModel, false_alarm: float) -> None:
         self.model, data, manifold = model, model.data, model.manifold
         self._white = model.whitened(data.vectors, data.bins)
-        top = float(data.snapshots.frequencies[data.bins[len(data.bins) * 9 // 10]])
         # The likelihood's peak is narrower than a beam, so the steps are half those of a beam scan.
-        self.grid = grid_over(manifold, top, _MOST_VALUES // _SCANNED_BINS, fineness=2)
+        self.grid = grid_over(manifold, data.usual_top, _MOST_VALUES // _SCANNED_BINS, fineness=2)
         self._stride = -(-len(data.bins) // _SCANNED_BINS)
         white, bins = self._white[:, :: self._stride], data.bins[:: self._stride]
         self._on_grid = model.clean_likelihoods(white, bins, self.grid.locations)
@@ -88,7 +85,7 @@ class MixtureSteps:
         weights = _TRIAL_SHARE / self.parts(found)[:, :: self._stride].sum(axis=0)
         odds = _products_of_odds(self._on_grid, weights, 1 - _TRIAL_SHARE)
         nats = np.log(odds).sum(axis=0) * (self._stride / _OVERLAP)
-        threshold = self._threshold + _echo(found) / 4  # a trial share gains far from all
+        threshold = self._threshold + _shared(found) / 4  # a trial share gains far from all
         peaks: list[Talker] = []
         for talker in [*found, *barred]:
             nats[self._near(self.grid.locations, talker.location)] = -np.inf
@@ -201,7 +198,7 @@ class MixtureSteps:
             without = kept @ others + max(1 - kept.sum(), 1e-3)
             losses.append(float(np.sum(np.log(parts.sum(axis=0) / without))) / _OVERLAP)
         talkers = [replace(each, power=loss) for each, loss in zip(talkers, losses, strict=True)]
-        threshold = self._threshold + _echo(talkers)
+        threshold = self._threshold + _shared(talkers)
         return [replace(each, margin=each.power - threshold) for each in talkers]
 
     def _near(self, locations: Floats, location: Location) -> Mask:
@@ -211,12 +208,9 @@ class MixtureSteps:
         return self.model.manifold.correlations(middle, location, locations) > _SAME
 
 
-def _echo(talkers: list[Talker]) -> float:
-    """Return the nats that an echo of the best of `talkers` could gain."""
-    if not talkers:
-        return 0.0
-    best = max(talkers, key=lambda each: each.power)
-    return best.power * max(_ECHO * float(best.shares[-1] / best.shares.sum()), _OVERLAPS)
+def _shared(talkers: list[Talker]) -> float:
+    """Return the nats that a location between two of `talkers` could gain."""
+    return _SHARED_BINS * max((each.power for each in talkers), default=0.0)
 
 
 def _second_differences(changes: Floats, axes: int) -> Floats:

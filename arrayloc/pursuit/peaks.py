@@ -78,7 +78,8 @@ class PeakFinder:
             low, high = (peak.start - first) / pool, (peak.stop - first) / pool
             margins[(starts < high) & (stops > low) & (begins <= on[-1]) & (ends > on[0])] = -np.inf
 
-        sure = max(0.0, _COMPARABLE * margins.max())
+        # Between the beams of a coarse grid, one source passes for several.
+        sure = np.inf if self.beamformer.grid.coarse else max(0.0, _COMPARABLE * margins.max())
         left = np.flatnonzero(margins >= (min(sure, margins.max()) if count == 1 else -np.inf))
         if len(left) > _MOST_CANDIDATES:  # the others wait for the next scan
             left = left[np.argpartition(-margins[left], _MOST_CANDIDATES)[:_MOST_CANDIDATES]]
@@ -108,7 +109,7 @@ class PeakFinder:
             spectrum = np.zeros((pools.stop - pools.start) * former.pool)
             return Component(start, spectrum, activity, location, margin=float(margin))
 
-        sure = box.margin > SURE
+        sure = box.margin > SURE and not former.grid.coarse
         for beam in former.lobes(excess, box.pools) if sure else [int(excess.argmax())]:
             yield peak(box.pools, beam, box.margin)
         if not sure:

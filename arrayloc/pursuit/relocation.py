@@ -6,7 +6,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from arrayloc.arrays.manifold import ELEVATION, Manifold
+from arrayloc.arrays.array import SPEED_OF_LIGHT
+from arrayloc.arrays.manifold import ELEVATION, SLOWNESS, Manifold
 from arrayloc.model.beam import Beam
 from arrayloc.model.component import Component, GainErrors
 from arrayloc.model.covariance import CovarianceModel
@@ -16,18 +17,28 @@ from arrayloc.pursuit.self_calibration import principal_gains
 from arrayloc.support.types import Floats
 
 _CHANCE = 0.01  # that random gain and phase errors pass for another location
+# Times faster and slower than was assumed: a seismic wave across an infrasound array, and a size
+# that was given as a radius for a diameter.
+_FASTEST, _SLOWEST = 50.0, 2.5
 _SETTLED = 0.1  # nats
 _RAISED = 4.0  # times the floor that the spectrum's shape allows: 6 dB, which noise never reaches
 _DOMINANT = 4.0  # times the next eigenvalue, for a band to hold one wave
 _NEARLY_PLANE = 0.8  # of its power, from which Fisher scoring can find its errors
 
 
-@lru_cache(maxsize=2)
-def wider_manifolds(manifold: Manifold) -> list[Manifold]:
-    """Return those that search one more parameter, if the array can measure it."""
-    if ELEVATION in manifold.axes or manifold.dimensions < 2:
+@lru_cache(maxsize=8)
+def wider_manifolds(manifold: Manifold, frequency: float) -> list[Manifold]:
+    """Return those that search one more parameter, which the array can measure at `frequency`."""
+    if len(manifold.axes) > 2:  # the grid would be too coarse to find anything
         return []
-    return [replace(manifold, elevation=(-90.0, 90.0))]
+    wider = [manifold.with_curvature(frequency)]
+    # To a flat array, a wave from above is a faster one; the advice names both.
+    if ELEVATION not in manifold.axes and manifold.dimensions > 1 + (SLOWNESS in manifold.axes):
+        wider.append(replace(manifold, elevation=(-90.0, 90.0)))
+    if SLOWNESS not in manifold.axes and manifold.array.speed < SPEED_OF_LIGHT / 2:
+        fastest = _FASTEST if manifold.dimensions == 3 else 1.0
+        wider.append(replace(manifold, slowness=(manifold.slowness[0] / fastest, _SLOWEST)))
+    return [each for each in wider if len(each.axes) > len(manifold.axes)]
 
 
 def relocated(
@@ -55,7 +66,7 @@ def refined_beyond(
     model: CovarianceModel, component: Component, others: list[Component], settled: float
 ) -> Component:
     """Return `component` refined along any parameter that has been let out of its range."""
-    for wider in wider_manifolds(model.manifold):
+    for wider in _wider(model, component):
         (axis,) = set(wider.axes) - set(model.manifold.axes)
         if component.location[axis] != model.manifold.ranges[axis, 0]:
             return refine(replace(model, manifold=wider), [component], others, settled)[0]
@@ -92,11 +103,16 @@ def unplaced(
     return found
 
 
+def _wider(model: CovarianceModel, component: Component) -> list[Manifold]:
+    top = abs(model.snapshots.frequencies[component.stop - 1]) + model.snapshots.spacing
+    return wider_manifolds(model.manifold, 2 ** np.ceil(np.log2(top)))
+
+
 def _elsewhere(
     model: CovarianceModel, component: Component, others: list[Component]
 ) -> Iterator[Component]:
     """Yield the component at its best location on each wider manifold."""
-    for manifold in wider_manifolds(model.manifold):
+    for manifold in _wider(model, component):
         wider = replace(model, manifold=manifold)
         yield refine(wider, [_best_beam(wider, component, others)], others, _SETTLED)[0]
 

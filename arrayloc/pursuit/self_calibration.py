@@ -133,9 +133,8 @@ def _lopsided(component: Component) -> bool:
     Sensor errors and reflections affect the whole band. This is another source being taken in.
     """
     assert component.gain_errors is not None
-    gains = component.gain_errors.gains(np.linspace(*component.gain_errors.band, _NODES))
-    misfits = np.sort(1 - np.abs(gains.mean(axis=0)) ** 2 / np.mean(np.abs(gains) ** 2, axis=0))
-    return bool(misfits[-1] > max(_GROSS, _LOPSIDED * misfits[_NODES // 3]))
+    misfits = np.sort(component.gain_errors.misfits)
+    return bool(misfits[-1] > max(_GROSS, _LOPSIDED * misfits[len(misfits) // 3]))
 
 
 def _penalty(freedom: int) -> float:

@@ -10,6 +10,7 @@ from arrayloc.arrays.array import SPEED_OF_LIGHT, SPEED_OF_SOUND, Array
 from arrayloc.arrays.geometry import Geometry, geographic
 from arrayloc.recordings.station_codes import matched
 from arrayloc.support.errors import InputError
+from arrayloc.support.types import Interval
 from arrayloc_hw.advice import option
 from arrayloc_hw.files.formats import identify
 from arrayloc_hw.files.recognition import RAW
@@ -64,6 +65,16 @@ def place(
             f"{stored.speed:.12g} m/s."
         )
     return Placement(replace(stored, notes=tuple(notes), settings=settings), array, of_chosen)
+
+
+def nominal_speed(searched: Interval) -> float:
+    """Return the speed to give an array whose waves are searched within a range of speeds.
+
+    It is then only the speed of the ambient noise: that of sound or light if the range holds it.
+    """
+    low, high = searched
+    held = (each for each in (SPEED_OF_SOUND, SPEED_OF_LIGHT) if low <= each <= high)
+    return next(held, float(np.sqrt(low * high)))
 
 
 def _own_geometry(stored: Stored, notes: list[str]) -> Geometry | None:

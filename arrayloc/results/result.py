@@ -1,6 +1,8 @@
 """What `localize` returns."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Literal, Protocol
 
 from arrayloc.results.diagnostics import Diagnostic
@@ -51,6 +53,12 @@ class Source:
         Seconds from the first sample to when it first comes on, and to when it last goes off.
     duty
         The share of that time for which it is on.
+    distance, distance_std, position
+        Metres from the array's origin, their standard deviation, and its x, y and z. None unless
+        distances were searched. The deviation may exceed a distance too great to measure.
+    speed, speed_std
+        The wave's metres a second across the array, and their standard deviation. None unless
+        speeds were searched.
     """
 
     frequency: float
@@ -67,6 +75,21 @@ class Source:
     start: float | None = None
     end: float | None = None
     duty: float = 1.0
+    distance: float | None = None
+    distance_std: float | None = None
+    position: tuple[float, float, float] | None = None
+    speed: float | None = None
+    speed_std: float | None = None
+
+
+def is_measured(value: float, std: float) -> bool:
+    """Return whether a distance or a speed is finite: its inverse is three deviations from 0."""
+    return value > 3 * std
+
+
+def least_value(value: float, std: float) -> float:
+    """Return the least that a distance or a speed can be: its inverse two deviations higher."""
+    return value / (1 + 2 * std / value)
 
 
 @dataclass(frozen=True)
@@ -106,11 +129,14 @@ class Burst:
         The second at which it was strongest.
     margin
         Nats by which the emitter passed the threshold of detection.
+    speech
+        Whether it is a talker's, which pauses and goes on, and not a packet.
     """
 
     source: Source
     peak: float
     margin: float
+    speech: bool = False
 
     @property
     def start(self) -> float:
@@ -138,6 +164,39 @@ class Spectrum:
     frequencies: Floats
     density: Floats
     floor: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class SpatialSpectrum:
+    """How much of the sources' power seems to come from each place, by Capon's method.
+
+    Attributes
+    ----------
+    axes
+        One or two coordinates, each with its values. They are ``azimuth``, and ``elevation`` if
+        that was searched, in degrees; or ``x_slowness`` and ``y_slowness``, in seconds a metre
+        toward the source, if speeds were; or two of ``x``, ``y`` and ``z``, in metres, if
+        distances were.
+    level_db
+        Shaped as the axes are. It is 0 where one wave explains all of a source's band, however
+        weak the source, and at least -20.
+    fixed
+        The coordinate that is the same all over the map, and its value.
+    """
+
+    axes: Mapping[str, Floats]
+    level_db: Floats
+    fixed: Mapping[str, float]
+
+
+class Maps(Protocol):
+    """Works out the spatial spectrum of the sources, when asked."""
+
+    def spatial_spectrum(self) -> SpatialSpectrum:
+        """Return it over the coordinates that suit the search."""
+
+    def over_azimuth(self, azimuths: Floats) -> Floats:
+        """Return its level in dB at these degrees, whatever else was searched."""
 
 
 class Separation(Protocol):
@@ -178,6 +237,12 @@ class Result:
     artefacts: list[Artefact] = field(default_factory=list)
     diagnostics: list[Diagnostic] = field(default_factory=list, repr=False)
     _bursts: list[tuple[Burst, ...]] = field(default_factory=list, repr=False)
+    _maps: Maps | None = field(default=None, repr=False)
+
+    @cached_property
+    def spatial_spectrum(self) -> SpatialSpectrum | None:
+        """The map of where the sources are; None if there is no array, or no source."""
+        return self._maps.spatial_spectrum() if self._maps else None
 
     def waveform(self, index: int) -> Signal:
         """Return source `index` alone, as it is at the origin: (time,), on the input's scale."""

@@ -44,6 +44,10 @@ def _band(low: float, high: float, digits: int = 6) -> str:
     return f"{format_hertz(low, digits=digits)} to {format_hertz(high, digits=digits)}"
 
 
+def _speed(speed: float) -> str:
+    return f"{speed:.3g} m/s" if speed < 999.5 else f"{float(f'{speed / 1e3:.2g}'):g} km/s"
+
+
 def _gains(gains: list[float]) -> str:
     return ", ".join(f"{gain:g}" for gain in (gains if len(set(gains)) > 1 else gains[:1]))
 
@@ -162,7 +166,7 @@ _OF_THE_RECORDING: dict[str, Callable[..., str]] = {
     ),
     "no_direction": lambda low, high, **_: (
         f"A strong signal at {_band(low, high)} matches no direction; check the geometry, the "
-        "order of the channels and the speed, or calibrate the array."
+        f"order of the channels and the speed, or give a range for {option('speed')}, or calibrate."
     ),
     "effort_exhausted": lambda **_: (
         f"The search ran out of effort, so faint sources may be missing; give "
@@ -216,8 +220,33 @@ _OF_A_SOURCE: dict[str, Callable[..., str]] = {
         f"has no reliable bearing (±{azimuth_std:.0f}°): the aperture is too small in its band "
         f"({wavelengths:.2g} wavelengths) for a source so weak or so distorted"
     ),
-    "off_the_level": lambda elevation, **_: (
+    "off_the_level": lambda elevation, speed=None, **_: (
         f"seems {abs(elevation):.0f}° off the level; give {option('elevation')} to measure that"
+        + (
+            f", or a range for {option('speed')} if it may cross at about {_speed(speed)}"
+            if speed
+            else ""
+        )
+    ),
+    "curved_wavefront": lambda distance, **_: (
+        f"has a curved wavefront, as from about {distance:.2g} m away; give {option('distance')} "
+        "to measure that"
+    ),
+    "other_speed": lambda speed, **_: (
+        f"fits no direction at the speed assumed, but does at about {_speed(speed)}; check the "
+        f"geometry, or give a range for {option('speed')}"
+    ),
+    "too_far": lambda least, **_: (
+        f"is beyond {least:.3g} m, where the array cannot measure its wavefront's curvature"
+    ),
+    "too_fast": lambda least, **_: (
+        f"crosses the array at over {_speed(least)}, too fast to have a bearing"
+    ),
+    "distance_at_limit": lambda limit, **_: (
+        f"lies at the end of the distances searched, {limit:.3g} m; widen {option('distance')}"
+    ),
+    "speed_at_limit": lambda limit, **_: (
+        f"lies at the end of the speeds searched, {_speed(limit)}; widen {option('speed')}"
     ),
     "grating_lobes": lambda azimuths, **_: (
         f"could also lie at {', '.join(f'{each:.1f}°' for each in azimuths)}: the sensors are far "

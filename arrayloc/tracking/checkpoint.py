@@ -67,4 +67,7 @@ def _diagnostics(fields: dict[str, Any]) -> tuple[Diagnostic, ...]:
 def _burst(fields: dict[str, Any]) -> Burst:
     source = fields.pop("source")
     others = tuple(Ambiguity(**other) for other in source.pop("ambiguities"))
-    return Burst(Source(**source, ambiguities=others), **fields)
+    position = source.pop("position")
+    return Burst(
+        Source(**source, ambiguities=others, position=position and tuple(position)), **fields
+    )

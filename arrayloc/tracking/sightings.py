@@ -10,7 +10,7 @@ from arrayloc.localization.analysis import localize
 from arrayloc.recordings.recording import Recording
 from arrayloc.recordings.screening import FEWEST_SAMPLES
 from arrayloc.results.diagnostics import Diagnostic
-from arrayloc.results.result import Burst
+from arrayloc.results.result import Burst, Result
 from arrayloc.support.errors import InputError
 
 
@@ -45,9 +45,16 @@ class WindowResult:
 
 def search_window(window: Recording, start: float, search: Mapping[str, Any]) -> WindowResult:
     """Find the emitters in an unbroken window that begins at `start` seconds."""
+    return search_and_keep(window, start, search)[0]
+
+
+def search_and_keep(
+    window: Recording, start: float, search: Mapping[str, Any]
+) -> tuple[WindowResult, Result | None]:
+    """Return what `search_window` does, and the whole result if there was enough to search."""
     end = start + window.samples.shape[1] / window.sample_rate
     if window.observed is not None and np.sum(window.observed[:, :]) < FEWEST_SAMPLES:
-        return WindowResult(start, end, 0.0, (), (Diagnostic("too_few_observed"),))
+        return WindowResult(start, end, 0.0, (), (Diagnostic("too_few_observed"),)), None
     try:
         result = localize(window, **search)
     except InputError as error:
@@ -63,4 +70,4 @@ def search_window(window: Recording, start: float, search: Mapping[str, Any]) ->
     sightings = (Sighting(tuple(map(later, b)), about(i)) for i, b in enumerate(result._bursts))
     frequencies = result.spectrum.frequencies
     resolution = float(np.ptp(frequencies)) / max(len(frequencies) - 1, 1)
-    return WindowResult(start, end, resolution, tuple(sightings), about(None))
+    return WindowResult(start, end, resolution, tuple(sightings), about(None)), result

@@ -13,6 +13,7 @@ from typing import Any
 
 from arrayloc.localization.analysis import localize
 from arrayloc.localization.options import Options
+from arrayloc.recordings.placement import nominal_speed
 from arrayloc.recordings.reading import FilePath, read
 from arrayloc.recordings.recording import Recording
 from arrayloc.results.wording import sentence
@@ -119,12 +120,14 @@ class Settings:
     @property
     def reading(self) -> dict[str, Any]:
         """The options that are for `read`."""
-        return self._of(read)
+        speeds = self.checked_search().speed
+        return self._of(read) | ({"speed": nominal_speed(speeds)} if speeds else {})
 
     @property
     def search(self) -> dict[str, Any]:
-        """The options that are for `localize`."""
-        return self._of(localize)
+        """The options that are for `localize`. One speed is for `read`, and a range for it."""
+        options = self._of(localize)
+        return {k: v for k, v in options.items() if k != "speed" or not isinstance(v, Real)}
 
     def checked_search(self) -> Options:
         """Return the search's options with their defaults."""
@@ -165,7 +168,7 @@ class Survey:
 
     def of_recording(self, recording: Recording) -> Scanned:
         """Scan samples that are already open."""
-        if given := self._settings.reading:
+        if given := self._settings.reading.keys() - self._settings.search.keys():
             raise InputError(f"{min(given)} applies to files; give it to read, or scan the file")
         if self._settings.checkpoint is not None:
             raise InputError("only the scan of a file can resume; give its name, or no checkpoint")

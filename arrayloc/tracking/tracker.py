@@ -106,12 +106,11 @@ class Tracker:
         # The first bursts of all the sightings compete for the tracks, then the second, and so on.
         for bursts in zip_longest(*(sighting.bursts for sighting in result.sightings)):
             places = [place for place, burst in enumerate(bursts) if burst]
-            for place, (track, burst) in zip(
-                places, self._paired([bursts[place] for place in places], result), strict=True
-            ):
-                associations.append(
-                    Association(track, burst, place, result.sightings[place].diagnostics)
-                )
+            paired = self._paired([bursts[place] for place in places], result)
+            associations += [
+                Association(number, burst, place, result.sightings[place].diagnostics)
+                for place, (number, burst) in zip(places, paired, strict=True)
+            ]
         return sorted(associations, key=lambda each: each.sighting)
 
     def _paired(self, bursts: list[Burst], result: WindowResult) -> list[tuple[int, Burst]]:
@@ -148,7 +147,7 @@ class Tracker:
             return False
         brief = track.end - track.start < max(self.window - cut, _LONGEST_PACKET)
         unbroken = burst.start <= result.start + cut and self._was_on(track, result)
-        if self.max_gap is None and brief and track.source.kind != "tone":
+        if self.max_gap is None and brief and track.source.kind != "tone" and not burst.speech:
             return unbroken
         return unbroken or self._reaches(track, burst.start)
 

@@ -1,9 +1,13 @@
 """Cuts a recording into windows, none of which crosses a gap or a retune."""
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass
 from numbers import Real
 
+import numpy as np
+
+from arrayloc.localization.routes import holds_speech
 from arrayloc.recordings.recording import Recording
 from arrayloc.recordings.screening import FEWEST_SAMPLES
 from arrayloc.results.diagnostics import Diagnostic, diagnostic
@@ -13,7 +17,9 @@ from arrayloc.support.units import format_seconds
 
 Span = tuple[int, int]  # a first sample, and the one after the last
 
-_USUAL_SECONDS = 0.1  # about as long as a vehicle or a talker keeps one bearing
+_USUAL_SECONDS = 0.1  # about as long as a vehicle keeps one bearing
+_SPEECH_SECONDS = 1.5  # some syllables of each talker, by which to tell them from their echoes
+_LOWEST_SPEECH_RATE, _PROBES = 4000, 5
 _FEWEST_WINDOWS = 16  # so that even a brief recording shows how things change
 _SHORTEST_USUAL = 4096  # samples; fewer say too little of band and bearing
 _CROSSINGS = 32  # a window outlasts this many crossings of the array by a wave
@@ -31,7 +37,13 @@ class WindowPlan:
 
 
 def window_length(
-    seconds: float | None, *, sample_rate: float, channels: int, crossing: float, total: float
+    seconds: float | None,
+    *,
+    sample_rate: float,
+    channels: int,
+    crossing: float,
+    total: float,
+    speech: bool = False,
 ) -> int:
     """Return the samples in a window of `seconds`, or by default a power of two that suits.
 
@@ -39,6 +51,7 @@ def window_length(
     """
     if seconds is None:
         usual = min(_USUAL_SECONDS * sample_rate, total / _FEWEST_WINDOWS)
+        usual = _SPEECH_SECONDS * sample_rate if speech else usual
         usual = max(usual, _SHORTEST_USUAL, _CROSSINGS * crossing * sample_rate)
         return 1 << min(round(math.log2(usual)), int(math.log2(_USUAL_MOST_VALUES / channels)))
     most = _MOST_VALUES // channels
@@ -62,6 +75,7 @@ def plan_windows(
         channels=recording.samples.shape[0],
         crossing=array.aperture / array.speed if array else 0.0,
         total=stretch[1] - stretch[0],
+        speech=seconds is None and _is_speech(recording, stretch),
     )
     below = rate / 2 if recording.samples.dtype.kind == "c" else 0.0
     spans: list[Span] = []
@@ -90,6 +104,19 @@ def plan_windows(
         diagnostics.append(diagnostic("tuned_away", seconds=sum(b - a for a, b in away) / rate))
     # If all are tuned away, the search of the first says what the recording covers.
     return WindowPlan(length, spans or away, diagnostics)
+
+
+def _is_speech(recording: Recording, stretch: Span) -> bool:
+    """Return whether any of a few windows, spread over the stretch, holds speech or the like."""
+    if recording.sample_rate < _LOWEST_SPEECH_RATE:
+        return False
+    most = _USUAL_MOST_VALUES // recording.samples.shape[0]
+    length = min(int(_SPEECH_SECONDS * recording.sample_rate), most, stretch[1] - stretch[0])
+    for start in np.unique(np.linspace(stretch[0], stretch[1] - length, _PROBES).astype(int)):
+        with suppress(InputError):  # the search of that window will say what is wrong with it
+            if holds_speech(recording.excerpt(int(start), int(start) + length)):
+                return True
+    return False
 
 
 def _cut(start: int, stop: int, length: int) -> list[Span]:

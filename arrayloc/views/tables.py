@@ -5,7 +5,8 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 
 from arrayloc.recordings.recording import Recording
-from arrayloc.results.result import Ambiguity, Artefact, Result, Source
+from arrayloc.results.result import Ambiguity, Artefact, Result, Source, is_measured, least_value
+from arrayloc.support.types import Interval
 from arrayloc.support.units import format_hertz, format_seconds, prefix_for
 from arrayloc.views.records import compass_bearing
 
@@ -57,6 +58,12 @@ def source_columns(
         columns["Elevation"] = _lined_up(
             [format_angle(s.elevation, s.elevation_std) for s in sources]
         )
+    if any(source.distance is not None for source in sources):
+        columns["Distance"] = [_measure(s.distance, s.distance_std, "m") for s in sources]
+        for axis, name in enumerate("xyz" if "Elevation" in columns else "xy"):
+            columns[name] = [_coordinate(source, axis) for source in sources]
+    if any(source.speed is not None for source in sources):
+        columns["Speed"] = [_measure(s.speed, s.speed_std, "m/s") for s in sources]
     if heading is not None:
         columns["Compass"] = [
             format_angle(
@@ -122,8 +129,8 @@ def time_format(starts: Sequence[float], ends: Sequence[float]) -> Callable[[flo
     return lambda time: _MISSING if time is None else f"{time * scale:.{decimals}f} {unit}"
 
 
-def describe_recording(recording: Recording) -> str:
-    """Return a line on the samples, and another on the array and the speed if there is one."""
+def describe_recording(recording: Recording, speeds: Interval | None = None) -> str:
+    """Return a line on the samples, and another on any array, with the `speeds` searched."""
     channels, length = recording.samples.shape
     rate = format_hertz(recording.sample_rate).replace("Hz", "S/s")
     kind = "complex" if recording.samples.dtype.kind == "c" else "real"
@@ -134,7 +141,8 @@ def describe_recording(recording: Recording) -> str:
     if recording.center_frequency:
         text += f", tuned to {format_hertz(recording.center_frequency)}"
     if array := recording.array:
-        text += f"\nArray {array.aperture:.4g} m across, waves at {array.speed:.9g} m/s"
+        speed = " to ".join(f"{each:.9g}" for each in speeds or [array.speed])
+        text += f"\nArray {array.aperture:.4g} m across, waves at {speed} m/s"
     return text
 
 
@@ -172,6 +180,32 @@ def _lined_up(angles: list[str]) -> list[str]:
     """Pad the angles that lack a standard deviation, if others have one."""
     blank = " " * len(" ± 0.00°") * any("±" in angle for angle in angles)
     return [angle if "±" in angle else angle + blank for angle in angles]
+
+
+def _measure(value: float | None, std: float | None, unit: str) -> str:
+    """Return a distance or a speed with its deviation, or the least that it can be.
+
+    >>> _measure(0.8123, 0.0041, "m"), _measure(10, 25, "m")
+    ('0.812 ± 0.004 m', '> 1.67 m')
+    """
+    if value is None or not std:
+        return _MISSING if value is None else f"{value:.4g} {unit}"
+    if not is_measured(value, std):
+        return f"> {float(f'{least_value(value, std):.3g}'):g} {unit}"
+    decimals = _decimals(value, std)
+    return f"{value:.{decimals}f} ± {max(std, 10**-decimals):.{decimals}f} {unit}"
+
+
+def _coordinate(source: Source, axis: int) -> str:
+    distance, std = source.distance or 0.0, source.distance_std or 0.0
+    if source.position is None or not is_measured(distance, std):
+        return _MISSING
+    return f"{source.position[axis]:z.{_decimals(distance, std)}f} m"
+
+
+def _decimals(value: float, std: float) -> int:
+    """Return how many show the deviation's first digit, or else five digits of the value."""
+    return max(-math.floor(math.log10(max(std, value / 1e4))), 0)
 
 
 def _percent(share: float | None) -> str:

@@ -31,7 +31,7 @@ from arrayloc.views.tables import (
 FORMAT_VERSION = 1
 _TRACK_FIELDS = ("track", "file", "start", "end", "peak", "start_time")
 _DETECTION_FIELDS = ("track", "file", "start", "end")
-_TEXT_FIELDS = {"file", "start_time", "ambiguities", "kind", "warnings"}
+_TEXT_FIELDS = {"file", "start_time", "ambiguities", "kind", "position", "warnings"}
 _HDF5_SUFFIXES = (".h5", ".hdf5")
 _LEAST_ROTATION = 5.0  # degrees from first to last that the table shows, if past the noise too
 _MOST_ROWS = 24  # what a terminal shows at once

@@ -62,7 +62,7 @@ def extract(
     doubts = check_array(recording)
     result = search.localize(recording)
     origin = provenance(files, reader, search, source=source)
-    show_result(origin.input, recording, result, told=doubts)
+    show_result(origin.input, recording, result, told=doubts, speeds=search.speed)
     waveform, found = result.waveform(source), result.sources[source]
     history = {"source": source_record(found), **origin.record()}
     if as_sound:

@@ -101,5 +101,11 @@ def localize(
         show(to_json(record | origin.record(), indent=2))
     else:
         show_result(
-            origin.input, recording, result, told=doubts, heading=heading, everything=everything
+            origin.input,
+            recording,
+            result,
+            told=doubts,
+            heading=heading,
+            everything=everything,
+            speeds=search.speed,
         )

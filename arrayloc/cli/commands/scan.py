@@ -202,7 +202,10 @@ class _Report:
             count = len(found.plan.spans)
             longest = max(stop - start for start, stop in found.plan.spans)
             length = format_seconds(min(found.plan.length, longest) / recording.sample_rate)
-            lines = [f"{found.file}: {describe_recording(recording)}", *recording.notes]
+            lines = [
+                f"{found.file}: {describe_recording(recording, self.search.speed)}",
+                *recording.notes,
+            ]
             lines += [f"Searched {count} window{'s' * (count > 1)} of {length}.", ""]
             lines += [
                 describe_tracks(tracks, heading=self.heading, everything=self.everything),

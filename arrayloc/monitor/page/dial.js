@@ -5,6 +5,7 @@ import { byId, write } from "./format.js";
 const RIM = 100, HUB = 24, TRAIL_START = 88, BADGE = 6.5;
 const SPREAD = 2; // standard deviations shaded on either side
 const MOST_AMBIGUITIES = 6, MOST_NUMBERED_SENSORS = 12;
+const RANGE_DB = 20; // that the spatial spectrum spans
 const CROWDED = 8; // degrees within which two badges would overlap
 
 let faceKey = null;
@@ -105,6 +106,14 @@ function drawTrack(track, view, forward, placed) {
   );
 }
 
+/** The spatial spectrum, from its floor at the hub to 0 dB at the rim. */
+function drawSpectrum(levels, forward) {
+  const points = levels.map((level, i) =>
+    point(forward - (360 * i) / levels.length, RIM + ((RIM - HUB) * level) / RANGE_DB),
+  );
+  return shape("polygon", { points: points.join(" "), class: "spatial" });
+}
+
 export function drawDial(view) {
   const { heading, positions } = view.status;
   const forward = (heading ?? 0) % 360;
@@ -116,10 +125,13 @@ export function drawDial(view) {
   }
   const located = view.tracks.filter((track) => track.latest.azimuth !== null);
   const placed = [];
+  const levels = view.status.spatial_db;
+  byId("spatial").replaceChildren(...(levels ? [drawSpectrum(levels, forward)] : []));
   byId("rays").replaceChildren(...located.map((track) => drawTrack(track, view, forward, placed)));
   const legend = [
     heading === null ? "Azimuth, counter-clockwise from +x." : "Compass bearings.",
     `Shaded: ±${SPREAD}σ. Dots: the last ${view.history.toFixed(0)} s, older inward.`,
+    levels ? `Grey: the spatial spectrum, over ${RANGE_DB} dB.` : "",
     located.some((track) => othersOf(track.latest).length) ? "Dashed: equally possible." : "",
   ];
   const blind = !positions && !located.length;
