@@ -15,6 +15,7 @@ from arrayloc.support.types import Floats, Indices, Interval
 # A finite window spills this share of a band's density into the next few bins.
 _SKIRT_LEVEL = 0.06
 _LEAKED_LEVEL = 0.02  # of a band's density
+_SIDELOBE, _SIDELOBE_POWER = 0.02, 0.02  # of its density, and of its power on either side
 _MOST_INWARD = 32  # bins by which an edge can be in doubt; a fade further in is no edge
 _LINE_BINS = 8  # no wider than this, a band is placed by its centroid
 _TONE_BINS = 2  # on either side of a line, that hold its power under a Hann taper
@@ -112,7 +113,7 @@ def _edges(profile: Profile, first: int, spectrum: Floats, snr: Floats, leaked: 
     may be leakage. Each edge is the median, given the data, of where the level becomes a skirt.
     """
     faint = np.minimum(leaked, _LEAKED_LEVEL * (spectrum @ spectrum) / spectrum.sum())
-    core = without_skirts(spectrum * (spectrum > faint))
+    core = _main_lobes(spectrum * (spectrum > faint))
     snr, size = snr[core], len(profile.gain)
 
     def edge(bins: Indices, inside: Floats) -> float:
@@ -133,6 +134,23 @@ def _edges(profile: Profile, first: int, spectrum: Floats, snr: Floats, leaked: 
         bins = np.arange(int(low), int(high) + 1).clip(0, size - 1)
         middle = float(np.average(bins, weights=profile.energies[bins] + 1e-30))
     return middle - width / 2, middle + width / 2
+
+
+def _main_lobes(spectrum: Floats) -> slice:
+    """Return the bins that are left without the skirts, and without sidelobes 17 dB down.
+
+    Square symbols put 1% of their power beyond twenty times their width, which is not their band.
+    A carrier's sidebands are as far below it, and are its band.
+    """
+    occupied, level = without_skirts(spectrum), spectrum @ spectrum / spectrum.sum()
+    if spectrum.sum() / level <= _LINE_BINS / 2:
+        return occupied
+    bulk, strong = (
+        without_skirts(spectrum, _SIDELOBE_POWER),
+        np.flatnonzero(spectrum > _SIDELOBE * level),
+    )
+    start, stop = min(bulk.start, strong[0]), max(bulk.stop, strong[-1] + 1)
+    return slice(int(max(start, occupied.start)), int(min(stop, occupied.stop)))
 
 
 def _tukey(length: int) -> Floats:

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.special import stdtrit
 
 from arrayloc.arrays.ambiguities import grating_lobes, mirror_image
 from arrayloc.arrays.array import angular_difference, toward
@@ -119,6 +120,8 @@ def _variance_from_misfit(
     phase_only = np.mean(np.sum(errors.imag**2, axis=1))
     freedom = gains.shape[1] - 1
     each = max(seen / max(2 * freedom - len(slopes), 1), phase_only / max(freedom - len(slopes), 1))
+    # Their level is estimated from few values, so Student's law sets the 95% interval.
+    each *= (stdtrit(max(2 * freedom - len(slopes), 2), 0.975) / 1.96) ** 2
     prior = np.diag(12 / np.ptp(manifold.ranges[manifold.axes], axis=1) ** 2)
     return np.diag(np.linalg.inv(slopes @ slopes.T / (each + 1e-30) + prior)).copy()
 

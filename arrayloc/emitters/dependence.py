@@ -21,7 +21,9 @@ _SEGMENTS = 16  # of an excerpt, in each of which the signals' powers are taken 
 _COARSEST, _FINEST = 16, 4096  # envelope frequencies that are compared, in cycles an excerpt
 _DOPPLER_BINS = 32
 _LINE_SHARE = 0.6  # of a line that another must explain, which puts them within a third of a bin
-_LINE_BINS = 8  # a signal that fills no more is a line, whose phase can tell nothing
+_LINE_REACH = np.array([1.5, 10.0])  # bins on either side of a line: its own, and its surroundings
+# Times the median around it, for a prediction to have a line. Noise does so once in 300 tries.
+_LINE_CONTRAST, _MOST_LINES = 12.0, 4
 
 
 @dataclass(frozen=True)
@@ -106,13 +108,34 @@ class Prediction:
         observed, predicted = band.spectrum * scale, predicted * scale
         product = abs(np.vdot(predicted, observed)) ** 2
         variance = _variance_over_frequency(band, observed, predicted)
-        power, strengths = _signal_energy(band, observed, scale), np.abs(observed) ** 2
+        power = _signal_energy(band, observed, scale)
         share = product / (np.vdot(predicted, predicted).real * power + 1e-300)
-        if share > _LINE_SHARE and strengths.sum() ** 2 < _LINE_BINS * (strengths @ strengths):
-            return Correlation(np.inf, share)
+        if (on_lines := self._share_of_lines(band)) > _LINE_SHARE:
+            return Correlation(np.inf, on_lines)
         if product > THRESHOLD * variance:
             variance *= _concentration(band, observed, predicted)
         return Correlation(product / variance, share)
+
+    def _share_of_lines(self, band: Baseband) -> float:
+        """Return the share of its energy in a few lines that are predicted, in any phase."""
+        fineness = band.excerpt.period / band.excerpt.length
+        own, around = (np.arange(-n, n + 1) for n in np.rint(fineness * _LINE_REACH).astype(int))
+        strengths, explained = np.abs(band.spectrum) ** 2, 0.0
+        energy = _signal_energy(band, band.spectrum, np.ones(band.width))
+        for _ in range(_MOST_LINES):
+            peak = int(strengths.argmax())
+            line = np.unique((peak + own).clip(0, band.width - 1))
+            if strengths[line].sum() * _MOST_LINES < _LINE_SHARE * energy - explained:
+                break
+            predicted, beside = (
+                self.spectrum.take(each + band.start - self.start, mode="clip")
+                for each in (line, peak + around)
+            )
+            powers, overlap = np.abs(predicted) ** 2, abs(np.vdot(predicted, band.spectrum[line]))
+            if powers.max() > _LINE_CONTRAST * np.median(np.abs(beside) ** 2):
+                explained += overlap**2 / powers.sum()
+            strengths[line] = 0
+        return float(explained / energy)
 
 
 def mirror_image(band: Baseband) -> Prediction:

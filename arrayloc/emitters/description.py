@@ -18,13 +18,14 @@ from arrayloc.model.covariance import CovarianceModel
 from arrayloc.pursuit.gaussian_steps import CLEAR
 from arrayloc.results.diagnostics import Diagnostic
 from arrayloc.results.result import Artefact, ArtefactKind, Burst, Source
-from arrayloc.support.types import Interval
+from arrayloc.support.types import Interval, Mask
 
 Clock = Callable[[float], float]  # from a sample of the recording to seconds
 
 _NARROW_BINS = 48  # of the model; no wider, and its bins are too coarse to measure a band by
 _MOST_MEASURED_BURSTS = 32
 _LEAST_TIMED = 256  # snapshots; a narrower band is widened for timing, if it has skirts
+_OVERWHELMED = 1e-3  # of the strongest power
 _AGREEING = 5.0  # standard deviations within which a part's location counts toward the whole's
 
 
@@ -63,7 +64,9 @@ class Describer:
         low, high = self._band(parts)
         first, last = snapshots.edges[[0, -1]]
         power, narrow = whole.power, high - low <= _NARROW_BINS * snapshots.spacing
-        line = as_line(band) if narrow and whole.activity.all() else None
+        unmasked = self._unmasked(whole)
+        steady = narrow and whole.activity[unmasked].all()
+        line = as_line(replace(band, clear=band.clear & unmasked)) if steady else None
         stretches = [] if line else self._from_envelope(whole, band, (low, high))
         stretches = stretches or stretches_of_blocks(whole.activity, snapshots.edges)
         start, stop, on = stretches[0].start, stretches[-1].stop, sum(s.on for s in stretches)
@@ -147,6 +150,13 @@ class Describer:
             band.within(int(low - extra), int(high + extra) + 1), whole.activity
         )
 
+    def _unmasked(self, whole: Component) -> Mask:
+        """Return the blocks in which no far stronger burst may have lowered the gain."""
+        strongest = max(self.bands, key=lambda each: each.power)
+        quiet = np.convolve(strongest.activity, np.ones(3))[1:-1] == 0
+        overwhelmed = whole.power < _OVERWHELMED * strongest.power and quiet.mean() > 0.25
+        return np.asarray(quiet | (not overwhelmed))
+
     def _masked(self, whole: Component) -> bool:
         """Return whether it is clear in its beam, yet could switch unseen under a stronger one."""
         strongest = max(each.density_under(whole) for each in self.bands)
@@ -170,13 +180,14 @@ class Describer:
         snr = snapshots.sensors * leader.spectrum / model.noise.floor[leader.span]
         weights = snr**2 / (1 + snr)
         frequencies = even_shares(snapshots.frequencies[leader.span], weights)
+        tested = not (model.separable or model.effort.exhausted)  # for gain and phase errors
         return Estimate(
             model.manifold.confine(location),
             variance,
             frequencies,
             sharpness=snapshots.count * leader.on.bit_count() * float(weights.sum()),
             gains=leader.gain_errors.gains(frequencies).T if leader.gain_errors else None,
-            fit=1.0 if model.beam_snr(leader) > CLEAR and not model.separable else None,
+            fit=1.0 if model.beam_snr(leader) > CLEAR and tested else None,
         )
 
 

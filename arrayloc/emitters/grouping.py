@@ -20,6 +20,7 @@ from arrayloc.emitters.spectrum_rules import (
     is_key_click,
     is_leakage,
     is_spike,
+    is_spurious,
     one_by_shape,
 )
 from arrayloc.model.component import Component, joint_span, without
@@ -28,6 +29,8 @@ from arrayloc.pursuit.gaussian_steps import CLEAR
 from arrayloc.results.result import ArtefactKind
 
 _MAIN_LOBE = 0.5  # correlation of two steering vectors within one beam
+# Parts of one emitter that have this SNR in their beams agree far better, unless echoes bend them.
+_PRECISE, _NEARLY_ALIKE = 30.0, 0.15
 # A receiver's products lie at least 10 dB below what makes them, and a part that is 20 dB below
 # the rest of its emitter cannot speak for it.
 _PRODUCT, _MINOR = 0.1, 0.01
@@ -106,7 +109,8 @@ class Grouping:
                 if not found.holds(_SOME if certain else _COPY):
                     continue
                 if not found.delay and self._unresolved(weaker, stronger):
-                    if not (self._group_of[weaker].kind or self._group_of[stronger].kind):
+                    free = not (self._group_of[weaker].kind or self._group_of[stronger].kind)
+                    if free and _keeps_within(weaker, [stronger]):
                         self._join(stronger, weaker)  # the same samples, described twice
                 else:
                     first = found.delay < 0 and weaker.power > _PRODUCT * stronger.power
@@ -135,14 +139,23 @@ class Grouping:
         dominant, weaker = self._dominant()
         if weaker:
             predictions = dependence.harmonics(self._summed(dominant), real=False)
+            if not self._rules.clipped:  # beside a signal, the same products are its own lobes
+                weaker = [each for each in weaker if not self._beside(each, dominant)]
             self._set_aside_followers(predictions, weaker, _SOME, "clipping", dominant[0])
 
     def _join_key_clicks(self) -> None:
-        """Join to a keyed signal the splatter of its edges."""
+        """Join to a keyed signal the splatter of its edges, and what else it brings on with it."""
         for keyed, weaker in combinations(self._candidates(), 2):
-            free = self._group_of[weaker].parts[0] is weaker
-            if free and is_key_click(self._model, weaker, keyed) and self._same_beam(keyed, weaker):
+            group = self._group_of[weaker]
+            if group.parts[0] is not weaker or group.kind or self._group_of[keyed].kind:
+                continue
+            spurious = is_spurious(weaker, keyed, self._rules)
+            if not (spurious or is_key_click(self._model, weaker, keyed)):
+                continue
+            if self._same_beam(keyed, weaker):
                 self._join(keyed, weaker)
+            elif spurious:
+                self._set_aside(weaker, self._cause(keyed, weaker), keyed)
 
     def _join_by_shape_and_envelope(self) -> None:
         """Join what the spectrum shows to be one, and what rises and falls together or in turn."""
@@ -268,7 +281,16 @@ class Grouping:
     def _same_beam(self, first: Component, second: Component) -> bool:
         model = self._model
         frequencies = model.snapshots.frequencies[[(second.start + second.stop) // 2]]
-        return model.manifold.correlation(frequencies, first.location, second.location) > _MAIN_LOBE
+        unlike = 1 - model.manifold.correlation(frequencies, first.location, second.location)
+        if min(model.beam_snr(first), model.beam_snr(second)) < _PRECISE:
+            return unlike < _MAIN_LOBE
+        return unlike < min(_NEARLY_ALIKE + 3 * (first.misfit + second.misfit), _MAIN_LOBE)
+
+    def _beside(self, component: Component, parents: Sequence[Component]) -> bool:
+        span = joint_span(parents)
+        width = span.stop - span.start
+        near = component.touches(slice(span.start - width, span.stop + width))
+        return near and self._same_beam(parents[0], component)
 
     def _unresolved(self, first: Component, second: Component) -> bool:
         return self._model.correlation(first, second) > UNRESOLVED

@@ -6,6 +6,7 @@ rules are physical assumptions, and docs/method.md lists them.
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import combinations
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from arrayloc.emitters.basebands import Baseband
 from arrayloc.model.component import Component
 from arrayloc.model.covariance import CovarianceModel
 from arrayloc.pursuit.merging import same_location
+from arrayloc.pursuit.support import NOTCH
 from arrayloc.spectra.bands import without_skirts
 
 _SPIKE_BINS = 6  # of the whole recording's DFT, on either side, that hold a line's power
@@ -24,6 +26,10 @@ _SAME_CHANNEL = 0.7  # of either band, that the other covers
 _WRAPPED_BINS = 32
 _CREST = 10.0  # times its mean, the power that a signal may have at the instant of switching
 _BRIEF = 1 / 3  # of the recording, at most, for which a transient lasts
+_KEYED = 0.8  # of the time, at most, for which a source is on if its switching is to show anything
+_SPURIOUS = 1e-3  # of a transmitter's power: the most that regulations leave outside its channel
+_PARTLY_ON = 0.1  # of its highest level; less is the taper's spill into the next block
+_HOP_LEVELS = 2.5  # 4 dB, within which a transmitter's hops are measured to be equally strong
 _CLICK_SHARE = 0.01  # of its power, at most
 
 
@@ -74,7 +80,10 @@ def is_spike(model: CovarianceModel, component: Component, band: Baseband, rules
     middle = component.spectrum_over(slice(centre - 2, centre + 3)).max()
     snr = spectrum / model.noise.floor[component.span]
     cusp = middle >= max(spectrum.max(), 8 * max(spectrum[[0, -1]]))
-    cusp = cusp and np.mean(spectrum > middle / 2) < 0.2 and np.median(snr) < 3
+    # Flicker noise goes as 1 / f, where a modulated carrier stands on a plateau.
+    offsets = np.abs(np.arange(component.start, component.stop) - centre) / component.width
+    inner, outer = (spectrum[np.abs(offsets - at).argmin()] for at in (1 / 16, 1 / 4))
+    cusp = cusp and inner > 2 * outer and np.median(snr) < 3
     narrow = component.width <= max(_FLICKER_WIDTH * snapshots.bins, _SPIKE_BINS)
     return bool(cusp or (rules.offset and narrow and snr.mean() < _FLICKER_SNR))
 
@@ -86,24 +95,28 @@ def is_leakage(model: CovarianceModel, component: Component, stronger: Sequence[
     bin mixes the steering vectors of nearby frequencies.
     """
     bins = model.snapshots.bins
-    if component.width <= _WRAPPED_BINS and (component.start == 0 or component.stop == bins):
-        opposite = slice(bins - 2, bins) if component.start == 0 else slice(0, 2)
-        if any(each.touches(opposite) and each.power > 20 * component.power for each in stronger):
-            return True
+    if min(component.start, bins - component.stop) <= NOTCH * bins:
+        end = slice(bins - 2, bins) if component.start < bins - component.stop else slice(0, 2)
+        for each in (each for each in stronger if each.touches(end)):
+            skirt = component.spectrum.mean() < each.spectrum_over(end).max()
+            if each.power > 20 * component.power and (skirt or component.width <= _WRAPPED_BINS):
+                return True
     blurred = sum(model.blurred(each) * each.density_under(component) for each in stronger)
     return bool(component.spectrum.sum() < 4 * blurred)
 
 
-def is_coda(model: CovarianceModel, component: Component, transient: Component) -> bool:
-    """Return whether it sets in with a stronger one that is brief and spans an octave.
+def is_transient(model: CovarianceModel, component: Component) -> bool:
+    """Return whether it is brief and spans an octave, as a clap, a blast or an earthquake does."""
+    low, high = model.snapshots.frequencies[[component.start, component.stop - 1]]
+    brief = len(_loudest_blocks(component)) <= _BRIEF * model.snapshots.blocks
+    return bool(0 < 2 * low <= high and brief)
 
-    That is a clap, a blast or an earthquake, whose scattered waves are too many to match singly.
-    """
-    low, high = model.snapshots.frequencies[[transient.start, transient.stop - 1]]
-    on, own = np.flatnonzero(transient.activity), np.flatnonzero(component.activity)
-    brief = np.ptp(on) + 1 <= _BRIEF * model.snapshots.blocks
-    follows = on[0] - 1 <= own[0] <= on[-1] + 1 and component.touches(transient.span)
-    return bool(0 < 2 * low <= high and brief and follows)
+
+def is_coda(model: CovarianceModel, component: Component, first: Component) -> bool:
+    """Return whether it comes with a transient, whose scattered waves are too many to match."""
+    on, own = _loudest_blocks(first), _loudest_blocks(component)
+    steady = not np.ptp(component.activity)
+    return on[0] - 1 <= own[0] <= on[-1] + 1 and not steady and is_transient(model, first)
 
 
 def is_key_click(model: CovarianceModel, component: Component, keyed: Component) -> bool:
@@ -123,6 +136,39 @@ def is_key_click(model: CovarianceModel, component: Component, keyed: Component)
     return bool(component.power < most)
 
 
+def is_spurious(component: Component, keyed: Component, rules: Rules) -> bool:
+    """Return whether it is far weaker than a keyed one, and on only when that is.
+
+    It must also keep that one's times, lie against its skirt, or come of an overdriven receiver.
+    """
+    on, own = keyed.activity > 0, component.activity > 0
+    near = np.convolve(on, np.ones(3))[1:-1] > 0
+    if own[~near].any() or component.power > _CLICK_SHARE * keyed.power:
+        return False
+    gap, switched = (
+        max(component.start - keyed.stop, keyed.start - component.stop),
+        near.mean() < _KEYED,
+    )
+    skirt = 0 <= gap <= NOTCH * keyed.width and own.mean() < _KEYED
+    alike = switched and own.sum() > _SAME_CHANNEL * on.sum()
+    faint = component.power < _SPURIOUS * keyed.power
+    return bool((faint and (skirt or alike)) or (switched and rules.clipped))
+
+
+def takes_turns(model: CovarianceModel, first: Component, second: Component) -> bool:
+    """Return whether one begins as the other ends, as strong and from one place, as hops do."""
+    one, other = (each.activity > _PARTLY_ON * each.activity.max() for each in (first, second))
+    inner = [np.convolve(on, np.ones(3))[1:-1] == 3 for on in (one, other)]
+    if (inner[0] & other).any() or (inner[1] & one).any() or not (one & ~other).any():
+        return False
+    abut = (np.convolve(one, np.ones(3))[1:-1] > 0) & other
+    ratio = first.spectrum.sum() / second.spectrum.sum()
+    alike = 1 / _HOP_LEVELS < ratio < _HOP_LEVELS
+    return bool(
+        abut.any() and (other & ~one).any() and alike and same_location(model, first, second)
+    )
+
+
 def one_by_shape(
     model: CovarianceModel, components: Sequence[Component], rules: Rules
 ) -> Iterator[tuple[Component, Component]]:
@@ -139,9 +185,16 @@ def one_by_shape(
     if rules.sound:
         varying = np.array([np.ptp(each.activity) > 0 for each in components])
         alike |= varying & varying[:, None]
+    keyed = [each for each in components if not each.activity.all()]
+    yield from (pair for pair in combinations(keyed, 2) if takes_turns(model, *pair))
     for i, j in np.argwhere(np.triu(alike, 1)):
         if same_location(model, components[i], components[j]):
             yield components[i], components[j]
+
+
+def _loudest_blocks(component: Component) -> range:
+    core = without_skirts(component.activity)
+    return range(core.start, core.stop)
 
 
 def _core(component: Component) -> tuple[int, int]:

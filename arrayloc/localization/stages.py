@@ -160,6 +160,5 @@ def spectrum_of(model: CovarianceModel, span: slice) -> Spectrum:
     snapshots = model.snapshots
     per_hertz = snapshots.bin_power / snapshots.spacing
     density = snapshots.energies[span].mean(axis=1) / (snapshots.count * snapshots.sensors)
-    return Spectrum(
-        snapshots.frequencies[span], per_hertz * density, per_hertz * model.noise.floor[span]
-    )
+    floor = model.noise.floor[span] * np.median(model.noise.level)
+    return Spectrum(snapshots.frequencies[span], per_hertz * density, per_hertz * floor)

@@ -78,11 +78,12 @@ def bursty_snapshots(framing: Framing, band: Interval | None) -> Snapshots | Non
     parts = np.array_split(_energies(spectra), min(len(spectra) // _LEAST_FRAMES * 2, _PARTS))
     samples = [part[:: max(len(part) // _LEAST_FRAMES, 1)] for part in parts]
     quiet = [np.partition(each, len(each) // 5, axis=0)[len(each) // 5] for each in samples]
-    busy = sum(
+    counts = [
         np.count_nonzero(part > _BURST * np.max(quiet[max(i - 1, 0) : i + 2], axis=0), axis=0)
         for i, part in enumerate(parts)
-    )
-    bursty = framing.frequencies[inside][busy > _BURSTY_TIME * len(spectra)]
+    ]
+    busy = np.sort(counts, axis=0)[-2:].sum(axis=0)  # a talker may be silent for most of the time
+    bursty = framing.frequencies[inside][busy > _BURSTY_TIME * 2 * len(parts[0])]
     if len(bursty) < max(_BURSTY_SPECTRUM * inside.sum(), 8) or bursty[-1] < 2 * bursty[0]:
         return None
     starts = np.concatenate(batches) + stft.length // 4

@@ -21,6 +21,7 @@ _LEAST_COUNT = 24  # snapshots in a stretch of floor: good to 1 dB
 _PROJECTING = 1e3  # amplitudes this much larger turn the nulls into projections
 _PIECES = 16  # of the spectrum, all of which must rise for the noise itself to have risen
 _SIGMAS = 3.0
+_EVERYWHERE = 0.05  # of the spectrum, that even the widest signal leaves as a guard band
 _QUIET = 0.2  # of the time, at least, for which a band must be free for its floor to show then
 
 
@@ -34,7 +35,9 @@ def noise_by_shape(snapshots: Snapshots, passband: slice) -> Noise:
     energies = energies / level
     floor = Outline.of(energies.sum(axis=1), count * snapshots.blocks).floor()
     if snapshots.blocks > 1:
-        floor = np.minimum(floor, _quiet_floor(energies, count))
+        quiet = _quiet_floor(energies, count)
+        # What is quieter at times over the whole spectrum is unsteady noise, such as static.
+        floor = np.minimum(floor, quiet * max(np.quantile(floor / quiet, _EVERYWHERE), 1))
     floor = np.pad(floor, (passband.start, snapshots.bins - passband.stop), "edge")
     return Noise(np.maximum(floor, _lowest(snapshots)), level)
 
@@ -82,7 +85,8 @@ def _common_level(energies: Floats, count: float) -> Floats:
         return np.ones(energies.shape[1])
     logs = np.log(energies[: _PIECES * size] + 1e-30 * energies.max() + 1e-300)
     rises = logs.reshape(_PIECES, size, -1).mean(axis=1)
-    rises -= np.quantile(rises, _QUIET, axis=1, keepdims=True)
+    quiet = np.quantile(rises, _QUIET, axis=1, keepdims=True)
+    rises = (rises - quiet)[quiet[:, 0] < np.median(quiet) + np.log(2)]  # a steady signal hides it
     spread = 1 / np.sqrt(size * count)
     rises = np.maximum(rises, -_SIGMAS * spread)  # a deeper fall is a busy emitter's pause
     least = rises <= rises.min(axis=0) + 2 * _SIGMAS * spread

@@ -14,6 +14,7 @@ from scipy.linalg import solve_triangular
 from arrayloc.model.component import Component, GainErrors
 from arrayloc.model.covariance import CovarianceModel
 from arrayloc.model.snapshots import flattened
+from arrayloc.spectra.bands import without_skirts
 from arrayloc.spectra.gamma import gamma_quantile
 from arrayloc.spectra.vectors import add_combinations, energy, inner
 from arrayloc.support.types import Complexes, Floats, Signal
@@ -24,7 +25,8 @@ _BINS_PER_ORDER = 8
 _SIGMAS = 3.7  # so that one true plane wave in 10000 is given errors, which costs accuracy
 _USUAL_ERROR = 0.3  # a prior, for what the data leave open
 _ROUNDING = 1e-13  # of the largest information
-_GROSS, _LOPSIDED = 0.3, 8.0  # a share of the power, and its ratio to that in the best third
+_GROSS, _LOPSIDED = 0.15, 8.0  # a share of the power, and its ratio to that in the best third
+_SKIRT = 2e-3  # of the power on either side, beyond which the errors are held as they are
 _MOST_TRIED = 3
 _NODES = 16  # places at which the information is evaluated
 
@@ -38,13 +40,12 @@ def self_calibrate(
     """
     snapshots, have = model.snapshots, component.orders
     sensors, frequencies = snapshots.sensors, snapshots.frequencies[component.span]
-    most = min(
-        _MOST_ORDERS, max(_MOST_UNKNOWNS // sensors, 1), -(-component.width // _BINS_PER_ORDER)
-    )
+    core = frequencies[without_skirts(component.spectrum, _SKIRT)]
+    most = min(_MOST_ORDERS, max(_MOST_UNKNOWNS // sensors, 1), -(-len(core) // _BINS_PER_ORDER))
     orders = max(most, have) if grow else have
     if sensors == 1 or model.separable or not orders:
         return component
-    band = frequencies[0] - snapshots.spacing / 2, frequencies[-1] + snapshots.spacing / 2
+    band = core[0] - snapshots.spacing / 2, core[-1] + snapshots.spacing / 2
     errors = GainErrors(np.zeros((orders, sensors), complex), band)
     if component.gain_errors:
         errors = replace(errors, band=component.gain_errors.band)

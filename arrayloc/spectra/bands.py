@@ -16,10 +16,10 @@ SKIRT_POWER = 0.005  # beyond each edge of the occupied bandwidth, which holds 9
 _CHANCE_GAIN = 1.0  # nats; a stretch with less is not worth refining
 
 
-def without_skirts(spectrum: Floats) -> slice:
-    """Return the bins that hold all but the outer half percent of the power on either side."""
+def without_skirts(spectrum: Floats, share: float = SKIRT_POWER) -> slice:
+    """Return the bins that hold all but an outer `share` of the power on either side."""
     sums = np.cumsum(spectrum)
-    low, high = np.searchsorted(sums, [SKIRT_POWER * sums[-1], (1 - SKIRT_POWER) * sums[-1]])
+    low, high = np.searchsorted(sums, [share * sums[-1], (1 - share) * sums[-1]])
     return slice(int(low), int(high) + 1)
 
 

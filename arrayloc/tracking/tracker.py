@@ -22,6 +22,7 @@ _LONGEST_PACKET = 0.25  # seconds; what is briefer than this or than a window is
 # A burst that is cut by the end of a window goes on in the next within this share of one, which is
 # about the length of the frames' taper.
 _CUT_SHARE = 0.03
+_FAINT_DB = 8.0  # a weaker source that seems to stop may only have sunk into the noise
 _LONGEST_CROSSING = 30  # windows for which one track may hide behind another
 _SETTLED = 4  # windows in which a track is seen before its rate is trusted through a crossing
 
@@ -147,7 +148,10 @@ class Tracker:
             return False
         brief = track.end - track.start < max(self.window - cut, _LONGEST_PACKET)
         unbroken = burst.start <= result.start + cut and self._was_on(track, result)
-        if self.max_gap is None and brief and track.source.kind != "tone" and not burst.speech:
+        packet = (
+            track.source.kind != "tone" and track.source.snr_db > _FAINT_DB and not burst.speech
+        )
+        if self.max_gap is None and brief and packet:
             return unbroken
         return unbroken or self._reaches(track, burst.start)
 

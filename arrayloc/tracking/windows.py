@@ -20,7 +20,7 @@ Span = tuple[int, int]  # a first sample, and the one after the last
 _USUAL_SECONDS = 0.1  # about as long as a vehicle keeps one bearing
 _SPEECH_SECONDS = 1.5  # some syllables of each talker, by which to tell them from their echoes
 _LOWEST_SPEECH_RATE, _PROBES = 4000, 5
-_FEWEST_WINDOWS = 16  # so that even a brief recording shows how things change
+_FEWEST_WINDOWS = 16  # so that even a brief recording shows how a bearing changes
 _SHORTEST_USUAL = 4096  # samples; fewer say too little of band and bearing
 _CROSSINGS = 32  # a window outlasts this many crossings of the array by a wave
 # Samples of all the channels. A window is held in memory, a few times over.
@@ -50,7 +50,7 @@ def window_length(
     A wave takes `crossing` seconds over the array, and there are `total` samples in a channel.
     """
     if seconds is None:
-        usual = min(_USUAL_SECONDS * sample_rate, total / _FEWEST_WINDOWS)
+        usual = min(_USUAL_SECONDS * sample_rate, total / _FEWEST_WINDOWS if crossing else math.inf)
         usual = _SPEECH_SECONDS * sample_rate if speech else usual
         usual = max(usual, _SHORTEST_USUAL, _CROSSINGS * crossing * sample_rate)
         return 1 << min(round(math.log2(usual)), int(math.log2(_USUAL_MOST_VALUES / channels)))
