@@ -19,6 +19,9 @@ ENVELOPE_THRESHOLD, THRESHOLD = 14.0, 10.0
 _SMOOTHING = 41  # bins; two signals whose lines coincide more closely than this are not independent
 _SEGMENTS = 16  # of an excerpt, in each of which the signals' powers are taken as constant
 _COARSEST, _FINEST = 16, 4096  # envelope frequencies that are compared, in cycles an excerpt
+# Of their variance, noise apart. Parts of one transmitter were measured to share a quarter or more,
+# and neighbours whose skirts overlap under a twentieth.
+_ENVELOPE_SHARE = 0.1
 _DOPPLER_BINS = 32
 _LINE_SHARE = 0.6  # of a line that another must explain, which puts them within a third of a bin
 _LINE_REACH = np.array([1.5, 10.0])  # bins on either side of a line: its own, and its surroundings
@@ -43,42 +46,34 @@ def envelope_scores(bands: Sequence[Baseband]) -> Floats:
     """Return the nats, (n, n), by which envelopes rise and fall together; negative if in turn.
 
     The envelopes' spectra are whitened, so that no slow fade or shared symbol rate can decide.
-    Each band is tried as it is, and equalised so that its skirts count as much as its middle.
+    The skirt of one transmitter in another's band explains little of it, and scores nothing.
     """
     count, excerpt = len(bands), bands[0].excerpt
-    spectra = np.zeros((2, count, _FINEST), complex)
+    spectra = np.zeros((count, _FINEST), complex)
     widths = np.array([each.width * excerpt.length / excerpt.period for each in bands])
     for i in np.flatnonzero(widths >= _COARSEST).tolist():
-        band = bands[i]
-        equalised = band.spectrum / np.sqrt(band.signal + band.noise)
-        for kind, spectrum in enumerate((band.spectrum, equalised)):
-            # The period holds more than the excerpt, so neighbouring bins are not all independent.
-            values = _envelope(band, spectrum)[:: round(excerpt.period / excerpt.length)][1:_FINEST]
-            spectra[kind, i, 1 : len(values) + 1] = values / (np.abs(values) + 1e-300)
-    best = np.zeros((count, count))
+        # The period holds more than the excerpt, so neighbouring bins are not all independent.
+        values = _envelope(bands[i])[:: round(excerpt.period / excerpt.length)][1:_FINEST]
+        spectra[i, 1 : len(values) + 1] = values / (np.abs(values) + 1e-300)
+    clarity = np.array([b.signal.sum() / (b.signal.sum() + b.noise.sum() + 1e-300) for b in bands])
+    least, best = _ENVELOPE_SHARE * np.outer(clarity, clarity) ** 2, np.zeros((count, count))
     for cycles in 2 ** np.arange(np.log2(_COARSEST), np.log2(_FINEST) + 1).astype(int):
         able = np.flatnonzero(widths >= cycles)
         if len(able) < 2:
             break
-        whitened = irfft(spectra[:, able, :cycles].reshape(-1, cycles), 2 * cycles)
-        powers = _segment_powers(whitened)
-        products = whitened @ whitened.T
-        scores = (
-            products
-            * np.abs(products)
-            / (2 * (powers @ powers.T) * cycles / _SEGMENTS * 2 + 1e-300)
-        )
-        scores = scores.reshape(2, len(able), 2, len(able)).transpose(0, 2, 1, 3)
-        scores = np.concatenate([*scores, best[np.ix_(able, able)][None]])
-        chosen = np.abs(scores).argmax(axis=0)[None]
-        best[np.ix_(able, able)] = np.take_along_axis(scores, chosen, axis=0)[0]
+        whitened, pairs = irfft(spectra[able, :cycles], 2 * cycles), np.ix_(able, able)
+        powers, products = _segment_powers(whitened), whitened @ whitened.T
+        variances = powers @ powers.T * (2 * cycles / _SEGMENTS)
+        scores = products * np.abs(products) / (2 * variances + 1e-300)
+        scores *= products**2 > least[pairs] * np.outer(products.diagonal(), products.diagonal())
+        best[pairs] = np.where(np.abs(scores) > np.abs(best[pairs]), scores, best[pairs])
     np.fill_diagonal(best, 0)
     return best
 
 
 def beat(first: Baseband, second: Baseband) -> Correlation:
     """Return how well two envelopes match as they are, which shows lines of one spacing in both."""
-    one, other = (_envelope(each, each.spectrum) for each in (first, second))
+    one, other = (_envelope(each) for each in (first, second))
     energies, size = np.vdot(one, one).real * np.vdot(other, other).real, min(len(one), len(other))
     # Slower changes are keying or fading, whose few cycles may match by chance.
     slowest = round(_COARSEST * first.excerpt.period / first.excerpt.length / 2)
@@ -100,7 +95,8 @@ class Prediction:
 
     def followed_by(self, band: Baseband) -> Correlation:
         """Return how well `band` matches it, with any one gain and phase."""
-        band = band.within(self.start, self.start + len(self.spectrum))
+        whole, band = band.signal.sum(), band.within(self.start, self.start + len(self.spectrum))
+        covered = float(band.signal.sum() / (whole + 1e-300))
         if band.width < 2:
             return Correlation(0.0, 0.0)
         predicted = self.spectrum[band.start - self.start : band.stop - self.start]
@@ -109,8 +105,8 @@ class Prediction:
         product = abs(np.vdot(predicted, observed)) ** 2
         variance = _variance_over_frequency(band, observed, predicted)
         power = _signal_energy(band, observed, scale)
-        share = product / (np.vdot(predicted, predicted).real * power + 1e-300)
-        if (on_lines := self._share_of_lines(band)) > _LINE_SHARE:
+        share = covered * product / (np.vdot(predicted, predicted).real * power + 1e-300)
+        if (on_lines := covered * self._share_of_lines(band)) > _LINE_SHARE:
             return Correlation(np.inf, on_lines)
         if product > THRESHOLD * variance:
             variance *= _concentration(band, observed, predicted)
@@ -198,9 +194,9 @@ def echo(band: Baseband, original: Baseband) -> Correlation:
     return Correlation(float(nats), float(best.max() / (energies + 1e-300)), delay)
 
 
-def _envelope(band: Baseband, spectrum: Complexes) -> Complexes:
+def _envelope(band: Baseband) -> Complexes:
     """Return the spectrum of the squared envelope, less its mean, in bins of the excerpt."""
-    wave, (_, trusted) = band.waveform(band.steps, spectrum), band.blocks(band.steps)
+    wave, (_, trusted) = band.waveform(band.steps), band.blocks(band.steps)
     if not trusted.any():
         return np.zeros(0, complex)
     power = wave.real**2 + wave.imag**2

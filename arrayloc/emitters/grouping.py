@@ -102,7 +102,7 @@ class Grouping:
         pairs = sum(one.meets(other) for one, other in combinations(candidates, 2))
         most = max(_ECHO_BINS // max(pairs, 1), _LEAST_ECHO_BINS)
         for i, weaker in enumerate(candidates):
-            for stronger in (each for each in candidates[:i] if each.meets(weaker)):
+            for stronger in (each for each in candidates[:i] if _could_echo(each, weaker)):
                 found = self._echo(weaker, stronger, most)
                 # Sources too faint to be found get into two faint beams alike, with no delay.
                 certain = found.delay or self._model.beam_snr(stronger) > CLEAR
@@ -324,6 +324,11 @@ class Grouping:
         if one is not other:
             joined = Group(one.parts + other.parts)
             self._group_of.update(dict.fromkeys(joined.parts, joined))
+
+
+def _could_echo(original: Component, copy: Component) -> bool:
+    """Return whether it is strong enough in the other's band; its mere skirt there is not."""
+    return original.density_under(copy) > _PRODUCT * float(copy.spectrum.sum())
 
 
 def _keeps_within(component: Component, parents: Sequence[Component]) -> bool:

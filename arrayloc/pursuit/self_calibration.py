@@ -129,13 +129,18 @@ def _factor(information: Signal) -> Signal | None:
 
 
 def _lopsided(component: Component) -> bool:
-    """Return whether its misfit is large in one part of its band, and slight in much of the rest.
+    """Return whether its misfit is large in only a part of its band, or differs from end to end.
 
     Sensor errors and reflections affect the whole band. This is another source being taken in.
     """
     assert component.gain_errors is not None
     misfits = np.sort(component.gain_errors.misfits)
-    return bool(misfits[-1] > max(_GROSS, _LOPSIDED * misfits[len(misfits) // 3]))
+    gains = component.gain_errors.gains(np.linspace(*component.gain_errors.band, 3 * _NODES))
+    low, _, high = (each.mean(axis=1) for each in np.split(gains, 3, axis=1))
+    unlike = 1 - abs(np.vdot(low, high)) ** 2 / (np.vdot(low, low) * np.vdot(high, high)).real
+    return bool(
+        unlike > 2 * _GROSS or misfits[-1] > max(_GROSS, _LOPSIDED * misfits[len(misfits) // 3])
+    )
 
 
 def _penalty(freedom: int) -> float:
