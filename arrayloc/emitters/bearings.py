@@ -21,6 +21,7 @@ _SMALL_APERTURE = 0.1  # wavelengths; smaller, and ordinary sensor errors swamp 
 # bearing of a small array by a few degrees.
 _NOTABLE_MISFIT = 0.02
 _TWO_PATH_CHANCE = 0.01
+_RIVAL_PATH = 0.25  # of the power of both
 _OVERHEAD = 75.0  # degrees; from higher up, all azimuths have much the same steering vector
 _QUANTILES = np.array([0.1, 0.3, 0.5, 0.7, 0.9])
 
@@ -68,10 +69,11 @@ def with_bearing(
         fit = float(np.mean(np.abs(gains.mean(1)) ** 2 / np.mean(np.abs(gains) ** 2, 1)))
         variance[manifold.axes] += _variance_from_misfit(manifold, location, frequencies, gains)
         middle = len(frequencies) // 2
-        paths = _two_paths(manifold, location, frequencies[middle], gains[middle])
-        if paths is not None:
-            variance[AZIMUTH] += np.max(angular_difference(location.azimuth, paths) ** 2) / 4
-            diagnostics.append(diagnostic("two_paths", misfit=1 - fit, azimuths=paths.tolist()))
+        if paths := _two_paths(manifold, location, frequencies[middle], gains[middle]):
+            # Either of two comparable paths may be the direct one.
+            rivals = [azimuth for azimuth, share in paths.items() if share > _RIVAL_PATH]
+            variance[AZIMUTH] += np.max(angular_difference(location.azimuth, rivals) ** 2) / 4
+            diagnostics.append(diagnostic("two_paths", misfit=1 - fit, azimuths=list(paths)))
         elif 1 - fit > _NOTABLE_MISFIT:
             diagnostics.append(diagnostic("misfit", misfit=1 - fit))
     spreads = _spreads(manifold, location, variance)
@@ -160,13 +162,13 @@ def _among_lobes(
 
 def _two_paths(
     manifold: Manifold, location: Location, frequency: float, gains: Complexes
-) -> Floats | None:
-    """Return two azimuths, stronger first, if two waves fit far better than chance allows."""
+) -> dict[float, float]:
+    """Return two azimuths and their shares of the power, if they fit far better than chance."""
     frequencies = np.array([frequency])
     observed = manifold.steering(frequencies, location, jacobian=False)[0, :, 0] * gains
     left_over = len(observed) - 3  # complex dimensions, after two amplitudes and two angles
     if left_over < 1 or abs(location.elevation) > _OVERHEAD:
-        return None
+        return {}
     azimuths = np.arange(0, 360, max(manifold.steps(frequency)[AZIMUTH] / 8, 0.5))
     trials = np.column_stack([azimuths, np.tile(location[1:], (len(azimuths), 1))])
     if manifold.normal is not None:
@@ -179,8 +181,8 @@ def _two_paths(
     one, two = 1 - np.max(np.abs(alone) ** 2), 1 - np.max(second + np.abs(alone) ** 2)
     # The share of a random misfit that a second path leaves has a Beta law; this is its tail.
     if len(observed) * (max(two, 0) / max(one, 1e-12)) ** left_over > _TWO_PATH_CHANCE:
-        return None
+        return {}
     if two > one / 2:  # a large array finds a second path significant though it explains little
-        return None
-    amplitudes = np.linalg.lstsq(beams[pair].T, observed)[0]
-    return np.asarray(trials[pair, AZIMUTH][np.argsort(-np.abs(amplitudes))])
+        return {}
+    powers = np.abs(np.linalg.lstsq(beams[pair].T, observed)[0]) ** 2
+    return {float(trials[pair[i], AZIMUTH]): powers[i] / powers.sum() for i in np.argsort(-powers)}

@@ -37,6 +37,7 @@ _PRODUCT, _MINOR = 0.1, 0.01
 # Shares of a component's power that must be explained. An image is an exact copy. A nonlinearity
 # is known only roughly, and an echo may be one of many in its beam.
 _COPY, _SOME = 0.5, 0.05
+_MUCH = 0.2  # of a clear component; the skirt of a stronger one that gets into its beam is less
 _BEAT = 0.2  # of two envelopes; a symbol rate that two transmitters share makes less of them
 _ECHO_BINS, _LEAST_ECHO_BINS = 2**19, 2**11  # compared in all the pairs, and in any one
 _MOST_ROUNDS = 8  # in each, a comb of lines can triple its width
@@ -301,6 +302,8 @@ class Grouping:
         return "intermodulation" if not product.touches(parent.span) else "echo"
 
     def _follows(self, component: Component, predictions: list[Prediction], share: float) -> bool:
+        if self._model.beam_snr(component) > _PRECISE:
+            share = max(share, _MUCH)
         return any(each.followed_by(self.bands[component]).holds(share) for each in predictions)
 
     def _set_aside_followers(
@@ -317,7 +320,8 @@ class Grouping:
 
     def _set_aside(self, component: Component, kind: ArtefactKind, parent: Component) -> None:
         group = self._group_of[component]
-        group.kind, group.parent = kind, parent
+        if component.power > _PRODUCT * group.power and parent not in group.parts:
+            group.kind, group.parent = kind, parent
 
     def _join(self, first: Component, second: Component) -> None:
         one, other = self._group_of[first], self._group_of[second]

@@ -80,10 +80,11 @@ def is_spike(model: CovarianceModel, component: Component, band: Baseband, rules
     middle = component.spectrum_over(slice(centre - 2, centre + 3)).max()
     snr = spectrum / model.noise.floor[component.span]
     cusp = middle >= max(spectrum.max(), 8 * max(spectrum[[0, -1]]))
+    cusp = cusp and np.mean(spectrum > middle / 2) < 0.2 and np.median(snr) < 3
     # Flicker noise goes as 1 / f, where a modulated carrier stands on a plateau.
     offsets = np.abs(np.arange(component.start, component.stop) - centre) / component.width
     inner, outer = (spectrum[np.abs(offsets - at).argmin()] for at in (1 / 16, 1 / 4))
-    cusp = cusp and inner > 2 * outer and np.median(snr) < 3
+    cusp = cusp and inner > 2 * outer
     narrow = component.width <= max(_FLICKER_WIDTH * snapshots.bins, _SPIKE_BINS)
     return bool(cusp or (rules.offset and narrow and snr.mean() < _FLICKER_SNR))
 
