@@ -14,6 +14,7 @@ from arrayloc.spectra.vectors import inner
 from arrayloc.support.types import Complexes, Floats, Indices, Mask
 
 UNRESOLVED = 0.98  # correlation of two steering vectors above which neither can be nulled
+_LINE_BINS, _OVERWHELMED = 8, 1e-3  # a width, and a share of the strongest power
 _MOST_WORK = 2**22  # multiplications in working out one beamformer
 
 
@@ -117,6 +118,8 @@ def baseband_of(
     in_beam = noise.floor[component.span].sum() / snapshots.sensors
     expected, leakage = expected + in_beam, leakage + in_beam * (noise.level - 1)
     clear = (leakage < expected) | (snapshots.blocks == 1)
+    if is_overwhelmed(component, others):
+        clear &= _pauses(max(others, key=lambda each: each.power))
     signal = component.spectrum[own]
     band = Baseband(
         excerpt, start, values, floor / passed, signal, clear, snapshots.edges, weights, steering
@@ -127,6 +130,22 @@ def baseband_of(
     blocks, _ = band.blocks(band.steps)
     gated[: len(blocks)] *= clear[blocks]
     return replace(band, spectrum=fft(gated)[: band.width])
+
+
+def is_overwhelmed(component: Component, others: Sequence[Component]) -> bool:
+    """Return whether it is a line, seen in the pauses of a burst that is far stronger.
+
+    Such a burst lowers the gain of a cheap receiver, and so modulates all its spurs alike.
+    """
+    strongest = max([component, *others], key=lambda each: each.power)
+    if component.width > _LINE_BINS or component.power > _OVERWHELMED * strongest.power:
+        return False
+    pauses = _pauses(strongest)
+    return bool(pauses.mean() > 0.25 and np.mean(component.activity[pauses] > 0) > 0.5)
+
+
+def _pauses(component: Component) -> Mask:
+    return np.convolve(component.activity, np.ones(3))[1:-1] == 0
 
 
 def _beamformer(

@@ -9,7 +9,7 @@ import numpy as np
 from arrayloc.arrays.array import angular_difference
 from arrayloc.arrays.manifold import AZIMUTH, Location
 from arrayloc.emitters.bandwidth import as_line, band_in_excerpt, band_in_model
-from arrayloc.emitters.basebands import Baseband, summed
+from arrayloc.emitters.basebands import Baseband, is_overwhelmed, summed
 from arrayloc.emitters.bearings import Estimate, even_shares, with_bearing
 from arrayloc.emitters.spatial_spectrum import CrossSpectra, cross_spectra_under
 from arrayloc.emitters.timing import Stretch, stretches_of_blocks, stretches_of_envelope
@@ -18,14 +18,13 @@ from arrayloc.model.covariance import CovarianceModel
 from arrayloc.pursuit.gaussian_steps import CLEAR
 from arrayloc.results.diagnostics import Diagnostic
 from arrayloc.results.result import Artefact, ArtefactKind, Burst, Source
-from arrayloc.support.types import Interval, Mask
+from arrayloc.support.types import Interval
 
 Clock = Callable[[float], float]  # from a sample of the recording to seconds
 
 _NARROW_BINS = 48  # of the model; no wider, and its bins are too coarse to measure a band by
 _MOST_MEASURED_BURSTS = 32
 _LEAST_TIMED = 256  # snapshots; a narrower band is widened for timing, if it has skirts
-_OVERWHELMED = 1e-3  # of the strongest power
 _AGREEING = 5.0  # standard deviations within which a part's location counts toward the whole's
 
 
@@ -64,11 +63,11 @@ class Describer:
         low, high = self._band(parts)
         first, last = snapshots.edges[[0, -1]]
         power, narrow = whole.power, high - low <= _NARROW_BINS * snapshots.spacing
-        unmasked = self._unmasked(whole)
-        steady = narrow and whole.activity[unmasked].all()
-        line = as_line(replace(band, clear=band.clear & unmasked)) if steady else None
+        steady = whole.activity.all() or is_overwhelmed(parts[0], list(self.bands))
+        line = as_line(band) if narrow and steady else None
         stretches = [] if line else self._from_envelope(whole, band, (low, high))
-        stretches = stretches or stretches_of_blocks(whole.activity, snapshots.edges)
+        activity = whole.activity**0 if line else whole.activity
+        stretches = stretches or stretches_of_blocks(activity, snapshots.edges)
         start, stop, on = stretches[0].start, stretches[-1].stop, sum(s.on for s in stretches)
         power *= sum(self._received(each) for each in parts) / sum(each.power for each in parts)
         # In an exact window, the bins of so narrow a band hold its continuation as well.
@@ -149,13 +148,6 @@ class Describer:
         return stretches_of_envelope(
             band.within(int(low - extra), int(high + extra) + 1), whole.activity
         )
-
-    def _unmasked(self, whole: Component) -> Mask:
-        """Return the blocks in which no far stronger burst may have lowered the gain."""
-        strongest = max(self.bands, key=lambda each: each.power)
-        quiet = np.convolve(strongest.activity, np.ones(3))[1:-1] == 0
-        overwhelmed = whole.power < _OVERWHELMED * strongest.power and quiet.mean() > 0.25
-        return np.asarray(quiet | (not overwhelmed))
 
     def _masked(self, whole: Component) -> bool:
         """Return whether it is clear in its beam, yet could switch unseen under a stronger one."""

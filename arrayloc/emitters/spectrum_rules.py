@@ -24,6 +24,7 @@ _FLICKER_SNR = 10.0
 _DRIFT_WIDTH = 0.02
 _SAME_CHANNEL = 0.7  # of either band, that the other covers
 _WRAPPED_BINS = 32
+_UNFITTED = 0.01  # of the power in its gain and phase errors, that their series may fail to follow
 _CREST = 10.0  # times its mean, the power that a signal may have at the instant of switching
 _BRIEF = 1 / 3  # of the recording, at most, for which a transient lasts
 _KEYED = 0.8  # of the time, at most, for which a source is on if its switching is to show anything
@@ -93,7 +94,7 @@ def is_leakage(model: CovarianceModel, component: Component, stronger: Sequence[
     """Return whether it is what the bins' finite width leaves of a much stronger component.
 
     That lies round the ends of the spectrum, which meet, and in neighbouring directions, since a
-    bin mixes the steering vectors of nearby frequencies.
+    bin mixes the steering vectors of nearby frequencies. Its fitted errors leave a little too.
     """
     bins = model.snapshots.bins
     if min(component.start, bins - component.stop) <= NOTCH * bins:
@@ -102,8 +103,11 @@ def is_leakage(model: CovarianceModel, component: Component, stronger: Sequence[
             skirt = component.spectrum.mean() < each.spectrum_over(end).max()
             if each.power > 20 * component.power and (skirt or component.width <= _WRAPPED_BINS):
                 return True
-    blurred = sum(model.blurred(each) * each.density_under(component) for each in stronger)
-    return bool(component.spectrum.sum() < 4 * blurred)
+    left = sum(
+        (4 * model.blurred(each) + _UNFITTED * each.misfit) * each.density_under(component)
+        for each in stronger
+    )
+    return bool(component.spectrum.sum() < left)
 
 
 def is_transient(model: CovarianceModel, component: Component) -> bool:

@@ -10,6 +10,7 @@ from arrayloc.support.types import Floats
 
 _CHANCE = 1e-3  # that a steady recording is given a time axis, which costs it some resolution
 _SLACK = 4.0  # nats, measured on noise: the boxes overlap, and the tail is thinner than exp(-nats)
+_SMALL_BOX = 1 / 256  # of the spectrogram; a larger change shows in the mean spectrum anyway
 _NARROWEST = 4  # bins: the width of the taper's main lobe
 # Bins this far below the strongest may hold only its leakage, which varies in all of them at once.
 _LEAKAGE = 1e-6
@@ -28,11 +29,15 @@ def is_steady(snapshots: Snapshots, pooled: Snapshots, span: slice) -> bool:
     roots = roots * np.sqrt(scale)
     squares = energy(inner(roots, roots)) + _LEAKAGE**2 * _NARROWEST
     threshold = np.log(max(energies.size * np.log2(snapshots.blocks), 1) / _CHANCE) - _SLACK
-    gain, box = _greatest_change(energies * scale, traces * scale, squares, snapshots.count)
-    if gain > threshold or snapshots.sensors == 1:
-        return bool(gain <= threshold)
-    bins = slice(span.start + box[0], min(span.start + box[1], span.stop))
-    return bool(_gain_in_a_beam(snapshots, pooled, bins, slice(box[2], box[3])) <= threshold)
+    changes = _greatest_changes(energies * scale, traces * scale, squares, snapshots.count)
+    if changes[:, 0].max() > threshold:
+        return False
+    for low, high, first, last in changes[:, 1:].astype(int) if snapshots.sensors > 1 else []:
+        bins = slice(span.start + low, min(span.start + high, span.stop))
+        small = 0 < (high - low) * (last - first) <= _SMALL_BOX * energies.size
+        if small and _gain_in_a_beam(snapshots, pooled, bins, slice(first, last)) > threshold:
+            return False
+    return True
 
 
 def _gain_in_a_beam(snapshots: Snapshots, pooled: Snapshots, bins: slice, blocks: slice) -> float:
@@ -50,29 +55,27 @@ def _gain_in_a_beam(snapshots: Snapshots, pooled: Snapshots, bins: slice, blocks
 
 
 @kernel
-def _greatest_change(
-    energies: Floats, traces: Floats, squares: Floats, count: float
-) -> tuple[float, tuple[int, int, int, int]]:
-    """Return the most nats that a box gains by a level of its own, and its bins and blocks."""
+def _greatest_changes(energies: Floats, traces: Floats, squares: Floats, count: float) -> Floats:
+    """Return for each size of box the most nats that a level of its own gains, and its ends."""
     bins, blocks = energies.shape
-    best, width, sums = 0.0, _NARROWEST, np.zeros(blocks + 1)
-    box = (0, bins, 0, blocks)
-    while width < 2 * bins:
+    widths, lengths = int(np.log2(max(bins / _NARROWEST, 1))) + 2, int(np.log2(blocks - 1)) + 1
+    changes, sums = np.zeros((widths, lengths, 5)), np.zeros(blocks + 1)
+    for i in range(widths):
+        width = _NARROWEST << i
         for low in range(0, max(bins - width // 2, 1), width // 2):
             band = slice(low, low + width)
             sums[1:] = np.cumsum(energies[band].sum(axis=0))
             shape = count * blocks * traces[band].sum() ** 2 / squares[band].sum()
-            length = 1
-            while length < blocks:
+            for j in range(lengths):
+                length, best = 1 << j, changes[i, j]
                 share = length / blocks
                 for first in range(0, blocks - length + 1, max(length // 2, 1)):
                     held = (sums[first + length] - sums[first]) / (sums[-1] + 1e-300)
                     held = min(max(held, 1e-12), 1 - 1e-12)
-                    if shape * (held - share) ** 2 > best * held * (1 - held):  # else it gains less
+                    if shape * (held - share) ** 2 > best[0] * held * (1 - held):
                         inside, rest = np.log(share / held), np.log((1 - share) / (1 - held))
                         gain = shape * (share * inside + (1 - share) * rest)
-                        if gain > best:
-                            best, box = gain, (low, low + width, first, first + length)
-                length *= 2
-        width *= 2
-    return best, box
+                        if gain > best[0]:
+                            best[0], best[1], best[2] = gain, low, low + width
+                            best[3], best[4] = first, first + length
+    return changes.reshape(-1, 5)

@@ -51,6 +51,12 @@ class PeakFinder:
         model.effort.spend(beams.size * beams.shape[1].bit_length(), rank=0)
         if tolerance := model.noise.tolerance:
             beams /= 1 + tolerance
+        if model.noise.coherence:
+            # Ambient noise swells only in the directions that it fills, unseen by the others.
+            levels = np.median(totals, axis=0)
+            surge = np.maximum(levels / levels.mean(), 1)
+            beams /= surge[:, None].astype(np.float32)
+            totals = totals / surge
         boxes = self._boxes(beams, totals, model.snapshots.count, count, barred)
         return [peak for box in boxes for peak in self._in_box(model, beams, totals, box)]
 

@@ -27,6 +27,7 @@ _USUAL_ERROR = 0.3  # a prior, for what the data leave open
 _ROUNDING = 1e-13  # of the largest information
 _GROSS, _LOPSIDED = 0.15, 8.0  # a share of the power, and its ratio to that in the best third
 _SKIRT = 2e-3  # of the power on either side, beyond which the errors are held as they are
+_MOSTLY = 0.5  # of the power; with more off its manifold, it is an echo taking in the direct path
 _MOST_TRIED = 3
 _NODES = 16  # places at which the information is evaluated
 
@@ -134,6 +135,8 @@ def _lopsided(component: Component) -> bool:
     Sensor errors and reflections affect the whole band. This is another source being taken in.
     """
     assert component.gain_errors is not None
+    if component.orders > 1 and component.misfit > _MOSTLY:
+        return True
     misfits = np.sort(component.gain_errors.misfits)
     gains = component.gain_errors.gains(np.linspace(*component.gain_errors.band, 3 * _NODES))
     low, _, high = (each.mean(axis=1) for each in np.split(gains, 3, axis=1))
