@@ -1,4 +1,4 @@
-"""The Cramér-Rao bound on directions, for sizing an array before building it."""
+"""The Cramér-Rao bound on directions, distances and speeds, for sizing an array."""
 
 from collections.abc import Iterator
 from itertools import pairwise
@@ -6,27 +6,39 @@ from itertools import pairwise
 import numpy as np
 
 from arrayloc.arrays.array import Array
-from arrayloc.arrays.manifold import Location, Manifold
+from arrayloc.arrays.manifold import CURVATURE, SLOWNESS, Location, Manifold
 from arrayloc.simulation.scene import Emitter, Scene
 from arrayloc.spectra.inverse_covariance import InverseCovariance
 from arrayloc.support.errors import InputError
 from arrayloc.support.types import Complexes, Floats, Mask
 
 _NODES = 16  # between two band edges, over which the information is integrated
+_ROUNDING = 1e-13  # of the information on each parameter alone
+# A variance that the other unknowns raise by this factor is held finite only by the rounding.
+_CONFOUNDED = 1e11
+_BOUNDLESS = 1e5  # in any parameter's unit: hundreds of turns, for an angle
 
 
-def direction_bounds(scene: Scene, *, elevation: bool = False) -> Floats:
-    """Return the least standard deviation, in degrees, of any unbiased estimate of each direction.
+def direction_bounds(
+    scene: Scene, *, elevation: bool = False, distance: bool = False, speed: bool = False
+) -> Floats:
+    """Return the least standard deviation of any unbiased estimate of where each emitter is.
 
     The emitters count as Gaussian and flat, with known bands and unknown powers, in known sensor
-    and ambient noise on a perfect array. Each stays at its first direction while it is on, and its
-    distance and speed are known. A tone counts as one DFT bin. A scene with echoes is refused.
+    and ambient noise on a perfect array. Each stays at its first direction while it is on. A tone
+    counts as one DFT bin. A scene with echoes is refused.
+
+    Parameters
+    ----------
+    elevation, distance, speed
+        Whether that is unknown too, for every emitter, as when `localize` searches it.
 
     Returns
     -------
     bounds
-        (emitters,) for azimuth at known elevation; with `elevation`, (emitters, 2) for both.
-        Infinite where the array can tell nothing.
+        (emitters,) degrees for azimuth alone. Otherwise (emitters, unknowns): azimuth, then those
+        asked for of elevation in degrees, distance in metres and speed in metres a second. Infinite
+        where the array can tell nothing, as of a plane wave's distance.
 
     Examples
     --------
@@ -41,16 +53,35 @@ def direction_bounds(scene: Scene, *, elevation: bool = False) -> Floats:
         raise InputError("directions need an array of two or more sensors; give the scene one")
     if any(each.echoes for each in scene.emitters):
         raise InputError("the bound holds only for direct waves; leave the scene's echoes out")
-    manifold = Manifold(scene.array, elevation=(-90.0, 90.0) if elevation else (0.0, 0.0))
+    # Only which ranges are open matters here, and not how wide they are.
+    manifold = Manifold(
+        scene.array,
+        elevation=(0.0, float(elevation)),
+        curvature=(0.0, float(distance)),
+        slowness=(1.0, 1.0 + speed),
+    )
     kinds, emitters = 1 + len(manifold.axes), scene.emitters
     fisher = np.zeros((len(emitters) * kinds,) * 2)
     for on, seconds in _states(scene):
         fisher += _information(scene, manifold, on, seconds)
+    bounds = _deviations(fisher).reshape(-1, kinds)[:, 1:]
+    for row, emitter in zip(bounds, emitters, strict=True):
+        # A distance is the inverse of the curvature, and a speed that of the slowness.
+        if distance:
+            row[manifold.axes.index(CURVATURE)] *= (emitter.distance or np.inf) ** 2
+        if speed:
+            own = emitter.speed or scene.array.speed
+            row[manifold.axes.index(SLOWNESS)] *= own**2 / scene.array.speed
+    return bounds if kinds > 2 else bounds[:, 0]
+
+
+def _deviations(fisher: Floats) -> Floats:
+    """Return the roots of its inverse's diagonal; infinite for what it does not determine."""
     scale = np.sqrt(np.diag(fisher)) + 1e-12
-    unit = fisher / np.outer(scale, scale) + 1e-13 * np.eye(len(fisher))
-    bounds = (np.sqrt(np.diag(np.linalg.inv(unit))) / scale).reshape(-1, kinds)[:, 1:]
-    bounds[bounds > 1e5] = np.inf
-    return np.asarray(bounds if elevation else bounds[:, 0])
+    unit = fisher / np.outer(scale, scale) + _ROUNDING * np.eye(len(fisher))
+    inflation = np.abs(np.diag(np.linalg.inv(unit)))
+    deviations = np.sqrt(inflation) / scale
+    return np.where((deviations > _BOUNDLESS) | (inflation > _CONFOUNDED), np.inf, deviations)
 
 
 def _states(scene: Scene) -> Iterator[tuple[Mask, float]]:

@@ -70,6 +70,69 @@ def test_ambient_noise_is_white_at_half_a_wavelength_and_coloured_below():
     assert bound_of(STEADY, spacing=0.1, ambient_db=0) > 1.1 * bound_of(weaker, spacing=0.1)
 
 
+def slow_bounds(array, emitters, unknown, *, hertz, snapshots):
+    """Slepian and Bangs's formula, with central differences of the covariance matrix."""
+    steps = {"snr_db": 1e-4, "azimuth": 1e-4, "elevation": 1e-4, "distance": 1e-5, "speed": 1e-3}
+    names = ["snr_db", "azimuth", *unknown]
+
+    def covariance(waves, frequency):
+        total = np.eye(len(array), dtype=complex)
+        for wave in waves:
+            around, up = np.radians([wave.azimuth, wave.elevation])
+            unit = np.array([np.cos(around) * np.cos(up), np.sin(around) * np.cos(up), np.sin(up)])
+            ranges = np.linalg.norm(wave.distance * unit - array.positions, axis=1)
+            vector = np.exp(-2j * np.pi * frequency * ranges / wave.speed) * wave.distance / ranges
+            total += 10 ** (wave.snr_db / 10) * np.outer(vector, vector.conj())
+        return total
+
+    def moved(which, name, by):
+        changed = replace(which, **{name: getattr(which, name) + by * steps[name]})
+        return [changed if each is which else each for each in emitters]
+
+    fisher = 0
+    for f in hertz:
+        slopes = [
+            np.linalg.solve(
+                covariance(emitters, f),
+                covariance(moved(each, name, 0.5), f) - covariance(moved(each, name, -0.5), f),
+            )
+            / steps[name]
+            for each in emitters
+            for name in names
+        ]
+        fisher += np.einsum("ipq,jqp->ij", slopes, slopes).real * snapshots / len(hertz)
+    return np.sqrt(np.diag(np.linalg.inv(fisher))).reshape(len(emitters), -1)[:, 1:]
+
+
+def sound(emitters, positions):
+    array = arrayloc.Array(positions, 343)
+    return arrayloc.Scene(emitters, array=array, sample_rate=8000, duration=0.5, real=True)
+
+
+@pytest.mark.parametrize(
+    "unknown", [["distance"], ["speed"], ["distance", "speed"], ["elevation", "distance", "speed"]]
+)
+def test_unknown_distances_and_speeds_match_finite_differences(unknown):
+    near = arrayloc.Emitter(1500, 1000, snr_db=5, azimuth=60, elevation=20, distance=0.9, speed=300)
+    emitters = [near, replace(near, snr_db=0, azimuth=75, elevation=5, distance=2.5, speed=400)]
+    both = sound(emitters, np.random.default_rng(0).uniform(-0.2, 0.4, (7, 3)))
+    hertz = np.arange(1005, 2000, 10)
+    expected = slow_bounds(both.array, emitters, unknown, hertz=hertz, snapshots=500)
+    bounds = arrayloc.direction_bounds(both, **dict.fromkeys(unknown, True))
+    assert bounds == pytest.approx(expected, rel=3e-3)
+    assert (bounds[:, 0] > arrayloc.direction_bounds(both)).all()
+
+
+def test_a_plane_wave_has_no_distance_and_a_line_cannot_part_speed_from_azimuth():
+    far = [arrayloc.Emitter(1500, 1000, snr_db=40, azimuth=60)]
+    ((azimuth, distance),) = arrayloc.direction_bounds(
+        sound(far, scenes.ring(6, 0.2)), distance=True
+    )
+    assert azimuth < 0.1
+    assert distance == np.inf
+    assert np.isinf(arrayloc.direction_bounds(sound(far, scenes.line(8, 0.1)), speed=True)).all()
+
+
 def test_echoes_are_refused():
     with pytest.raises(arrayloc.InputError, match="echoes"):
         bound_of(replace(STEADY, echoes=[arrayloc.Echo(1e-6, azimuth=20)]))
