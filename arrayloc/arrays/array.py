@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
+from arrayloc.arrays.pattern import Pattern
 from arrayloc.support.errors import InputError
 from arrayloc.support.types import Complexes, Floats
 
@@ -52,6 +53,9 @@ class Array:
     coupling
         (sensors, sensors) complex: what each channel (row) receives of each sensor (column).
         Calibration fills it in; None is the identity.
+    pattern
+        Each channel's measured gain over azimuth and frequency, which follows the coupling.
+        Calibration fills it in; None is a gain of 1.
 
     Examples
     --------
@@ -63,6 +67,7 @@ class Array:
     positions: Floats
     speed: float
     coupling: Complexes | None
+    pattern: Pattern | None
 
     def __init__(
         self,
@@ -70,6 +75,7 @@ class Array:
         speed: float = SPEED_OF_LIGHT,
         *,
         coupling: ArrayLike | None = None,
+        pattern: Pattern | None = None,
     ) -> None:
         places = _checked_positions(positions)
         if not (np.isfinite(speed) and speed > 0):
@@ -77,9 +83,14 @@ class Array:
         mixing = None if coupling is None else np.array(coupling, complex)
         if mixing is not None and mixing.shape != (len(places),) * 2:
             raise InputError(f"coupling must be {len(places)} by {len(places)}; got {mixing.shape}")
+        if pattern is not None and not (
+            isinstance(pattern, Pattern) and pattern.coefficients.shape[1] == len(places)
+        ):
+            raise InputError(f"pattern must be that of a calibration of {len(places)} sensors")
         object.__setattr__(self, "positions", places)
         object.__setattr__(self, "speed", float(speed))
         object.__setattr__(self, "coupling", mixing)
+        object.__setattr__(self, "pattern", pattern)
 
     def __len__(self) -> int:
         return len(self.positions)
@@ -99,11 +110,14 @@ class Array:
         """Return the steering vector (..., sensors): each channel's response to a unit plane wave.
 
         The absolute `frequency` (Hz) and the angles (degrees) broadcast together. The sensor at
-        ``z`` sees ``exp(+2j pi f u.z / speed)``, with ``u`` pointing to the source.
+        ``z`` sees ``exp(+2j pi f u.z / speed)``, with ``u`` pointing to the source, before any
+        coupling and pattern.
         """
         cycles = np.asarray(frequency)[..., None] * self.leads(azimuth, elevation)
         steering: Complexes = np.exp(2j * np.pi * cycles)
-        return steering if self.coupling is None else steering @ self.coupling.T
+        if self.coupling is not None:
+            steering = steering @ self.coupling.T
+        return steering if self.pattern is None else steering * self.pattern.at(frequency, azimuth)
 
 
 def beam_pattern(array: Array, frequency: float, steered: float, azimuths: Floats) -> Floats:
