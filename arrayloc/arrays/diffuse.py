@@ -14,6 +14,8 @@ import numpy as np
 from arrayloc.arrays.array import Array
 from arrayloc.support.types import Complexes, Floats
 
+_AZIMUTHS = np.arange(0, 360, 2.0)  # finer than any that a pattern is measured at
+
 
 def isotropic_coherence(array: Array, frequencies: Floats) -> Floats:
     """Return that of noise from the whole sphere, (frequencies, sensors, sensors)."""
@@ -22,7 +24,7 @@ def isotropic_coherence(array: Array, frequencies: Floats) -> Floats:
 
 
 def leaning_coherences(array: Array, frequencies: Floats) -> Complexes:
-    """Return those of fields that each favour one side, (frequencies, 10, sensors, sensors).
+    """Return those of fields that each favour one side, (frequencies, n, sensors, sensors).
 
     Their sums with positive weights are the isotropic fields, and any that lean smoothly.
     """
@@ -39,4 +41,11 @@ def leaning_coherences(array: Array, frequencies: Floats) -> Complexes:
         units = offsets / np.maximum(distances, 1e-12)[..., None]
         fields += [even + side * odd * units[..., a] for a in range(axes) for side in (1j, -1j)]
     coherences, coupling = np.stack(fields, axis=1), array.coupling
-    return coherences if coupling is None else coupling @ coherences @ coupling.conj().T
+    coherences = coherences if coupling is None else coupling @ coherences @ coupling.conj().T
+    if array.pattern is None:
+        return coherences
+    # A pattern has no formula, so the horizon's fields are also summed over its directions.
+    steering = array.response(frequencies[:, None], _AZIMUTHS)[:, None]
+    weights = 1 + np.cos(np.radians(_AZIMUTHS - np.arange(0, 360, 90)[:, None, None]))
+    summed = (steering.mT * weights / len(_AZIMUTHS)) @ steering.conj()
+    return np.concatenate([coherences, summed], axis=1)

@@ -106,6 +106,8 @@ class Manifold:
         off_plane = abs(self.array.positions[0] @ normal) > _FLAT * self.array.aperture
         if self.curvature[1] and off_plane:  # an image is then at another distance from the origin
             return None
+        if self.array.pattern is not None and not self.array.pattern.symmetric(normal):
+            return None
         # Above the plane; if that is upright, toward +y; if it holds the y axis too, toward +x.
         leading = next(part for part in normal[::-1] if abs(part) > _FLAT)
         return np.asarray(normal * np.sign(leading))
@@ -113,14 +115,20 @@ class Manifold:
     def steering(self, frequencies: Floats, location: Location, *, jacobian: bool) -> Complexes:
         """Return the steering vector, (1, sensors, frequencies), then each axis's derivative."""
         vectors = steering_vectors(frequencies, *self.terms(location)[:, : None if jacobian else 1])
-        return vectors if self.array.coupling is None else self.array.coupling @ vectors
+        vectors = vectors if self.array.coupling is None else self.array.coupling @ vectors
+        if self.array.pattern is not None:
+            self.array.pattern.apply(vectors, frequencies, location.azimuth)
+        return vectors
 
     def table(self, frequencies: Floats, locations: Floats) -> Complexes:
         """Return the steering vectors, (frequencies, sensors, n) in single precision, of (n, 4)."""
         terms = propagation(self.array.positions, self.array.speed, locations, jacobian=False)
         table = steering_table(frequencies, *centred(terms)[:, :, 0].mT)
         coupling = self.array.coupling
-        return table if coupling is None else coupling.astype(np.complex64) @ table
+        table = table if coupling is None else coupling.astype(np.complex64) @ table
+        if self.array.pattern is not None:
+            self.array.pattern.apply_to_table(table, frequencies, locations[:, AZIMUTH])
+        return table
 
     def terms(self, location: Location) -> Floats:
         """Return the delays and the amplitudes with their derivatives, (2, 1 + axes, sensors)."""
@@ -143,6 +151,8 @@ class Manifold:
     def steps(self, frequency: float) -> Floats:
         """Return the change in each parameter, (4,), from one beam to the next at `frequency`."""
         phases = 2 * np.pi * abs(frequency) * self._sensitivity
+        if self.array.pattern is not None:
+            phases[AZIMUTH] += self.array.pattern.slope(frequency)
         return np.asarray(PHASE_STEP / np.maximum(phases, PHASE_STEP / self._coarsest))
 
     def confine(self, parameters: Floats | Location) -> Location:

@@ -165,8 +165,10 @@ def open_with_array(
     devices: Sequence[str], setup: Setup, array: ArraySpec | None, *, paced: bool = False
 ) -> Receiver:
     """Open a receiver whose recordings carry this geometry, or else the source's own."""
-    if isinstance(array, Array) and array.coupling is not None:
-        raise InputError("a recording cannot hold an array's coupling; give its positions alone")
+    if isinstance(array, Array) and (array.coupling is not None or array.pattern):
+        raise InputError(
+            "a recording cannot hold an array's coupling or pattern; give its positions alone"
+        )
     geometry = array if array is None or isinstance(array, Array) else load_geometry(array)
     board = microphone_board(array) if isinstance(array, str) else None
     if board and setup.channels is None and devices and split_device(devices[0])[0] == "sound":

@@ -92,6 +92,9 @@ def with_bearing(
         diagnostics.append(diagnostic("grating_lobes", azimuths=[each.azimuth for each in lobes]))
     if ELEVATION not in manifold.axes:
         location = location._replace(elevation=manifold.elevation[0])
+    sides = filter(None, (location, mirror_image(manifold, location)))
+    if array.pattern and not any(array.pattern.covers(each.azimuth) for each in sides):
+        diagnostics.append(diagnostic("unmeasured_azimuth", sectors=array.pattern.sectors.tolist()))
     mirrors = filter(None, (mirror_image(manifold, each) for each in (location, *lobes)))
     located = replace(
         source,
@@ -164,6 +167,7 @@ def _two_paths(
     if left_over < 1:
         return None
     azimuths = np.arange(0, 360, max(manifold.steps(frequency)[AZIMUTH] / 8, 0.5))
+    azimuths = (azimuths + location.azimuth) % 360  # or its two neighbours would pass for paths
     trials = np.column_stack([azimuths, np.tile(location[1:], (len(azimuths), 1))])
     if manifold.normal is not None:
         trials = trials[~manifold.prefers(manifold.mirrored(trials), trials)]

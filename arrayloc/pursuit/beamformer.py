@@ -57,7 +57,7 @@ class Beamformer:
         if coherence:
             whiteners = coherence.whiteners[coherence.pieces(span.start + middles.astype(np.intp))]
             table = whiteners.astype(np.complex64) @ table
-        plain = coherence is None and manifold.array.coupling is None
+        plain = coherence is None and manifold.array.coupling is None and not manifold.array.pattern
         table *= (sensors if plain else np.sum(np.abs(table) ** 2, axis=1, keepdims=True)) ** -0.5
         self._weights = np.conjugate(table, out=table)
 

@@ -11,6 +11,7 @@ from functools import cache
 import numpy as np
 from scipy.linalg import solve_triangular
 
+from arrayloc.arrays.manifold import Location, Manifold
 from arrayloc.model.component import Component, GainErrors
 from arrayloc.model.covariance import CovarianceModel
 from arrayloc.model.snapshots import flattened
@@ -26,6 +27,7 @@ _USUAL_ERROR = 0.3  # a prior, for what the data leave open
 _ROUNDING = 1e-13  # of the largest information
 _GROSS, _LOPSIDED = 0.3, 8.0  # a share of the power, and its ratio to that in the best third
 _MOST_TRIED = 3
+_NULL = 0.03  # a measured gain this small is no larger than its own error
 _NODES = 16  # places at which the information is evaluated
 
 
@@ -83,6 +85,8 @@ def with_errors(model: CovarianceModel, component: Component, errors: GainErrors
     manifold, (low, high) = model.manifold, errors.band
     slopes = -np.pi * (low + high) * manifold.terms(component.location)[0, 1:]
     phases = np.angle(1 + errors.terms[0])
+    if pattern := manifold.array.pattern:  # the sensors' gains then tell of direction too
+        slopes, phases = _against_pattern(manifold, component.location, errors)
     # Where a step of the grid barely changes the phases, they are errors, and stay where they are.
     weak = np.diag((0.03 / manifold.steps((low + high) / 2)[manifold.axes]) ** 2)
     parameters = np.array(component.location)
@@ -93,6 +97,9 @@ def with_errors(model: CovarianceModel, component: Component, errors: GainErrors
     frequencies = (low + high + nodes * (high - low)) / 2
     basis = errors.basis(frequencies)
     gains = (1 + errors.terms.T @ basis) * np.exp(2j * np.pi * np.outer(later, frequencies))
+    if pattern:
+        old, new = (pattern.at(frequencies, at.azimuth).T for at in (component.location, location))
+        gains *= 1 + (old - new) * new.conj() / (np.abs(new) ** 2 + _NULL**2)
     terms = (basis * weights * (np.arange(len(basis))[:, None] + 0.5)) @ gains.T
     terms /= terms[0].mean()
     terms[0] -= 1
@@ -113,6 +120,22 @@ def principal_gains(model: CovarianceModel, component: Component) -> tuple[float
     enough = snapshots.count * aligned.shape[2] >= 2 * snapshots.sensors
     ratio = strengths[-1] / max(strengths[-2], 1e-12 * strengths[-1]) if enough else 1.0
     return float(ratio), vectors[:, -1] * np.exp(-1j * np.angle(vectors[:, -1].sum()))
+
+
+def _against_pattern(
+    manifold: Manifold, location: Location, errors: GainErrors
+) -> tuple[Floats, Floats]:
+    """Return the steering vector's derivatives, (axes, n), and its error, (n,), in real parts.
+
+    They are averaged over the band, and less any factor common to all sensors.
+    """
+    frequencies = np.linspace(*errors.band, 2 * _NODES + 1)[1::2]
+    vectors = manifold.steering(frequencies, location, jacobian=True)
+    own = vectors[0]
+    changes = np.concatenate([vectors[1:], [own * (errors.gains(frequencies) - 1)]])
+    changes -= own * (np.vecdot(own.T, changes.mT) / np.vecdot(own.T, own.T))[:, None]
+    parts = changes.reshape(len(changes), -1).view(float) / np.sqrt(_NODES)
+    return parts[:-1], parts[-1]
 
 
 _quadrature = cache(np.polynomial.legendre.leggauss)

@@ -91,7 +91,9 @@ def _array(
     if isinstance(geometry, Array):
         if speed is None:
             return geometry
-        return Array(geometry.positions, speed, coupling=geometry.coupling)
+        return Array(
+            geometry.positions, speed, coupling=geometry.coupling, pattern=geometry.pattern
+        )
     notes += geometry.notes
     if speed is None:
         speed = geometry.speed or stored.speed

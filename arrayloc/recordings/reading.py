@@ -148,10 +148,10 @@ def write(path: FilePath, recording: Recording, *, overwrite: bool = False) -> N
     """
     path, array = Path(path), recording.array
     written_files(path)
-    if array is not None and array.coupling is not None:
+    if array is not None and (array.coupling is not None or array.pattern):
         raise InputError(
-            "a recording file cannot hold an array's coupling; save the calibration that gave it, "
-            "and write the recording with Array(array.positions, array.speed)"
+            "a recording file cannot hold an array's coupling or pattern; save the calibration "
+            "that gave it, and write the recording with Array(array.positions, array.speed)"
         )
     stored = as_stored(recording)
     if path.suffix.lower() in _HDF5_SUFFIXES:

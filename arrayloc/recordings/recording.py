@@ -219,9 +219,10 @@ def check_channels(channels: Sequence[int], count: int) -> None:
 
 
 def subarray(array: Array, sensors: list[int]) -> Array:
-    """Return the array of these sensors alone, with their coupling."""
+    """Return the array of these sensors alone, with their coupling and pattern."""
     coupling = None if array.coupling is None else array.coupling[np.ix_(sensors, sensors)]
-    return Array(array.positions[sensors], array.speed, coupling=coupling)
+    pattern = array.pattern and array.pattern.of_sensors(sensors)
+    return Array(array.positions[sensors], array.speed, coupling=coupling, pattern=pattern)
 
 
 def _loaded(values: Any, samples: Samples | None = None) -> Samples:

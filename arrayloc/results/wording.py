@@ -216,6 +216,11 @@ _OF_A_SOURCE: dict[str, Callable[..., str]] = {
         f"has no reliable bearing (±{azimuth_std:.0f}°): the aperture is too small in its band "
         f"({wavelengths:.2g} wavelengths) for a source so weak or so distorted"
     ),
+    "unmeasured_azimuth": lambda sectors, **_: (
+        "lies outside the azimuths at which the array's response was measured "
+        f"({', '.join(f'{first:.0f}° to {last % 360:.0f}°' for first, last in sectors)}), so its "
+        "bearing may be degrees off; calibrate from there too"
+    ),
     "off_the_level": lambda elevation, **_: (
         f"seems {abs(elevation):.0f}° off the level; give {option('elevation')} to measure that"
     ),

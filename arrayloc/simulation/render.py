@@ -154,5 +154,7 @@ def _add_wave(
     length = fast_length(len(sent))
     frequencies = scene.center_frequency + np.fft.fftfreq(length, 1 / scene.sample_rate)
     spectrum = fft(sent, length)
+    if scene.array is not None and (pattern := scene.array.pattern):
+        gains = gains[:, None] * pattern.with_derivative(frequencies, source.azimuth)[0]
     for channel, gain, late in zip(received, gains, delays, strict=True):
-        channel += gain * ifft(spectrum * np.exp(-2j * np.pi * late * frequencies))[: len(sent)]
+        channel += ifft(gain * spectrum * np.exp(-2j * np.pi * late * frequencies))[: len(sent)]
