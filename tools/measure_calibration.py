@@ -11,6 +11,7 @@ import sys
 import tempfile
 import time
 import tomllib
+from collections import defaultdict
 from pathlib import Path
 
 import numpy as np
@@ -97,6 +98,64 @@ def directions(seeds: range) -> bool:
     return all(held)
 
 
+def patterns(seeds: range) -> bool:
+    """Measure what the measured response does, on roofs, for directional sensors and on a body."""
+    every_ten, held = np.arange(0, 360, 10.0), []
+    for name, azimuths, band, rig_of in [
+        ("roof", every_ten, (0.1, 0.2), _roof),
+        ("roof, every 30 deg", every_ten[::3], (0.1, 0.2), _roof),
+        ("roof, half circle", every_ten[:19], (0.1, 0.2), _roof),
+        ("cardioids", every_ten, (0.1, 0.2), _cardioids),
+        ("sphere", every_ten, (0.05, 0.4), _sphere),
+    ]:
+        errors: dict[str, list[float]] = defaultdict(list)
+        extra, seconds = [], []
+        for seed in seeds:
+            rig, random = rig_of(seed), np.random.default_rng(seed)
+            recordings = [
+                rig.record((known, -0.5, 0.5, 20), length=16384, seed=100 * seed + number)
+                for number, known in enumerate(azimuths)
+            ]
+            began = time.perf_counter()
+            calibration = arrayloc.calibrate(recordings, azimuths)
+            seconds.append(time.perf_counter() - began)
+            one = random.uniform(0, azimuths[-1] - 40)
+            two = random.uniform(one + 40, azimuths[-1])
+            trials = [
+                ("ideal receivers, no calibration", rig.perfect(), None, [one]),
+                ("one source", rig, calibration, [one]),
+                ("two sources", rig, calibration, [one, two]),
+            ]
+            if azimuths[-1] <= 180:
+                trials.append(("outside the sector", rig, calibration, [random.uniform(190, 350)]))
+            for label, used, given, truths in trials:
+                signals = [(truth, *band, 20) for truth in truths]
+                recording = used.record(*signals, length=16384, seed=100 * seed + 99)
+                found = arrayloc.localize(recording, calibration=given).sources
+                misses = [[scenes.miss(each.azimuth, truth) for each in found] for truth in truths]
+                errors[label].append(max(min(row, default=180) for row in misses))
+                if label.endswith(("source", "sources")):
+                    extra.append(len(found) - len(truths))
+        for label, values in errors.items():
+            barred = label.endswith(("source", "sources")) and len(azimuths) == len(every_ten)
+            held.append(report(f"{name}: {label} (deg)", values, 0.5 if barred else None))
+        report(f"{name}: time to calibrate (s)", seconds)
+        print(f"{name}: {sum(max(each, 0) for each in extra)} extra rows in {len(extra)} searches")
+    return all(held)
+
+
+def _roof(seed: int) -> scenes.Rig:
+    return scenes.rig(seed, field=scenes.roof(seed))
+
+
+def _cardioids(seed: int) -> scenes.Rig:
+    return scenes.rig(seed, field=scenes.cardioids)
+
+
+def _sphere(seed: int) -> scenes.Rig:
+    return scenes.rig(seed, positions=scenes.CIRCLE / 4, field=scenes.rigid_sphere, **scenes.SOUND)
+
+
 def radio(_seeds: range) -> bool:
     """Run the example plan, capture with new phases, and localize."""
     device = tomllib.loads(PLAN.read_text())["device"]
@@ -156,7 +215,7 @@ def talkers(folder: Path) -> None:
 
 def main() -> bool:
     """Run the parts asked for, and return whether any fell short."""
-    parts = {part.__name__: part for part in (channels, directions, radio)}
+    parts = {part.__name__: part for part in (channels, directions, patterns, radio)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="*", choices=parts, default=list(parts))
     parser.add_argument("--first-seed", type=int, default=1000)

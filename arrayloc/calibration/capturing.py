@@ -8,7 +8,7 @@ from arrayloc.calibration.combining import combine
 from arrayloc.calibration.measuring import measure, reference_length
 from arrayloc.calibration.reference_band import BadReferenceError
 from arrayloc.capture.radio import as_recording
-from arrayloc.corrections.calibration_file import HEADER, entry_text
+from arrayloc.corrections.calibration_file import as_text, entry_text
 from arrayloc.corrections.entries import SPLITTER
 from arrayloc.support.errors import InputError
 from arrayloc_hw.radios.receiver import Block
@@ -113,7 +113,7 @@ class References:
             )
             return
         entry = replace(entry, conditions=replace(entry.conditions, time=recorder.segment_time))
-        recorder.calibration = (recorder.calibration or HEADER) + entry_text(entry)
+        recorder.calibration = (recorder.calibration or as_text([])) + entry_text(entry)
         receiver.notes += entry.warnings
         self.entries += 1
         self._coherence = min(self._coherence, entry.quality.coherence.min())

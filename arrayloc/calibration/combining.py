@@ -1,14 +1,19 @@
 """From the responses to a splitter and to known directions, to one entry of a calibration."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from arrayloc.arrays.array import Array
-from arrayloc.calibration.sensor_fit import MOST_COUPLED, azimuth_error, fit_array
+from arrayloc.calibration.measuring import RIPPLE_WARNING
+from arrayloc.calibration.pattern_fit import FEWEST_AZIMUTHS, fit_pattern
+from arrayloc.calibration.reference_band import LEAST_COHERENCE, BadReferenceError, named
+from arrayloc.calibration.sensor_fit import MOST_COUPLED
 from arrayloc.calibration.smoothing import fit_response
-from arrayloc.calibration.wiring import find_wiring, polarity_warnings, wiring_warnings
+from arrayloc.calibration.survey import Model, Survey
+from arrayloc.calibration.validation import Verdict, cross_validate, rms
+from arrayloc.calibration.wiring import polarity_warnings, wiring_warnings
 from arrayloc.corrections.entries import (
     SPLITTER,
     Entry,
@@ -20,18 +25,13 @@ from arrayloc.corrections.entries import (
 from arrayloc.corrections.response import Response
 from arrayloc.support.errors import InputError
 from arrayloc.support.threads import single_threaded_blas
-from arrayloc.support.types import Complexes, Floats, Interval
+from arrayloc.support.types import Floats, Interval
 from arrayloc.support.units import format_hertz
 from arrayloc_hw.advice import option
 
 FEWEST_DIRECTIONS = 4  # for wiring, positions and coupling
 MOST_DIRECTIONS, MOST_FITTED = 360, 64  # the latter of sensors; beyond, a fit takes minutes
-_MOST_FOLDS = 12
 _FITTED_FREQUENCIES, _POOLED_FREQUENCIES = 8, 512
-# Over less than this share of the carrier, cables and antennas differ by a constant, and a slope
-# fitted to them would be noise.
-_NARROW = 0.02
-_WIDE_ROUNDS = 4  # of fitting the channels and the array in turn
 _POOR_BEARING = 2.0  # degrees
 
 
@@ -70,98 +70,75 @@ def carried(entry: Entry, old: Response, new: Response) -> Entry:
     return replace(entry, response=entry.response.times(old.inverse()).times(new))
 
 
-@dataclass(frozen=True, eq=False)
-class _Survey:
-    """The measured responses (directions, frequencies, channels), relative to the first channel.
-
-    If `flat`, the channels are taken to differ alike at all these frequencies.
-    """
-
-    responses: Complexes
-    frequencies: Floats
-    directions: Floats
-    flat: bool
-
-    @classmethod
-    def of(
-        cls, responses: list[Response], directions: Floats, hertz: Floats, *, flat: bool
-    ) -> "_Survey":
-        return cls(np.array([each.at(hertz).T for each in responses]), hertz, directions, flat)
-
-    def without(self, left_out: slice) -> "_Survey":
-        kept = np.delete(np.arange(len(self.responses)), left_out)
-        return replace(self, responses=self.responses[kept], directions=self.directions[kept])
-
-    def expected(self, array: Array) -> Complexes:
-        return array.response(self.frequencies, *self.directions.T[:, :, None])
-
-    def gains(self, array: Array) -> Complexes:
-        """Return the channels' mean factors (frequencies, channels), less the array's own part."""
-        expected = self.expected(array)
-        factors = self.responses * expected[..., :1] / expected
-        over = (0, 1) if self.flat else 0
-        sizes = np.log(np.abs(factors)).mean(over, keepdims=True)
-        return np.asarray(np.exp(sizes + 1j * np.angle(factors.sum(over, keepdims=True)))[0])
-
-    def fit(self, described: Array) -> tuple[Array, tuple[int, ...]]:
-        """Return the array as it is, and the described sensor that feeds each channel."""
-        wiring = find_wiring(self.responses, self.expected(described))
-        array = wired = Array(described.positions[list(wiring)], described.speed)
-        if _narrow(self.frequencies):  # one frequency then says as much as all
-            middle = replace(self, frequencies=self.frequencies.mean(keepdims=True))
-            left = self.responses / self.gains(wired) / self.expected(wired)
-            corrected = (left / left[..., :1]).mean(axis=1, keepdims=True) * middle.expected(wired)
-            return fit_array(corrected, middle.frequencies, self.directions, wired), wiring
-        for _ in range(_WIDE_ROUNDS):
-            corrected = self.responses / self.gains(array)
-            array = fit_array(corrected, self.frequencies, self.directions, wired)
-        return array, wiring
-
-
 def _with_directions(entry: Entry, aerial: list[Entry], splitter: Response | None) -> Entry:
     conditions = aerial[0].conditions
     assert conditions.positions is not None
     assert conditions.speed is not None
+    _refuse_deaf(aerial)
     array = described = Array(conditions.positions, conditions.speed)
     directions = np.array([each.references[0] for each in aerial], float)
     responses = [each.response for each in aerial]
     band, flat = _shared_band(responses), any(response.flat for response in responses)
     hertz = np.linspace(*band, 2 * _FITTED_FREQUENCIES + 1)[1::2]
-    raw = _Survey.of(responses, directions, hertz, flat=flat)
+    raw = Survey.of(responses, directions, hertz, flat=flat)
     if splitter is not None:
         responses = [response.times(splitter.inverse()) for response in responses]
-        flat = flat or (_narrow(hertz) and not splitter.flat)
-    survey = _Survey.of(responses, directions, hertz, flat=flat)
+        flat = flat or (raw.narrow and not splitter.flat)
+    survey = Survey.of(responses, directions, hertz, flat=flat)
 
-    sensors, warnings = None, []
-    distinct = len(np.unique(directions, axis=0))
-    if distinct >= FEWEST_DIRECTIONS and len(array) <= MOST_FITTED:
-        array, wiring = survey.fit(described)
-        assert array.coupling is not None
-        sensors = Sensors(wiring, array.positions, array.coupling)
+    models, warnings = _models(directions, len(array))
+    verdict = cross_validate(survey, raw, described, models) if models else None
+    choice, sensors, pattern = verdict.choice if verdict else "channels", None, None
+    if "coupling" in models and choice in models:
+        array, wiring = survey.wired(described)
+        array = survey.coupled(array) if choice == "coupling" else array
+        coupling = np.eye(len(array), dtype=complex) if array.coupling is None else array.coupling
+        sensors = Sensors(wiring, array.positions, coupling)
         warnings += wiring_warnings(wiring, conditions.channels)
-        if len(array) > MOST_COUPLED:
-            warnings.append(f"Coupling is not estimated for more than {MOST_COUPLED} sensors.")
-    elif distinct > 1:
-        warnings.append(
-            f"Wiring, positions and coupling need {FEWEST_DIRECTIONS} or more directions and at "
-            f"most {MOST_FITTED} sensors; these {distinct} give only the channels' response."
-        )
     if flat:
         rate, middle = conditions.sample_rate, float(hertz.mean())
         channels = Response.constant(survey.gains(array)[0], rate, middle, band)
     else:
         channels = _pooled(responses, directions, array, band, conditions.center_frequency)
-    held_out = _held_out(survey, raw, described, full=sensors is not None) if distinct > 1 else ()
+    if choice == "pattern":
+        dense = Survey.of(responses, directions, np.linspace(*band, _POOLED_FREQUENCIES), flat=flat)
+        corrected = dense.responses / channels.at(dense.frequencies).T
+        pattern = fit_pattern(corrected, dense.frequencies, directions, array)
+    if choice in ("splitter", "nothing"):
+        channels = channels.neutral()
+    if splitter is not None and choice == "nothing":
+        splitter = splitter.neutral()
+    warnings += _null_warnings(aerial) if pattern is None else []
+    if verdict:
+        warnings += _choice_warnings(verdict, models, len(array))
     return replace(
         entry,
         conditions=replace(entry.conditions, positions=described.positions, speed=described.speed),
         response=splitter or channels,
         cables=splitter and channels,
         sensors=sensors,
-        held_out=held_out,
-        warnings=(*entry.warnings, *warnings, *_bearing_warnings(held_out)),
+        pattern=pattern,
+        held_out=verdict.held_out if verdict else (),
+        # Ripple that changes with direction is what a pattern is for.
+        warnings=(*(w for w in entry.warnings if not (pattern and w == RIPPLE_WARNING)), *warnings),
     )
+
+
+def _models(directions: Floats, sensors: int) -> tuple[list[Model], list[str]]:
+    """Return the models that these directions can check, the preferred first, and any warning.
+
+    Positions and coupling come first, since they carry over to other elevations and frequencies.
+    """
+    if (distinct := len(np.unique(directions, axis=0))) == 1:
+        return [], []
+    if distinct < FEWEST_DIRECTIONS or sensors > MOST_FITTED:
+        return ["channels"], [
+            f"Wiring, positions and coupling need {FEWEST_DIRECTIONS} or more directions and at "
+            f"most {MOST_FITTED} sensors; these {distinct} give only the channels' response."
+        ]
+    if len(np.unique(directions[:, 0])) < FEWEST_AZIMUTHS:
+        return ["coupling", "channels"], []
+    return ["coupling", "pattern", "channels"], []
 
 
 def _shared_band(responses: list[Response]) -> Interval:
@@ -187,31 +164,53 @@ def _pooled(
     bulk = np.median([response.delay for response in responses] + early, axis=0)
     hertz = np.linspace(*band, _POOLED_FREQUENCIES)
     aligned = [response.delayed(-bulk, carrier) for response in responses]
-    gains = _Survey.of(aligned, directions, hertz, flat=False).gains(array).T
+    gains = Survey.of(aligned, directions, hertz, flat=False).gains(array).T
     return fit_response(hertz, gains, np.ones(gains.shape), rate, carrier).delayed(bulk, carrier)
 
 
-def _held_out(
-    survey: _Survey, raw: _Survey, described: Array, *, full: bool
-) -> tuple[HeldOut, ...]:
-    """Return each direction's errors under a calibration that was made without it."""
-    count, hertz = len(survey.directions), survey.frequencies
-    folds, checks = min(count, _MOST_FOLDS), {}
-    for fold in range(folds):
-        rest = survey.without(slice(fold, count, folds))
-        array = rest.fit(described)[0] if full else described
-        trials = [
-            (raw.responses, described),
-            (survey.responses / rest.gains(described), described),
-            (survey.responses / rest.gains(array), array),
+def _refuse_deaf(aerial: list[Entry]) -> None:
+    best = np.max([each.quality.coherence for each in aerial], axis=0)
+    if (deaf := best < LEAST_COHERENCE).any():
+        raise BadReferenceError(
+            f"the reference is weak or incoherent on {named(deaf, aerial[0].conditions)} from "
+            "every direction; check the cable and the clock there, or choose the others with "
+            f"{option('channels')}"
+        )
+
+
+def _null_warnings(aerial: list[Entry]) -> list[str]:
+    """Return a sentence on the weakest channel, if only a measured response could explain it."""
+    worst = min(aerial, key=lambda each: each.quality.coherence.min())
+    if not (weak := worst.quality.coherence < LEAST_COHERENCE).any():
+        return []
+    return [
+        f"The reference at {describe_reference(worst.references[0])} is weak or incoherent on "
+        f"{named(weak, worst.conditions)}; check the cable, and record it again."
+    ]
+
+
+def _choice_warnings(verdict: Verdict, models: list[Model], sensors: int) -> list[str]:
+    if verdict.choice not in models:
+        after = rms([check.after for check in verdict.held_out])
+        kept = "only the splitter's part is" if verdict.choice == "splitter" else "nothing is"
+        return [
+            f"Directions left out of the fit are missed by {verdict.best_model:.2f}° rms with it "
+            f"and {after:.2f}° without, so {kept} corrected. If that is not enough, check the "
+            "directions and the geometry, avoid echoes, or add more directions."
         ]
-        for number in range(fold, count, folds):
-            direction = survey.directions[number]
-            errors = [
-                azimuth_error(responses[number], hertz, direction, by) for responses, by in trials
-            ]
-            checks[number] = HeldOut(*direction.tolist(), *errors)
-    return tuple(checks[number] for number in range(count))
+    warnings = []
+    if verdict.choice == "coupling" and sensors > MOST_COUPLED:
+        warnings.append(f"Coupling is not estimated for more than {MOST_COUPLED} sensors.")
+    if (
+        verdict.choice == "channels"
+        and "coupling" in models
+        and rms([check.after for check in verdict.held_out]) > _POOR_BEARING
+    ):
+        warnings.append(
+            "Positions and coupling do not explain the references, and are not corrected. The "
+            "measured response needs directions that are closer together."
+        )
+    return warnings + _bearing_warnings(verdict.held_out)
 
 
 def _bearing_warnings(held_out: tuple[HeldOut, ...]) -> list[str]:
@@ -223,7 +222,3 @@ def _bearing_warnings(held_out: tuple[HeldOut, ...]) -> list[str]:
         f"Left out of the fit, the reference at {where} is missed by {abs(worst.after):.1f}°. "
         "Check the directions and the geometry, avoid echoes, or add more directions."
     ]
-
-
-def _narrow(hertz: Floats) -> bool:
-    return bool(np.ptp(hertz) < _NARROW * abs(hertz[-1]))

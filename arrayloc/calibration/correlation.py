@@ -91,10 +91,12 @@ def whole_lags(samples: Signal, band: Interval) -> tuple[Indices, bool]:
         return lags - lags[0], clear, rivalled
 
     lags, clear, rivalled = against(0)
-    # If the first channel is the one at fault, the others must still line up to show that.
-    if not clear.any() and count > 2 and (second := against(1))[1].any():
-        lags, clear, rivalled = second
-    return lags, bool(rivalled.any())
+    # If the first channel is at fault or in a null, the others must still line up.
+    if not clear[1:].all() and count > 2:
+        loudest = int(np.argmax([np.vdot(each, each).real for each in spectra]))
+        trials = [(lags, clear, rivalled), *map(against, {1, loudest} - {0})]
+        lags, clear, rivalled = max(trials, key=lambda trial: trial[1].sum())
+    return lags, bool((rivalled & (clear | ~clear.any())).any())
 
 
 def frame_length(runs: list[Signal]) -> int:

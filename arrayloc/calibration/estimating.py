@@ -7,6 +7,7 @@ from typing import Any
 
 from arrayloc.calibration.combining import MOST_DIRECTIONS, carried, combine
 from arrayloc.calibration.measuring import measure, reference_spans
+from arrayloc.calibration.pattern_fit import FEWEST_AZIMUTHS
 from arrayloc.corrections.calibration_file import Calibration
 from arrayloc.corrections.choosing import choose, of_channels, stored_calibration
 from arrayloc.corrections.conditions import Conditions, check_sampling, differences
@@ -36,7 +37,8 @@ def calibrate(
 ) -> Calibration:
     """Measure each channel's delay, gain, phase and ripple from a recording of a reference.
 
-    Four or more known directions also give the sensors' wiring, positions and coupling. A weak,
+    Four or more known directions also give the sensors' wiring, positions and coupling. From eight
+    on, the measured response is kept instead if it predicts directions left out better. A weak,
     incoherent or clipped reference, or a dead channel, raises InputError with the reason.
 
     Parameters
@@ -76,7 +78,14 @@ def calibrate(
         several = len(references) > 1
         with naming(describe_reference(known)) if several else nullcontext():
             check_geometry(known, each.array is not None)
-            measured.append(measure(each, known, band_of(known, references, band)))
+            measured.append(
+                measure(
+                    each,
+                    known,
+                    band_of(known, references, band),
+                    nulls=nulls_allowed(known, references),
+                )
+            )
             splitters.append(_own_splitter(each, known))
     if next(waiting, None) is not None:
         raise InputError(f"there are more recordings than the {len(references)} references")
@@ -86,6 +95,12 @@ def calibrate(
 def band_of(reference: Reference, among: list[Reference], band: Interval | None) -> Interval | None:
     """Return one reference's band: the one given is the emitter's, if there is an emitter."""
     return None if reference == SPLITTER and len(among) > 1 else band
+
+
+def nulls_allowed(reference: Reference, among: list[Reference]) -> bool:
+    """Return whether there are directions enough to tell a sensor's null from a broken channel."""
+    azimuths = {each[0] for each in among if each != SPLITTER}
+    return reference != SPLITTER and len(azimuths) >= FEWEST_AZIMUTHS
 
 
 def check_geometry(reference: Reference, has_array: bool) -> None:

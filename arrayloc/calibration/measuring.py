@@ -12,6 +12,7 @@ from arrayloc.calibration.correlation import (
     whole_lags,
 )
 from arrayloc.calibration.reference_band import (
+    LEAST_COHERENCE,
     BadReferenceError,
     checked_coherence,
     format_band,
@@ -43,11 +44,20 @@ _AS_COHERENT = 2.0  # times the incoherent share
 _RESIDUAL_BINS = 64
 # Degrees rms. No receiver's filters leave or need so much; a second emitter or an echo does.
 _MOST_RESIDUAL, _LARGE_RIPPLE = 30.0, 20.0
+RIPPLE_WARNING = (
+    f"The phase ripples by over {_LARGE_RIPPLE:g}° rms, more than receivers do; an echo or another "
+    "emitter may have been taken for ripple."
+)
 
 
 @single_threaded_blas()
-def measure(recording: Recording, reference: Reference, band: Interval | None = None) -> Entry:
-    """Return the channels' response to a reference as it reached them, its direction included."""
+def measure(
+    recording: Recording, reference: Reference, band: Interval | None = None, *, nulls: bool = False
+) -> Entry:
+    """Return the channels' response to a reference as it reached them, its direction included.
+
+    With `nulls`, all but two channels may lack the reference, as sensors that face away from it do.
+    """
     count = recording.samples.shape[0]
     if not 2 <= count <= MOST_SENSORS:
         raise InputError(f"calibration compares 2 to {MOST_SENSORS} channels, and here are {count}")
@@ -55,14 +65,14 @@ def measure(recording: Recording, reference: Reference, band: Interval | None = 
     conditions = Conditions.of(recording, spans[0][0])
     rate, carrier = recording.sample_rate, recording.center_frequency
     runs, clipped = _read(recording, spans)
-    _refuse_dead(runs, conditions)
+    _refuse_dead(runs, conditions, nulls=nulls)
 
     length = frame_length(runs)
     limits = _band_in_cycles(band, conditions, least=TONE_BINS / 2 / length)
     lags, ambiguous = whole_lags(max(runs, key=lambda run: run.shape[1]), limits)
     common = common_signal(runs, lags, length)
     _refuse_clipped(clipped, common, conditions)
-    bins, warnings = reference_bins(common, limits, conditions, told=band is not None)
+    bins, warnings = reference_bins(common, limits, conditions, told=band is not None, nulls=nulls)
     common, tone = common.within(bins), False
     if np.ptp(np.flatnonzero(bins)) < TONE_BINS:
         # A narrow signal is less coherent out of line. Any lag fits a tone, so none is known.
@@ -73,20 +83,28 @@ def measure(recording: Recording, reference: Reference, band: Interval | None = 
     else:
         common = without_spurs(common)
     hertz, step = carrier + rate * common.cycles, rate / length
-    coherence = checked_coherence(common, conditions)
+    coherence = checked_coherence(common, conditions, nulls=nulls)
 
-    factors = common.amplitudes / common.amplitudes[0]
+    # The noise of the channel that the others are compared with would go into them all.
+    clear = coherence >= LEAST_COHERENCE
+    anchor = int(coherence.argmax()) if nulls else 0
+    factors = common.amplitudes / common.amplitudes[anchor]
     noise = np.maximum(1 / np.maximum(common.coherence, 1e-6) - 1, 1 / _MOST_WEIGHT)
-    weights = 1 / (noise + noise[0])
+    weights = 1 / (noise + noise[anchor])
     if tone:
-        power = np.abs(common.amplitudes[0]) ** 2
+        power = np.abs(common.amplitudes[anchor]) ** 2
         weights, frequency = np.tile(power, (count, 1)), float(np.average(hertz, weights=power))
         around = (frequency - step * TONE_BINS / 2, frequency + step * TONE_BINS / 2)
         response = Response.constant(np.average(factors, 1, power), rate, frequency, around)
     else:
         response = fit_response(hertz, factors, weights, rate, carrier)
-        warnings += _doubts(response, ambiguous=ambiguous)
-    quality = Quality(coherence, *_residuals(factors / response.at(hertz), weights, conditions))
+        warnings += _doubts(
+            response.of_channels(np.flatnonzero(clear).tolist()), ambiguous=ambiguous
+        )
+    left = np.where(clear[:, None], factors / response.at(hertz), 1)
+    quality = Quality(coherence, *_residuals(left, weights, conditions))
+    if anchor:
+        response = response.times(response.of_channels([0] * count).inverse())
     response = response.delayed(lags.astype(float), carrier)
     return Entry(conditions, (reference,), response, quality, warnings=tuple(warnings))
 
@@ -157,11 +175,13 @@ def _band_in_cycles(band: Interval | None, conditions: Conditions, least: float)
     return max(low - more, lowest), min(high + more, 0.5)
 
 
-def _refuse_dead(runs: list[Signal], conditions: Conditions) -> None:
+def _refuse_dead(runs: list[Signal], conditions: Conditions, *, nulls: bool) -> None:
     powers = np.sum([run.var(axis=1) for run in runs], axis=0)
     if not powers.any():
         raise BadReferenceError("the reference is silent: every channel is dead or constant")
-    if (dead := powers < _DEAD_POWER * np.median(powers[powers > 0])).any():
+    # A channel in a null still has its own noise.
+    dead = powers <= (0 if nulls else _DEAD_POWER * np.median(powers[powers > 0]))
+    if dead.any():
         raise BadReferenceError(
             f"{named(dead, conditions)}: dead, or over 30 dB below the others; check the cable "
             f"and the receiver, or choose the others with {option('channels')}"
@@ -186,10 +206,7 @@ def _doubts(response: Response, *, ambiguous: bool) -> list[str]:
             "found; noise makes a better reference."
         )
     if response.ripple_phase.std(axis=1).max() > _LARGE_RIPPLE:
-        doubts.append(
-            f"The phase ripples by over {_LARGE_RIPPLE:g}° rms, more than receivers do; an echo or "
-            "another emitter may have been taken for ripple."
-        )
+        doubts.append(RIPPLE_WARNING)
     return doubts
 
 

@@ -74,7 +74,8 @@ class Plan:
     retries
         Further attempts at a step that fails its checks.
     min_coherence, max_residual
-        The checks, on the worst channel; the residual is in degrees.
+        The checks, on the worst channel; the residual is in degrees. A coherence below the default
+        lets a survey of many directions pass through the sensors' nulls.
     """
 
     stages: tuple[Stage, ...]
@@ -105,8 +106,8 @@ class Plan:
             )
         if not 0 <= self.retries <= _MOST_RETRIES:
             raise InputError(f"retries must be from 0 to {_MOST_RETRIES}; got {self.retries}")
-        if not LEAST_COHERENCE <= self.min_coherence <= 1:
-            raise InputError(f"min_coherence must be from {LEAST_COHERENCE} to 1")
+        if not 0 <= self.min_coherence <= 1:
+            raise InputError("min_coherence must be from 0 to 1")
         for name in ("frequencies", "duration", "max_residual"):
             values = self.frequencies if name == "frequencies" else [getattr(self, name)]
             if any(value is not None and value <= 0 for value in values):

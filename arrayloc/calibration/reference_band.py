@@ -26,7 +26,7 @@ class BadReferenceError(InputError):
 
 
 def reference_bins(
-    common: Common, limits: Interval, conditions: Conditions, *, told: bool
+    common: Common, limits: Interval, conditions: Conditions, *, told: bool, nulls: bool
 ) -> tuple[Mask, list[str]]:
     """Return the bins that hold the reference. Unless `told` its band, it must be one signal."""
     cycles, power = common.cycles, common.powers.sum(axis=0)
@@ -46,7 +46,7 @@ def reference_bins(
         return bins, []
     if conditions.real and not conditions.center_frequency:  # one voice leaves such gaps
         return bins, ["The sound has gaps in its spectrum; all of it was taken for the reference."]
-    checked_coherence(common.within(bins), conditions)
+    checked_coherence(common.within(bins), conditions, nulls=nulls)
     hertz = conditions.center_frequency + conditions.sample_rate * cycles
     spans = [format_band(hertz[signal[0]], hertz[signal[-1]]) for signal in signals]
     if len(signals[0]) < _DOMINANT * len(found):
@@ -63,21 +63,33 @@ def without_spurs(common: Common) -> Common:
     """Leave out the few bins that disagree with their neighbours: another emitter's lines."""
     if len(common.cycles) < 2 * _NEIGHBOURS:
         return common
-    units = np.exp(1j * np.angle(common.amplitudes * common.amplitudes[0].conj()))
+    clear = common.amplitudes[
+        common.total_coherence >= min(LEAST_COHERENCE, common.total_coherence.max())
+    ]
+    units = np.exp(1j * np.angle(clear * clear[0].conj()))
     padded = np.pad(units, [(0, 0), (_NEIGHBOURS // 2,) * 2], "reflect")
     near = sliding_window_view(padded, _NEIGHBOURS, axis=1)
     astray = np.abs(units - np.median(near.real, axis=-1) - 1j * np.median(near.imag, axis=-1))
     usual = np.median(astray, axis=1, keepdims=True)
-    return common.within((astray < _SPUR * usual + _LEAST_SPUR).all(axis=0))
+    kept = (astray < _SPUR * usual + _LEAST_SPUR).all(axis=0)
+    # At either end a mere slope departs from the median too, but a spur also makes a jump.
+    steps = np.abs(np.diff(units))
+    smooth = steps < _SPUR * np.median(steps, axis=1, keepdims=True) + _LEAST_SPUR
+    for end in (slice(_NEIGHBOURS), slice(-_NEIGHBOURS, None)):
+        kept[end] |= smooth[:, end].all()
+    return common.within(kept)
 
 
-def checked_coherence(common: Common, conditions: Conditions) -> Floats:
-    """Return each channel's coherence in the reference's bins, or refuse the reference."""
+def checked_coherence(common: Common, conditions: Conditions, *, nulls: bool) -> Floats:
+    """Return each channel's coherence in the reference's bins, or refuse the reference.
+
+    With `nulls`, it is enough that two channels have it.
+    """
     coherence = common.total_coherence
     poor = coherence < LEAST_COHERENCE
     if poor.all():
         raise BadReferenceError(_faint(coherence.max()))
-    if poor.any():
+    if poor.any() and not (nulls and np.sum(~poor) >= 2):
         raise BadReferenceError(
             f"the reference is weak or incoherent on {named(poor, conditions)}: a coherence of "
             f"{coherence.min():.2f}, where {LEAST_COHERENCE} is needed; check the cable and the "

@@ -7,11 +7,11 @@ from itertools import product
 from typing import Literal
 
 from arrayloc.calibration.combining import carried, combine
-from arrayloc.calibration.estimating import check_geometry
+from arrayloc.calibration.estimating import check_geometry, nulls_allowed
 from arrayloc.calibration.journal import Progress
 from arrayloc.calibration.measuring import measure, reference_length
 from arrayloc.calibration.plan import Plan, Stage
-from arrayloc.calibration.reference_band import BadReferenceError
+from arrayloc.calibration.reference_band import LEAST_COHERENCE, BadReferenceError
 from arrayloc.capture.radio import receive, sample_count
 from arrayloc.corrections.entries import SPLITTER, Entry, Reference, describe_reference
 from arrayloc.support.errors import InputError
@@ -190,7 +190,10 @@ class Run:
         plan, receiver = self._plan, self._receiver
         switched = stage.reference == SPLITTER and plan.setup.reference_switch is not None
         recording = receive(receiver, self._length, reference=switched)
-        entry = measure(recording, stage.reference, stage.band_at(recording.center_frequency))
+        references = [each.reference for each in plan.stages]
+        nulls = plan.min_coherence < LEAST_COHERENCE and nulls_allowed(stage.reference, references)
+        band = stage.band_at(recording.center_frequency)
+        entry = measure(recording, stage.reference, band, nulls=nulls)
         coherence, residual = entry.quality.coherence.min(), entry.quality.residual_phase.max()
         if coherence < plan.min_coherence:
             raise BadReferenceError(

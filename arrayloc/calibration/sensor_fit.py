@@ -40,7 +40,7 @@ def fit_array(responses: Complexes, frequencies: Floats, directions: Floats, arr
     """
     units = toward(*directions.T)
     fitted = _fit(responses, frequencies, directions, array, _spread_axes(units))
-    side = _side_of_line(array.positions, units)
+    side = side_of_line(array.positions, units)
     if side is None:
         return fitted
     # Bent a little, a line would still confuse its two sides, but no longer say so. On one side a
@@ -110,7 +110,7 @@ def _spread_axes(units: Floats) -> Floats:
     return np.asarray(axes[spreads > _SPREAD * np.sqrt(len(units))])
 
 
-def _side_of_line(positions: Floats, units: Floats) -> Floats | None:
+def side_of_line(positions: Floats, units: Floats) -> Floats | None:
     """Return the level unit normal toward the directions, if all lie on one side of a line."""
     _, extents, axes = np.linalg.svd(positions[:, :2] - positions[:, :2].mean(axis=0))
     normal = np.append(axes[1], 0.0)

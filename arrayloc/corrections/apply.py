@@ -8,6 +8,7 @@ from os import PathLike
 import numpy as np
 
 from arrayloc.arrays.array import Array
+from arrayloc.arrays.pattern import Pattern
 from arrayloc.corrections.calibration_file import Calibration
 from arrayloc.corrections.choosing import choose, stored_calibration
 from arrayloc.corrections.conditions import (
@@ -18,7 +19,7 @@ from arrayloc.corrections.conditions import (
 )
 from arrayloc.corrections.entries import SPLITTER, Entry
 from arrayloc.corrections.filtering import Correction
-from arrayloc.corrections.response import Response
+from arrayloc.corrections.response import NARROW, Response
 from arrayloc.recordings.recording import Recording
 from arrayloc.recordings.screening import Screened, screen
 from arrayloc.results.diagnostics import Diagnostic, diagnostic
@@ -45,8 +46,8 @@ def calibrated(
 
     Samples keep their places and the first channel its timing. Those that cannot be corrected are
     zero, in segments marked as reference so that analysis leaves them out: the references, runs at
-    another carrier, and the ends of each run. Positions and coupling go into the array. A large
-    recording is corrected as it is sliced.
+    another carrier, and the ends of each run. Positions, coupling and pattern go into the array.
+    A large recording is corrected as it is sliced.
 
     Parameters
     ----------
@@ -63,6 +64,7 @@ def calibrated(
     cables = entry.cables and entry.cables.of_channels(rows)
     array = _array(entry, rows, used, found) or recording.array
     found += _stored(entry)
+    pattern = entry.pattern
 
     source = replace(screened, channels=np.arange(recording.samples.shape[0]))
     responses: dict[Entry, Response] = {}
@@ -72,7 +74,7 @@ def calibrated(
         if entry not in responses:
             check_sampling(entry.conditions, used)
             responses[entry] = _total(entry.response.of_channels(rows), cables)
-            found += [*_stored(entry), *_uncovered(responses[entry], used, band)]
+            found += [*_stored(entry), *_uncovered(responses[entry], pattern, used, band)]
         corrections.append(_correction(source, start, stop, responses[entry]))
         # An entry is at its oldest at the last sample that it serves.
         doubts[entry] = differences(entry.conditions, Conditions.of(recording, stop - 1), rows)
@@ -140,9 +142,12 @@ def _array(
     speed = used.speed or made.speed
     if sensors is None:
         return Array(made.positions[rows], speed) if used.positions is None else None
-    if len(rows) < len(made.channels):
+    pattern = entry.pattern and entry.pattern.of_sensors(rows)
+    coupled = not np.array_equal(sensors.coupling, np.eye(len(made.channels)))
+    if coupled and len(rows) < len(made.channels):
         found.append(Diagnostic("calibration_coupling"))
-    return Array(sensors.positions[rows], speed, coupling=sensors.coupling[np.ix_(rows, rows)])
+    coupling = sensors.coupling[np.ix_(rows, rows)] if coupled else None
+    return Array(sensors.positions[rows], speed, coupling=coupling, pattern=pattern)
 
 
 def _total(receivers: Response, cables: Response | None) -> Response:
@@ -151,15 +156,21 @@ def _total(receivers: Response, cables: Response | None) -> Response:
     return cables.times(receivers) if receivers.flat else receivers.times(cables)
 
 
-def _uncovered(response: Response, used: Conditions, band: Interval | None) -> list[Diagnostic]:
+def _uncovered(
+    response: Response, pattern: Pattern | None, used: Conditions, band: Interval | None
+) -> list[Diagnostic]:
     carrier, half = used.center_frequency, used.sample_rate / 2
     low, high = carrier - half * (not used.real), carrier + half
     if band is not None:
         low, high = max(low, band[0]), min(high, band[1])
-    covered = min(high, response.band[1]) - max(low, response.band[0])
-    if response.flat or covered >= _COVERED * (high - low):
-        return []
-    return [diagnostic("calibration_band", low=response.band[0], high=response.band[1])]
+    measured = [] if response.flat else [response.band]
+    if pattern is not None and high - low > NARROW * abs(high):
+        measured.append(pattern.band)
+    return [
+        diagnostic("calibration_band", low=first, high=last)
+        for first, last in measured
+        if min(high, last) - max(low, first) < _COVERED * (high - low)
+    ][-1:]
 
 
 def _stored(entry: Entry) -> list[Diagnostic]:

@@ -2,7 +2,7 @@
 
 import json
 import os
-from collections.abc import Iterable
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from os import PathLike
@@ -15,11 +15,11 @@ from arrayloc.support.errors import InputError
 from arrayloc.support.text_files import naming, parse_toml, read_text
 
 FORMAT = "arrayloc calibration"
-VERSION = 1
-HEADER = f"""\
+# Only a pattern needs the later version, so other files stay readable by an older arrayloc.
+_PLAIN_VERSION, VERSION = 1, 2
+_HEADER = f"""\
 # Hertz, metres, degrees and decibels; delays are in samples. Lists have a value for each channel.
 format = "{FORMAT}"
-version = {VERSION}
 """
 # Room for thousands of entries. A file beyond the smaller size was not edited by hand.
 _LARGEST, _LARGEST_EDITED = 2**26, 2**20
@@ -34,7 +34,8 @@ class Calibration:
     ----------
     entries
         One for each carrier, gain and time. Each has the fields of the file's tables of the same
-        names: ``conditions``, ``quality``, ``response``, ``cables``, ``sensors`` and ``held_out``.
+        names: ``conditions``, ``quality``, ``response``, ``cables``, ``sensors``, ``pattern`` and
+        ``held_out``.
     """
 
     entries: tuple[Entry, ...]
@@ -62,9 +63,10 @@ class Calibration:
         write_whole(Path(path), as_text(self.entries))
 
 
-def as_text(entries: Iterable[Entry]) -> str:
+def as_text(entries: Sequence[Entry]) -> str:
     """Return a calibration file's text."""
-    return HEADER + "".join(map(entry_text, entries))
+    version = VERSION if any(entry.pattern for entry in entries) else _PLAIN_VERSION
+    return f"{_HEADER}version = {version}\n" + "".join(map(entry_text, entries))
 
 
 def entry_text(entry: Entry) -> str:
@@ -85,10 +87,10 @@ def parse(text: str) -> Calibration:
     if contents.get("format") != FORMAT:
         raise InputError("it is not a calibration; make one with `arrayloc calibrate`")
     version, tables = contents.get("version"), contents.get("entry")
-    if version != VERSION:
+    if version not in (_PLAIN_VERSION, VERSION):
         raise InputError(
-            f"it is a calibration of version {version!r:.20}, and this arrayloc reads version "
-            f"{VERSION}; upgrade arrayloc"
+            f"it is a calibration of version {version!r:.20}, and this arrayloc reads versions "
+            f"up to {VERSION}; upgrade arrayloc"
         )
     if not (isinstance(tables, list) and tables and all(isinstance(t, dict) for t in tables)):
         raise InputError("the calibration has no [[entry]]; it may have been cut short")

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import Any, Literal
 
+from arrayloc.arrays.pattern import Pattern
 from arrayloc.corrections.conditions import Conditions
 from arrayloc.corrections.response import Response
 from arrayloc.support.errors import InputError
@@ -55,7 +56,7 @@ class Sensors:
 class HeldOut:
     """The errors of azimuth, in degrees, at a known direction that was left out of the fit.
 
-    `before` has only the channels corrected; `after` also the wiring, positions and coupling.
+    `before` has only the channels corrected; `after` all that the calibration holds.
     """
 
     azimuth: float
@@ -84,6 +85,9 @@ class Entry:
         A check at each direction, where there were several.
     warnings
         Whatever bears on how far to trust it, a sentence each.
+    pattern
+        The measured response, where it predicts directions better than positions and coupling do.
+        `sensors` then holds only the wiring.
     """
 
     conditions: Conditions
@@ -94,6 +98,7 @@ class Entry:
     sensors: Sensors | None = None
     held_out: tuple[HeldOut, ...] = ()
     warnings: tuple[str, ...] = ()
+    pattern: Pattern | None = None
 
 
 def as_reference(value: Any) -> Reference:

@@ -8,17 +8,19 @@ from typing import Any
 
 import numpy as np
 
+from arrayloc.arrays.pattern import Pattern
 from arrayloc.corrections.conditions import Conditions
 from arrayloc.corrections.entries import Entry, HeldOut, Quality, Sensors, as_reference
 from arrayloc.corrections.response import Response
 from arrayloc.support.errors import InputError
 from arrayloc.support.text_files import naming
-from arrayloc.support.types import Floats
+from arrayloc.support.types import Floats, Interval
 
 Table = dict[str, Any]
 
 # Past these a file is damaged: no measurement gives such values, and no filter could undo them.
 _MOST_DB, _MOST_DELAY, _LARGEST = 120.0, 1e7, 1e15
+_MOST_HARMONICS = 360  # on either side
 
 
 def entry_table(entry: Entry) -> Table:
@@ -44,6 +46,14 @@ def entry_table(entry: Entry) -> Table:
             "coupling_real": _rounded(sensors.coupling.real, 6),
             "coupling_imag": _rounded(sensors.coupling.imag, 6),
         }
+    if pattern := entry.pattern:
+        rows = pattern.coefficients.reshape(-1, len(pattern.harmonics))
+        table["pattern"] = {
+            "band": list(pattern.band),
+            "sectors": _rounded(pattern.sectors, 3),
+            "real": _rounded(rows.real, 5),
+            "imag": _rounded(rows.imag, 5),
+        }
     if entry.held_out:
         table["held_out"] = {
             field.name: _rounded([asdict(check)[field.name] for check in entry.held_out], 3)
@@ -65,6 +75,8 @@ def table_entry(table: Mapping[str, Any]) -> Entry:
         held_out = [_numbers(checks, field.name, length).tolist() for field in fields(HeldOut)]
     if "sensors" in table and (conditions.positions is None or conditions.speed is None):
         raise InputError("it has sensors, but its conditions lack their positions or the speed")
+    if "pattern" in table and "sensors" not in table:
+        raise InputError("it has a pattern, but no sensors to which that belongs")
     return Entry(
         conditions,
         tuple(map(as_reference, _typed(table, "references", list))),
@@ -74,6 +86,7 @@ def table_entry(table: Mapping[str, Any]) -> Entry:
         _sensors(_part(table, "sensors"), count) if "sensors" in table else None,
         tuple(HeldOut(*row) for row in zip(*held_out, strict=True)),
         tuple(map(str, _typed(table, "warnings", list))) if "warnings" in table else (),
+        _pattern(_part(table, "pattern"), count) if "pattern" in table else None,
     )
 
 
@@ -100,13 +113,10 @@ def _response(entry: Mapping[str, Any], key: str, count: int) -> Response:
         if "ripple_db" in table or "ripple_phase" in table:
             ripple_db = _numbers(table, "ripple_db", count, None, limit=_MOST_DB)
             ripple_phase = _numbers(table, "ripple_phase", *ripple_db.shape)
-        low, high = _numbers(table, "band", 2).tolist()
-        if low > high:
-            raise InputError("band must run from low to high")
         return Response(
             _positive(table, "sample_rate"),
             float(_numbers(table, "frequency")),
-            (low, high),
+            _band(table),
             _numbers(table, "delay", count, limit=_MOST_DELAY),
             _numbers(table, "gain_db", count, limit=_MOST_DB),
             _numbers(table, "phase", count),
@@ -149,6 +159,31 @@ def _sensors(table: Mapping[str, Any], count: int) -> Sensors:
             _numbers(table, f"coupling_{part}", count, count) for part in ("real", "imag")
         )
         return Sensors(wiring, _numbers(table, "positions", count, 3), real + 1j * imag)
+
+
+def _pattern(table: Mapping[str, Any], count: int) -> Pattern:
+    with naming("pattern"):
+        limit = 10 ** (_MOST_DB / 20)
+        real = _numbers(table, "real", None, None, limit=limit)
+        rows = real + 1j * _numbers(table, "imag", *real.shape, limit=limit)
+        if len(rows) % count or rows.shape[1] not in range(1, 2 * _MOST_HARMONICS + 2, 2):
+            raise InputError(
+                f"real and imag must have {count} rows for each frequency, of an odd length up to "
+                f"{2 * _MOST_HARMONICS + 1}"
+            )
+        if np.abs(rows).max(axis=1).min() < 1 / limit:
+            raise InputError("real and imag leave a channel with no gain at all")
+        sectors = _numbers(table, "sectors", None, 2)
+        if (np.diff(sectors) < 0).any():
+            raise InputError("sectors must each run from low to high")
+        return Pattern(_band(table), rows.reshape(-1, count, rows.shape[1]), sectors)
+
+
+def _band(table: Mapping[str, Any]) -> Interval:
+    low, high = _numbers(table, "band", 2).tolist()
+    if low > high:
+        raise InputError("band must run from low to high")
+    return low, high
 
 
 def _rounded(values: Any, decimals: int) -> Any:

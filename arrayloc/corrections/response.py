@@ -9,6 +9,9 @@ from arrayloc.arrays.array import angular_difference
 from arrayloc.support.types import Complexes, Floats, Indices, Interval
 
 NEPERS_PER_DB = np.log(10) / 20
+# Over less than this share of the carrier, cables and antennas differ by a constant, and a slope
+# fitted to them would be noise.
+NARROW = 0.02
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,6 +94,10 @@ class Response:
     def inverse(self) -> "Response":
         """Return the response that undoes this one."""
         return replace(self, **{name: -getattr(self, name) for name in _PER_CHANNEL})
+
+    def neutral(self) -> "Response":
+        """Return the response over the same band that changes nothing."""
+        return replace(self, **{name: np.zeros_like(getattr(self, name)) for name in _PER_CHANNEL})
 
     def of_channels(self, rows: list[int]) -> "Response":
         """Return the response of some channels, in the order given."""

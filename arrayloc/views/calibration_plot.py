@@ -6,10 +6,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure, SubFigure
 
+from arrayloc.arrays.pattern import Pattern
 from arrayloc.corrections.entries import Entry, HeldOut, Sensors
 from arrayloc.support.types import Floats
-from arrayloc.support.units import prefix_for
-from arrayloc.views.calibration_tables import HELD_OUT_NAMES, entry_title
+from arrayloc.support.units import format_hertz, prefix_for
+from arrayloc.views.calibration_tables import HELD_OUT_NAMES, entry_title, pattern_curves
 from arrayloc.views.figures import FAINT, INK, new_figure
 from arrayloc.views.palette import colour
 
@@ -45,7 +46,9 @@ def _draw_entry(part: SubFigure, entry: Entry) -> None:
     if not entry.held_out:
         return
     _draw_errors(axes[1, 0], entry.held_out)
-    if entry.sensors and entry.conditions.positions is not None:
+    if entry.pattern:
+        _draw_pattern(axes[1, 1], axes[1, 2], entry.pattern)
+    elif entry.sensors and entry.conditions.positions is not None:
         _draw_positions(axes[1, 1], entry.sensors, entry.conditions.positions, entry)
         _draw_coupling(axes[1, 2], entry.sensors, entry)
     else:
@@ -98,6 +101,25 @@ def _draw_errors(axes: Axes, checks: Sequence[HeldOut]) -> None:
         axes.plot(azimuths, errors, marker, color=shade, label=HELD_OUT_NAMES[name])
     axes.set(xlabel="Azimuth left out of the fit (°)", ylabel="Error (°)")
     axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2, fontsize="small", frameon=False)
+
+
+def _draw_pattern(gains: Axes, phases: Axes, pattern: Pattern) -> None:
+    azimuths = np.arange(361.0)
+    levels, angles = pattern_curves(pattern, azimuths)
+    angles[:, 1:][np.abs(np.diff(angles)) > 180] = np.nan  # no line is drawn where a phase wraps
+    unmeasured = [not pattern.covers(azimuth) for azimuth in azimuths]
+    middle = format_hertz(float(np.mean(pattern.band)), digits=6)
+    for axes, curves, label in [(gains, levels, "gain (dB)"), (phases, angles, "phase (°)")]:
+        for row, curve in enumerate(curves):
+            axes.plot(azimuths, curve, color=colour(row))
+        axes.set(xlabel=f"Azimuth (°), at {middle}", ylabel=f"Measured {label}")
+        axes.set(xlim=(0, 360), xticks=range(0, 361, 90))
+        if any(unmeasured):
+            whole = axes.get_xaxis_transform()
+            axes.fill_between(
+                azimuths, 0, 1, unmeasured, transform=whole, color=FAINT, label="not measured"
+            )
+            axes.legend(loc="lower left", bbox_to_anchor=(0, 1), fontsize="small", frameon=False)
 
 
 def _draw_positions(axes: Axes, sensors: Sensors, described: Floats, entry: Entry) -> None:

@@ -4,12 +4,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from arrayloc.arrays.pattern import Pattern
 from arrayloc.corrections.entries import SPLITTER, Entry, HeldOut, describe_reference
 from arrayloc.corrections.response import Response
 from arrayloc.support.types import Floats
 from arrayloc.support.units import format_hertz
 from arrayloc.views.tables import format_table
 
+_DEEPEST_NULL_DB = -40  # below this a measured gain is noise
 HELD_OUT_NAMES = {
     "uncalibrated": "uncalibrated",
     "before": "channels only",
@@ -54,6 +56,8 @@ def describe_entry(entry: Entry) -> str:
         parts[-1] += "\nOffset and fraction are samples late; ripple and residual are rms."
     if columns := _array_columns(entry):
         parts.append(format_table(numbers | columns))
+    if entry.pattern:
+        parts[-1] += f"\n{_coverage(entry.pattern)}"
     if entry.held_out:
         parts.append(_held_out(entry.held_out))
     return "\n\n".join(parts)
@@ -88,7 +92,34 @@ def _array_columns(entry: Entry) -> dict[str, list[str]]:
         strongest = np.abs(sensors.coupling - np.eye(len(moves))).max(axis=1)
         if strongest.all():
             columns["Coupling"] = [f"{level:z.1f} dB" for level in 20 * np.log10(strongest)]
+    if entry.pattern:
+        azimuths = np.linspace(
+            entry.pattern.sectors[:, 0], entry.pattern.sectors[:, 1], 361
+        ).ravel()
+        gain_db, phase = pattern_curves(entry.pattern, azimuths)
+        columns["Pattern's gain"] = [
+            f"{row.min():+z.1f} to {row.max():+z.1f} dB" for row in gain_db
+        ]
+        columns["Pattern's phase"] = [f"{np.sqrt(np.mean(row**2)):.1f}° rms" for row in phase]
     return columns
+
+
+def pattern_curves(pattern: Pattern, azimuths: Floats) -> tuple[Floats, Floats]:
+    """Return decibels and degrees, (sensors, azimuths), at mid-band and against the mean sensor."""
+    gains = pattern.at(np.mean(pattern.band), azimuths).T
+    levels = 20 * np.log10(np.maximum(np.abs(gains), 10 ** (_DEEPEST_NULL_DB / 20)))
+    return levels, np.angle(gains * gains.sum(axis=0).conj(), deg=True)
+
+
+def _coverage(pattern: Pattern) -> str:
+    arcs = " and ".join(
+        f"from {first:.0f}° to {last % 360:.0f}°" for first, last in pattern.sectors
+    )
+    where = "all around" if np.ptp(pattern.sectors[0]) >= 360 else arcs
+    return (
+        f"The response measured {where} is kept, in place of positions and coupling.\n"
+        f"Its pattern is shown at {format_hertz(float(np.mean(pattern.band)), digits=6)}."
+    )
 
 
 def _held_out(checks: Sequence[HeldOut]) -> str:

@@ -3,13 +3,17 @@
 Signals are made longer than needed and then cut, so a delayed channel does not wrap around.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
+from scipy import special
 
 import arrayloc
 
 LIGHT = 299_792_458.0
+FAR = 1e7  # metres to a source
 RATE, CARRIER = 2.4e6, 433.92e6
 WAVELENGTH = LIGHT / CARRIER
 TURNS = 2 * np.pi * np.arange(5) / 5
@@ -19,7 +23,11 @@ LINE = np.outer(np.arange(5) - 2, [0.45 * WAVELENGTH, 0, 0])
 
 @dataclass(frozen=True)
 class Rig:
-    """An array and its receivers. `ripples` is (gain or phase, cycles or shift, channel)."""
+    """An array and its receivers. `ripples` is (gain or phase, cycles or shift, channel).
+
+    `field` replaces free space: given the sensors, a distant source's place and the wavenumbers, it
+    returns the wave at each sensor, (sensors, frequencies).
+    """
 
     described: np.ndarray
     actual: np.ndarray
@@ -33,6 +41,7 @@ class Rig:
     carrier: float = CARRIER
     speed: float = LIGHT
     real: bool = False
+    field: Callable | None = None
 
     def channels(self, cycles):
         """The receivers' factors (channels, frequencies), at cycles a sample."""
@@ -78,10 +87,55 @@ class Rig:
         if direction is None:
             return np.ones((len(self.delay), 1))
         around, up = np.radians(direction if np.ndim(direction) else (direction, 0))
-        far = 1e7 * np.array([np.cos(around) * np.cos(up), np.sin(around) * np.cos(up), np.sin(up)])
-        seconds = (np.linalg.norm(far - self.actual, axis=1) - 1e7) / self.speed
-        hertz = self.carrier + self.rate * cycles
-        return self.coupling @ np.exp(-2j * np.pi * np.outer(seconds, hertz))
+        far = FAR * np.array([np.cos(around) * np.cos(up), np.sin(around) * np.cos(up), np.sin(up)])
+        wavenumbers = 2 * np.pi * (self.carrier + self.rate * cycles) / self.speed
+        return self.coupling @ (self.field or free_space)(self.actual, far, wavenumbers)
+
+
+def free_space(places, source, wavenumbers):
+    further = np.linalg.norm(source - places, axis=1) - FAR
+    return np.exp(-1j * np.outer(further, wavenumbers))
+
+
+def roof(seed, *, strength=0.2, distances=(0.5, 1.0)):
+    """Four point reflectors, each of which sends `strength` of the wave to the array's middle."""
+    random = np.random.default_rng([seed, 2])
+    ranges, headings = random.uniform(*distances, 4), random.uniform(0, 2 * np.pi, 4)
+    reflectors = (ranges * [np.cos(headings), np.sin(headings), 0 * headings]).T
+    reflections = strength * ranges * np.exp(2j * np.pi * random.random(4))
+
+    def field(sensors, source, wavenumbers):
+        apart = np.linalg.norm(sensors[:, None] - reflectors, axis=-1)[..., None]
+        lit = reflections[:, None] * free_space(reflectors, source, wavenumbers)
+        echoes = np.sum(lit * np.exp(-1j * apart * wavenumbers) / apart, axis=1)
+        return free_space(sensors, source, wavenumbers) + echoes
+
+    return field
+
+
+def cardioids(sensors, source, wavenumbers):
+    """Sensors that face outward, with a null behind each."""
+    facing = sensors @ source / FAR / np.linalg.norm(sensors, axis=1)
+    return (0.5 + 0.5 * facing[:, None]) * free_space(sensors, source, wavenumbers)
+
+
+def rigid_sphere(sensors, source, wavenumbers):
+    """Rayleigh's series for the pressure on a hard sphere about the origin."""
+    radius, orders = np.linalg.norm(sensors[0]), np.arange(24)[:, None]
+    legendre = special.eval_legendre(orders, sensors @ source / FAR / radius)
+    return legendre.T @ _sphere_modes((radius * wavenumbers).tobytes())
+
+
+@lru_cache(maxsize=2)
+def _sphere_modes(packed):
+    sizes, orders = np.maximum(np.abs(np.frombuffer(packed)), 1e-2), np.arange(24)[:, None]
+    slopes = special.spherical_jn(orders, sizes, True) - 1j * special.spherical_yn(
+        orders, sizes, True
+    )
+    return (2 * orders + 1) * 1j ** (orders - 1) / (sizes**2 * slopes)
+
+
+SOUND = {"rate": 16000, "carrier": 0, "speed": 343, "real": True, "delays": 5}
 
 
 def rig(seed=0, *, positions=CIRCLE, delays=500, coupling_db=None, misplaced=0.0, **more):

@@ -5,7 +5,7 @@ import pytest
 
 from arrayloc import InputError, calibrate, localize
 from arrayloc.corrections.calibration_file import as_text
-from tests.calibration.scenes import CIRCLE, LINE, SPLIT, WAVELENGTH, miss, rig
+from tests.calibration.scenes import CIRCLE, LINE, SOUND, SPLIT, WAVELENGTH, miss, rig
 
 AROUND = list(range(0, 360, 30))
 FLAWS = {"coupling_db": -15, "misplaced": WAVELENGTH / 50, "delays": 100}
@@ -33,6 +33,7 @@ def test_twelve_directions_give_positions_coupling_and_bearings():
     assert worst(calibration, "before") > 2
     assert worst(calibration, "after") < 0.3
     assert not calibration.warnings
+    assert calibration.entries[0].pattern is None
     sensors = calibration.entries[0].sensors
     errors = sensors.positions - flawed.actual  # a shift of the whole array cannot be seen
     assert np.abs(errors - errors.mean(axis=0)).max() < WAVELENGTH / 500
@@ -57,8 +58,7 @@ def test_heights_are_found_from_several_elevations():
 
 
 def test_wideband_sound_and_tones_serve_too():
-    sound = {"rate": 16000, "carrier": 0, "speed": 343, "real": True, "delays": 5}
-    microphones = rig(2, positions=CIRCLE / 5, coupling_db=-15, misplaced=0.002, **sound)
+    microphones = rig(2, positions=CIRCLE / 5, coupling_db=-15, misplaced=0.002, **SOUND)
     assert worst(calibrate(survey(microphones, band=(0.02, 0.3)), AROUND), "after") < 0.5
     assert worst(calibrate(survey(rig(3, **FLAWS), band=(0.125, 0.125)), AROUND), "after") < 0.3
 

@@ -16,6 +16,7 @@ from tests.calibration.scenes import SPLIT, rig
 
 VERSION_1 = Path(__file__).with_name("version-1.toml")
 TEXT = VERSION_1.read_text(encoding="utf-8")
+TEXT_2 = VERSION_1.with_name("version-2.toml").read_text(encoding="utf-8")
 
 
 @pytest.fixture(scope="module")
@@ -44,6 +45,31 @@ def test_version_1_still_reads_and_means_the_same():
     assert entry.sensors.coupling[0, 1] == 0.1 - 0.05j
 
 
+def test_version_2_still_reads_and_means_the_same():
+    [entry] = parse(TEXT_2).entries
+    assert tomllib.loads(as_text([entry])) == tomllib.loads(TEXT_2)
+    # At 90 degrees the harmonics -1 and 1 are -j and j; a quarter of the way up the band.
+    expected = 0.1j * -1j + (0.75 + 0.25 * 0.6) + 0.2j
+    assert entry.pattern.at(99.75e6, 90) == pytest.approx([1, expected])
+    assert [entry.pattern.covers(azimuth) for azimuth in (0, 90)] == [False, True]
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "words"),
+    [
+        ("[0.0, 0.6, 0.2]]", "[0.0, 0.6]]", "pattern: real must be"),
+        ("real = [[0.0, 1.0, 0.0], ", "real = [", "imag must be 3 by 3"),
+        ("real = [[0.0, 1.0, 0.0]", "real = [[0.0, 0.0, 0.0]", "no gain at all"),
+        ("[[10.0, 130.0]]", "[[130.0, 10.0]]", "sectors must"),
+        ("[entry.sensors]", "[entry.other]", "no sensors"),
+    ],
+)
+def test_a_damaged_pattern_is_refused_with_the_place(old, new, words):
+    assert old in TEXT_2
+    with pytest.raises(InputError, match=words):
+        parse(TEXT_2.replace(old, new, 1))
+
+
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
 def test_a_file_saved_by_a_windows_editor_reads(tmp_path, encoding):
     (tmp_path / "a.toml").write_text(TEXT, encoding, newline="\r\n")
@@ -62,7 +88,7 @@ def test_a_recording_gives_its_stored_calibration(tmp_path):
 @pytest.mark.parametrize(
     ("old", "new", "words"),
     [
-        ("version = 1", "version = 2", "version 2.*upgrade"),
+        ("version = 1", "version = 3", "version 3.*upgrade"),
         ("arrayloc calibration", "other", "not a calibration"),
         ("delay = [0.0, 2.5]", "delay = [0.0]", "response: delay must be 2 numbers"),
         ("delay = [0.0, 2.5]", "delay = [0.0, nan]", "delay must be"),
@@ -77,13 +103,14 @@ def test_a_damaged_file_is_refused_with_the_place(old, new, words):
         parse(TEXT.replace(old, new, 1))
 
 
-VALUES = [match.span() for match in re.finditer(r'-?\d[\d.]*|"[^"]*"|\[[^\[\]]*\]', TEXT)]
+VALUES = [match.span() for match in re.finditer(r'-?\d[\d.]*|"[^"]*"|\[[^\[\]]*\]', TEXT_2)]
 
 
 @given(st.sampled_from(VALUES), st.sampled_from(["", "[]", "inf", "-1", "0", '"x"', "{}", "true"]))
 def test_any_changed_value_ends_in_a_calibration_or_a_clear_error(span, value):
     try:
-        [entry] = parse(TEXT[: span[0]] + value + TEXT[span[1] :]).entries
+        [entry] = parse(TEXT_2[: span[0]] + value + TEXT_2[span[1] :]).entries
     except InputError:
         return
     assert np.isfinite(entry.response.at(1e8)).all()
+    assert np.isfinite(entry.pattern.at(1e8, 40)).all()

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import arrayloc
-from tests.calibration.scenes import SPLIT, miss, rig
+from tests.calibration.scenes import SPLIT, miss, rig, roof
 from tests.cli.running import run
 
 FLAWED = rig(1, delays=100)
@@ -41,6 +41,22 @@ def test_a_file_for_each_direction_reports_the_error_before_and_after(capsys, fo
     before, after = (float(cell.rstrip("°")) for cell in rows)
     assert after < before / 3
     assert "Coupling (dB)" in (folder / "a.svg").read_text()
+
+
+def test_a_roof_keeps_its_measured_response_in_a_file_of_version_2(capsys, folder):
+    flawed, arguments = rig(2, delays=20, field=roof(2)), []
+    for azimuth in range(0, 360, 10):
+        recording = flawed.record((azimuth, -0.5, 0.5, 20), length=4096, seed=azimuth)
+        arrayloc.write(f"{azimuth}.h5", recording)
+        arguments += [f"{azimuth}.h5", "--reference", azimuth]
+    out = run(capsys, "calibrate", *arguments, "--output", "a.toml", "--plot", "a.svg").out
+    assert "The response measured all around is kept" in out
+    assert "Measured gain (dB)" in (folder / "a.svg").read_text()
+    assert "version = 2" in (folder / "a.toml").read_text()
+    arrayloc.write("air.h5", flawed.record((45, 0.1, 0.3, 20), length=16384))
+    outcome = run(capsys, "localize", "air.h5", "--calibration", "a.toml", "--json")
+    [source] = json.loads(outcome.out)["sources"]
+    assert miss(source["azimuth"], 45) < 0.3
 
 
 def test_a_file_for_each_channel_is_one_reference(capsys):

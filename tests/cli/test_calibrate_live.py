@@ -13,7 +13,7 @@ import pytest
 import arrayloc
 from arrayloc.calibration import capturing, running
 from arrayloc.calibration.plan import load_plan
-from tests.calibration.scenes import miss
+from tests.calibration.scenes import cardioids, miss, rig
 from tests.cli.running import run
 from tests.hw.radios.virtual import device, virtual_radio  # noqa: F401
 
@@ -68,6 +68,23 @@ def test_plan_capture_and_localize_run_end_to_end(capsys):
     run(capsys, "capture", *flags, "-o", "b.h5")
     _, found = localized(capsys, "b.h5", "--calibration", "array.toml", "--sources", 2)
     assert "opened or tuned again" in found["warnings"][0]
+
+
+@pytest.mark.parametrize(("top", "status"), [("retries = 0", 3), ("min_coherence = 0", 0)])
+def test_a_plan_measures_directional_antennas_if_it_allows_nulls(capsys, monkeypatch, top, status):
+    flawed, azimuths = rig(delays=5, field=cardioids, rate=5e5), iter(range(0, 360, 45))
+
+    def receive(*_, **__):
+        return flawed.record((next(azimuths), -0.3, -0.2, 30), length=16384)
+
+    monkeypatch.setattr(running, "receive", receive)
+    outcome, report = planned(capsys, PLAN.format(top=top), "-o", "c.toml")
+    assert outcome.status == status
+    if not status:
+        assert report["entries"][0]["pattern"]["sectors"] == [[0, 360]]
+        recording = flawed.record((20, -0.3, -0.2, 20), length=16384)
+        [source] = arrayloc.localize(recording, calibration="c.toml").sources
+        assert miss(source.azimuth, 20) < 0.5
 
 
 def test_references_at_intervals_are_stored_used_and_left_out(capsys):

@@ -78,7 +78,8 @@ def calibrate(
 ) -> None:
     """Measure each channel's delay, gain, phase and ripple, for `--calibration`.
 
-    Four or more known directions also give the sensors' wiring, positions and coupling.
+    Four or more known directions also give the sensors' wiring, positions and coupling. From eight
+    on, the measured response is kept instead if it predicts directions left out better.
     """
     from arrayloc.corrections.calibration_file import Calibration
     from arrayloc.corrections.entries import as_reference
