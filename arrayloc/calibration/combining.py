@@ -6,12 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from arrayloc.arrays.array import Array
+from arrayloc.calibration.known_directions import KnownDirections, Model
 from arrayloc.calibration.measuring import RIPPLE_WARNING
 from arrayloc.calibration.pattern_fit import FEWEST_AZIMUTHS, fit_pattern
 from arrayloc.calibration.reference_band import LEAST_COHERENCE, BadReferenceError, named
 from arrayloc.calibration.sensor_fit import MOST_COUPLED
 from arrayloc.calibration.smoothing import fit_response
-from arrayloc.calibration.survey import Model, Survey
 from arrayloc.calibration.validation import Verdict, cross_validate, rms
 from arrayloc.calibration.wiring import polarity_warnings, wiring_warnings
 from arrayloc.corrections.entries import (
@@ -80,28 +80,30 @@ def _with_directions(entry: Entry, aerial: list[Entry], splitter: Response | Non
     responses = [each.response for each in aerial]
     band, flat = _shared_band(responses), any(response.flat for response in responses)
     hertz = np.linspace(*band, 2 * _FITTED_FREQUENCIES + 1)[1::2]
-    raw = Survey.of(responses, directions, hertz, flat=flat)
+    raw = KnownDirections.of(responses, directions, hertz, flat=flat)
     if splitter is not None:
         responses = [response.times(splitter.inverse()) for response in responses]
         flat = flat or (raw.narrow and not splitter.flat)
-    survey = Survey.of(responses, directions, hertz, flat=flat)
+    known = KnownDirections.of(responses, directions, hertz, flat=flat)
 
     models, warnings = _models(directions, len(array))
-    verdict = cross_validate(survey, raw, described, models) if models else None
+    verdict = cross_validate(known, raw, described, models) if models else None
     choice, sensors, pattern = verdict.choice if verdict else "channels", None, None
     if "coupling" in models and choice in models:
-        array, wiring = survey.wired(described)
-        array = survey.coupled(array) if choice == "coupling" else array
+        array, wiring = known.wired(described)
+        array = known.coupled(array) if choice == "coupling" else array
         coupling = np.eye(len(array), dtype=complex) if array.coupling is None else array.coupling
         sensors = Sensors(wiring, array.positions, coupling)
         warnings += wiring_warnings(wiring, conditions.channels)
     if flat:
         rate, middle = conditions.sample_rate, float(hertz.mean())
-        channels = Response.constant(survey.gains(array)[0], rate, middle, band)
+        channels = Response.constant(known.gains(array)[0], rate, middle, band)
     else:
         channels = _pooled(responses, directions, array, band, conditions.center_frequency)
     if choice == "pattern":
-        dense = Survey.of(responses, directions, np.linspace(*band, _POOLED_FREQUENCIES), flat=flat)
+        dense = KnownDirections.of(
+            responses, directions, np.linspace(*band, _POOLED_FREQUENCIES), flat=flat
+        )
         corrected = dense.responses / channels.at(dense.frequencies).T
         pattern = fit_pattern(corrected, dense.frequencies, directions, array)
     if choice in ("splitter", "nothing"):
@@ -164,7 +166,7 @@ def _pooled(
     bulk = np.median([response.delay for response in responses] + early, axis=0)
     hertz = np.linspace(*band, _POOLED_FREQUENCIES)
     aligned = [response.delayed(-bulk, carrier) for response in responses]
-    gains = Survey.of(aligned, directions, hertz, flat=False).gains(array).T
+    gains = KnownDirections.of(aligned, directions, hertz, flat=False).gains(array).T
     return fit_response(hertz, gains, np.ones(gains.shape), rate, carrier).delayed(bulk, carrier)
 
 

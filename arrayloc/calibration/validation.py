@@ -7,8 +7,8 @@ from typing import Literal
 import numpy as np
 
 from arrayloc.arrays.array import Array
+from arrayloc.calibration.known_directions import KnownDirections, Model
 from arrayloc.calibration.sensor_fit import azimuth_error
-from arrayloc.calibration.survey import Model, Survey
 from arrayloc.corrections.entries import HeldOut
 from arrayloc.support.types import Floats
 
@@ -33,27 +33,29 @@ class Verdict:
     best_model: float
 
 
-def cross_validate(survey: Survey, raw: Survey, described: Array, models: list[Model]) -> Verdict:
+def cross_validate(
+    known: KnownDirections, raw: KnownDirections, described: Array, models: list[Model]
+) -> Verdict:
     """Return the first of `models` that is as good as any, and no worse than correcting less.
 
-    `raw` is the survey before the splitter's response was taken out of it.
+    `raw` holds the same before the splitter's response was taken out.
     """
     uncalibrated = _uncorrected(raw, described)
-    before = _left_out(survey, described, "channels", rewired=False)
+    before = _left_out(known, described, "channels", rewired=False)
     errors: dict[Choice, Floats] = {}
     for model in models:
-        errors[model] = _left_out(survey, described, model, rewired="coupling" in models)
+        errors[model] = _left_out(known, described, model, rewired="coupling" in models)
         if rms(errors[model]) <= _EXACT:  # no later one can displace it
             break
     best_model = min(map(rms, errors.values()))
-    if not np.array_equal(survey.responses, raw.responses):
-        errors["splitter"] = _uncorrected(survey, described)
+    if not np.array_equal(known.responses, raw.responses):
+        errors["splitter"] = _uncorrected(known, described)
     errors["nothing"] = uncalibrated
     scores = {name: max(rms(each), _EXACT) for name, each in errors.items()}
     simplest = min(scores.get(name, math.inf) for name in _FALLBACKS)
     limit = min(simplest, min(scores.values()) * math.exp(_SIGMAS / math.sqrt(len(before))))
     choice = next(name for name, score in scores.items() if score <= limit)
-    rows = np.column_stack([survey.directions, uncalibrated, before, errors[choice]])
+    rows = np.column_stack([known.directions, uncalibrated, before, errors[choice]])
     return Verdict(choice, tuple(HeldOut(*row) for row in rows.tolist()), best_model)
 
 
@@ -62,20 +64,20 @@ def rms(errors: Floats | list[float]) -> float:
     return float(np.sqrt(np.mean(np.square(errors))))
 
 
-def _uncorrected(survey: Survey, array: Array) -> Floats:
+def _uncorrected(known: KnownDirections, array: Array) -> Floats:
     """Return the degrees, (directions,), by which the responses as they are miss on `array`."""
-    pairs = zip(survey.responses, survey.directions, strict=True)
-    return np.array([azimuth_error(each, survey.frequencies, at, array) for each, at in pairs])
+    pairs = zip(known.responses, known.directions, strict=True)
+    return np.array([azimuth_error(each, known.frequencies, at, array) for each, at in pairs])
 
 
-def _left_out(survey: Survey, described: Array, model: Model, *, rewired: bool) -> Floats:
+def _left_out(known: KnownDirections, described: Array, model: Model, *, rewired: bool) -> Floats:
     """Return each direction's error in degrees, under a calibration that was made without it."""
-    count, hertz = len(survey.directions), survey.frequencies
+    count, hertz = len(known.directions), known.frequencies
     folds, errors = min(count, _MOST_FOLDS), np.zeros(count)
     for fold in range(folds):
-        rest = survey.without(slice(fold, count, folds))
+        rest = known.without(slice(fold, count, folds))
         array, gains = rest.fit(rest.wired(described)[0] if rewired else described, model)
         for number in range(fold, count, folds):
-            corrected = survey.responses[number] / gains
-            errors[number] = azimuth_error(corrected, hertz, survey.directions[number], array)
+            corrected = known.responses[number] / gains
+            errors[number] = azimuth_error(corrected, hertz, known.directions[number], array)
     return errors

@@ -25,10 +25,12 @@ def announce_compiling() -> None:
 
 
 def announce_for_workers() -> None:
-    """Say so if worker processes will have to compile, by loading one of their kernels here."""
+    """Say so if worker processes will have to compile, by running a small search here first."""
     import numpy as np
 
-    from arrayloc.spectra.inverse_covariance import InverseCovariance
+    from arrayloc.localization.analysis import localize
+    from arrayloc.recordings.recording import Recording
 
     announce_compiling()
-    InverseCovariance.of(np.ones((1, 2, 1), complex))
+    noise = np.random.default_rng(0).normal(size=256)
+    localize(Recording(np.cos(np.arange(256)) + noise, sample_rate=1.0))

@@ -145,7 +145,7 @@ def is_overwhelmed(component: Component, others: Sequence[Component]) -> bool:
 
 
 def _pauses(component: Component) -> Mask:
-    return np.convolve(component.activity, np.ones(3))[1:-1] == 0
+    return np.asarray(np.convolve(component.activity, np.ones(3))[1:-1] == 0)
 
 
 def _beamformer(

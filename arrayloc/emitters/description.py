@@ -12,7 +12,13 @@ from arrayloc.emitters.bandwidth import as_line, band_in_excerpt, band_in_model
 from arrayloc.emitters.basebands import Baseband, is_overwhelmed, summed
 from arrayloc.emitters.bearings import Estimate, even_shares, with_bearing
 from arrayloc.emitters.spatial_spectrum import CrossSpectra, cross_spectra_under
-from arrayloc.emitters.timing import Stretch, stretches_of_blocks, stretches_of_envelope
+from arrayloc.emitters.timing import (
+    Stretch,
+    stretches_of_blocks,
+    stretches_of_envelope,
+    turns_of,
+    unbroken,
+)
 from arrayloc.model.component import Component, joint_span
 from arrayloc.model.covariance import CovarianceModel
 from arrayloc.pursuit.gaussian_steps import CLEAR
@@ -65,9 +71,8 @@ class Describer:
         power, narrow = whole.power, high - low <= _NARROW_BINS * snapshots.spacing
         steady = whole.activity.all() or is_overwhelmed(parts[0], list(self.bands))
         line = as_line(band) if narrow and steady else None
-        stretches = [] if line else self._from_envelope(whole, band, (low, high))
-        activity = whole.activity**0 if line else whole.activity
-        stretches = stretches or stretches_of_blocks(activity, snapshots.edges)
+        always = stretches_of_blocks(np.ones(snapshots.blocks), snapshots.edges)
+        stretches = always if line else self._stretches(parts, (low, high))
         start, stop, on = stretches[0].start, stretches[-1].stop, sum(s.on for s in stretches)
         power *= sum(self._received(each) for each in parts) / sum(each.power for each in parts)
         # In an exact window, the bins of so narrow a band hold its continuation as well.
@@ -87,7 +92,10 @@ class Describer:
         measured = band.excerpt.whole and 1 < len(stretches) <= _MOST_MEASURED_BURSTS
         bursts = []
         for each in stretches:
-            edges = (measured and band_in_excerpt(band, each.start, each.stop)) or (low, high)
+            edges = (low, high)
+            if measured:
+                then_on = summed([self.bands[part] for part in each.parts])
+                edges = band_in_excerpt(then_on, each.start, each.stop) or self._band(each.parts)
             length = each.stop - each.start
             own = self._source(
                 power * each.energy * (last - first) / length, each.on / length, edges
@@ -137,6 +145,17 @@ class Describer:
             power_db=float(10 * np.log10(power * snapshots.bin_power)),
             snr_db=float(10 * np.log10(power / duty / noise)),
         )
+
+    def _stretches(self, parts: Sequence[Component], occupied: Interval) -> list[Stretch]:
+        """Return its times on the air. Each channel that it hops to is timed in its own band."""
+        turns, total, stretches = turns_of(parts), sum(each.power for each in parts), []
+        for turn in turns:
+            whole, band = _as_one(turn), summed([self.bands[each] for each in turn])
+            own = self._from_envelope(whole, band, self._band(turn) if turns[1:] else occupied)
+            for each in own or stretches_of_blocks(whole.activity, self.model.snapshots.edges):
+                energy = each.energy * whole.power / total
+                stretches.append(replace(each, energy=energy, parts=tuple(turn)))
+        return unbroken(stretches)
 
     def _from_envelope(self, whole: Component, band: Baseband, occupied: Interval) -> list[Stretch]:
         """Return its times on the air, if they can be had more exactly than by blocks."""

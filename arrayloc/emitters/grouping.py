@@ -123,9 +123,9 @@ class Grouping:
             if not self._group_of[weaker].kind and is_leakage(self._model, weaker, candidates[:i]):
                 nearest = max(candidates[:i], key=lambda each: each.density_under(weaker))
                 self._set_aside(weaker, "leakage", nearest)
-            first = candidates[0]
-            if i and not self._group_of[weaker].kind and is_coda(self._model, weaker, first):
-                self._set_aside(weaker, "echo", first)
+            loudest = candidates[0]
+            if i and not self._group_of[weaker].kind and is_coda(self._model, weaker, loudest):
+                self._set_aside(weaker, "echo", loudest)
 
     def _set_aside_products(self) -> None:
         """Set aside the mirror images and the harmonics, which only a receiver can make."""

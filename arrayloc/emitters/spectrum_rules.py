@@ -184,9 +184,10 @@ def one_by_shape(
     shared = np.minimum(high, high[:, None]) - np.maximum(low, low[:, None])
     alike = shared > _SAME_CHANNEL * np.maximum(high - low, (high - low)[:, None])
     alike |= np.abs(middles - middles[:, None]) * snapshots.spacing < rules.spacing
+    on = np.array([each.activity > _PARTLY_ON * each.activity.max() for each in components])
     for channel in snapshots.outline.channels if rules.channels else []:
         inside = (channel.start <= middles) & (middles < channel.stop)
-        alike |= inside & inside[:, None]
+        alike |= inside & inside[:, None] & (on @ on.T)
     if rules.sound:
         varying = np.array([np.ptp(each.activity) > 0 for each in components])
         alike |= varying & varying[:, None]

@@ -5,11 +5,13 @@ finds the edges of a band in a spectrum finds the steps in it too.
 """
 
 import math
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from arrayloc.emitters.basebands import Baseband
+from arrayloc.model.component import Component
 from arrayloc.spectra.bands import levels, partition
 from arrayloc.support.types import Floats, Indices, Mask
 
@@ -20,6 +22,7 @@ _SHORTEST_SILENCE = 48  # snapshots; briefer pauses are a signal's own keying
 # falls below a quarter of its usual level and also into the noise, or 25 dB below that level.
 _WEAKEST_TIMED, _OFF_SHARE, _IN_THE_NOISE, _DEEP_SHARE = 1.0, 0.25, 0.5, 10**-2.5
 _LEAST_ENERGY = 1e-3  # of the emitter's; less is the click of a neighbour that keys on
+_RETUNING = 0.05  # of a hop; a briefer gap before the next is no silence
 _PEAK_SHARE = 0.1  # of a stretch, over which its level is averaged to find its peak
 _SOFT_SHARE = 0.1  # of a band, at each edge: keeps a burst from ringing into the silence beside it
 
@@ -36,6 +39,8 @@ class Stretch:
         The samples within it for which it is on, since it may have brief pauses.
     energy
         Its share of the emitter's energy.
+    parts
+        The components that are on in it.
     """
 
     start: float
@@ -43,6 +48,43 @@ class Stretch:
     peak: float
     on: float
     energy: float
+    parts: tuple[Component, ...] = ()
+
+
+def turns_of(parts: Sequence[Component]) -> list[list[Component]]:
+    """Return an emitter's components, strongest first, in sets that are on at different times."""
+    turns = [[parts[0]]]
+    for part in parts[1:]:
+        shared = [
+            (part.on & turn[0].on).bit_count() / min(part.on.bit_count(), turn[0].on.bit_count())
+            for turn in turns
+        ]
+        if max(shared) < 0.5 and part.power > _LEAST_ENERGY * parts[0].power:
+            turns.append([part])
+        else:
+            turns[int(np.argmax(shared))].append(part)
+    return turns
+
+
+def unbroken(stretches: Sequence[Stretch]) -> list[Stretch]:
+    """Return them in order, with those of different turns made one where no silence parts them."""
+    joined: list[Stretch] = []
+    for each in sorted(stretches, key=lambda each: each.start):
+        last = joined[-1] if joined else None
+        gap = each.start - last.stop if last else np.inf
+        if last is None or gap > _RETUNING * min(each.on, last.on) * (each.parts != last.parts):
+            joined.append(each)
+            continue
+        stop = max(last.stop, each.stop)
+        joined[-1] = replace(
+            max(last, each, key=lambda each: each.energy / each.on),
+            start=last.start,
+            stop=stop,
+            on=min(last.on + each.on, stop - last.start),
+            energy=last.energy + each.energy,
+            parts=tuple(dict.fromkeys(last.parts + each.parts)),
+        )
+    return joined
 
 
 def stretches_of_blocks(activity: Floats, edges: Indices) -> list[Stretch]:

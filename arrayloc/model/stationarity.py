@@ -51,7 +51,7 @@ def _gain_in_a_beam(snapshots: Snapshots, pooled: Snapshots, bins: slice, blocks
     usual += (_LEAKAGE * usual.trace().real + 1e-300) * np.eye(sensors)
     ratio = eigvalsh(sample, usual)[-1] * snapshots.blocks / (blocks.stop - blocks.start)
     ratio = max(ratio / (1 + np.sqrt(sensors / count)) ** 2, 1)  # Marchenko and Pastur's edge
-    return float(count * (ratio - 1 - np.log(ratio))) * (count >= 2 * sensors)
+    return float(count * (ratio - 1 - np.log(ratio))) if count >= 2 * sensors else 0.0
 
 
 @kernel

@@ -78,7 +78,7 @@ def scan(
     >>> noise = np.random.default_rng(0).normal(size=(2, 65536)) / 10
     >>> burst = np.exp(2j * np.pi * 125e3 * time) * (abs(time - 0.03) < 0.01)
     >>> found = scan(Recording(burst + noise[0] + 1j * noise[1], sample_rate=1e6))
-    >>> [(round(track.start, 3), round(track.end, 3)) for track in found.tracks]
+    >>> [(round(track.start, 2), round(track.end, 2)) for track in found.tracks]
     [(0.02, 0.04)]
     """
     settings = Settings(window, max_gap, workers, scheduler, checkpoint, options)

@@ -82,7 +82,8 @@ def _draw_plane(
     scale = 1.0 if in_metres else 1e3
     _shade(axes, scale * first, scale * second, spectrum)
     if in_metres and array is not None:
-        axes.scatter(*array.positions[:, columns].T, s=5, color=INK, marker="+", linewidths=0.6)
+        xs, ys = array.positions[:, columns].T
+        axes.scatter(xs, ys, s=5, color=INK, marker="+", linewidths=0.6)
     for number, source in sources.items():
         radius = (source.distance or 0.0) if in_metres else scale / (source.speed or np.inf)
         x, y = (

@@ -50,7 +50,7 @@ def test_bad_options_are_named(options, cause):
         (np.ones(100), {}, "takes a Recording"),
         (arrayloc.Recording(np.ones(20), 1), {}, "too short"),
         (arrayloc.Recording(np.ones(99), 1, observed=np.arange(99) < 9), {}, "only 9 samples"),
-        (arrayloc.Recording(np.ones(99), 1), {"azimuth": (0, 90)}, "need an array"),
+        (arrayloc.Recording(np.ones(99), 1), {"azimuth": (0, 90)}, "needs an array"),
         (arrayloc.Recording(np.ones((300, 300)), 1), {}, "limit of 256"),
     ],
 )

@@ -18,6 +18,8 @@ FIGURES = {
     **dict.fromkeys(["low", "high", "frequency", "seconds"], 7200.0),
     **dict.fromkeys(["azimuth", "azimuth_std", "elevation"], 40.0),
     **dict.fromkeys(["channels", "originals", "sensors", "azimuths", "made", "used"], (1, 2)),
+    **dict.fromkeys(["distance", "speed", "least", "limit"], 350.0),
+    "sectors": [(350.0, 400.0)],
     "phases": True,
     "text": "The reference was weak.",
 }

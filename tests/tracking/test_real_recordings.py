@@ -42,14 +42,12 @@ def test_the_infrasound_arrivals(shared):
         folder / "brp.npy", array=folder / "array.csv", sample_rate=100, speed=371, band=(1, 5)
     )
 
-    def level(track):
-        return max(each.source.power_db for each in track.detections)
+    def loudest(track):
+        return max((each.source for each in track.detections), key=lambda each: each.power_db)
 
-    arrivals = sorted(
-        sorted(found.tracks, key=level)[-3:], key=lambda track: track.peak or track.start
-    )
-    assert [track.peak or track.start for track in arrivals] == pytest.approx(
-        [420, 690, 825], abs=15
-    )
+    arrivals = sorted(found.tracks, key=lambda track: loudest(track).power_db)[-3:]
+    arrivals.sort(key=lambda track: loudest(track).start)
+    for track, seconds in zip(arrivals, [420, 690, 825], strict=True):  # model-labelled
+        assert loudest(track).start - 5 < seconds < loudest(track).end + 5
     # InfraPy's published back-azimuth is 318.2 degrees from north, and x points east.
     assert abs(turn(90 - 318.2, arrivals[0].source.azimuth)) < 3

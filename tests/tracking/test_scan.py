@@ -94,8 +94,8 @@ def test_missing_samples_neither_stop_the_scan_nor_break_a_track(tmp_path):
     samples[:, 8000:12500] = np.nan
     np.save(tmp_path / "a.npy", samples)
     with pytest.raises(InputError, match=r"in the window from 0\.04096 s: .* NaN"):
-        scan(tmp_path / "a.npy", sample_rate=RATE)
-    found = scan(tmp_path / "a.npy", sample_rate=RATE, unobserved="nan")
+        scan(tmp_path / "a.npy", sample_rate=RATE, window=0.04096)
+    found = scan(tmp_path / "a.npy", sample_rate=RATE, window=0.04096, unobserved="nan")
     assert spans(found) == pytest.approx(np.array([(0, 0.3)]))
     assert any("In 1 of 7 windows" in text and "Too few" in text for text in found.warnings)
 

@@ -26,12 +26,18 @@ def test_windows_cover_each_searchable_sample_once_and_cross_no_gap(runs, length
 
 @pytest.mark.parametrize(
     ("rate", "channels", "total", "length"),
-    [(2.4e6, 5, 1e9, 2**18), (50e6, 1, 2.2e5, 2**14), (100, 4, 1e5, 4096), (50e6, 32, 1e9, 2**16)],
+    [
+        (2.4e6, 5, 1e9, 2**18),
+        (50e6, 5, 2.2e5, 2**14),  # a brief recording still shows how a bearing changes
+        (50e6, 1, 2.2e5, 2**21),  # and one sensor has no bearing to show
+        (100, 4, 1e5, 4096),
+        (50e6, 32, 1e9, 2**16),
+    ],
 )
 def test_the_usual_window(rate, channels, total, length):
-    assert (
-        window_length(None, sample_rate=rate, channels=channels, crossing=0, total=total) == length
-    )
+    crossing = 1e-9 * (channels > 1)
+    usual = window_length(None, sample_rate=rate, channels=channels, crossing=crossing, total=total)
+    assert usual == length
 
 
 @pytest.mark.parametrize("seconds", [0, -1, 1e-6, 100, float("nan"), "1"])

@@ -18,7 +18,7 @@ _WIDE_ROUNDS = 4  # of fitting the channels and the array in turn
 
 
 @dataclass(frozen=True, eq=False)
-class Survey:
+class KnownDirections:
     """The measured responses (directions, frequencies, channels), relative to the first channel.
 
     If `flat`, the channels are taken to differ alike at all these frequencies.
@@ -32,8 +32,8 @@ class Survey:
     @classmethod
     def of(
         cls, responses: list[Response], directions: Floats, hertz: Floats, *, flat: bool
-    ) -> "Survey":
-        """Return the survey of one response for each direction, at these absolute frequencies."""
+    ) -> "KnownDirections":
+        """Return them from one response for each direction, at these absolute frequencies."""
         return cls(np.array([each.at(hertz).T for each in responses]), hertz, directions, flat)
 
     @property
@@ -41,8 +41,8 @@ class Survey:
         """Whether one of its frequencies says as much as all."""
         return bool(np.ptp(self.frequencies) < NARROW * abs(self.frequencies[-1]))
 
-    def without(self, left_out: slice) -> "Survey":
-        """Return the survey of the other directions."""
+    def without(self, left_out: slice) -> "KnownDirections":
+        """Return those of the other directions."""
         kept = np.delete(np.arange(len(self.responses)), left_out)
         return replace(self, responses=self.responses[kept], directions=self.directions[kept])
 
