@@ -66,6 +66,8 @@ class Beam:
         gain = np.maximum(energy(products[:, :rank]) / passed, 1e-15)
         arrays = energy(products[:, rank:]) / passed, gain, totals
         energies, gain, totals = (each.reshape(-1, snapshots.blocks) for each in arrays)
+        if model.noise.coherence and (surge := model.noise.surge) is not None:
+            energies, gain, totals = energies / surge, gain / surge, totals / surge
         return cls(span, energies, gain, totals, snapshots.count, snapshots.sensors)
 
     def over_frequency(self, activity: Floats) -> Profile:

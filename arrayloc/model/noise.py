@@ -61,11 +61,15 @@ class Noise:
         (blocks,) the factor by which it rises over the whole spectrum at once.
     coherence
         None if it is independent between the sensors, and alike in all.
+    surge
+        (blocks,) the factor by which the ambient part exceeds its mean, where there is one. It
+        swells in every beam, but not in the dimensions that only the sensors' own noise fills.
     """
 
     floor: Floats
     level: Floats
     coherence: Coherence | None = None
+    surge: Floats | None = None
 
     @property
     def tolerance(self) -> float:

@@ -40,7 +40,9 @@ class GaussianSteps:
     ) -> None:
         self._shape = model.noise.floor
         if model.snapshots.sensors > 1:  # the other directions show its changes in time
-            model = replace(model, noise=replace(model.noise, level=model.noise.level**0))
+            level = model.noise.level
+            surge = np.maximum(level / level.mean(), 1) if np.ptp(level) else None
+            model = replace(model, noise=replace(model.noise, level=level**0, surge=surge))
         model = replace(model, noise=noise_beside(model, []))
         self.finder = PeakFinder(model, span, false_alarm, narrowest)
         quiet = (model.noise.floor < _QUIET * self._shape) & (model.noise.floor > self._shape / 1e3)

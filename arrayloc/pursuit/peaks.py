@@ -51,10 +51,7 @@ class PeakFinder:
         model.effort.spend(beams.size * beams.shape[1].bit_length(), rank=0)
         if tolerance := model.noise.tolerance:
             beams /= 1 + tolerance
-        if model.noise.coherence:
-            # Ambient noise swells only in the directions that it fills, unseen by the others.
-            levels = np.median(totals, axis=0)
-            surge = np.maximum(levels / levels.mean(), 1)
+        if model.noise.coherence and (surge := model.noise.surge) is not None:
             beams /= surge[:, None].astype(np.float32)
             totals = totals / surge
         boxes = self._boxes(beams, totals, model.snapshots.count, count, barred)
