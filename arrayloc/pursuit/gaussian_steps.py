@@ -41,6 +41,7 @@ class GaussianSteps:
         self._shape = model.noise.floor
         if model.snapshots.sensors > 1:  # the other directions show its changes in time
             level = model.noise.level
+            self._shape = self._shape * level.mean()
             surge = np.maximum(level / level.mean(), 1) if np.ptp(level) else None
             model = replace(model, noise=replace(model.noise, level=level**0, surge=surge))
         model = replace(model, noise=noise_beside(model, []))
