@@ -29,6 +29,7 @@ _ROUNDING = 1e-13  # of the largest information
 _GROSS, _LOPSIDED = 0.15, 8.0  # a share of the power, and its ratio to that in the best third
 _SKIRT = 2e-3  # of the power on either side, beyond which the errors are held as they are
 _MOSTLY = 0.5  # of the power; with more off its manifold, it is an echo taking in the direct path
+_RIVAL = 0.01  # of its density; another wave so strong in its band could be taken in
 _MOST_TRIED = 3
 _NULL = 0.03  # a measured gain this small is no larger than its own error
 _NODES = 16  # places at which the information is evaluated
@@ -74,7 +75,7 @@ def self_calibrate(
         calibrated = with_errors(
             model, component, replace(errors, terms=errors.terms[:order] + step)
         )
-        if not _lopsided(calibrated):
+        if calibrated.misfit <= _most_misfit(calibrated, others) and not _lopsided(calibrated):
             return calibrated
     return component
 
@@ -152,14 +153,25 @@ def _factor(information: Signal) -> Signal | None:
         return None
 
 
+def _most_misfit(component: Component, others: list[Component]) -> float:
+    """Return the share of its power that may be off its manifold.
+
+    Waves that share a band are told apart only by the manifold: with free errors, any mixture of
+    them fits as well. So only the strongest may have gross ones.
+    """
+    rival = max((each.density_under(component) for each in others), default=0.0)
+    share = rival / component.spectrum.sum()
+    if share > 1:
+        return _GROSS
+    return _MOSTLY if component.orders > 1 or share > _RIVAL else 1.0
+
+
 def _lopsided(component: Component) -> bool:
     """Return whether its misfit is large in only a part of its band, or differs from end to end.
 
     Sensor errors and reflections affect the whole band. This is another source being taken in.
     """
     assert component.gain_errors is not None
-    if component.orders > 1 and component.misfit > _MOSTLY:
-        return True
     misfits = np.sort(component.gain_errors.misfits)
     gains = component.gain_errors.gains(np.linspace(*component.gain_errors.band, 3 * _NODES))
     low, _, high = (each.mean(axis=1) for each in np.split(gains, 3, axis=1))
