@@ -125,9 +125,8 @@ def _search_frames(screened: Screened, task: Task, *, short: bool) -> Outcome:
     framing, snapshots, steady = _framing(screened, brief, taper), None, True
     if framing.most_blocks >= _FEWEST_BLOCKS and not options.by_the_paper:
         snapshots, offset = _snapshots(framing, framing.most_blocks, task)
-        pooled = snapshots.as_one_block()
-        steady = is_steady(snapshots, pooled, task.searched(snapshots.frequencies, check=False))
-        snapshots = snapshots if not steady else pooled if brief == length else None
+        steady = is_steady(snapshots, task.searched(snapshots.frequencies, check=False))
+        snapshots = snapshots if not steady else snapshots.averaged if brief == length else None
     task = replace(task, steady=steady)
     if short and steady:
         return search_exactly(_samples(screened), Everything(), stop - start, task, start)

@@ -4,9 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from arrayloc.model.component import Component
+from arrayloc.model.component import Component, joint_span, overlapping_groups
 from arrayloc.model.covariance import CovarianceModel
-from arrayloc.spectra.vectors import energy, inner
+from arrayloc.model.snapshots import flattened
+from arrayloc.spectra.vectors import beam_outputs, energy, inner
 from arrayloc.support.types import Floats
 
 
@@ -51,20 +52,30 @@ class Beam:
     ) -> "Beam":
         """Point at `component`, over its own bins or those of `span`."""
         span, snapshots = span or component.span, model.snapshots
-        steering = model.white_steering(component, span)[0].repeat(snapshots.blocks, axis=2)
-        # One product gives the steering vectors' overlaps with themselves and with the snapshots.
-        both, rank = np.concatenate([steering, model.white(span)]), len(steering)
-        products, totals = inner(steering, both), energy(both[rank:])
-        model.effort.spend(both.size, rank)
-        if others := [each for each in others if each.touches(span)]:
-            inverse = model.inverse(others, span, projecting=True)
-            projected = np.ascontiguousarray(inverse.projected(both))
-            products -= inner(projected[:rank], projected)
-            totals -= energy(projected[rank:])
-            totals += model.unseen_noise(inverse.directions()) if snapshots.blocks > 1 else 0
-        passed = np.maximum(products[:, :rank].trace().real, 1e-15)
-        gain = np.maximum(energy(products[:, :rank]) / passed, 1e-15)
-        arrays = energy(products[:, rank:]) / passed, gain, totals
+        steering, data = model.white_steering(component, span)[0], model.decorrelated
+        density, own = model.noise.density(span), inner(steering, steering)
+        totals, rank = (data.energies[span] / density).ravel(), len(steering)
+        # The steering vectors' overlaps with the snapshots, and with themselves.
+        outputs = flattened(beam_outputs(steering, data.values, span.start) * density**-0.5)
+        overlaps = own.repeat(snapshots.blocks, axis=2)
+        model.effort.spend(outputs.size * snapshots.sensors, rank)
+        for group in overlapping_groups([each for each in others if each.touches(span)]):
+            joint = joint_span(group)
+            low, high = max(joint.start, span.start), min(joint.stop, span.stop)
+            bins = slice(low - span.start, high - span.start)
+            columns = slice(bins.start * snapshots.blocks, bins.stop * snapshots.blocks)
+            inverse = model.inverse(group, slice(low, high), projecting=True)
+            directions = inverse.directions()
+            lost = inner(directions, steering[..., bins].repeat(snapshots.blocks, axis=2)).swapaxes(
+                0, 1
+            )
+            nulled = inner(directions, model.white(slice(low, high))).swapaxes(0, 1)
+            outputs[..., columns] -= inner(lost, nulled)
+            overlaps[..., columns] -= inner(lost, lost)
+            totals[columns] += model.unseen_noise(directions) - energy(nulled)
+        passed = np.maximum(overlaps.trace().real, 1e-15)
+        gain = np.maximum(energy(overlaps) / passed, 1e-15)
+        arrays = energy(outputs) / passed, gain, totals
         energies, gain, totals = (each.reshape(-1, snapshots.blocks) for each in arrays)
         if model.noise.coherence and (surge := model.noise.surge) is not None:
             energies, gain, totals = energies / surge, gain / surge, totals / surge

@@ -1,12 +1,13 @@
 """One term of the model: a wave from one location, with a spectrum and an activity in time."""
 
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
 from arrayloc.arrays.manifold import Location
+from arrayloc.spectra.legendre import legendre_polynomials
 from arrayloc.support.types import Complexes, Floats
 
 _NODES = 16
@@ -31,7 +32,7 @@ class GainErrors:
         """Return the Legendre polynomials, (orders, frequencies)."""
         low, high = self.band
         across = ((2 * frequencies - low - high) / (high - low)).clip(-1, 1)
-        return np.polynomial.legendre.legvander(across, len(self.terms) - 1).T
+        return legendre_polynomials(across, len(self.terms))
 
     def gains(self, frequencies: Floats) -> Complexes:
         """Return the gains, (sensors, frequencies)."""
@@ -103,6 +104,11 @@ class Component:
     def on(self) -> int:
         """The blocks in which it is on, as the bits of a number."""
         return int.from_bytes(np.packbits(self.activity > 0).tobytes())
+
+    @cached_property
+    def averaged(self) -> "Component":
+        """The steady component that has the same mean spectrum, in a single block."""
+        return replace(self, spectrum=self.spectrum * self.activity.mean(), activity=np.ones(1))
 
     @property
     def orders(self) -> int:

@@ -50,13 +50,24 @@ class CovarianceModel:
     separable: bool = False
     effort: Effort = field(default_factory=Effort)
 
+    @cached_property
+    def averaged(self) -> "CovarianceModel":
+        """The same model in a single block; `model.averaging` says when that will do."""
+        if self.snapshots.blocks == 1:
+            return replace(self)  # a model that held itself would outlive its use
+        noise = replace(self.noise, level=self.noise.level.mean(keepdims=True), surge=None)
+        return replace(self, snapshots=self.snapshots.averaged, noise=noise)
+
+    @property
+    def decorrelated(self) -> Snapshots:
+        """The snapshots, on axes along which the noise is independent."""
+        coherence = self.noise.coherence
+        return coherence.whitened(self.snapshots) if coherence else self.snapshots
+
     def white(self, span: slice) -> Complexes:
         """Return the snapshots in units of the noise, (rows, sensors, bins of `span` * blocks)."""
         scale = (self.noise.density(span) ** -0.5).astype(complex)
-        values = flattened(self.snapshots.values[:, :, span] * scale)
-        if self.noise.coherence is None:
-            return values
-        return self.noise.whitened(values, np.arange(span.start, span.stop).repeat(scale.shape[1]))
+        return flattened(self.decorrelated.values[:, :, span] * scale)
 
     def snr(self, component: Component) -> Floats:
         """Return its density over the noise's at one sensor, (its bins, blocks)."""
@@ -144,10 +155,9 @@ class CovarianceModel:
 
         Adding it back leaves noise with its usual energy, whatever the number of nulls.
         """
-        projecting = self.snapshots.blocks > 1
-        return (
-            self.snapshots.count * (1 - _PROJECTING**-2) * energy(directions) if projecting else 0.0
-        )
+        if self.snapshots.blocks == 1:
+            return 0.0
+        return self.snapshots.count * (1 - _PROJECTING**-2) * energy(directions)
 
     def correlation(self, first: Component, second: Component) -> float:
         """Return that of their steering vectors, from 0 to 1, in the bins that they share."""

@@ -1,11 +1,13 @@
 """The noise of the model: ``N(t, f) = level(t) floor(f) coherence(f)``."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from arrayloc.model.snapshots import Snapshots, flattened
 from arrayloc.support.types import Complexes, Floats, Indices
 
 
@@ -37,6 +39,15 @@ class Coherence:
         """The inverses of the whiteners."""
         return np.linalg.inv(self.whiteners)
 
+    def whitened(self, snapshots: Snapshots) -> Snapshots:
+        """Return `snapshots` on axes along which the noise is independent."""
+        if snapshots not in self._whitened:
+            bins = np.arange(snapshots.bins).repeat(snapshots.blocks)
+            values = self.times(self.whiteners, flattened(snapshots.values), bins)
+            whitened = replace(snapshots, values=values.reshape(snapshots.values.shape))
+            self._whitened[snapshots] = whitened
+        return self._whitened[snapshots]
+
     def times(self, matrices: Complexes, vectors: Complexes, bins: Indices) -> Complexes:
         """Return `vectors`, (..., sensors, bins), each times its piece's one of `matrices`.
 
@@ -45,8 +56,12 @@ class Coherence:
         pieces, products = self.pieces(bins), np.empty(vectors.shape, complex)
         cuts = np.searchsorted(pieces, np.arange(pieces[0], pieces[-1] + 2))
         for piece, (start, stop) in enumerate(pairwise(cuts), pieces[0]):
-            products[..., start:stop] = matrices[piece] @ vectors[..., start:stop]
+            np.matmul(matrices[piece], vectors[..., start:stop], out=products[..., start:stop])
         return products
+
+    @cached_property
+    def _whitened(self) -> WeakKeyDictionary[Snapshots, Snapshots]:
+        return WeakKeyDictionary()
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,6 +14,7 @@ import numpy as np
 
 from arrayloc.arrays.diffuse import leaning_coherences
 from arrayloc.arrays.grid import grid_over
+from arrayloc.model.averaging import averaged, leaves_room
 from arrayloc.model.component import Component
 from arrayloc.model.covariance import CovarianceModel
 from arrayloc.model.noise import Coherence
@@ -102,8 +103,11 @@ def _noise_covariance(
 
     Along a component the noise cannot be seen, and is taken to be as the model now has it.
     """
+    near = [each for each in components if each.touches(span)]
+    if leaves_room(model, near):
+        model, near = model.averaged, averaged(near)
     snapshots, rows = model.snapshots, model.white(span)
-    if near := [each for each in components if each.touches(span)]:
+    if near:
         inverse = model.inverse(near, span, projecting=True)
         rows = np.concatenate(
             [inverse.apply(rows), np.sqrt(snapshots.count) * inverse.directions()]

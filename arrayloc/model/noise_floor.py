@@ -1,9 +1,11 @@
 """Estimates the density of the noise, by frequency and by time."""
 
 from dataclasses import replace
+from itertools import chain, groupby
 
 import numpy as np
 
+from arrayloc.model.averaging import averaged, leaves_room
 from arrayloc.model.component import Component, joint_span, overlapping_groups
 from arrayloc.model.covariance import CovarianceModel
 from arrayloc.model.noise import Noise
@@ -51,24 +53,31 @@ def noise_beside(model: CovarianceModel, components: list[Component]) -> Noise:
     if sensors == 1:
         return noise
     blocks = snapshots.blocks
-    if noise.coherence is None:
-        left = snapshots.energies.sum(axis=1) / noise.floor
-    else:
-        left = energy(model.white(slice(0, snapshots.bins))).reshape(-1, blocks).sum(axis=1)
+    left = model.averaged.decorrelated.energies[:, 0] / noise.floor
     free = np.full(snapshots.bins, float(sensors * blocks))
-    for group in overlapping_groups(components):
-        span = joint_span(group)
-        vectors = model.stack(group, span)
-        strength = np.sqrt([energy(row) for row in vectors])
-        vectors *= (_PROJECTING / strength.clip(1e-30, _PROJECTING)).astype(complex)[:, None]
-        nulled = InverseCovariance.of(vectors).apply(model.white(span))
-        left[span] = energy(nulled).reshape(-1, blocks).sum(axis=1)
-        free[span] -= np.minimum(np.sum(strength > 0, axis=0), sensors).reshape(-1, blocks).sum(1)
+    groups = overlapping_groups(components)
+    for roomy, run in groupby(groups, lambda group: blocks == 1 or leaves_room(model, group)):
+        part = list(chain(*run))
+        span = joint_span(part)
+        view, part = (model.averaged, averaged(part)) if roomy and blocks > 1 else (model, part)
+        left[span], free[span] = _beside(view, part, span)
+        free[span] *= blocks // view.snapshots.blocks
     left = noise.floor * np.where(free > 0, left, snapshots.count)
     counts = snapshots.count * np.maximum(free, 1)
     shortest = int(np.ceil(_LEAST_COUNT / (snapshots.count * blocks * (sensors - 1))))
     floor = levels(left, counts, partition(left, counts, shortest=shortest))
     return replace(noise, floor=np.maximum(floor, _lowest(snapshots)))
+
+
+def _beside(model: CovarianceModel, group: list[Component], span: slice) -> tuple[Floats, Floats]:
+    """Return for each bin of `span` the energy that is not along `group`, and its dimensions."""
+    sensors, blocks = model.snapshots.sensors, model.snapshots.blocks
+    vectors = model.stack(group, span)
+    strength = np.sqrt([energy(row) for row in vectors])
+    vectors *= (_PROJECTING / strength.clip(1e-30, _PROJECTING)).astype(complex)[:, None]
+    left = energy(InverseCovariance.of(vectors).apply(model.white(span)))
+    free = np.maximum(sensors - np.sum(strength > 0, axis=0), 0)
+    return left.reshape(-1, blocks).sum(axis=1), free.reshape(-1, blocks).sum(axis=1)
 
 
 def _lowest(snapshots: Snapshots) -> float:

@@ -84,8 +84,9 @@ class Snapshots:
             self, values=np.sqrt(self.energies / self.sensors)[None, None].astype(complex)
         )
 
-    def as_one_block(self) -> "Snapshots":
-        """Return the same data without their time axis."""
+    @cached_property
+    def averaged(self) -> "Snapshots":
+        """The same data without their time axis."""
         rows = self.values.transpose(3, 0, 1, 2).reshape(-1, self.sensors, self.bins)
         values = (square_root(rows) if len(rows) > self.sensors else rows)[..., None]
         return replace(

@@ -16,13 +16,13 @@ _NARROWEST = 4  # bins: the width of the taper's main lobe
 _LEAKAGE = 1e-6
 
 
-def is_steady(snapshots: Snapshots, pooled: Snapshots, span: slice) -> bool:
+def is_steady(snapshots: Snapshots, span: slice) -> bool:
     """Return whether no band within `span` is significantly stronger at one time than another.
 
-    `pooled` are the same snapshots as one block. A band's energy in a block has a Gamma law, whose
-    shape is the count times ``tr(R)^2 / tr(R^2)``: noise counts once for each sensor, and a strong
-    source only once.
+    A band's energy in a block has a Gamma law, whose shape is the count times
+    ``tr(R)^2 / tr(R^2)``: noise counts once for each sensor, and a strong source only once.
     """
+    pooled = snapshots.averaged
     energies, roots = snapshots.energies[span], pooled.values[:, :, span, 0]
     traces = pooled.energies[span, 0]
     scale = 1 / (snapshots.energies.sum(axis=1).max() + 1e-300)
@@ -35,17 +35,18 @@ def is_steady(snapshots: Snapshots, pooled: Snapshots, span: slice) -> bool:
     for low, high, first, last in changes[:, 1:].astype(int) if snapshots.sensors > 1 else []:
         bins = slice(span.start + low, min(span.start + high, span.stop))
         small = 0 < (high - low) * (last - first) <= _SMALL_BOX * energies.size
-        if small and _gain_in_a_beam(snapshots, pooled, bins, slice(first, last)) > threshold:
+        if small and _gain_in_a_beam(snapshots, bins, slice(first, last)) > threshold:
             return False
     return True
 
 
-def _gain_in_a_beam(snapshots: Snapshots, pooled: Snapshots, bins: slice, blocks: slice) -> float:
+def _gain_in_a_beam(snapshots: Snapshots, bins: slice, blocks: slice) -> float:
     """Return the nats that a box gains by a level of its own in the direction that changes most.
 
     A faint burst adds little to the energy of all the sensors, and much to that of one beam.
     """
-    inside, whole = flattened(snapshots.values[:, :, bins, blocks]), pooled.values[:, :, bins, 0]
+    inside = flattened(snapshots.values[:, :, bins, blocks])
+    whole = snapshots.averaged.values[:, :, bins, 0]
     count, sensors = snapshots.count * inside.shape[2], snapshots.sensors
     sample, usual = (np.sum(each @ each.conj().mT, axis=0) for each in (inside, whole))
     usual += (_LEAKAGE * usual.trace().real + 1e-300) * np.eye(sensors)

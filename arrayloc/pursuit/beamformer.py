@@ -1,20 +1,21 @@
 """The proxy: a grid of beams in every bin and block, with the components found so far nulled."""
 
-from itertools import compress
+from collections.abc import Iterator
+from itertools import compress, pairwise, starmap
 
 import numpy as np
 
 from arrayloc.arrays.grid import grid_over
 from arrayloc.arrays.manifold import PHASE_STEP
-from arrayloc.model.component import Component, joint_span, overlapping_groups
+from arrayloc.model.component import Component
 from arrayloc.model.covariance import CovarianceModel
-from arrayloc.spectra.vectors import energy
-from arrayloc.support.jit import kernel
+from arrayloc.spectra.beam_power import beam_power
+from arrayloc.spectra.vectors import add_combinations, energy
 from arrayloc.support.types import Complexes, Floats
 
 _MOST_TABLE_VALUES = 2**24  # past this the grid is made coarser
 _MOST_BEAM_VALUES = 2**23  # formed in one scan; past this neighbouring bins are pooled
-_CACHED_VALUES = 2**15  # formed at once; they stay in the processor's cache
+_GROUP_CELLS = 1024  # bins times blocks; nulls are applied to whole groups, so they are kept small
 # Single precision cannot say how little of a beam gets through a deep null.
 _DEEPEST_NULL = 1e-4
 _RIVAL = 0.25  # of the best beam's excess; a source between two beams leaves less
@@ -52,7 +53,10 @@ class Beamformer:
                 > _MOST_BEAM_VALUES
             ):
                 self.pool *= 2
-        middles = (np.arange(groups) + 0.5) * self._group - 0.5
+        self._group = min(
+            self._group, max(self.pool, 1 << (_GROUP_CELLS // blocks).bit_length() - 1)
+        )
+        middles = (np.arange(-(-bins // self._group)) + 0.5) * self._group - 0.5
         table = manifold.table(frequencies[0] + middles * snapshots.spacing, self.grid.locations)
         if coherence:
             whiteners = coherence.whiteners[coherence.pieces(span.start + middles.astype(np.intp))]
@@ -67,26 +71,22 @@ class Beamformer:
         The second is (pools, blocks). For noise, the first is the snapshots in a pool.
         """
         first, pool, blocks = self.span.start, self.pool, model.snapshots.blocks
-        residual = model.white(self.span)
-        totals, nulled = energy(residual), []
-        for bins in self._occupied(found):
-            inverse = model.inverse(
-                found, slice(first + bins.start, first + bins.stop), projecting=True
-            )
-            columns = slice(bins.start * blocks, bins.stop * blocks)
-            part = np.ascontiguousarray(residual[..., columns])
-            totals[columns] -= energy(inverse.projected(part))
-            residual[..., columns] = inverse.apply(part)
-            nulled.append((bins.start, inverse.directions()))
-            totals[columns] += model.unseen_noise(nulled[-1][1])
-
-        beams = self._power(residual, 0, blocks)
-        for start, directions in nulled:
-            through = self._power(directions, start // self._group, blocks)
-            through *= -1 / pool
-            through += 1
-            beams[start // pool :][: len(through)] /= through.clip(_DEEPEST_NULL, None, out=through)
-        return beams, totals[: len(beams) * pool * blocks].reshape(-1, pool, blocks).sum(axis=1)
+        beams, totals = [], []
+        for bins in self._stretches(found):
+            span = slice(first + bins.start, first + bins.stop)
+            white, through = model.white(span), None
+            total = (model.decorrelated.energies[span] / model.noise.density(span)).ravel()
+            if any(each.touches(span) for each in found):
+                inverse = model.inverse(found, span, projecting=True)
+                projected, directions = inverse.projected(white), inverse.directions()
+                total += model.unseen_noise(directions) - energy(projected)
+                add_combinations(white, -projected.swapaxes(0, 1), directions)
+                through = 1 - self._power(directions, bins.start, blocks) / pool
+            beams.append(self._power(white, bins.start, blocks))
+            if through is not None:
+                beams[-1] /= through.clip(_DEEPEST_NULL, None, out=through)
+            totals.append(total.reshape(-1, pool, blocks).sum(axis=1))
+        return np.concatenate(beams), np.concatenate(totals)
 
     def lobes(self, excess: Floats, pools: slice) -> list[int]:
         """Return the best beam, and any rivals that the patterns of those before do not explain.
@@ -108,52 +108,20 @@ class Beamformer:
             lobes.append(int(left.argmax()))
         return lobes[:1] + list(compress(lobes[1:], powers[1:] > _CLEAR_OF_CLUTTER * left.max()))
 
-    def _occupied(self, found: list[Component]) -> list[slice]:
-        """Return stretches that hold the components, counted in the span and begun on a group."""
+    def _stretches(self, found: list[Component]) -> Iterator[slice]:
+        """Yield parts of the span, counted within it, that are either free or occupied.
+
+        Each begins on a group of bins.
+        """
         first, size = self.span.start, (self.span.stop - self.span.start) // self.pool * self.pool
-        stretches: list[slice] = []
-        for group in overlapping_groups([each for each in found if each.touches(self.span)]):
-            span = joint_span(group)
-            start = max(span.start - first, 0) // self._group * self._group
-            if stretches and start < stretches[-1].stop:
-                start = stretches.pop().start
-            stretches.append(
-                slice(start, min(-((first - span.stop) // self.pool) * self.pool, size))
-            )
-        return [each for each in stretches if each.start < each.stop]
+        occupied = np.zeros(len(self._weights), bool)
+        for each in (each for each in found if each.touches(self.span)):
+            low, high = max(each.start - first, 0), each.stop - first
+            occupied[low // self._group : -(-high // self._group)] = True
+        cuts = self._group * (1 + np.flatnonzero(np.diff(occupied)))
+        return starmap(slice, pairwise([0, *cuts[cuts < size].tolist(), size]))
 
-    def _power(self, vectors: Complexes, group: int, blocks: int) -> Floats:
-        """Return the power, (pools, blocks, beams), of `vectors` that begin with that `group`."""
-        count, sensors, columns = vectors.shape
-        pools, beams = columns // blocks // self.pool, self._weights.shape[2]
-        rows = vectors[..., : pools * self.pool * blocks].reshape(count, sensors, pools, -1, blocks)
-        rows = rows.transpose(2, 4, 0, 3, 1).reshape(pools * blocks, count * self.pool, sensors)
-        if rows.shape[1] > 2 * sensors:
-            rows = np.asarray(np.linalg.qr(rows, mode="r"))
-        size, depth = self._group // self.pool * blocks, rows.shape[1]
-        groups = -(-len(rows) // size)
-        # For matrices so small, real products are nearly twice as fast as complex ones.
-        padded = np.zeros((groups * size, depth, 2, sensors), np.float32)
-        padded[: len(rows), :, 0], padded[: len(rows), :, 1] = rows.real, rows.imag
-        power = np.zeros((groups * size, beams), np.float32)
-        batch = max(_CACHED_VALUES // max(depth * beams, 1), 1)
-        together = max(batch // size, 1)
-        for start in range(0, groups, together):
-            stop = min(start + together, groups)
-            weights = self._weights[group + start : group + stop].view(np.float32)
-            for low in range(start * size, stop * size, batch):
-                part = slice(low, min(low + batch, stop * size))
-                formed = padded[part].reshape(stop - start, -1, sensors) @ weights
-                _add_power(formed.view(np.complex64).reshape(-1, depth, 2, beams), power[part])
-        return power[: len(rows)].reshape(pools, blocks, beams)
-
-
-@kernel
-def _add_power(beams: Complexes, power: Floats) -> None:
-    """Add the power of `beams`, (bins, rows, 2, beams): those of a real and an imaginary part."""
-    for k in range(beams.shape[0]):
-        for row in range(beams.shape[1]):
-            for beam in range(beams.shape[3]):
-                first, second = beams[k, row, 0, beam], beams[k, row, 1, beam]
-                real, imag = first.real - second.imag, first.imag + second.real
-                power[k, beam] += real * real + imag * imag
+    def _power(self, vectors: Complexes, start: int, blocks: int) -> Floats:
+        """Return the power, (pools, blocks, beams), of `vectors` from the span's bin `start` on."""
+        values = vectors.reshape(*vectors.shape[:2], -1, blocks)
+        return beam_power(values, self._weights[start // self._group :], self._group, self.pool)

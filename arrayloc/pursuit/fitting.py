@@ -5,13 +5,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from arrayloc.model.averaging import TRIFLING
 from arrayloc.model.component import Component, overlapping_groups, without
 from arrayloc.model.covariance import CovarianceModel
 from arrayloc.model.noise_coherence import estimate_coherence
 from arrayloc.model.noise_floor import noise_beside, noise_by_shape
 from arrayloc.model.snapshots import Snapshots
 from arrayloc.pursuit.detection import Detector
-from arrayloc.pursuit.merging import merge_pair
+from arrayloc.pursuit.merging import alike_pair, merged
 from arrayloc.pursuit.refinement import refine
 from arrayloc.pursuit.relocation import refined_beyond
 from arrayloc.pursuit.self_calibration import self_calibrate
@@ -97,17 +98,30 @@ class Fitter:
         self, moving: list[Component], fixed: list[Component], settled: float = _ROUGH
     ) -> list[Component]:
         """Return `moving` with the locations, powers and gain errors that fit their supports."""
+        if not self.model.manifold.axes:
+            return moving
         refined: list[Component] = []
-        for group in overlapping_groups(moving) if self.model.manifold.axes else []:
-            for _ in range(2):
-                for i, each in enumerate(group):
-                    others = without(group, each) + fixed
-                    group[i] = self_calibrate(self.model, each, others, grow=False)
-            group = refine(self.model, group, fixed, settled)
+        waiting = overlapping_groups(moving)[::-1]
+        while waiting:  # each turn takes at least one component off
+            group = waiting.pop()
+            least = TRIFLING * max(each.power for each in group)
+            trifles = [each for each in group if each.power < least]
+            waiting += overlapping_groups(trifles)
+            others = fixed + refined + [each for left in waiting for each in left]
+            refined += self._refined_together(without(group, *trifles), others, settled)
+        return refined
+
+    def _refined_together(
+        self, group: list[Component], fixed: list[Component], settled: float
+    ) -> list[Component]:
+        for _ in range(2):
             for i, each in enumerate(group):
-                group[i] = refined_beyond(self.model, each, without(group, each) + fixed, settled)
-            refined += group
-        return refined or moving
+                others = without(group, each) + fixed
+                group[i] = self_calibrate(self.model, each, others, grow=False)
+        group = refine(self.model, group, fixed, settled)
+        for i, each in enumerate(group):
+            group[i] = refined_beyond(self.model, each, without(group, each) + fixed, settled)
+        return group
 
     def coupled(self, first: Component, second: Component) -> bool:
         """Return whether a change in one would move the other's estimate."""
@@ -144,14 +158,20 @@ class Fitter:
     def _merged(
         self, moving: list[Component], fixed: list[Component]
     ) -> tuple[list[Component], list[Component]]:
+        """Make one of each pair that is alike. One that takes in a trifle stays as it was."""
+        changed: list[Component] = []
         for _ in range(len(moving + fixed)):
-            if not (merged := merge_pair(self.model, self.valley, moving, fixed)):
+            if not (pair := alike_pair(self.model, self.valley, moving, fixed)):
                 break
-            *others, joined = merged
-            fixed = [each for each in fixed if each in others]
-            moving = [each for each in moving if each in others] + [
-                self.with_support(joined, others)
-            ]
+            (stronger, weaker), joined = pair, merged(*pair)
+            trifle = weaker.power < TRIFLING * stronger.power
+            stays = trifle and stronger in fixed
+            changed = without(changed, *pair) + [joined] * (not trifle or stronger in changed)
+            moving = without(moving, *pair) + [joined] * (not stays)
+            fixed = without(fixed, *pair) + [joined] * stays
+        for joined in changed:
+            others = without(moving, joined)
+            moving = [*others, self.with_support(joined, others + fixed)]
         return moving, fixed
 
 

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from arrayloc.model.averaging import TRIFLING
 from arrayloc.model.beam import Beam
 from arrayloc.model.component import Component, without
 from arrayloc.model.covariance import CovarianceModel
@@ -77,20 +78,25 @@ class GaussianSteps:
     def _extended(self, found: list[Component], new: list[Component]) -> list[Component]:
         fitter, fixed, moving = self._fitter, found, list[Component]()
         peaks: dict[Component, Component] = {}  # by the newcomer that each became
+        changed: list[Component] = []  # the scan did not null these as they now are
         for peak in new:
             if self._overtaken(peak, peaks, found) or self.model.effort.exhausted:
+                continue
+            if any(each.meets(peak) for each in changed):
                 continue
             newcomer = fitter.with_support(peak, fixed + moving)
             if peaks and self._in_doubt(peak, newcomer, list(peaks)):
                 continue
             peaks[newcomer] = peak
             near = [each for each in fixed + moving if self._interact(each, newcomer)]
-            fixed, moving = without(fixed, *near), without(moving, *near)
-            corrected = self._corrected_for(newcomer, near, fixed + moving)
-            moving += corrected or [
-                *near,
-                *[newcomer] * self._has_room(newcomer, fixed + moving + near),
-            ]
+            rest = without(fixed + moving, *near)
+            if corrected := self._corrected_for(newcomer, near, rest):
+                changed += corrected
+                joining = corrected
+            else:
+                near = [each for each in near if newcomer.power > TRIFLING * each.power]
+                joining = near + [newcomer] * self._has_room(newcomer, fixed + moving)
+            fixed, moving = without(fixed, *near), without(moving, *near) + joining
         fitted = fitter.refit(moving, fixed, list(peaks)) if moving else fixed
         fitter.measure_coherence(fitted)
         return fitted
@@ -133,7 +139,7 @@ class GaussianSteps:
 
         Their misfit is coherent with them, and another source is not.
         """
-        if not self._outweighing(newcomer, near):
+        if newcomer.margin <= 0 or not self._outweighing(newcomer, near):
             return []
 
         def excess(nulled: list[Component]) -> float:
@@ -159,8 +165,8 @@ class GaussianSteps:
 
         def outweighs(component: Component) -> bool:
             twice = component.density_under(newcomer) > 2 * newcomer.spectrum.sum()
-            if twice and self.model.beam_snr(component) > CLEAR:
-                return True
+            if self.model.beam_snr(component) > CLEAR and (twice or component.orders):
+                return twice
             rivals = sum(each.density_under(component) for each in without(near, component))
             alone = component.meets(newcomer) and rivals < 2 * component.spectrum.sum()
             return alone and self._dominates(component)

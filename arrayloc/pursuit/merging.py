@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from arrayloc.model.component import Component, joint_span, without
+from arrayloc.model.component import Component, joint_span
 from arrayloc.model.covariance import CovarianceModel
 from arrayloc.pursuit.support import NOTCH, valley_width
 
@@ -12,13 +12,10 @@ _DISTINCT = 8.0  # nats that two locations must gain over one: four sigma
 _RIPPLE = 0.002  # by so much, on a real array, parts of one band may differ in steering vector
 
 
-def merge_pair(
+def alike_pair(
     model: CovarianceModel, valley: float, moving: list[Component], fixed: list[Component]
-) -> list[Component] | None:
-    """Return all the components with one pair made one, which comes last; None if none is alike.
-
-    One of the pair is among the `moving`.
-    """
+) -> tuple[Component, Component] | None:
+    """Return two that are one, the stronger first, of which either is among the `moving`."""
     ordered = sorted(moving + fixed, key=lambda each: each.start)
     starts, stops = np.array([[each.start, each.stop] for each in ordered]).reshape(-1, 2).T
     near = starts - stops[:, None] <= NOTCH * (stops - starts[:, None])
@@ -30,12 +27,15 @@ def merge_pair(
         ):
             continue
         if same_location(model, lower, upper):
-            span = joint_span([lower, upper])
-            spectrum = lower.spectrum_over(span) + upper.spectrum_over(span)
-            stronger = max(lower, upper, key=lambda each: each.power)
-            merged = replace(stronger, start=span.start, spectrum=spectrum)
-            return [*without(ordered, lower, upper), merged]
+            return (lower, upper) if lower.power >= upper.power else (upper, lower)
     return None
+
+
+def merged(stronger: Component, weaker: Component) -> Component:
+    """Return the `stronger` with the spectrum of both, and its support yet to be found again."""
+    span = joint_span([stronger, weaker])
+    spectrum = stronger.spectrum_over(span) + weaker.spectrum_over(span)
+    return replace(stronger, start=span.start, spectrum=spectrum, stale=True)
 
 
 def same_location(model: CovarianceModel, first: Component, second: Component) -> bool:

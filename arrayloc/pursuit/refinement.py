@@ -10,6 +10,7 @@ from itertools import accumulate
 
 import numpy as np
 
+from arrayloc.model.averaging import averaged, can_average, with_activity
 from arrayloc.model.component import Component, joint_span
 from arrayloc.model.covariance import CovarianceModel
 from arrayloc.spectra.vectors import add_combinations
@@ -36,6 +37,9 @@ def refine(
     if not manifold.axes:
         return moving
     fixed = [each for each in fixed if each.touches(span)]
+    if can_average(model, moving, fixed):
+        estimates = refine(model.averaged, averaged(moving), averaged(fixed), settled)
+        return list(map(with_activity, estimates, moving))
     nodes = _nodes(model, moving + fixed, span)
     tops = model.snapshots.frequencies[[component.stop - 1 for component in moving]]
     longest = np.array(

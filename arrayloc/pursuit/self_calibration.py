@@ -12,6 +12,7 @@ import numpy as np
 from scipy.linalg import solve_triangular
 
 from arrayloc.arrays.manifold import Location, Manifold
+from arrayloc.model.averaging import averaged, can_average, with_activity
 from arrayloc.model.component import Component, GainErrors
 from arrayloc.model.covariance import CovarianceModel
 from arrayloc.model.snapshots import flattened
@@ -49,6 +50,10 @@ def self_calibrate(
     orders = max(most, have) if grow else have
     if sensors == 1 or model.separable or not orders:
         return component
+    others = [each for each in others if each.touches(component.span)]
+    if can_average(model, [component], others):
+        estimate = self_calibrate(model.averaged, component.averaged, averaged(others), grow=grow)
+        return with_activity(estimate, component)
     band = core[0] - snapshots.spacing / 2, core[-1] + snapshots.spacing / 2
     errors = GainErrors(np.zeros((orders, sensors), complex), band)
     if component.gain_errors:

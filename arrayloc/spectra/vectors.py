@@ -28,6 +28,18 @@ def inner(left: Complexes, right: Complexes, *, lower: bool = False) -> Complexe
     return products
 
 
+def beam_outputs(steering: Complexes, values: Complexes, start: int) -> Complexes:
+    """Return ``a^H z``, (m, n, bins, blocks), for `steering` vectors, (m, sensors, bins).
+
+    They apply to the `values`, (n, sensors, all bins, blocks), from the bin `start` on.
+    """
+    if values.shape[3] == 1:  # the bins then make the longer loop
+        return inner(steering, values[:, :, start : start + steering.shape[2], 0])[..., None]
+    outputs = np.zeros((len(steering), len(values), steering.shape[2], values.shape[3]), complex)
+    _add_outputs(np.ascontiguousarray(steering), np.ascontiguousarray(values), start, outputs)
+    return outputs
+
+
 def add_combinations(total: Complexes, weights: Complexes, vectors: Complexes) -> Complexes:
     """Add `vectors`, (m, sensors, bins), times `weights`, (m, n, bins), to `total`; return it.
 
@@ -52,6 +64,18 @@ def _add_inner(left: Complexes, right: Complexes, lower: bool, products: Complex
             for p in range(left.shape[1]):
                 for k in range(left.shape[2]):
                     products[i, j, k] += left[i, p, k].conjugate() * right[j, p, k]
+
+
+@kernel
+def _add_outputs(steering: Complexes, values: Complexes, start: int, outputs: Complexes) -> None:
+    for i in range(len(steering)):
+        for j in range(len(values)):
+            for p in range(steering.shape[1]):
+                for k in range(steering.shape[2]):
+                    weight, row = steering[i, p, k].conjugate(), values[j, p, start + k]
+                    total = outputs[i, j, k]
+                    for block in range(len(row)):
+                        total[block] += weight * row[block]
 
 
 @kernel

@@ -45,7 +45,7 @@ def test_a_beam_has_the_others_nulled(kind):
 @pytest.mark.parametrize("rows", [1, 3])
 def test_joining_the_blocks_keeps_the_covariance(rows):
     scene = dense.scene(rows, blocks=4)
-    joined = scene.model.snapshots.as_one_block()
+    joined = scene.model.snapshots.averaged
     assert (joined.count, joined.edges.tolist()) == (4 * rows, [0, 4000])
     assert_allclose(
         np.einsum("rpft,rqft->fpq", joined.values, joined.values.conj()),
