@@ -20,6 +20,8 @@ _MOST_INWARD = 32  # bins by which an edge can be in doubt; a fade further in is
 _LINE_BINS = 8  # no wider than this, a band is placed by its centroid
 _TONE_BINS = 2  # on either side of a line, that hold its power under a Hann taper
 _UNMODULATED = 0.02  # of a tone's power, at most, lies outside those
+# Among a cheap receiver's many spurs, two often share a bin of the model. Modulation makes three.
+_MOST_LINES, _SECOND_LINE = 2, 12.0  # the second, times the noise in a bin
 _FLOOR_ERROR = 0.25  # of the noise beside a line; the floor is known to about 1 dB
 _SIGMAS = 4.0
 
@@ -76,7 +78,7 @@ def band_in_excerpt(band: Baseband, start: float, stop: float) -> Interval | Non
 
 
 def as_line(band: Baseband) -> Line | None:
-    """Return it as a tone, if next to none of its power is significantly outside one line."""
+    """Return it as a tone, if next to none of its power is significantly outside a line or two."""
     excerpt, steps = band.excerpt, max(band.steps, 64)
     ends = np.flatnonzero(np.diff(band.blocks(steps)[1], prepend=False, append=False)).reshape(
         -1, 2
@@ -90,15 +92,21 @@ def as_line(band: Baseband) -> Line | None:
         return None
     taper = np.sin(np.pi * np.arange(len(wave)) / len(wave)) ** 2
     powers = np.abs(fft(wave * taper)) ** 2 / (len(wave) * (taper @ taper))
-    peak, bins = int(powers.argmax()), max(band.width * len(wave) / steps, 1.0)
-    near = np.arange(peak - _TONE_BINS, peak + _TONE_BINS + 1)
-    own, per_bin = powers.take(near, mode="wrap"), band.noise.sum() / bins
-    beside = per_bin * max(bins - len(near), 0)
-    allowed = (
-        _UNMODULATED * own.sum() + _FLOOR_ERROR * beside + _SIGMAS * np.sqrt(2 * per_bin * beside)
-    )
+    bins, first = max(band.width * len(wave) / steps, 1.0), int(powers.argmax())
+    per_bin, near = band.noise.sum() / bins, np.zeros(0, int)
+    for _ in range(_MOST_LINES):
+        peak = int(np.argmax(powers * ~np.isin(np.arange(len(powers)), near % len(powers))))
+        if peak != first and powers[peak] < _SECOND_LINE * per_bin:
+            return None
+        near = np.union1d(near, np.arange(peak - _TONE_BINS, peak + _TONE_BINS + 1))
+        own, beside = powers.take(near, mode="wrap"), per_bin * max(bins - len(near), 0)
+        chance = _FLOOR_ERROR * beside + _SIGMAS * np.sqrt(2 * per_bin * beside)
+        if powers.sum() - own.sum() - beside <= _UNMODULATED * own.sum() + chance:
+            break
+    else:
+        return None
     energy = own.sum() - per_bin * min(len(near), bins)
-    if powers.sum() - own.sum() - beside > allowed or energy < band.signal.sum() / 4:
+    if energy < band.signal.sum() / 4:
         return None
     hertz, centre = excerpt.spacing * steps / len(wave), float(np.average(near, weights=own))
     spread = np.average((near - centre) ** 2, weights=own) - 1 / 3  # less the taper's own

@@ -179,7 +179,7 @@ def one_by_shape(
 ) -> Iterator[tuple[Component, Component]]:
     """Yield pairs of components from one location that are taken for one source."""
     snapshots = model.snapshots
-    cores = np.array([_core(each) for each in components])
+    cores = np.array([_core(each) for each in components]).reshape(-1, 2)
     (low, high), middles = cores.T, cores.mean(axis=1)
     shared = np.minimum(high, high[:, None]) - np.maximum(low, low[:, None])
     alike = shared > _SAME_CHANNEL * np.maximum(high - low, (high - low)[:, None])

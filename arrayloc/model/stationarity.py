@@ -1,5 +1,7 @@
 """Whether snapshots need their time axis: the test for a band whose level changes."""
 
+import math
+
 import numpy as np
 from scipy.linalg import eigvalsh
 
@@ -51,8 +53,11 @@ def _gain_in_a_beam(snapshots: Snapshots, bins: slice, blocks: slice) -> float:
     sample, usual = (np.sum(each @ each.conj().mT, axis=0) for each in (inside, whole))
     usual += (_LEAKAGE * usual.trace().real + 1e-300) * np.eye(sensors)
     ratio = eigvalsh(sample, usual)[-1] * snapshots.blocks / (blocks.stop - blocks.start)
-    ratio = max(ratio / (1 + np.sqrt(sensors / count)) ** 2, 1)  # Marchenko and Pastur's edge
-    return float(count * (ratio - 1 - np.log(ratio))) if count >= 2 * sensors else 0.0
+    nats = count * (ratio - 1 - np.log(ratio)) if ratio > 1 and count >= 2 * sensors else 0.0
+    if nats < 2 * sensors:  # Marchenko and Pastur's edge
+        return 0.0
+    # The chance that the greatest eigenvalue of noise gains s nats is (2 s)^(n-1) e^-s / (n - 1)!.
+    return float(nats - (sensors - 1) * np.log(2 * nats) + math.lgamma(sensors))
 
 
 @kernel
