@@ -15,7 +15,7 @@ from arrayloc.arrays.manifold import CURVATURE, ELEVATION, SLOWNESS, Manifold
 from arrayloc.model.coherent_bins import CoherentBins
 from arrayloc.model.component import Component
 from arrayloc.model.snapshots import Snapshots, flattened
-from arrayloc.results.result import Source, SpatialSpectrum
+from arrayloc.results.result import Source, SpatialSpectrum, is_measured, least_value
 from arrayloc.support.types import Complexes, Floats
 
 _MOST_MATRICES = 24  # across a source's band
@@ -24,6 +24,8 @@ _LOADING = 0.01  # of the largest eigenvalue: the map spans 20 dB, and small err
 _SIDE = 121  # points along each axis of a plane
 _BATCH = 2**21  # steering vectors' entries formed at once
 _MARGIN = 1.5  # times the furthest source, that a plane reaches
+_SLOWNESS_MARGIN = 6.0  # times the slowest source, so that the sidelobes show too
+_FEWEST_BEAMS = 4.0  # on either side of zero slowness, or a very fast wave would fill the map
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +70,7 @@ def spatial_spectrum(
     if CURVATURE in manifold.axes:
         axes, fixed, locations = _plane_in_metres(manifold, sources)
     elif SLOWNESS in manifold.axes:
-        axes, fixed, locations = _slowness_plane(manifold, sources)
+        axes, fixed, locations = _slowness_plane(manifold, sources, spectra)
     else:
         axes, fixed, locations = _angles(manifold)
     power = np.max([_capon(manifold, each, locations.reshape(-1, 4)) for each in spectra], axis=0)
@@ -97,10 +99,14 @@ def _angles(manifold: Manifold) -> _Layout:
     return {"azimuth": azimuths, "elevation": elevations}, {}, locations
 
 
-def _slowness_plane(manifold: Manifold, sources: Sequence[Source]) -> _Layout:
+def _slowness_plane(
+    manifold: Manifold, sources: Sequence[Source], spectra: Sequence[CrossSpectra]
+) -> _Layout:
     speed, elevation = manifold.array.speed, sources[0].elevation or 0.0
     slowest = min(each.speed or speed for each in sources)
-    side = np.linspace(-1, 1, _SIDE) * min(manifold.slowness[1] / speed, 4 * _MARGIN / slowest)
+    beam = manifold.steps(float(spectra[0].frequencies.mean()))[SLOWNESS] / speed
+    reach = max(_SLOWNESS_MARGIN / slowest, _FEWEST_BEAMS * beam)
+    side = np.linspace(-1, 1, _SIDE) * min(manifold.slowness[1] / speed, reach)
     x, y = side[:, None], side
     azimuths, slowness = np.degrees(np.arctan2(y, x)), speed * np.hypot(x, y)
     locations = _stack(azimuths, elevation, manifold.curvature[0], slowness)
@@ -112,7 +118,7 @@ def _plane_in_metres(manifold: Manifold, sources: Sequence[Source]) -> _Layout:
     facing = ELEVATION in manifold.axes and manifold.dimensions == 2
     across = int(np.argmax(np.abs(np.linalg.eigh(manifold.scatter)[1][:, 0]))) if facing else 2
     along = [axis for axis in range(3) if axis != across]
-    positions = np.array([each.position for each in sources])
+    positions = _positions(sources)
     points = np.vstack([_MARGIN * positions, manifold.array.positions])[:, along]
     side = np.linspace(-1, 1, _SIDE) * np.abs(points).max()
     plane = np.full((_SIDE, _SIDE, 3), positions[0, across])
@@ -123,6 +129,17 @@ def _plane_in_metres(manifold: Manifold, sources: Sequence[Source]) -> _Layout:
     locations = _stack(angles[..., 0], angles[..., 1], 1 / distances, slowness)
     axes = {"xyz"[axis]: side for axis in along}
     return axes, {"xyz"[across]: float(positions[0, across])}, locations
+
+
+def _positions(sources: Sequence[Source]) -> Floats:
+    """Return those that are measured, (n, 3), or else the nearest that each source can be."""
+    measured, nearest = [], []
+    for source in sources:
+        distance, std = source.distance or 0.0, source.distance_std or 0.0
+        if is_measured(distance, std):
+            measured.append(source.position)
+        nearest.append(np.array(source.position) * least_value(distance, std) / distance)
+    return np.array(measured or nearest)
 
 
 def _stack(*parameters: Floats | float) -> Floats:

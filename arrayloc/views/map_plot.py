@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 
 import numpy as np
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.gridspec import SubplotSpec
 from matplotlib.projections.polar import PolarAxes
@@ -11,10 +10,10 @@ from matplotlib.transforms import ScaledTranslation
 
 from arrayloc.arrays.array import Array, angular_difference, toward
 from arrayloc.results.result import Source, SpatialSpectrum
-from arrayloc.support.types import Floats
 from arrayloc.views.figures import INK, add_dial
-from arrayloc.views.marks import badge
+from arrayloc.views.marks import MOST_AMBIGUITIES, badge, caption, ring, shade
 from arrayloc.views.palette import colour
+from arrayloc.views.plane_plot import draw_plane
 
 # Standard deviations shaded on either side of a direction.
 _SPREAD = 2
@@ -22,9 +21,7 @@ _SPREAD = 2
 _HUB, _RIM = 0.14, 0.88
 # Numbers closer than this many degrees on the dial would overlap, so the later one moves inward.
 _CROWDED = 9
-# A sparse array has grating lobes without number, which would hide all else.
-_MOST_AMBIGUITIES = 8
-_RANGE_DB = 20.0  # that a spatial spectrum spans
+_LEAST_RANGE_DB = 3  # from the hub to the rim, so that a flat spectrum looks flat
 
 
 def draw_places(
@@ -37,73 +34,35 @@ def draw_places(
 ) -> None:
     """Draw the map that suits the search. On a dial +x is up, or north if there is a `heading`."""
     if spectrum and "azimuth" not in spectrum.axes:
-        _draw_plane(figure.add_subplot(place), sources, spectrum, array)
+        draw_plane(figure.add_subplot(place), sources, spectrum, array, heading)
         return
     dial = add_dial(figure, place)
     dial.set_theta_offset(np.radians(90 - (heading or 0.0)))
     legend = [f"shaded: ±{_SPREAD} standard deviations"]
     if any(source.elevation_std is not None for source in sources.values()):
         if spectrum:
-            _shade(
-                dial,
-                np.radians(spectrum.axes["azimuth"]),
-                90 - spectrum.axes["elevation"],
-                spectrum,
-            )
+            angles, radii = np.radians(spectrum.axes["azimuth"]), 90 - spectrum.axes["elevation"]
+            shade(dial, angles, radii, spectrum.level_db)
         _draw_sky(dial, sources)
     else:
         if spectrum:
-            angles = np.radians(np.append(spectrum.axes["azimuth"], 360))
-            radii = 1 + (1 - _HUB) * np.append(spectrum.level_db, spectrum.level_db[0]) / _RANGE_DB
-            dial.fill_between(angles, _HUB, radii, facecolor="#e3e3e3", edgecolor="#8a8a8a")
-            legend.insert(0, f"grey: spatial spectrum over {_RANGE_DB:.0f} dB")
+            legend.insert(0, _draw_lobes(dial, spectrum))
         _draw_bearings(dial, sources, array)
     legend += ["hollow: equally possible"] * (len(dial.texts) > len(sources))
     legend += ["north is up"] * (heading is not None)
-    dial.set_xlabel(
-        "\n".join("; ".join(legend[i : i + 2]) for i in range(0, len(legend), 2)), size=9
-    )
+    caption(dial, legend)
 
 
-def _shade(axes: Axes, first: Floats, second: Floats, spectrum: SpatialSpectrum) -> None:
-    mesh = axes.pcolormesh(
-        first, second, spectrum.level_db.T, cmap="Greys", vmin=-_RANGE_DB, rasterized=True, zorder=0
-    )
-    axes.figure.colorbar(mesh, ax=axes, label="Spatial spectrum (dB)", shrink=0.7)
-
-
-def _draw_plane(
-    axes: Axes, sources: Mapping[int, Source], spectrum: SpatialSpectrum, array: Array | None
-) -> None:
-    """Draw a plane in metres with the sensors on it, or the plane of slowness."""
-    (across, first), (up, second) = spectrum.axes.items()
-    in_metres = across in "xyz"
-    columns = ["xyz".index(name[0]) for name in (across, up)]
-    scale = 1.0 if in_metres else 1e3
-    _shade(axes, scale * first, scale * second, spectrum)
-    if in_metres and array is not None:
-        xs, ys = array.positions[:, columns].T
-        axes.scatter(xs, ys, s=5, color=INK, marker="+", linewidths=0.6)
-    for number, source in sources.items():
-        radius = (source.distance or 0.0) if in_metres else scale / (source.speed or np.inf)
-        x, y = (
-            radius * toward(source.azimuth or 0.0, in_metres * (source.elevation or 0.0))[columns]
-        )
-        axes.plot(x, y, "o", color=colour(number), markerfacecolor="none", markersize=9)
-        aside = ScaledTranslation(0.15, 0.15, axes.figure.dpi_scale_trans)
-        badge(axes, number, x, y, transform=axes.transData + aside)
-        for other in source.ambiguities[:_MOST_AMBIGUITIES]:
-            place = radius * toward(other.azimuth, in_metres * other.elevation)[columns]
-            if not np.allclose(place, [x, y]):
-                badge(axes, number, *place, hollow=True)
-    if in_metres:
-        [(name, value)] = spectrum.fixed.items()
-        axes.set(xlabel=f"{across} (m)", ylabel=f"{up} (m)")
-        axes.set_title(f"The plane {name} = {value:z.3g} m", size=11)
-    else:
-        axes.set(xlabel="Slowness toward +x (s/km)", ylabel="Slowness toward +y (s/km)")
-        axes.set_title("Slowness, pointing to the source", size=11)
-    axes.set(xlim=scale * first[[0, -1]], ylim=scale * second[[0, -1]], aspect="equal")
+def _draw_lobes(axes: PolarAxes, spectrum: SpatialSpectrum) -> str:
+    """Draw the level as the radius, over the whole decibels that it spans; return its legend."""
+    levels = np.append(spectrum.level_db, spectrum.level_db[0])
+    high = np.ceil(levels.max() - 0.01)
+    low = min(np.floor(levels.min() + 0.01), high - _LEAST_RANGE_DB)
+    angles = np.radians(np.append(spectrum.axes["azimuth"], 360))
+    radii = np.interp(levels, [low, high], [_HUB, 1])
+    axes.fill_between(angles, _HUB, radii, color="#8a8a8a", alpha=0.25, linewidth=0)
+    axes.plot(angles, radii, color="#8a8a8a", linewidth=1)
+    return f"grey: spatial spectrum, {low:z.0f} to {high:z.0f} dB".replace("-", "−")
 
 
 def _draw_bearings(axes: PolarAxes, sources: Mapping[int, Source], array: Array | None) -> None:
@@ -112,13 +71,13 @@ def _draw_bearings(axes: PolarAxes, sources: Mapping[int, Source], array: Array 
     for number, source in sources.items():
         if source.azimuth is None:
             continue
-        angle, shade = np.radians(source.azimuth), colour(number)
+        angle, ink = np.radians(source.azimuth), colour(number)
         spread = np.radians(min(_SPREAD * (source.azimuth_std or 0), 180))
-        axes.bar(angle, 1 - _HUB, 2 * spread, _HUB, color=shade, alpha=0.25, linewidth=0)
-        others = [other.azimuth for other in source.ambiguities[:_MOST_AMBIGUITIES]]
+        axes.bar(angle, 1 - _HUB, 2 * spread, _HUB, color=ink, alpha=0.25, linewidth=0)
+        others = [other.azimuth for other in source.ambiguities[:MOST_AMBIGUITIES]]
         for rank, azimuth in enumerate([source.azimuth, *others]):
             angle = np.radians(azimuth)
-            axes.plot([angle] * 2, [_HUB, 1], ":" if rank else "-", color=shade, linewidth=1.6)
+            axes.plot([angle] * 2, [_HUB, 1], ":" if rank else "-", color=ink, linewidth=1.6)
             crowd = int((np.abs(angular_difference(placed, azimuth)) < _CROWDED).sum())
             badge(axes, number, angle, max(_RIM - 0.13 * crowd, _HUB), hollow=rank > 0)
             placed.append(azimuth)
@@ -144,15 +103,15 @@ def _draw_sky(axes: PolarAxes, sources: Mapping[int, Source]) -> None:
         radii = np.clip(90 - source.elevation + tall * np.sin(around), 0, reach)
         axes.fill(angles, radii, color=colour(number), alpha=0.25, linewidth=0)
         place = np.radians(source.azimuth), 90 - source.elevation
-        axes.plot(*place, ".", color=colour(number))
+        ring(axes, number, *place)
         # The number stands aside so as not to hide the shading, and neighbours' to other sides.
-        right, up, _ = 0.14 * toward(45 + 100 * number)
+        right, up, _ = 0.2 * toward(45 + 100 * number)
         aside = ScaledTranslation(right, up, inches)
         badge(axes, number, *place, transform=axes.transData + aside)
-        for other in source.ambiguities[:_MOST_AMBIGUITIES]:
+        for other in source.ambiguities[:MOST_AMBIGUITIES]:
             if 90 - other.elevation <= reach:
                 badge(axes, number, np.radians(other.azimuth), 90 - other.elevation, hollow=True)
     rings = [45, 90, 135] if below else [30, 60, 90]
-    axes.set_rgrids(rings, [f"{90 - ring}°" for ring in rings], angle=15, size=8)
+    axes.set_rgrids(rings, [f"{90 - each}°" for each in rings], angle=15, size=8)
     axes.set_ylim(0, 1.05 * reach)
     axes.set_title("Azimuth and elevation", size=11)

@@ -1,10 +1,17 @@
-"""The mark by which every plot shows a source's number."""
+"""The marks that plots share: a source's number and place, and a map's shading and caption."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from matplotlib.axes import Axes
+from matplotlib.patheffects import withStroke
 
+from arrayloc.support.types import Floats
 from arrayloc.views.palette import colour
+
+# A sparse array has grating lobes without number, which would hide all else.
+MOST_AMBIGUITIES = 8
+HALO = (withStroke(linewidth=2.6, foreground="white"),)  # keeps a mark visible on dark shading
 
 
 def badge(
@@ -15,3 +22,23 @@ def badge(
     box = {"boxstyle": "circle,pad=0.25", "facecolor": disc, "edgecolor": colour(number)}
     text = axes.text(x, y, str(number), color=ink, bbox=box, zorder=4 if hollow else 5, **placement)
     text.set(horizontalalignment="center", verticalalignment="center", size=8, weight="bold")
+
+
+def ring(axes: Axes, number: int, x: float, y: float) -> None:
+    """Circle a source's place, leaving the map's peak within it in view."""
+    style = {"color": colour(number), "markerfacecolor": "none", "markeredgewidth": 1.4}
+    axes.plot(x, y, "o", markersize=11, path_effects=HALO, **style)
+
+
+def shade(axes: Axes, first: Floats, second: Floats, level_db: Floats) -> None:
+    """Shade a spatial spectrum, (first, second), from its least level to its greatest."""
+    low = min(level_db.min(), level_db.max() - 3)  # so that a flat map looks flat
+    mesh = axes.pcolormesh(
+        first, second, level_db.T, cmap="Greys", vmin=low, rasterized=True, zorder=0
+    )
+    axes.figure.colorbar(mesh, ax=axes, label="Spatial spectrum (dB)", shrink=0.7)
+
+
+def caption(axes: Axes, remarks: Sequence[str]) -> None:
+    """Explain a map's marks at the foot of the figure, on the right."""
+    axes.figure.supxlabel("; ".join(remarks), x=0.99, horizontalalignment="right", size=9)

@@ -30,7 +30,7 @@ def localize(
     json: Json = False,
     plot: Annotated[
         Path | None,
-        typer.Option(metavar="FILE", help="Draw the spectrum and bearings: .png, .pdf or .svg."),
+        typer.Option(metavar="FILE", help="Draw the spectrum and a map: .png, .pdf or .svg."),
     ] = None,
     csv: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write the sources as CSV.")

@@ -50,7 +50,13 @@ def monitor(
     heading: Heading = None,
     everything: Everything = False,
     window: Annotated[
-        float | None, _flag("S", "Seconds in a window; usually about 0.1.", None, parser=seconds)
+        float | None,
+        _flag(
+            "S",
+            "Seconds in a window; by default about 0.1, or longer at low sample rates.",
+            None,
+            parser=seconds,
+        ),
     ] = None,
     max_gap: Annotated[
         float | None, _flag("S", "Longest silence within a track; usually 3.", None, parser=seconds)

@@ -66,7 +66,10 @@ def scan(
     overwrite: Overwrite = False,
     everything: Everything = False,
     window: Annotated[
-        float | None, _scanning("S", "Seconds in a window; usually about 0.1.", parser=seconds)
+        float | None,
+        _scanning(
+            "S", "Seconds in a window; by default chosen to suit the recording.", parser=seconds
+        ),
     ] = None,
     max_gap: Annotated[
         float | None,

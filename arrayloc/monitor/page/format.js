@@ -40,6 +40,12 @@ export function spreadOf({ azimuth, azimuth_std: std }) {
   return std === null || std >= 180 ? "±any" : `±${Math.max(std, 0.1).toFixed(std < 10 ? 1 : 0)}°`;
 }
 
+/** A distance or a speed, or the least that it can be if it is too great to measure. */
+export function measureOf(value, std, unit) {
+  const shown = (number) => `${Number(number.toPrecision(3))} ${unit}`;
+  return value > 3 * (std ?? 0) ? shown(value) : `over ${shown(value / (1 + (2 * std) / value))}`;
+}
+
 export const decibels = (level) => (level === null ? "–" : `${Math.round(level)} dB`);
 
 export function element(tag, className = "", ...children) {

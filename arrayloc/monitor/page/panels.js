@@ -1,7 +1,7 @@
 // The readout, the table of tracks and the receiver's health.
 
 import {
-  angleOf, byId, decibels, duration, element, frequencyOf, rounded, spreadOf, write,
+  angleOf, byId, decibels, duration, element, frequencyOf, measureOf, rounded, spreadOf, write,
 } from "./format.js";
 
 const QUIETEST_DB = -80; // the left end of a level bar
@@ -27,6 +27,8 @@ export function drawReadout({ focus, now }) {
     const level = focus.silent ? `silent ${duration(Math.ceil(now - source.end))}` : decibels(source.snr_db);
     lines.push(frequencyOf(source), [spreadOf(source), level].filter(Boolean).join(" · "));
     if (source.elevation_std !== null) lines.push(`elevation ${source.elevation.toFixed(1)}°`);
+    if (source.distance !== null) lines.push(`distance ${measureOf(source.distance, source.distance_std, "m")}`);
+    if (source.speed !== null) lines.push(`speed ${measureOf(source.speed, source.speed_std, "m/s")}`);
   }
   write(byId("readout-detail"), lines.join("\n"));
 }
