@@ -43,6 +43,7 @@ def draw_places(
         if spectrum:
             angles, radii = np.radians(spectrum.axes["azimuth"]), 90 - spectrum.axes["elevation"]
             shade(dial, angles, radii, spectrum.level_db)
+            legend.insert(0, "grey: spatial spectrum")
         _draw_sky(dial, sources)
     else:
         if spectrum:

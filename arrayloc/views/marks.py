@@ -26,8 +26,8 @@ def badge(
 
 def ring(axes: Axes, number: int, x: float, y: float) -> None:
     """Circle a source's place, leaving the map's peak within it in view."""
-    style = {"color": colour(number), "markerfacecolor": "none", "markeredgewidth": 1.4}
-    axes.plot(x, y, "o", markersize=11, path_effects=HALO, **style)
+    [mark] = axes.plot(x, y, "o", color=colour(number), path_effects=HALO)
+    mark.set(markersize=11, markerfacecolor="none", markeredgewidth=1.4)
 
 
 def shade(axes: Axes, first: Floats, second: Floats, level_db: Floats) -> None:
@@ -36,7 +36,9 @@ def shade(axes: Axes, first: Floats, second: Floats, level_db: Floats) -> None:
     mesh = axes.pcolormesh(
         first, second, level_db.T, cmap="Greys", vmin=low, rasterized=True, zorder=0
     )
-    axes.figure.colorbar(mesh, ax=axes, label="Spatial spectrum (dB)", shrink=0.7)
+    gap = 0.16 if axes.name == "polar" else 0.04  # a dial's angles are written around it
+    bar = axes.figure.colorbar(mesh, cax=axes.inset_axes((1 + gap, 0.1, 0.035, 0.8)))
+    bar.ax.set_title("dB", size=10)
 
 
 def caption(axes: Axes, remarks: Sequence[str]) -> None:

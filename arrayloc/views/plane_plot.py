@@ -40,7 +40,7 @@ def draw_plane(
     if heading is not None and up[0] == "y":
         _draw_north(axes, heading)
     axes.set(xlim=first[[0, -1]], ylim=second[[0, -1]], aspect="equal")
-    caption(axes, list(dict.fromkeys(remarks)))
+    caption(axes, ["grey: spatial spectrum", *dict.fromkeys(remarks)])
 
 
 def _draw_positions(
@@ -54,19 +54,20 @@ def _draw_positions(
         xs, ys = array.positions[:, columns].T
         axes.scatter(xs, ys, s=14, color=INK, marker="+", linewidths=0.6)
         remarks.append("crosses: sensors")
+    marks = {}
     for number, source in sources.items():
         units, distance = _directions(source), source.distance or 0.0
         if not is_measured(distance, source.distance_std or 0.0):
             _draw_rays(axes, number, _distinct(units[:, columns]), float(side[-1]))
             remarks.append("dashed: too far to measure")
             continue
-        remarks += _mark(axes, number, distance * units[:, columns])
+        marks[number] = distance * units[:, columns]
         height = distance * units[0, "xyz".index(normal)]
         if abs(height - level) > _OFF_PLANE * distance:
             _note(axes, f"{normal} = {height:z.3g} m", distance * units[0, columns], below=14)
     axes.set(xlabel=f"{across} (m)", ylabel=f"{up} (m)")
     axes.set_title(f"The plane {normal} = {level:z.3g} m", size=11)
-    return remarks
+    return remarks + _mark(axes, marks)
 
 
 def _draw_slownesses(axes: Axes, sources: Mapping[int, Source], reach: float) -> list[str]:
@@ -78,13 +79,13 @@ def _draw_slownesses(axes: Axes, sources: Mapping[int, Source], reach: float) ->
         text = f"{speed:g} m/s" if speed < _PER_KM else f"{speed / _PER_KM:g} km/s"
         _note(axes, text, np.array([0, -radius]), below=0)
     axes.plot(0, 0, "+", color="#8a8a8a")
-    remarks = ["dotted: circles of equal speed"]
-    for number, source in sources.items():
-        units = _directions(source, level=True)[:, :2]
-        remarks += _mark(axes, number, units * _PER_KM / (source.speed or np.inf))
+    marks = {
+        number: _directions(source, level=True)[:, :2] * _PER_KM / (source.speed or np.inf)
+        for number, source in sources.items()
+    }
     axes.set(xlabel="Slowness toward +x (s/km)", ylabel="Slowness toward +y (s/km)")
     axes.set_title("Slowness, pointing to the source", size=11)
-    return remarks
+    return ["dotted: circles of equal speed", *_mark(axes, marks)]
 
 
 def _directions(source: Source, *, level: bool = False) -> Floats:
@@ -99,15 +100,20 @@ def _distinct(places: Floats) -> list[Floats]:
     return [places[0], *(place for place in places[1:] if not np.allclose(place, places[0]))]
 
 
-def _mark(axes: Axes, number: int, places: Floats) -> list[str]:
-    """Circle a source and its ambiguities, and return what the caption must explain."""
-    right, up, _ = 0.2 * toward(45 + 100 * number)  # neighbours' numbers go to other sides
-    aside = axes.transData + ScaledTranslation(right, up, axes.figure.dpi_scale_trans)
-    shown = _distinct(places)
-    for rank, (x, y) in enumerate(shown):
-        ring(axes, number, x, y)
-        badge(axes, number, x, y, hollow=rank > 0, transform=aside, clip_on=rank > 0)
-    return ["hollow: equally possible"] * (len(shown) > 1)
+def _mark(axes: Axes, marks: Mapping[int, Floats]) -> list[str]:
+    """Circle each source and its ambiguities, and return what the caption must explain."""
+    remarks = []
+    for number, places in marks.items():
+        others = [each[0] for other, each in marks.items() if other != number]
+        for rank, place in enumerate(_distinct(places)):
+            # The number stands on the side away from the nearest other source.
+            away = min((place - other for other in others), key=np.linalg.norm, default=np.ones(2))
+            right, up, _ = 0.2 * toward(np.degrees(np.arctan2(away[1], away[0])))
+            aside = axes.transData + ScaledTranslation(right, up, axes.figure.dpi_scale_trans)
+            ring(axes, number, *place)
+            badge(axes, number, *place, hollow=rank > 0, transform=aside, clip_on=rank > 0)
+            remarks += ["hollow: equally possible"] * (rank > 0)
+    return remarks
 
 
 def _draw_rays(axes: Axes, number: int, directions: list[Floats], reach: float) -> None:

@@ -38,6 +38,15 @@ for (let i = 0; i < data.length; i += 4) {
 }
 return places;
 """
+# The outline of the spatial spectrum.
+SPATIAL = """
+return [...(document.querySelector("#dial .spatial")?.points ?? [])].map(({ x, y }) => [x, y]);
+"""
+MEASURES = """
+return import("./format.js").then(
+  ({ measureOf }) => [measureOf(0.8123, 0.004, "m"), measureOf(10, 25, "m")],
+);
+"""
 
 
 @pytest.fixture
@@ -65,6 +74,12 @@ def check_bearings(browser, heading):
         assert (min(marks) + max(marks)) / 2 == pytest.approx(place, abs=0.05)
     assert tracks[0]["chip"] != tracks[1]["chip"]
 
+    outline = eventually(partial(browser.execute_script, SPATIAL))
+    radii = {round(math.degrees(math.atan2(x, -y))) % 360: math.hypot(x, y) for x, y in outline}
+    for bearing in [(heading - 40) % 360, (heading - 200) % 360]:
+        nearby = [angle for angle in radii if abs(angle - bearing) < 30]
+        assert max(nearby, key=radii.get) == pytest.approx(bearing, abs=2)
+
 
 def test_the_page_follows_a_radio_goes_stale_and_finds_the_next_monitor(browser, tmp_path):
     radio = "--device", device(overflow="100000:5000"), "--sample-rate", "500k"
@@ -75,6 +90,8 @@ def test_the_page_follows_a_radio_goes_stale_and_finds_the_next_monitor(browser,
         eventually(lambda: text(browser, "state") == "Live" and "%" in text(browser, "analysed"))
         assert (text(browser, "drops"), text(browser, "calibration")) == ("1 (10 ms)", "none")
         assert len(browser.find_elements("css selector", "#dial .sensor")) == 5
+        assert len(browser.find_elements("css selector", "#dial .channel")) == 5
+        assert browser.execute_script(MEASURES) == ["0.812 m", "over 1.67 m"]
         assert text(browser, "levels").count("dBFS") == 5
 
         browser.find_elements("css selector", "tbody tr")[1].click()

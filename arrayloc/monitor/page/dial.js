@@ -5,6 +5,7 @@ import { byId, write } from "./format.js";
 const RIM = 100, HUB = 24, TRAIL_START = 88, BADGE = 6.5;
 const SPREAD = 2; // standard deviations shaded on either side
 const MOST_AMBIGUITIES = 6, MOST_NUMBERED_SENSORS = 12;
+const SENSORS = 0.68 * HUB, SENSOR = 3.2; // radii: that the array fills, and of a numbered sensor
 const RANGE_DB = 20; // that the spatial spectrum spans
 const CROWDED = 8; // degrees within which two badges would overlap
 
@@ -52,11 +53,13 @@ function drawArray(positions, forward) {
     const mean = (axis) => positions.reduce((sum, p) => sum + p[axis], 0) / positions.length;
     const offsets = positions.map(([x, y]) => [x - mean(0), y - mean(1)]);
     const reach = Math.max(...offsets.map((offset) => Math.hypot(...offset))) || 1;
-    const numbered = positions.length <= MOST_NUMBERED_SENSORS;
+    const clear = ([x, y], i) =>
+      offsets.slice(0, i).every(([u, v]) => Math.hypot(x - u, y - v) * SENSORS > 1.4 * SENSOR * reach);
+    const numbered = positions.length <= MOST_NUMBERED_SENSORS && offsets.every(clear);
     offsets.forEach(([x, y], channel) => {
       const angle = forward - (Math.atan2(y, x) * 180) / Math.PI;
-      const [cx, cy] = point(angle, (0.68 * HUB * Math.hypot(x, y)) / reach);
-      parts.push(shape("circle", { cx, cy, r: numbered ? 3.2 : 1, class: "sensor" }));
+      const [cx, cy] = point(angle, (SENSORS * Math.hypot(x, y)) / reach);
+      parts.push(shape("circle", { cx, cy, r: numbered ? SENSOR : 1, class: "sensor" }));
       if (numbered) parts.push(label(`${channel}`, [cx, cy], "channel"));
     });
     const tip = [point(forward - 6, HUB), point(forward, HUB + 4), point(forward + 6, HUB)];
