@@ -136,11 +136,12 @@ def vor(rng, time):
     return 1 + 0.3 * np.cos(2 * np.pi * (30 * time + rng.random())) + 0.3 * subcarrier + 0j
 
 
-def keyed(modulation, *spans):
+def keyed(modulation, *spans, ramp=0.0):
     """Return a modulation that is on only for these (start, end) seconds."""
 
     def on_and_off(rng, time):
-        return modulation(rng, time) * sum((a <= time) & (time < b) for a, b in spans)
+        keying = sum((start <= time) & (time < end) for start, end in spans)
+        return modulation(rng, time) * _softened(keying, time, ramp)
 
     return on_and_off
 

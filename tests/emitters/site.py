@@ -3,10 +3,14 @@
 from typing import NamedTuple
 
 import numpy as np
+import pytest
 from scipy import fft
 
 import arrayloc
 from tests import scenes
+
+seeded = pytest.mark.parametrize("seed", range(2))
+with_and_without_array = pytest.mark.parametrize("array", [True, False], ids=["array", "one"])
 
 
 class Sent(NamedTuple):
@@ -115,3 +119,7 @@ def hall(seed, array=True, *, length=2**15):
     """Six microphones on a ring 16 cm across, or one microphone."""
     ring = scenes.ring(6, 0.08) if array else None
     return Site(seed, ring, length=length, rate=16e3, carrier=0.0, speed=scenes.SOUND)
+
+
+def codes(result):
+    return [each.code for each in result.diagnostics]

@@ -1,0 +1,131 @@
+"""What the surroundings and the receiver add is explained, and set aside."""
+
+from functools import partial
+
+import numpy as np
+import pytest
+
+import arrayloc
+from tests import scenes
+from tests.emitters import signals
+from tests.emitters.site import codes, radio, seeded, with_and_without_array
+
+
+def clipped_at(rail):
+    return lambda samples: samples.view(float).clip(-rail, rail).view(complex)
+
+
+def causes(result):
+    return {(each.kind, each.source) for each in result.artefacts}
+
+
+@seeded
+@pytest.mark.parametrize("gain_db", [-8, 2], ids=["weaker", "stronger"])
+def test_the_earliest_path_is_the_source_and_a_later_one_its_echo(gain_db, seed):
+    site = radio(seed, length=2**13)
+    sent = site.send(partial(signals.qpsk, baud=30e3), 40e3, 10)
+    site.reflect(sent, gain_db, 2e-3, sent.azimuth + 110)
+    result = arrayloc.localize(site.record())
+    site.match(result, degrees=1)
+    (echo,) = [each for each in result.artefacts if each.power_db > -10]
+    assert (echo.kind, echo.source) == ("echo", 0)
+    assert scenes.apart(echo.azimuth, sent.azimuth + 110) < 1
+    assert echo.power_db == pytest.approx(10 + gain_db, abs=1)
+
+
+@seeded
+@with_and_without_array
+def test_a_mirror_image_is_traced_to_its_source(array, seed):
+    site = radio(seed, array)
+    site.send(signals.qpsk, 31e3, 35)
+    site.send(signals.qpsk, -70e3, 0)
+    result = arrayloc.localize(site.record(lambda x: x.real + 1.04j * x.imag + 0.03j * x.real))
+    site.match(result, degrees=1)
+    (image,) = result.artefacts
+    assert (image.kind, image.source) == ("image", 0)
+    assert image.frequency - site.carrier == pytest.approx(-31e3, abs=1e3)
+    assert image.power_db == pytest.approx(35 - 32.2, abs=1)
+
+
+@seeded
+def test_third_order_products_are_set_aside_with_advice(seed):
+    site = radio(seed)
+    for offset, azimuth in [(15e3, 130), (48e3, 30)]:
+        site.send(partial(signals.qpsk, baud=2e3), offset, 30, azimuth)
+    result = arrayloc.localize(site.record(lambda x: x * (1 - 2e-5 * np.abs(x) ** 2)))
+    site.match(result, degrees=1)
+    products = [each for each in result.artefacts if each.kind == "intermodulation"]
+    assert products
+    for product in products:
+        assert np.abs(product.frequency - site.carrier - np.array([-18e3, 81e3])).min() < 1e3
+        assert product.source in (0, 1)
+    assert "distortion" in codes(result)
+    assert "clipping" not in codes(result)
+    assert sum("lower the gain" in warning for warning in result.warnings) == 1
+
+
+@seeded
+def test_clipping_is_traced_to_its_source_with_advice(seed):
+    site = radio(seed, array=False)
+    site.send(partial(signals.qpsk, baud=2e3), 23e3, 25)
+    result = arrayloc.localize(site.record(clipped_at(17)))
+    assert site.pair(result.sources) == result.sources[:1]
+    assert (result.artefacts[0].kind, result.artefacts[0].source) == ("clipping", 0)
+    assert "clipping" in codes(result)
+    assert sum("lower the gain" in warning for warning in result.warnings) == 1
+
+
+@seeded
+def test_a_saturated_receiver_lists_its_transmitter_alone(seed):
+    site = radio(seed, array=False)
+    site.send(signals.qpsk, 23e3, 35)
+    result = arrayloc.localize(site.record(clipped_at(45)))
+    (source,) = site.match(result, share=0.95)
+    assert source.bandwidth < 12e3
+    assert "clipping" in codes(result)
+
+
+@seeded
+@pytest.mark.parametrize("modulation", [signals.carrier, signals.rtty, signals.morse])
+def test_a_strong_constant_envelope_is_not_taken_for_clipping(modulation, seed):
+    site = radio(seed, array=False, rate=12e3)
+    site.send(modulation, 2345, 45)
+    result = arrayloc.localize(site.record())
+    assert not {"clipping", "distortion"} & set(codes(result))
+
+
+@seeded
+@with_and_without_array
+def test_only_the_spike_goes_with_the_dc_spike(array, seed):
+    site = radio(seed, array)
+    site.send(partial(signals.qpsk, baud=40e3), 0, 5)
+    offsets = 3 * np.exp(2j * np.pi * site.rng.random((len(site.field), 1)))
+    result = arrayloc.localize(site.record(lambda x: x + offsets))
+    (source,) = site.match(result, degrees=1, share=0.95)
+    assert source.power_db == pytest.approx(5, abs=0.5)
+    assert causes(result) == {("dc spike", None)}
+    assert result.artefacts[0].power_db == pytest.approx(9.5, abs=0.5)
+
+
+@seeded
+def test_a_source_outside_the_azimuths_is_nulled_and_named(seed):
+    site = radio(seed)
+    site.send(signals.qpsk, 40e3, 5, azimuth=50)
+    site.send(signals.qpsk, 40e3, 30, azimuth=200)
+    result = arrayloc.localize(site.record(), azimuth=(0, 90))
+    (source,), (outside,) = result.sources, result.artefacts
+    assert source.azimuth == pytest.approx(50, abs=1)
+    assert source.power_db == pytest.approx(5, abs=1)
+    assert outside.kind == "outside"
+    assert outside.azimuth == pytest.approx(200, abs=1)
+    assert "outside_sector" in codes(result)
+
+
+@seeded
+def test_a_copied_channel_is_named_and_does_not_bend_the_bearing(seed):
+    site = radio(seed)
+    site.send(signals.qpsk, 40e3, 10)
+    result = arrayloc.localize(site.record(lambda x: x[[0, 1, 2, 1, 4]]))
+    site.match(result, degrees=1)
+    (copied,) = [each for each in result.diagnostics if each.code == "copied_channels"]
+    assert copied.figures == {"channels": [3], "originals": [1]}

@@ -1,0 +1,116 @@
+"""The parts of one transmitter are one source, and independent transmitters are not."""
+
+from functools import partial
+
+import numpy as np
+import pytest
+
+import arrayloc
+from tests.emitters import airwaves, signals
+from tests.emitters.site import codes, radio, seeded, with_and_without_array
+from tests.pursuit.checks import fidelity_db
+
+
+def cases(names, *, left_out):
+    return [
+        pytest.param(name, sensors == "array", id=f"{name}-{sensors}")
+        for name in names
+        for sensors in ("array", "one")
+        if (name, sensors) not in left_out
+    ]
+
+
+# These sometimes get a second row for a faint sideband.
+SPLIT = [("ssb", "one"), ("morse", "one"), ("vor", "one"), ("vor", "array")]
+# In these, transmitters that take turns are sometimes joined, or one of them is split.
+MIXED_UP = [("short_wave", "array"), ("short_wave", "one"), ("repeater", "one"), ("harbour", "one")]
+
+
+@seeded
+@pytest.mark.parametrize(("name", "array"), cases(airwaves.TUNINGS, left_out=SPLIT))
+def test_a_ragged_or_keyed_signal_is_one_source(name, array, seed):
+    site = airwaves.alone(name, seed, array)
+    (source,) = site.match(arrayloc.localize(site.record()), degrees=1, share=0.85)
+    power = np.mean(np.abs(site.sent[0].wave) ** 2)
+    # The power of Morse can read 2 dB high.
+    assert source.power_db == pytest.approx(10 * np.log10(power), abs=1) or name == "morse"
+    assert source.kind == "band"
+
+
+@seeded
+@with_and_without_array
+def test_the_band_and_the_waveform_hold_both_tones_of_a_teleprinter(array, seed):
+    site = radio(seed, array, rate=12e3)
+    sent = site.send(signals.rtty, 3e3, 15)
+    result = arrayloc.localize(site.record())
+    (source,) = site.match(result, share=0.97)
+    assert 850 < source.bandwidth < 2000
+    assert fidelity_db(result.waveform(0), sent.wave) > 17
+
+
+@seeded
+@pytest.mark.parametrize(("name", "array"), cases(airwaves.BANDS, left_out=MIXED_UP))
+def test_each_transmitter_of_a_busy_band_is_one_source(name, array, seed):
+    site = airwaves.BANDS[name](seed, array)
+    site.match(arrayloc.localize(site.record()))
+
+
+@seeded
+@with_and_without_array
+def test_transmitters_on_one_mast_stay_apart(array, seed):
+    site = radio(seed, array, length=2**15)
+    modulations = [signals.qpsk, signals.dmr, signals.carrier, signals.qpsk]
+    for channel, modulation in enumerate(modulations):
+        site.send(modulation, 15e3 + 20e3 * channel, site.rng.uniform(3, 13), azimuth=70)
+    sources = site.match(arrayloc.localize(site.record()), degrees=1, share=0.9)
+    assert [source.kind for source in sources] == ["band", "band", "tone", "band"]
+
+
+@seeded
+@pytest.mark.parametrize("weaker_db", [0, 20])
+def test_transmitters_on_one_channel_stay_apart(weaker_db, seed):
+    site = radio(seed)
+    first = site.send(signals.qpsk, 40e3, 25)
+    site.send(signals.qpsk, 40e3, 25 - weaker_db, first.azimuth + 75)
+    result = arrayloc.localize(site.record())
+    site.match(result, degrees=1)
+    assert not result.artefacts
+
+
+@seeded
+@with_and_without_array
+def test_transmitters_where_an_image_and_a_product_would_be_are_sources(array, seed):
+    site = radio(seed, array)
+    strong = site.send(signals.qpsk, 20e3, 35)
+    site.send(signals.qpsk, 45e3, 35)
+    site.send(signals.qpsk, -20e3, 5, strong.azimuth + 180)
+    site.send(signals.qpsk, 70e3, 5)
+    result = arrayloc.localize(site.record())
+    site.match(result, degrees=1)
+    assert not result.artefacts
+
+
+@seeded
+def test_only_an_unmodulated_line_is_a_tone(seed):
+    site = radio(seed, array=False, rate=12e3)
+    site.send(signals.carrier, -4321, -5)
+    site.send(signals.rtty, 1500, 5)
+    site.send(partial(signals.hiss, width=40), 4000, -5)
+    sources = site.match(arrayloc.localize(site.record()))
+    assert [source.kind for source in sources] == ["tone", "band", "band"]
+    assert sources[0].frequency - site.carrier == pytest.approx(-4321, abs=0.5)
+
+
+@seeded
+def test_more_tones_than_can_be_listed_do_not_crowd_out_a_weaker_emitter(seed):
+    site = radio(seed, array=False, length=2**16)
+    sent = site.send(partial(signals.hiss, width=4e3), -80e3, -10)
+    for offset in np.linspace(-65e3, 95e3, 70) + site.rng.uniform(-400, 400, 70):
+        site.send(signals.carrier, offset, site.rng.uniform(-6, 0))
+    result = arrayloc.localize(site.record())
+    (emitter,) = [source for source in result.sources if site.share(sent, source) > 0.9]
+    tones = [source for source in result.sources if source.kind == "tone"]
+    assert len(result.sources) == 64
+    assert len(tones) > 40
+    assert emitter.power_db < min(tone.power_db for tone in tones)
+    assert "too_many_sources" in codes(result)

@@ -1,0 +1,91 @@
+"""The stated errors cover the truth without being vacuous, and warnings are worth reading."""
+
+from functools import partial
+
+import numpy as np
+import pytest
+
+import arrayloc
+from tests import scenes
+from tests.emitters import signals
+from tests.emitters.site import codes, hall, radio, seeded
+
+
+def under_ambient_noise(site):
+    site.surround(12)
+    site.send(signals.qpsk, 40e3, 10)
+
+
+def among_near_echoes(site):
+    sent = site.send(signals.qpsk, 40e3, 20)
+    for _ in range(3):
+        site.reflect(sent, -18, site.rng.uniform(0, 1e-6), site.rng.uniform(0, 360))
+
+
+def in_brief(site):
+    site.send(signals.keyed(signals.qpsk, (0.01, 0.014)), 40e3, 3)
+
+
+@pytest.mark.parametrize(
+    ("fill", "most_std"), [(under_ambient_noise, 1), (among_near_echoes, 6), (in_brief, 1.5)]
+)
+def test_the_stated_error_covers_the_truth(fill, most_std):
+    errors, stated = [], []
+    for seed in range(16):
+        fill(site := radio(seed, length=2**13))
+        (source,) = site.match(arrayloc.localize(site.record()), degrees=15)
+        errors.append(scenes.apart(source.azimuth, site.sent[0].azimuth))
+        stated.append(source.azimuth_std)
+    ratios = np.divide(errors, stated)
+    assert np.sum(ratios < 2) >= 13
+    assert np.median(ratios) > 0.25  # 0.67 if the errors are normal and stated exactly
+    assert np.median(stated) < most_std
+
+
+@seeded
+@pytest.mark.parametrize("elevation", [35, 55])
+def test_a_source_above_the_plane_is_one_source_with_a_sharp_bearing(elevation, seed):
+    site = radio(seed)
+    site.send(signals.qpsk, 40e3, 20, elevation=elevation)
+    result = arrayloc.localize(site.record())
+    (source,) = site.match(result, degrees=0.3)
+    assert source.azimuth_std < 1
+    (above,) = [each for each in result.diagnostics if each.code == "off_the_level"]
+    assert abs(above.figures["elevation"]) == pytest.approx(elevation, abs=2)
+
+
+@seeded
+def test_only_a_source_strong_enough_to_measure_has_a_fit(seed):
+    site = radio(seed)
+    site.send(signals.qpsk, 40e3, 15)
+    site.send(partial(signals.hiss, width=2e3), -50e3, -26)
+    strong, faint = site.match(arrayloc.localize(site.record()), degrees=15, share=0.5)
+    assert strong.plane_wave_fit > 0.995
+    assert faint.plane_wave_fit is None
+
+
+@seeded
+@pytest.mark.parametrize(("misfit", "warned"), [(0.003, False), (0.15, True)])
+def test_a_misfit_is_warned_of_only_when_it_matters(misfit, warned, seed):
+    site = radio(seed)
+    site.send(signals.qpsk, 40e3, 25)
+    # Gain errors of zero mean, which no change of direction can imitate
+    errors = site.rng.normal(size=(5, 1))
+    gains = 1 + np.sqrt(misfit / (1 - misfit)) * (errors - errors.mean()) / errors.std()
+    site.field *= gains
+    result = arrayloc.localize(site.record())
+    (source,) = site.match(result, degrees=10)
+    assert 1 - source.plane_wave_fit == pytest.approx(misfit, rel=0.3)
+    assert bool(result.warnings) == warned
+
+
+def test_a_talker_who_fits_poorly_is_warned_of():
+    results = []
+    for seed in range(4):
+        site = hall(seed)
+        site.send(partial(signals.speech, top=6e3), 0, 25)
+        assert "reverberant" not in codes(arrayloc.localize(site.record()))
+        results.append(arrayloc.localize(site.record(lambda x: x[[0, 3, 1, 5, 2, 4]])))
+    poor = [result for result in results if result.sources[0].plane_wave_fit < 0.5]
+    assert poor
+    assert all("reverberant" in codes(result) for result in poor)

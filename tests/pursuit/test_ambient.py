@@ -1,0 +1,77 @@
+"""Noise from outside the sensors, or shared between them, is noise."""
+
+from functools import partial
+
+import numpy as np
+import pytest
+from scipy import signal
+
+import arrayloc
+from tests import scenes
+from tests.emitters import signals
+from tests.emitters.site import Site, hall, radio, seeded, with_and_without_array
+
+# The exact window and frames
+lengths = pytest.mark.parametrize("length", [2**13, 2**16])
+
+
+@seeded
+@lengths
+@pytest.mark.parametrize("level_db", [0, 20])
+def test_ambient_noise_alone_is_no_source(level_db, length, seed):
+    site = radio(seed, length=length)
+    site.surround(level_db)
+    assert arrayloc.localize(site.record()).sources == []
+
+
+@seeded
+@lengths
+def test_ambient_noise_does_not_widen_a_band(length, seed):
+    site = radio(seed, length=length)
+    site.surround(15)
+    site.send(signals.hiss, -35e3, 12)
+    (source,) = site.match(arrayloc.localize(site.record()), degrees=1.5, share=0.95)
+    assert source.bandwidth == pytest.approx(10e3, rel=0.05)
+    assert source.snr_db == pytest.approx(9, abs=1.5)
+
+
+@seeded
+def test_two_steady_sounds_in_diffuse_noise(seed):
+    site = hall(seed)
+    site.surround(15, tilt_db=20)
+    fan = site.send(partial(signals.hiss, width=2e3), 1.5e3, 17)
+    site.send(partial(signals.hiss, width=3e3), 3.2e3, 17, fan.azimuth + 120)
+    sources = site.match(arrayloc.localize(site.record()), degrees=1, share=0.9)
+    assert [source.bandwidth for source in sources] == pytest.approx([2e3, 3e3], rel=0.1)
+
+
+@seeded
+@pytest.mark.parametrize("sensors", [2, 4])
+@pytest.mark.parametrize("sending", [False, True], ids=["alone", "under a signal"])
+def test_noise_that_the_channels_share_is_no_source(sending, sensors, seed):
+    site = Site(seed, scenes.line(sensors, 0.9))
+    phases = np.exp(2j * np.pi * site.rng.random((sensors, 1)))
+    site.field += 0.75 * phases * scenes.noise(site.rng, len(site.time))
+    if sending:
+        site.send(partial(signals.hiss, width=60e3), 0, 10, azimuth=65)
+    for source in site.match(arrayloc.localize(site.record()), degrees=1.5, share=0.95):
+        assert source.bandwidth == pytest.approx(60e3, rel=0.05)
+
+
+@seeded
+@with_and_without_array
+@pytest.mark.parametrize("sending", [False, True], ids=["alone", "under a signal"])
+def test_a_filters_stopband_is_not_the_floor(sending, array, seed):
+    site = radio(seed, array)
+    if sending:
+        site.send(signals.hiss, 20e3, 0)
+    # Each of these filters leaves false sources at its edges in the other case.
+    if array:
+        low_pass = partial(signal.lfilter, signal.firwin(101, 0.5, window=("kaiser", 5.65)), 1)
+    else:
+        low_pass = partial(signal.sosfilt, signal.ellip(12, 0.05, 60, 0.5, output="sos"))
+    after = 1e-3 * scenes.noise(site.rng, *site.field.shape)
+    recording = site.record(lambda x: low_pass(x) + after)
+    for source in site.match(arrayloc.localize(recording), degrees=1, share=0.95):
+        assert source.snr_db == pytest.approx(13, abs=1)
+        assert source.bandwidth == pytest.approx(10e3, rel=0.05)

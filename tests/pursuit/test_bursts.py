@@ -1,0 +1,85 @@
+"""Sources that come and go within one recording."""
+
+from functools import partial
+
+import numpy as np
+import pytest
+from scipy import signal
+
+import arrayloc
+from tests import scenes
+from tests.emitters import signals
+from tests.emitters.site import hall, radio, seeded, with_and_without_array
+
+
+@seeded
+def test_more_stations_than_sensors_are_found_where_they_take_turns(seed):
+    site = radio(seed, length=2**16)
+    starts = 0.01 + 0.045 * np.arange(7)
+    for start, place in zip(starts, site.rng.permutation(7), strict=True):
+        over = signals.keyed(signals.qpsk, (start, start + 0.035))
+        site.send(over, 40e3, site.rng.uniform(3, 15), azimuth=10 + 50 * place)
+    result = arrayloc.localize(site.record())
+    sources = site.pair(result.sources, degrees=1)
+    assert None not in sources, result
+    assert [source.start for source in sources] == pytest.approx(starts, abs=2e-3)
+    assert [source.end for source in sources] == pytest.approx(starts + 0.035, abs=2e-3)
+
+
+@seeded
+@with_and_without_array
+def test_a_burst_too_faint_to_show_in_the_mean_spectrum(array, seed):
+    site = radio(seed, array, length=2**17)
+    start = site.rng.uniform(0.1, 0.5)
+    burst = signals.keyed(partial(signals.hiss, width=20e3), (start, start + 0.004))
+    site.send(burst, -45e3, -9 if array else -4)
+    (source,) = site.match(arrayloc.localize(site.record()), degrees=8, share=0.6)
+    assert source.bandwidth < 35e3
+    assert (source.start, source.end) == pytest.approx((start, start + 0.004), abs=2e-3)
+
+
+@seeded
+@with_and_without_array
+def test_a_hopper_is_one_emitter(array, seed):
+    site = radio(seed, array, length=2**16)
+    channels = np.linspace(-85e3, 80e3, 8)
+    site.send(signals.hopping(partial(signals.qpsk, baud=4e3), channels, 0.013), 0, 8)
+    (source,) = site.match(arrayloc.localize(site.record()), degrees=0.5, share=0.95)
+    assert source.power_db == pytest.approx(8, abs=1)
+    assert source.duty > 0.9
+
+
+@seeded
+@with_and_without_array
+def test_times_and_snr_come_from_when_a_source_is_on(array, seed):
+    site = radio(seed, array, length=2**16)
+    site.send(signals.keyed(signals.hiss, (0.05, 0.08), (0.12, 0.14), (0.22, 0.25)), 40e3, 7)
+    site.send(signals.hiss, -60e3, 7)
+    keyed, steady = site.match(arrayloc.localize(site.record()), degrees=1, share=0.9)
+    assert (keyed.start, keyed.end) == pytest.approx((0.05, 0.25), abs=2e-3)
+    assert keyed.duty == pytest.approx(0.4, abs=0.04)
+    assert keyed.power_db == pytest.approx(7 + 10 * np.log10(0.08 / site.time[-1]), abs=0.5)
+    assert (steady.start, steady.end, steady.duty) == pytest.approx((0, site.time[-1], 1), abs=1e-3)
+    for source in (keyed, steady):
+        assert source.snr_db == pytest.approx(20, abs=1)
+        assert source.bandwidth == pytest.approx(10e3, rel=0.15)
+
+
+def blast(rng, time, *, start, decay, low, high):
+    envelope = (time >= start) * np.exp(-np.abs(time - start) / decay)
+    causal = signal.butter(4, (low, high), "bandpass", fs=1 / time[1], output="sos")
+    return signal.hilbert(signal.sosfilt(causal, envelope * rng.normal(size=len(time))))
+
+
+@seeded
+def test_a_clap_takes_the_bearing_of_its_first_arrival(seed):
+    site = hall(seed, length=2**14)
+    clap = site.send(partial(blast, start=0.3, decay=1e-3, low=300, high=6e3), 0, 45)
+    site.reflect(clap, -6, 0.012, clap.azimuth + 130)
+    for late in site.rng.uniform(0.015, 0.15, 40):
+        direction = site.rng.uniform(0, 360), site.rng.uniform(-50, 50)
+        site.reflect(clap, -8 - 150 * late, late, *direction)
+    source, *others = arrayloc.localize(site.record()).sources
+    assert scenes.apart(source.azimuth, clap.azimuth) < 0.5
+    assert all(scenes.apart(other.azimuth, clap.azimuth + 130) > 5 for other in others)
+    assert source.start == pytest.approx(0.3, abs=0.05)
