@@ -22,6 +22,7 @@ _COARSEST, _FINEST = 16, 4096  # envelope frequencies that are compared, in cycl
 # Of their variance, noise apart. Parts of one transmitter were measured to share a quarter or more,
 # and neighbours whose skirts overlap under a twentieth.
 _ENVELOPE_SHARE = 0.1
+_CLIPPING_ORDERS = (-3, 5, -7, 9)
 _DOPPLER_BINS = 32
 _LINE_SHARE = 0.6  # of a line that another must explain, which puts them within a third of a bin
 _LINE_REACH = np.array([1.5, 10.0])  # bins on either side of a line: its own, and its surroundings
@@ -88,10 +89,14 @@ def beat(first: Baseband, second: Baseband) -> Correlation:
 
 @dataclass(frozen=True, eq=False)
 class Prediction:
-    """What some function of a signal would put in the bins of an excerpt from `start` on."""
+    """What some function of a signal would put in the bins of an excerpt from `start` on.
+
+    If it lies `beside` that signal, the signal's own skirt follows it a little too.
+    """
 
     start: int
     spectrum: Complexes
+    beside: bool = False
 
     def followed_by(self, band: Baseband) -> Correlation:
         """Return how well `band` matches it, with any one gain and phase."""
@@ -104,8 +109,8 @@ class Prediction:
         observed, predicted = band.spectrum * scale, predicted * scale
         product = abs(np.vdot(predicted, observed)) ** 2
         variance = _variance_over_frequency(band, observed, predicted)
-        power = _signal_energy(band, observed, scale)
-        share = covered * product / (np.vdot(predicted, predicted).real * power + 1e-300)
+        # Weighting by the density tells a lobe from a skirt, but makes much of a product's tails.
+        share = covered * _explained(band, predicted / scale, scale if self.beside else scale**0)
         if (on_lines := covered * self._share_of_lines(band)) > _LINE_SHARE:
             return Correlation(np.inf, on_lines)
         if product > THRESHOLD * variance:
@@ -158,14 +163,23 @@ def harmonics(band: Baseband, *, real: bool) -> list[Prediction]:
 
     Clipping I and Q apart puts them at -3, 5, -7 and so on times its offset from the carrier.
     """
-    excerpt = band.excerpt
-    wave = _wave(band, excerpt.zero, excerpt.period)
+    excerpt, period = band.excerpt, band.excerpt.period
     if real:
+        wave = _wave(band, excerpt.zero, period)
         return [_predicted(wave, distorted, 0) for distorted in (wave**2, wave**3)]
-    magnitudes = np.abs(wave)
-    square = np.sign(wave.view(np.float32)).view(np.complex64) * np.float32(np.pi / 4)
-    spectrum = fft((square * magnitudes - wave) * magnitudes)
-    return [Prediction(0, np.roll(spectrum, excerpt.zero))]
+    middle, steps = (band.start + band.stop) // 2, min(1 << (4 * band.width).bit_length(), period)
+    wave = _wave(band, middle, steps)
+    power = wave.real**2 + wave.imag**2
+    phasor = wave / (np.sqrt(power) + np.float32(1e-20))
+    twice, product, predictions = phasor * phasor, power * phasor, []
+    for order in _CLIPPING_ORDERS:
+        product = product * twice
+        spectrum = np.fft.fftshift(fft(product if order > 0 else product.conj()))
+        start = (excerpt.zero + order * (middle - excerpt.zero) - steps // 2) % period
+        if start + steps > period:  # it folds round the ends of the spectrum
+            start, spectrum = 0, np.roll(np.pad(spectrum, (0, period - steps)), start)
+        predictions.append(Prediction(start, spectrum))
+    return predictions
 
 
 def echo(band: Baseband, original: Baseband) -> Correlation:
@@ -227,6 +241,13 @@ def _concentration(band: Baseband, first: Complexes, second: Complexes) -> float
     return max(float(np.mean(one * other) / (one.mean() * other.mean() + 1e-300)), 1.0)
 
 
+def _explained(band: Baseband, predicted: Complexes, scale: Floats) -> float:
+    """Return the share of its signal that is a multiple of `predicted`, with both times `scale`."""
+    observed, predicted = band.spectrum * scale, predicted * scale
+    energies = np.vdot(predicted, predicted).real * _signal_energy(band, observed, scale)
+    return float(abs(np.vdot(predicted, observed)) ** 2 / (energies + 1e-300))
+
+
 def _signal_energy(band: Baseband, observed: Complexes, scale: Floats) -> float:
     """Return the energy of `observed`, which is the band times `scale`, less its noise's."""
     total = np.vdot(observed, observed).real
@@ -245,4 +266,4 @@ def _wave(band: Baseband, start: int, steps: int) -> Complexes:
 def _predicted(wave: Complexes, distorted: Complexes, start: int) -> Prediction:
     """Return the part of `distorted` that is not just a multiple of `wave`."""
     slope = np.vdot(wave, distorted) / (np.vdot(wave, wave).real + 1e-30)
-    return Prediction(start, fft(distorted - slope * wave))
+    return Prediction(start, fft(distorted - slope * wave), beside=True)

@@ -31,6 +31,7 @@ Clock = Callable[[float], float]  # from a sample of the recording to seconds
 _NARROW_BINS = 48  # of the model; no wider, and its bins are too coarse to measure a band by
 _MOST_MEASURED_BURSTS = 32
 _LEAST_TIMED = 256  # snapshots; a narrower band is widened for timing, if it has skirts
+_RIM = 0.05  # of a window, at each end, that the tapers of its frames hide
 _AGREEING = 5.0  # standard deviations within which a part's location counts toward the whole's
 
 
@@ -53,7 +54,8 @@ class Describer:
     """Describes emitters of a fitted `model`, given all its components' signals in `bands`.
 
     `noise_share` is the share of the floor that is the sensors' noise. If the recording is
-    `steady`, only a source that a stronger one masks is timed.
+    `steady`, only a source that a stronger one masks is timed. If it holds `speech`, an emitter's
+    bursts are syllables, and not packets.
     """
 
     model: CovarianceModel
@@ -61,6 +63,7 @@ class Describer:
     clock: Clock
     noise_share: float = 1.0
     steady: bool = True
+    speech: bool = False
 
     def finding(self, parts: Sequence[Component]) -> Finding:
         """Return the emitter that these components, strongest first, make up."""
@@ -110,7 +113,7 @@ class Describer:
                 end=self.clock(each.stop),
                 duty=float(each.on / length),
             )
-            bursts.append(Burst(then, self.clock(each.peak), margin))
+            bursts.append(Burst(then, self.clock(each.peak), margin, self.speech))
         spectra = partial(cross_spectra_under, snapshots, self.model.manifold, parts[0])
         return Finding(source, diagnostics, tuple(bursts), parts[0].location, spectra)
 
@@ -160,7 +163,7 @@ class Describer:
     def _from_envelope(self, whole: Component, band: Baseband, occupied: Interval) -> list[Stretch]:
         """Return its times on the air, if they can be had more exactly than by blocks."""
         excerpt = band.excerpt
-        if not excerpt.whole or (self.steady and not self._masked(whole)):
+        if not excerpt.whole or (self.steady and not (self._masked(whole) or _at_an_end(band))):
             return []
         low, high = (np.array(occupied) - excerpt.frequencies[0]) / excerpt.spacing
         extra = max(_LEAST_TIMED - (high - low), (high - low) / 4) / 2
@@ -219,6 +222,15 @@ def _mean_square(band: Baseband) -> float:
     """Return that of its waveform less the noise's, as a sum of densities over the model's bins."""
     excerpt, wave = band.excerpt, band.waveform(max(band.steps, 256))
     return float(np.mean(np.abs(wave) ** 2) - band.noise.sum()) * excerpt.length / excerpt.period
+
+
+def _at_an_end(band: Baseband) -> bool:
+    """Return whether it lies mostly at the ends of an exact window, where frames see no change."""
+    if band.excerpt.taper or band.width < _LEAST_TIMED:
+        return False
+    power = np.abs(band.waveform(band.steps // 2)) ** 2 - band.noise.sum()
+    rim = max(int(_RIM * len(power)), 1)
+    return bool(power[:rim].sum() + power[-rim:].sum() > abs(power.sum()) / 2)
 
 
 def _longest(band: Baseband, start: float, stop: float) -> Interval:

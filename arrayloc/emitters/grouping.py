@@ -30,7 +30,7 @@ from arrayloc.results.result import ArtefactKind
 
 _MAIN_LOBE = 0.5  # correlation of two steering vectors within one beam
 # Parts of one emitter that have this SNR in their beams agree far better, unless echoes bend them.
-_PRECISE, _NEARLY_ALIKE = 30.0, 0.15
+_PRECISE, _NEARLY_ALIKE = 30.0, 0.04
 # A receiver's products lie at least 10 dB below what makes them, and a part that is 20 dB below
 # the rest of its emitter cannot speak for it.
 _PRODUCT, _MINOR = 0.1, 0.01
@@ -139,10 +139,16 @@ class Grouping:
                 self._set_aside_followers([image], weaker, _COPY, "image", parent)
         dominant, weaker = self._dominant()
         if weaker:
-            predictions = dependence.harmonics(self._summed(dominant), real=False)
-            if not self._rules.clipped:  # beside a signal, the same products are its own lobes
-                weaker = [each for each in weaker if not self._beside(each, dominant)]
+            band = self._summed(dominant)
+            predictions = dependence.harmonics(band, real=False)
+            if self._rules.clipped:  # or else the same products are a signal's own lobes
+                predictions += dependence.regrowth(band)
             self._set_aside_followers(predictions, weaker, _SOME, "clipping", dominant[0])
+            # Each sensor clips at its own instants, so a product fills every direction.
+            products = [each for each in weaker if self._group_of[each].kind] * self._rules.clipped
+            for each in (each for each in weaker if not self._group_of[each].kind):
+                if any(other.meets(each) and other.power > each.power for other in products):
+                    self._set_aside(each, "clipping", dominant[0])
 
     def _join_key_clicks(self) -> None:
         """Join to a keyed signal the splatter of its edges, and what else it brings on with it."""
@@ -174,6 +180,7 @@ class Grouping:
                 trailing is leading
                 or trailing.kind
                 or other.power < _MINOR * trailing.parts[0].power
+                or one.power < _MINOR * other.power
             ):
                 continue
             if scores[i, j] > 0 and not _keeps_within(other, leading.parts):
@@ -287,12 +294,6 @@ class Grouping:
             return unlike < _MAIN_LOBE
         return unlike < min(_NEARLY_ALIKE + 3 * (first.misfit + second.misfit), _MAIN_LOBE)
 
-    def _beside(self, component: Component, parents: Sequence[Component]) -> bool:
-        span = joint_span(parents)
-        width = span.stop - span.start
-        near = component.touches(slice(span.start - width, span.stop + width))
-        return near and self._same_beam(parents[0], component)
-
     def _unresolved(self, first: Component, second: Component) -> bool:
         return self._model.correlation(first, second) > UNRESOLVED
 
@@ -302,9 +303,11 @@ class Grouping:
         return "intermodulation" if not product.touches(parent.span) else "echo"
 
     def _follows(self, component: Component, predictions: list[Prediction], share: float) -> bool:
-        if self._model.beam_snr(component) > _PRECISE:
-            share = max(share, _MUCH)
-        return any(each.followed_by(self.bands[component]).holds(share) for each in predictions)
+        band, clear = self.bands[component], self._model.beam_snr(component) > _PRECISE
+        return any(
+            each.followed_by(band).holds(max(share, _MUCH) if clear and each.beside else share)
+            for each in predictions
+        )
 
     def _set_aside_followers(
         self,

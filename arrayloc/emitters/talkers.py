@@ -17,8 +17,9 @@ from arrayloc.spectra.vectors import energy, inner
 from arrayloc.support.types import Floats, Indices
 
 _SMOOTHING = 9  # bins, or frames, over which a talker's share is averaged
-# Of a talker's clearest sounds. Below this, the direct path is no stronger than all the rest.
-_POOR_FIT = 0.5
+# Of a talker's clearest sounds. Below this, the direct path is hardly stronger than all the rest.
+_POOR_FIT = 0.6
+_QUIETEST = 1e-3  # of its loudest frame
 _SPEAKING = 0.1  # of its mean share of the bins, that a talker has while it speaks
 
 
@@ -57,6 +58,10 @@ def _finding(
     data, snapshots = model.data, model.data.snapshots
     band, votes = without_skirts(spectrum), _smoothed(data.blocks, owned, snapshots.blocks)
     speaking = np.flatnonzero(votes > _SPEAKING * (votes @ votes) / votes.sum())
+    envelope = np.bincount(data.blocks, owned * data.energies, snapshots.blocks)
+    # Smoothing has spread the votes beyond its first and last sounds.
+    heard = np.flatnonzero(envelope[speaking] >= _QUIETEST * envelope[speaking].max())
+    speaking = speaking[heard[0] : heard[-1] + 1]
     start, stop = snapshots.edges[[speaking[0], speaking[-1] + 1]]
     snr = spectrum[band].sum() / data.floor[band].sum() * snapshots.blocks / len(speaking)
     source = Source(

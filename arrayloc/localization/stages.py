@@ -142,7 +142,7 @@ def outcome_of(
         return Outcome([], task.spike(), fit.diagnostics, spectrum), []
     rules = replace(task.rules, offset=bool(task.offset), channels=fit.channels)
     grouping = Grouping(model, excerpt, fit.components, rules)
-    describer = Describer(model, grouping.bands, task.clock, noise_share, task.steady)
+    describer = Describer(model, grouping.bands, task.clock, noise_share, task.steady, rules.sound)
     emitters = [group for group in grouping.groups if not group.kind]
     artefacts = []
     for group in grouping.groups:

@@ -75,11 +75,10 @@ class Beam:
             totals[columns] += model.unseen_noise(directions) - energy(nulled)
         passed = np.maximum(overlaps.trace().real, 1e-15)
         gain = np.maximum(energy(overlaps) / passed, 1e-15)
-        arrays = energy(outputs) / passed, gain, totals
-        energies, gain, totals = (each.reshape(-1, snapshots.blocks) for each in arrays)
+        arrays = np.reshape([energy(outputs) / passed, gain, totals], (3, -1, snapshots.blocks))
         if model.noise.coherence and (surge := model.noise.surge) is not None:
-            energies, gain, totals = energies / surge, gain / surge, totals / surge
-        return cls(span, energies, gain, totals, snapshots.count, snapshots.sensors)
+            arrays /= surge
+        return cls(span, arrays[0], arrays[1], arrays[2], snapshots.count, snapshots.sensors)
 
     def over_frequency(self, activity: Floats) -> Profile:
         """Return the spectrum of the blocks in which `activity` is on."""

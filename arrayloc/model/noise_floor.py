@@ -53,7 +53,7 @@ def noise_beside(model: CovarianceModel, components: list[Component]) -> Noise:
     if sensors == 1:
         return noise
     blocks = snapshots.blocks
-    left = model.averaged.decorrelated.energies[:, 0] / noise.floor
+    left: Floats = model.averaged.decorrelated.energies[:, 0] / noise.floor
     free = np.full(snapshots.bins, float(sensors * blocks))
     groups = overlapping_groups(components)
     for roomy, run in groupby(groups, lambda group: blocks == 1 or leaves_room(model, group)):

@@ -11,7 +11,7 @@ from arrayloc.model.covariance import CovarianceModel
 from arrayloc.model.noise_floor import noise_beside
 from arrayloc.pursuit.fitting import Fitter, Restore
 from arrayloc.pursuit.peaks import SURE, PeakFinder
-from arrayloc.pursuit.relocation import relocated, unplaced
+from arrayloc.pursuit.relocation import RAISED, relocated, unplaced
 from arrayloc.pursuit.self_calibration import principal_gains, self_calibrate
 
 _BY_A_NULL = 0.25  # correlation with a component that is nulled
@@ -19,6 +19,7 @@ _BY_A_NULL = 0.25  # correlation with a component that is nulled
 # put down to it, and not to other weak sources.
 CLEAR = 3.0
 _QUIET = 2.0  # times the floor that the spectrum's shape gives, below which a bin shows no source
+_PARTS = 8  # of a band, in each of which a wavefront of any shape keeps nearly one steering vector
 _MOST_CALIBRATIONS = 6  # steps in which gain errors may come to explain a peak
 _PROGRESS = 0.85  # of the peak, at most, that each of those steps may leave
 
@@ -127,10 +128,18 @@ class GaussianSteps:
     def _corrected(self, component: Component, others: list[Component]) -> Component:
         """Return `component` with more gain errors, or out of range, if that is significant."""
         calibrated = self_calibrate(self.model, component, others, grow=True)
-        if component.orders or not calibrated.orders:
+        if component.orders:
             return calibrated if calibrated.orders > component.orders else component
-        calibrated = self_calibrate(self.model, calibrated, others, grow=False)
+        if calibrated.orders:
+            calibrated = self_calibrate(self.model, calibrated, others, grow=False)
+        elif not self._leaves_much(component):
+            return component
         return relocated(self.model, component, calibrated, others)
+
+    def _leaves_much(self, component: Component) -> bool:
+        """Return whether its band holds one wave, much of which has gone into the floor."""
+        raised = self.model.noise.floor[component.span] > RAISED * self._shape[component.span]
+        return bool(raised.mean() > 0.5 and self._dominates(component))
 
     def _corrected_for(
         self, newcomer: Component, near: list[Component], rest: list[Component]
@@ -154,6 +163,8 @@ class GaussianSteps:
             for i, each in enumerate(stronger):
                 around = without(stronger, each) + others + rest
                 corrected = self._corrected(each, around)
+                if corrected.location[1:] != each.location[1:] and not corrected.orders:
+                    return [corrected]  # the others may be pieces of it, and else are found again
                 stronger[i] = self_calibrate(self.model, corrected, around, grow=False)
             before, left = left, excess(stronger + others)
             if left > _PROGRESS * before:
@@ -164,7 +175,7 @@ class GaussianSteps:
         """Return those of `near` of whose misfit the newcomer could be made."""
 
         def outweighs(component: Component) -> bool:
-            twice = component.density_under(newcomer) > 2 * newcomer.spectrum.sum()
+            twice = component.density_under(newcomer) > 2 * float(newcomer.spectrum.sum())
             if self.model.beam_snr(component) > CLEAR and (twice or component.orders):
                 return twice
             rivals = sum(each.density_under(component) for each in without(near, component))
@@ -177,7 +188,13 @@ class GaussianSteps:
         return self.model.beam_snr(component) > CLEAR or self._dominates(component)
 
     def _dominates(self, component: Component) -> bool:
-        return principal_gains(self.model, component)[0] > 1 + CLEAR
+        """Return whether its band holds one wave; a narrow part shows that of any wavefront."""
+        reach = component.width // _PARTS // 2
+        middle = component.spectrum[component.width // 2 - reach :][: 2 * reach + 1]
+        part = replace(
+            component, start=component.start + component.width // 2 - reach, spectrum=middle
+        )
+        return any(principal_gains(self.model, each)[0] > 1 + CLEAR for each in (part, component))
 
     def _has_room(self, newcomer: Component, others: list[Component]) -> bool:
         """Return whether it leaves a direction, in most of its support, to measure the noise in."""

@@ -24,6 +24,7 @@ _TRUSTED = 200.0  # times what may be left: a short step that promises less need
 _NODES = 24  # along frequency, at least; the information is then good to a few percent
 _SNR_STEP = 0.5  # a change by this share from one place to the next calls for another node
 _LONGEST_LOG_POWER_STEP = 2.0
+_ROUNDING = 1e-10  # of the information, which is singular where two parameters have one effect
 
 
 def refine(
@@ -51,7 +52,8 @@ def refine(
     cost, gradient, fisher = point.cost, point.gradient(), point.information(*nodes)
     for _ in range(_MOST_STEPS):
         # The limit on each step acts as a weak prior, which also settles what the data leave open.
-        step = np.linalg.solve(fisher + np.diag(damping / longest**2), gradient)
+        ridge = damping / longest**2 + _ROUNDING * np.abs(fisher.diagonal())
+        step = np.linalg.solve(fisher + np.diag(ridge), gradient)
         length = np.abs(step / longest).max()
         step /= max(length, 1)
         if (promised := gradient @ step / 2) < settled:
@@ -73,6 +75,7 @@ def refine(
 
     # A parameter of which the data say nothing could be anywhere in its range.
     prior = np.tile([1e-4, *12 / np.ptp(manifold.ranges[manifold.axes], axis=1) ** 2], len(moving))
+    prior += _ROUNDING * np.abs(fisher.diagonal())
     variances = np.abs(np.linalg.inv(fisher + np.diag(prior)).diagonal()).reshape(len(moving), -1)
     refined = []
     for component, own in zip(moving, variances, strict=True):

@@ -21,7 +21,7 @@ _CHANCE = 0.01  # that random gain and phase errors pass for another location
 # that was given as a radius for a diameter.
 _FASTEST, _SLOWEST = 50.0, 2.5
 _SETTLED = 0.1  # nats
-_RAISED = 4.0  # times the floor that the spectrum's shape allows: 6 dB, which noise never reaches
+RAISED = 4.0  # times the floor that the spectrum's shape allows: 6 dB, which noise never reaches
 _DOMINANT = 4.0  # times the next eigenvalue, for a band to hold one wave
 _NEARLY_PLANE = 0.8  # of its power, from which Fisher scoring can find its errors
 
@@ -47,7 +47,8 @@ def relocated(
     """Return `calibrated`, unless a location out of range explains nearly as much as its errors do.
 
     `plain` is the same component without errors. The share of random errors that one more
-    parameter leaves has a Beta law, whose tail sets how little may be left.
+    parameter leaves has a Beta law, whose tail sets how little may be left. If no errors
+    could be fitted, the location must take in half of all that was outside the beam.
     """
     freedom = 2 * (model.manifold.sensors - 1) - len(model.manifold.axes) - 1
     candidates = list(_elsewhere(model, plain, others)) if freedom > 0 else []
@@ -58,6 +59,8 @@ def relocated(
         for each in (plain, calibrated, *candidates)
     )
     best = int(np.argmin(after))
+    if not calibrated.orders:
+        return candidates[best] if after[best] < before / 2 else calibrated
     explained = after[best] - least < _CHANCE ** (2 / freedom) * (before - least)
     return candidates[best] if explained and after[best] < before else calibrated
 
@@ -82,7 +85,7 @@ def unplaced(
     then rises over the `shape`, (bins,), that one sensor would give it.
     """
     raised = np.zeros(len(shape), bool)
-    raised[span] = model.noise.floor[span] > _RAISED * shape[span]
+    raised[span] = model.noise.floor[span] > RAISED * shape[span]
     found = []
     for start, stop in np.flatnonzero(np.diff(raised, prepend=False, append=False)).reshape(-1, 2):
         band, activity = slice(start, stop), np.ones(model.snapshots.blocks)

@@ -162,11 +162,11 @@ def _most_misfit(component: Component, others: list[Component]) -> float:
     """Return the share of its power that may be off its manifold.
 
     Waves that share a band are told apart only by the manifold: with free errors, any mixture of
-    them fits as well. So only the strongest may have gross ones.
+    them fits as well. So a much weaker one may have no gross errors.
     """
     rival = max((each.density_under(component) for each in others), default=0.0)
     share = rival / component.spectrum.sum()
-    if share > 1:
+    if share > 2:
         return _GROSS
     return _MOSTLY if component.orders > 1 or share > _RIVAL else 1.0
 

@@ -60,7 +60,10 @@ def _of_rows(rows: Complexes, weights: Complexes) -> Floats:
     for start in range(0, groups, together):
         own = weights[start : start + together]
         # For matrices so small, real products are nearly twice as fast as complex ones.
-        real = np.stack([own, 1j * own], axis=2).view(np.float32).reshape(len(own), 2 * sensors, -1)
+        both = np.empty((len(own), sensors, 2, beams), np.complex64)
+        both[:, :, 0] = own
+        np.multiply(own, np.complex64(1j), out=both[:, :, 1])
+        real = both.view(np.float32).reshape(len(own), 2 * sensors, -1)
         for low in range(start * size, (start + len(own)) * size, batch):
             part = slice(low, min(low + batch, (start + len(own)) * size))
             formed = rows[part].view(np.float32).reshape(len(own), -1, 2 * sensors) @ real

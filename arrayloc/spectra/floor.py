@@ -26,6 +26,7 @@ _EDGE = 0.4  # nearly 2 dB: the least step that opens a channel
 _GUARD, _GUARD_DEPTH = 0.02, 2.5  # a gap of this share of a channel, and this deep, divides it
 _NARROWEST = 12  # points in a channel; fewer cannot show that it fades
 _STOPBAND, _LEAST_PASSED = 10**4.5, 0.2  # 45 dB, and a share of the spectrum
+_CUTOFF = 0.8  # of a passband's level, within which it is flat enough to be a floor
 _FILLED = 1 / 3  # of a channel, at least, stands above the noise
 
 
@@ -209,4 +210,5 @@ def passband(spectrum: Floats, *, real: bool) -> slice:
     centred = passed[0] <= 1 if real else abs(passed[0] + passed[-1] + 1 - len(coarse)) <= 2
     if not centred or np.quantile(coarse[passed], 0.2) < _STOPBAND * stopband:
         return slice(0, len(spectrum))
-    return slice(0 if real else int(passed[0]) * size, int(passed[-1] + 1) * size)
+    passed = np.flatnonzero(coarse > _CUTOFF * np.quantile(coarse[passed], 0.3))
+    return slice(0 if real else int(passed[0] + 1) * size, int(passed[-1]) * size)
