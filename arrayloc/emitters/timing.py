@@ -99,7 +99,7 @@ def stretches_of_envelope(band: Baseband, activity: Floats) -> list[Stretch]:
     taper = np.sin(np.pi / 2 * np.minimum(inward, 1)) ** 2
     wave = band.waveform(band.steps, band.spectrum * taper)
     (samples, inside), (blocks, _) = excerpt.places(band.steps), band.blocks(band.steps)
-    if not inside.any():
+    if not (inside.any() and band.noise.any()):
         return []
     # The ends are faded out, and are taken to go on as their neighbours do.
     nearest = np.interp(np.arange(len(wave)), np.flatnonzero(inside), np.flatnonzero(inside))

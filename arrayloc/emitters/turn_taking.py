@@ -30,7 +30,7 @@ def echo_parents(
 
     `owned`, (talkers, chosen), is the chance that each bin is each one's.
     """
-    envelopes = np.array([np.bincount(data.blocks, each * data.energies) for each in owned])
+    envelopes = np.array([np.bincount(data.blocks, each * data.energies) for each in owned], float)
     if parents := _of_impulse(envelopes):
         return parents
     seconds = (data.snapshots.edges - data.snapshots.edges[0]) / sample_rate
