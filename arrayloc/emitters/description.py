@@ -74,7 +74,7 @@ class Describer:
         power, narrow = whole.power, high - low <= _NARROW_BINS * snapshots.spacing
         steady = whole.activity.all() or is_overwhelmed(parts[0], list(self.bands))
         line = as_line(band) if narrow and steady else None
-        always = stretches_of_blocks(np.ones(snapshots.blocks), snapshots.edges)
+        always = stretches_of_blocks(np.ones(1), snapshots.edges[[0, -1]])
         stretches = always if line else self._stretches(parts, (low, high))
         start, stop, on = stretches[0].start, stretches[-1].stop, sum(s.on for s in stretches)
         power *= sum(self._received(each) for each in parts) / sum(each.power for each in parts)

@@ -14,6 +14,8 @@ from arrayloc.support.types import Complexes, Floats, Indices, Mask
 
 _MOST_VALUES = 2**21  # samples of all the sensors; no window of a scan has more by default
 _MOST_PIECES = 4
+# Of each component: a test that needs 10 nats then sees a dependence of well under 1% of it.
+_SNAPSHOTS, _NATS = 2048, 2000
 _PADDING = 1.05  # keeps the end from wrapping round into the start
 
 
@@ -88,7 +90,8 @@ def of_frames(
     stft = framing.stft
     runs = np.array([run for run in stft.runs if run[1] - run[0] >= stft.length])
     whole = np.diff(runs).sum() * stft.sensors <= _MOST_VALUES
-    most = max(_MOST_VALUES // stft.sensors, 2 * _MOST_PIECES * stft.length)
+    most = min(_MOST_VALUES // stft.sensors, _enough(framing, components))
+    most = max(most, 2 * _MOST_PIECES * stft.length)
     pieces = runs if whole else _busy_pieces(runs, snapshots.edges, components, most)
     rising = stft.window[: stft.length // 2 : 2]
     length, done = int(np.diff(pieces).sum()), 0
@@ -110,6 +113,15 @@ def of_frames(
     )
     frequencies = framing.center_frequency + offsets
     return Excerpt(frequencies, spectrum, zero, period, pieces, len(rising), bool(whole))
+
+
+def _enough(framing: Framing, components: Sequence[Component]) -> int:
+    """Return how many samples would do. Wide, strong and steady components need few."""
+    total = sum(stop - start for start, stop in framing.stft.runs)
+    if any(np.ptp(each.activity) or each.margin <= 0 for each in components):
+        return total
+    narrowest, faintest = min(c.width for c in components), min(c.margin for c in components)
+    return int(max(_SNAPSHOTS * framing.stft.length / narrowest, _NATS * total / faintest))
 
 
 def _of_sensors(snapshots: Snapshots, spectrum: Complexes) -> Complexes:

@@ -76,7 +76,8 @@ class Grouping:
         if len(self._candidates()) > 1:
             self._set_aside_echoes()
             self._set_aside_products()
-            self._join_key_clicks()
+            if model.snapshots.blocks > 1:
+                self._join_key_clicks()
             self._join_by_shape_and_envelope()
             self._join_combs()
             self._join_regrowth()

@@ -89,6 +89,9 @@ def unbroken(stretches: Sequence[Stretch]) -> list[Stretch]:
 
 def stretches_of_blocks(activity: Floats, edges: Indices) -> list[Stretch]:
     """Return the stretches to the nearest block."""
+    if len(activity) == 1:
+        start, stop = edges.astype(float)
+        return [Stretch(start, stop, (start + stop) / 2, stop - start, 1.0)]
     return _stretches(activity, activity > 0, edges.astype(float), 0)
 
 

@@ -68,11 +68,10 @@ class Framing:
 
     def snapshots(self, blocks: int, *, keep_offset: bool) -> tuple[Snapshots, float]:
         """Return them, and the mean square of the DC offset taken out, summed over the sensors."""
-        stft, spectra = self.stft, self.stft.in_blocks(blocks, keep_offset=keep_offset)
-        values = np.multiply(spectra.roots[:, :, self.bins], np.sqrt(spectra.count), order="C")
+        stft, spectra = self.stft, self.stft.in_blocks(blocks, self.bins, keep_offset=keep_offset)
         bin_power, blur = (2 if stft.real else 1) / stft.length, stft.blur * self.sample_rate
         snapshots = Snapshots(
-            self.frequencies, values, spectra.count, spectra.edges, bin_power, blur
+            self.frequencies, spectra.roots, spectra.count, spectra.edges, bin_power, blur
         )
         if not np.isfinite(snapshots.energies).all():
             raise InputError("the samples are too large to square; scale them down")

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from arrayloc.spectra.floor import Outline
-from arrayloc.spectra.stft import square_root
+from arrayloc.spectra.stft import joined_blocks
 from arrayloc.spectra.vectors import energy
 from arrayloc.support.types import Complexes, Floats, Indices
 
@@ -87,8 +87,7 @@ class Snapshots:
     @cached_property
     def averaged(self) -> "Snapshots":
         """The same data without their time axis."""
-        rows = self.values.transpose(3, 0, 1, 2).reshape(-1, self.sensors, self.bins)
-        values = (square_root(rows) if len(rows) > self.sensors else rows)[..., None]
+        values = joined_blocks(self.values)[..., None]
         return replace(
             self, values=values, count=self.count * self.blocks, edges=self.edges[[0, -1]]
         )

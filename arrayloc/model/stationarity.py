@@ -3,9 +3,8 @@
 import math
 
 import numpy as np
-from scipy.linalg import eigvalsh
 
-from arrayloc.model.snapshots import Snapshots, flattened
+from arrayloc.model.snapshots import Snapshots
 from arrayloc.spectra.vectors import energy, inner
 from arrayloc.support.jit import kernel
 from arrayloc.support.types import Floats
@@ -34,7 +33,8 @@ def is_steady(snapshots: Snapshots, span: slice) -> bool:
     changes = _greatest_changes(energies * scale, traces * scale, squares, snapshots.count)
     if changes[:, 0].max() > threshold:
         return False
-    for low, high, first, last in changes[:, 1:].astype(int) if snapshots.sensors > 1 else []:
+    likely = changes[(changes[:, 0] > threshold / 2) & (snapshots.sensors > 1)]
+    for low, high, first, last in likely[:, 1:].astype(int):
         bins = slice(span.start + low, min(span.start + high, span.stop))
         small = 0 < (high - low) * (last - first) <= _SMALL_BOX * energies.size
         if small and _gain_in_a_beam(snapshots, bins, slice(first, last)) > threshold:
@@ -47,12 +47,15 @@ def _gain_in_a_beam(snapshots: Snapshots, bins: slice, blocks: slice) -> float:
 
     A faint burst adds little to the energy of all the sensors, and much to that of one beam.
     """
-    inside = flattened(snapshots.values[:, :, bins, blocks])
-    whole = snapshots.averaged.values[:, :, bins, 0]
-    count, sensors = snapshots.count * inside.shape[2], snapshots.sensors
-    sample, usual = (np.sum(each @ each.conj().mT, axis=0) for each in (inside, whole))
-    usual += (_LEAKAGE * usual.trace().real + 1e-300) * np.eye(sensors)
-    ratio = eigvalsh(sample, usual)[-1] * snapshots.blocks / (blocks.stop - blocks.start)
+    inside, whole = snapshots.values[:, :, bins, blocks], snapshots.averaged.values[:, :, bins, 0]
+    count, sensors = snapshots.count * inside[0, 0].size, snapshots.sensors
+    usual = np.einsum("rpk,rqk->kpq", whole, whole.conj())
+    usual += (_LEAKAGE * np.einsum("kpp->", usual).real / len(usual) + 1e-300) * np.eye(sensors)
+    # Each bin is whitened by its own mean, since only some of them may hold a steady source.
+    rows = inside.transpose(2, 1, 0, 3).reshape(len(usual), sensors, -1)
+    white = np.linalg.solve(np.linalg.cholesky(usual), rows)
+    ratio = np.linalg.eigvalsh(np.mean(white @ white.conj().mT, axis=0))[-1]
+    ratio *= snapshots.blocks / (blocks.stop - blocks.start)
     nats = count * (ratio - 1 - np.log(ratio)) if ratio > 1 and count >= 2 * sensors else 0.0
     if nats < 2 * sensors:  # Marchenko and Pastur's edge
         return 0.0

@@ -15,7 +15,7 @@ from arrayloc.support.types import Complexes, Floats
 
 _MOST_TABLE_VALUES = 2**24  # past this the grid is made coarser
 _MOST_BEAM_VALUES = 2**23  # formed in one scan; past this neighbouring bins are pooled
-_GROUP_CELLS = 1024  # bins times blocks; nulls are applied to whole groups, so they are kept small
+_GROUP_VALUES = 2**14  # of the snapshots; nulls are applied to whole groups, which are kept small
 # Single precision cannot say how little of a beam gets through a deep null.
 _DEEPEST_NULL = 1e-4
 _RIVAL = 0.25  # of the best beam's excess; a source between two beams leaves less
@@ -53,9 +53,8 @@ class Beamformer:
                 > _MOST_BEAM_VALUES
             ):
                 self.pool *= 2
-        self._group = min(
-            self._group, max(self.pool, 1 << (_GROUP_CELLS // blocks).bit_length() - 1)
-        )
+        small = 1 << (_GROUP_VALUES // (rows * sensors * blocks)).bit_length()
+        self._group = min(self._group, max(self.pool, small))
         middles = (np.arange(-(-bins // self._group)) + 0.5) * self._group - 0.5
         table = manifold.table(frequencies[0] + middles * snapshots.spacing, self.grid.locations)
         if coherence:
@@ -93,6 +92,8 @@ class Beamformer:
 
         `excess`, (beams,), is the energy above the noise's in those `pools`.
         """
+        if len(excess) == 1:
+            return [0]
         start = pools.start * self.pool // self._group
         stop = -(-pools.stop * self.pool // self._group)
         weights = self._weights[start : stop : -(-(stop - start) // _PATTERN_GROUPS)]

@@ -71,7 +71,9 @@ class PeakFinder:
             inside = snapshots * pool * duration
             margins = self.detector.log_ratios(energies, others, inside, starts, stops)
             # Where nothing stands out, a count that is given is made up of steady boxes.
-            kept = np.flatnonzero(margins > (_LEAST_NATS if duration < blocks else -1))
+            kept = np.flatnonzero(margins > (_LEAST_NATS if duration < blocks else 0))
+            if duration == blocks and len(kept) < MOST_ATOMS:
+                kept = np.arange(len(margins))
             starts, stops = starts[kept], stops[kept]
             margins = margins[kept] - self.detector.threshold((stops - starts) * pool, duration)
             parts.append([margins, starts, stops, 0 * kept + times.start, 0 * kept + times.stop])
@@ -123,7 +125,7 @@ class PeakFinder:
         others = totals[box.pools, box.blocks].sum(axis=1)
         margins = self.detector.log_ratios(sums.max(axis=1), others, count, cuts[:-1], cuts[1:])
         margins -= self.detector.threshold(widths * former.pool, int(activity.sum()))
-        levels = np.pad(sums.max(axis=1) / widths, 1)
+        levels = np.concatenate([[0], sums.max(axis=1) / widths, [0]])
         margins[(levels[1:-1] < levels[:-2]) | (levels[1:-1] < levels[2:])] = 0
         for i in np.argsort(-margins)[: np.sum(margins > 0) * (len(widths) > 1)]:
             pools = slice(box.pools.start + cuts[i], box.pools.start + cuts[i + 1])

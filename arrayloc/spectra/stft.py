@@ -30,7 +30,7 @@ class BlockSpectra:
     Attributes
     ----------
     roots
-        (rows, sensors, bins, blocks), in the DFT's order. The sum of ``z z^H`` over the rows is the
+        (rows, sensors, bins, blocks). The sum of ``z z^H`` over the rows is `count` times the
         block's cross-spectral matrix, which is the identity for white noise of variance 1.
     count
         Independent snapshots behind each matrix.
@@ -100,14 +100,17 @@ class Stft:
         size = max(_READ_VALUES // (self.sensors * self.length), 2)
         return [run[i : i + size] for run in self.starts for i in range(0, len(run), size)]
 
-    def in_blocks(self, blocks: int, *, keep_offset: bool) -> BlockSpectra:
-        """Share the frames evenly among `blocks`, less any constant offset unless it is kept."""
+    def in_blocks(self, blocks: int, bins: Indices, *, keep_offset: bool) -> BlockSpectra:
+        """Return these DFT `bins` of the frames, shared evenly among `blocks`.
+
+        Any constant offset is taken out, unless it is to be kept.
+        """
         starts, batches = np.concatenate(self.starts), self.batches()
         firsts = np.arange(blocks + 1) * len(starts) // blocks
-        sizes, bins = np.diff(firsts), self.length // 2 + 1 if self.real else self.length
+        sizes, width = np.diff(firsts), self.length // 2 + 1 if self.real else self.length
         few = sizes.max() <= self.sensors  # the frames themselves are then the smaller root
         total = np.zeros(
-            (blocks, sizes.max() if few else self.sensors, self.sensors, bins), complex
+            (blocks, sizes.max() if few else self.sensors, self.sensors, width), complex
         )
         block_of = np.repeat(np.arange(blocks), sizes)
 
@@ -131,17 +134,16 @@ class Stft:
             for batch, (own, part, offset) in zip(batches, pool.map(summed, batches), strict=True):
                 total[own] += part
                 removed += len(batch) * offset
-        for block, size in zip(total, sizes, strict=True):
-            if not few:
-                _factor_in_place(block, 4 * np.finfo(self.read(0, 1).dtype).eps)
-            block *= self.level * np.sqrt(2 / self.length / size)
+        for block in [] if few else total:
+            _factor_in_place(block, 4 * np.finfo(self.read(0, 1).dtype).eps)
         # The taper's ends cost a run about one frame's worth of snapshots, less a half.
         count = sum(max((run[-1] - run[0]) / self.length + 0.5, 1) for run in self.starts)
         inner = starts[firsts[1:-1]] + self.length // 4
         edges = np.concatenate([starts[:1], inner, starts[-1:] + self.length])
-        return BlockSpectra(
-            total.transpose(1, 2, 3, 0), count / blocks, edges, removed / len(starts)
-        )
+        scales = self.level * np.sqrt(2 * count / blocks / self.length / sizes)
+        roots = np.empty((*total.shape[1:3], len(bins), blocks), complex)
+        _with_blocks_last(total, bins % total.shape[3], scales, roots)
+        return BlockSpectra(roots, count / blocks, edges, removed / len(starts))
 
     def filtered(
         self, change: Callable[[Complexes, Indices], Complexes], outputs: int, total: int
@@ -220,6 +222,17 @@ def square_root(spectra: Complexes) -> Complexes:
     return lower
 
 
+def joined_blocks(values: Complexes) -> Complexes:
+    """Return a `square_root`, (rows, sensors, bins), of (rows, sensors, bins, blocks)."""
+    count, sensors, bins, blocks = values.shape
+    if count * blocks <= sensors:
+        return values.transpose(3, 0, 1, 2).reshape(-1, sensors, bins)
+    lower = np.zeros((sensors, sensors, bins), complex)
+    _add_over_blocks(np.ascontiguousarray(values), lower)
+    _factor_in_place(lower, 4 * np.finfo(float).eps)
+    return lower
+
+
 def _hermitian(lower: Complexes) -> Complexes:
     """Return whole matrices, (bins, sensors, sensors), from lower triangles with the bins last."""
     matrices = lower.transpose(2, 0, 1)
@@ -262,6 +275,15 @@ def _cut_frames(
 
 
 @kernel
+def _with_blocks_last(spectra: Complexes, bins: Indices, scales: Floats, roots: Complexes) -> None:
+    for row in range(roots.shape[0]):
+        for p in range(roots.shape[1]):
+            for k in range(len(bins)):
+                for block in range(len(scales)):
+                    roots[row, p, k, block] = scales[block] * spectra[block, row, p, bins[k]]
+
+
+@kernel
 def _add_products(spectra: Complexes, lower: Complexes) -> None:
     """Add ``z z^H`` of each frame to the lower triangles, summing briefly in the frames' type."""
     frames, sensors, bins = spectra.shape
@@ -275,6 +297,19 @@ def _add_products(spectra: Complexes, lower: Complexes) -> None:
                     partial[k] += left[k] * right[k].conjugate()
             for k in range(bins):
                 lower[p, q, k] += partial[k]
+
+
+@kernel
+def _add_over_blocks(values: Complexes, lower: Complexes) -> None:
+    count, sensors, bins, blocks = values.shape
+    for row in range(count):
+        for k in range(bins):
+            for p in range(sensors):
+                for q in range(p + 1):
+                    total = 0j
+                    for block in range(blocks):
+                        total += values[row, p, k, block] * values[row, q, k, block].conjugate()
+                    lower[p, q, k] += total
 
 
 @kernel

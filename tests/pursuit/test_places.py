@@ -99,7 +99,6 @@ def test_a_curved_wavefront_is_one_source_and_draws_advice():
     )
 
 
-@pytest.mark.xfail(reason="the wave is split into plane waves, which are taken for echoes")
 def test_a_source_half_an_aperture_away_draws_that_advice_too():
     assert codes(localize(record(LINE, Wave(at(53.13, 0.5)), seed=1))) == ["curved_wavefront"]
 
@@ -148,7 +147,7 @@ def test_a_wave_that_reaches_all_sensors_at_once_has_no_bearing():
     [
         (5000, "off_the_level"),
         (290, "other_speed"),
-        pytest.param(250, "other_speed", marks=pytest.mark.xfail(reason="it is split into echoes")),
+        (250, "other_speed"),
     ],
 )
 def test_a_wave_of_another_speed_is_one_source_and_draws_advice(speed, code):
@@ -160,7 +159,6 @@ def test_a_wave_of_another_speed_is_one_source_and_draws_advice(speed, code):
     assert "a range for speed" in result.warnings[0]
 
 
-@pytest.mark.xfail(reason="what leaks from the band's edge is listed, 30 to 40 dB down")
 @pytest.mark.parametrize(("speed", "seed"), [(5000, 0), (600, 1)])
 def test_a_fast_wave_leaves_no_faint_rows(speed, seed):
     assert len(localize(infrasound((40, speed, (0.5, 4)), seed=seed)).sources) == 1

@@ -31,21 +31,24 @@ def test_each_block_keeps_the_covariance_of_its_frames(samples, blocks):
     starts = np.concatenate(stft.starts)
     assert all(any(a <= start <= b - 128 for a, b in RUNS) for start in starts)
     spectra = np.array([np.fft.fft(samples[:, s : s + 128] * stft.window) for s in starts])
-    ours, middles = stft.in_blocks(blocks, keep_offset=True), starts + 64
+    bins = np.arange(65) if stft.real else np.arange(-64, 64)
+    ours, middles = stft.in_blocks(blocks, bins, keep_offset=True), starts + 64
     assert ours.roots.shape == (3, 3, 65 if stft.real else 128, blocks)
     assert ours.edges[[0, -1]].tolist() == [0, 9000]
     assert ours.count * blocks == pytest.approx((3001 + 5500) / 128, rel=0.03)
     for block in range(blocks):
         own = spectra[(ours.edges[block] <= middles) & (middles < ours.edges[block + 1])]
         assert abs(len(own) - len(starts) / blocks) < 1
-        expected = products(own[..., : ours.roots.shape[2]]) / len(own) / 64
-        np.testing.assert_allclose(products(ours.roots[..., block]), expected, atol=1e-5)
+        expected = products(own[..., bins]) / len(own) / 64
+        np.testing.assert_allclose(
+            products(ours.roots[..., block]) / ours.count, expected, atol=1e-5
+        )
 
 
 def test_an_offset_is_measured_and_taken_out(samples):
-    spectra = stft_of(samples + 5).in_blocks(1, keep_offset=False)
+    spectra = stft_of(samples + 5).in_blocks(1, np.arange(65), keep_offset=False)
     assert spectra.offset == pytest.approx(3 * 25, rel=0.01)
-    assert np.abs(products(spectra.roots[..., 0])).max() < 1.6
+    assert np.abs(products(spectra.roots[..., 0])).max() < 1.6 * spectra.count
 
 
 @pytest.mark.parametrize("rank", [4, 2, 0])
