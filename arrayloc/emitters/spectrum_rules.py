@@ -13,6 +13,7 @@ import numpy as np
 from arrayloc.emitters.basebands import Baseband
 from arrayloc.model.component import Component
 from arrayloc.model.covariance import CovarianceModel
+from arrayloc.pursuit.gaussian_steps import SLIGHT
 from arrayloc.pursuit.merging import same_location
 from arrayloc.pursuit.support import NOTCH
 from arrayloc.spectra.bands import without_skirts
@@ -25,6 +26,7 @@ _DRIFT_WIDTH = 0.02
 _SAME_CHANNEL = 0.7  # of either band, that the other covers
 _WRAPPED_BINS = 32
 _UNFITTED = 0.01  # of the power in its gain and phase errors, that their series may fail to follow
+_NULL_DEPTH = 0.02  # of a source's density, under which slight evidence of another is not trusted
 _CREST = 10.0  # times its mean, the power that a signal may have at the instant of switching
 _BRIEF = 1 / 3  # of the recording, at most, for which a transient lasts
 _KEYED = 0.8  # of the time, at most, for which a source is on if its switching is to show anything
@@ -94,7 +96,8 @@ def is_leakage(model: CovarianceModel, component: Component, stronger: Sequence[
     """Return whether it is what the bins' finite width leaves of a much stronger component.
 
     That lies round the ends of the spectrum, which meet, and in neighbouring directions, since a
-    bin mixes the steering vectors of nearby frequencies. Its fitted errors leave a little too.
+    bin mixes the steering vectors of nearby frequencies. Its fitted errors leave a little too,
+    and any imperfection in its null can lift a peak of noise over the threshold.
     """
     bins = model.snapshots.bins
     if min(component.start, bins - component.stop) <= NOTCH * bins:
@@ -107,6 +110,8 @@ def is_leakage(model: CovarianceModel, component: Component, stronger: Sequence[
         (4 * model.blurred(each) + _UNFITTED * each.misfit) * each.density_under(component)
         for each in stronger
     )
+    if component.margin < SLIGHT:
+        left += _NULL_DEPTH * sum(each.density_under(component) for each in stronger)
     return bool(component.spectrum.sum() < left)
 
 

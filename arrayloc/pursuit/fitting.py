@@ -76,7 +76,11 @@ class Fitter:
                 break
         if not _alike(before, moving):  # bins given up by a band would seem to have no noise
             self._measure_floor(moving + fixed)
-        return moving + ([replace(each, stale=True) for each in fixed] if solved else fixed)
+
+        def upset(each: Component) -> bool:
+            return solved or any(c.power > each.power and c.meets(each) for c in moving)
+
+        return moving + [replace(each, stale=True) if upset(each) else each for each in fixed]
 
     def polished(self, found: list[Component], pruned: list[Component]) -> list[Component]:
         """Find stale supports again, refit around any that change or are gone, and refine."""

@@ -20,7 +20,7 @@ _BY_A_NULL = 0.25  # correlation with a component that is nulled
 CLEAR = 3.0
 _QUIET = 2.0  # times the floor that the spectrum's shape gives, below which a bin shows no source
 _PARTS = 8  # of a band, in each of which a wavefront of any shape keeps nearly one steering vector
-_SLIGHT = 25.0  # nats; gain errors that leave no greater peak can wait for the last refit
+SLIGHT = 25.0  # nats over the threshold, which small errors in the model may account for
 _MOST_CALIBRATIONS = 6  # steps in which gain errors may come to explain a peak
 _PROGRESS = 0.85  # of the peak, at most, that each of those steps may leave
 
@@ -149,7 +149,7 @@ class GaussianSteps:
 
         Their misfit is coherent with them, and another source is not.
         """
-        if newcomer.margin < _SLIGHT or not self._outweighing(newcomer, near):
+        if newcomer.margin < SLIGHT or not self._outweighing(newcomer, near):
             return []
 
         def excess(nulled: list[Component]) -> float:

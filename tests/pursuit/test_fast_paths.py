@@ -6,12 +6,18 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+import arrayloc
 from arrayloc.arrays.manifold import AZIMUTH, Location
 from arrayloc.pursuit import peaks
 from arrayloc.pursuit.beamformer import Beamformer
 from arrayloc.pursuit.detection import windows
 from arrayloc.pursuit.refinement import refine
+from arrayloc.spectra.beam_power import beam_power
+from arrayloc.spectra.legendre import legendre_polynomials
+from tests.emitters import signals
+from tests.emitters.site import radio
 from tests.model import dense
+from tests.scenes import noise
 
 
 @pytest.fixture(params=dense.KINDS)
@@ -27,6 +33,37 @@ def test_each_beam_of_the_grid_has_the_others_nulled(scene, which):
         expected = scene.beam(nulled, location[AZIMUTH])
         assert_allclose(energies, expected[0], rtol=0.03, atol=0.03)
         assert_allclose(totals, expected[2], rtol=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("rows", "sensors", "blocks", "pool"), [(3, 4, 5, 2), (1, 8, 1, 1), (1, 9, 1, 4), (7, 12, 1, 2)]
+)
+def test_the_power_of_the_beams_is_that_of_their_outputs(rows, sensors, blocks, pool):
+    rng = np.random.default_rng(0)
+    values, weights = noise(rng, rows, sensors, 30, blocks), noise(rng, 4, sensors, 11)
+    outputs = np.einsum("rpkt,kpb->rktb", values, weights.repeat(8, axis=0)[:30])
+    powers = np.sum(np.abs(outputs[:, : 30 // pool * pool]) ** 2, axis=0)
+    expected = powers.reshape(-1, pool, blocks, 11).sum(axis=1)
+    assert_allclose(beam_power(values, weights.astype(np.complex64), 8, pool), expected, rtol=1e-3)
+
+
+def test_the_polynomials_are_legendres():
+    places = np.linspace(-1, 1, 50)
+    expected = np.polynomial.legendre.legvander(places, 23).T
+    assert_allclose(legendre_polynomials(places, 24), expected, atol=1e-12)
+
+
+def test_leaving_out_the_time_axis_costs_a_keyed_source_no_accuracy(monkeypatch):
+    site = radio(0, length=2**15)
+    sent = site.send(signals.keyed(signals.qpsk, (0.03, 0.1)), 20e3, 10)
+    recording = site.record()
+    (quick,) = arrayloc.localize(recording).sources
+    monkeypatch.setattr("arrayloc.pursuit.refinement.can_average", lambda *_: False)
+    (slow,) = arrayloc.localize(recording).sources
+    assert quick.azimuth != slow.azimuth
+    assert abs(quick.azimuth - slow.azimuth) < slow.azimuth_std / 3
+    assert quick.azimuth_std == pytest.approx(slow.azimuth_std, rel=0.05)
+    assert abs(quick.azimuth - sent.azimuth) < 3 * quick.azimuth_std
 
 
 def test_each_window_gets_its_best_beam():

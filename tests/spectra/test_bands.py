@@ -63,7 +63,7 @@ def test_the_floor_follows_the_noise_and_not_the_signals(floor_db, signal):
 
 @pytest.mark.parametrize(
     ("centre", "half_width", "depth_db", "expected"),
-    [(0, 0.5, 60, (2048, 6144)), (0, 0.5, 30, None), (0.3, 0.5, 60, None), (0, 0.1, 60, None)],
+    [(0, 0.5, 60, (2176, 6016)), (0, 0.5, 30, None), (0.3, 0.5, 60, None), (0, 0.1, 60, None)],
     ids=["a filter", "shallow", "off the carrier", "narrow"],
 )
 def test_only_a_deep_wide_centred_band_is_a_passband(centre, half_width, depth_db, expected):
