@@ -38,6 +38,7 @@ _PRODUCT, _MINOR = 0.1, 0.01
 # is known only roughly, and an echo may be one of many in its beam.
 _COPY, _SOME = 0.5, 0.05
 _MUCH = 0.2  # of a clear component; the skirt of a stronger one that gets into its beam is less
+_FAINTEST_LOBE = 1e-7  # of an emitter's power; further down, what a window's ends leave can match
 _BEAT = 0.2  # of two envelopes; a symbol rate that two transmitters share makes less of them
 _ECHO_BINS, _LEAST_ECHO_BINS = 2**19, 2**11  # compared in all the pairs, and in any one
 _MOST_ROUNDS = 8  # in each, a comb of lines can triple its width
@@ -220,6 +221,7 @@ class Grouping:
                 band, leader = self._summed(group.parts), group.parts[0]
                 weaker = [g.parts[0] for g in self.groups if g.power < group.power and not g.kind]
                 reach = band.start - band.width, band.stop + band.width
+                weaker = [each for each in weaker if each.power > _FAINTEST_LOBE * group.power]
                 near = [c for c in weaker if self.bands[c].within(*reach).width > 0]
                 predictions = dependence.regrowth(band) if near else []
                 if self._rules.real and (above := [c for c in weaker if c.start > leader.stop]):

@@ -41,6 +41,8 @@ _SPIKE = 14.0  # times the level around it, which noise reaches once in a millio
 _NOISELESS, _DITHER, _DITHER_ARRAY = 3e14, 1e-13, 1e-9
 _TOLERANCE, _FINAL_TOLERANCE = 2e-3, 1e-5  # of the noise's energy
 _MOST_RAISINGS = 16  # of the background, by 20 dB each: the whole range of the numbers
+_GAP, _WIDEST_GAP = 0.1, 3  # of the level on both sides; and widths of a taper
+_SHARPENINGS = 2  # fits, after which little changes
 _WORSE = 2.0  # times the median bin of the fit before
 _LEAST_NOISE = 0.1  # of the share measured; below it, noise cannot be told from aliasing
 
@@ -144,7 +146,7 @@ class ExactWindow:
                 break
             background = np.maximum(background, 100 * background.min() or background.max())
             snapshots = self._restored(self._prior(background, waves))
-        return snapshots
+        return self._sharpened(snapshots) if self.complete and not self.spatial else snapshots
 
     def refit(self, model: CovarianceModel, components: list[Component]) -> Snapshots | None:
         """Return the snapshots with `components` in the fit, if the first are not good enough."""
@@ -240,6 +242,23 @@ class ExactWindow:
         )
         return snapshots if self.spatial else snapshots.as_one_sensor()
 
+    def _sharpened(self, snapshots: Snapshots) -> Snapshots:
+        """Return them fitted again by their own levels, if they show gaps that the tapers hid."""
+        nothing, counts = self._pilot_waves([]), np.ones(snapshots.bins)
+        for turn in range(_SHARPENINGS):
+            energies = snapshots.energies[:, 0]
+            cuts = partition(energies, counts)
+            fine = levels(energies, counts, cuts)
+            heights, narrow = fine[cuts[:-1]], np.diff(cuts)[1:-1] < _WIDEST_GAP * self.taper_bins
+            gaps = narrow & (heights[1:-1] < _GAP * np.minimum(heights[:-2], heights[2:]))
+            if not (turn or gaps.any()):
+                break
+            sharper = self._restored(self._prior(fine, nothing, _SOURCE_MARGIN))
+            if self._runs_away(sharper):
+                break
+            snapshots = sharper
+        return snapshots
+
     def _density(self, components: list[Component]) -> Floats:
         """Return the sum of their spectra, (bins,)."""
         total = np.zeros(len(self.bins))
@@ -263,10 +282,10 @@ class ExactWindow:
             whole > allowed * np.vdot(self.measurements, self.measurements).real / self.frame.length
         )
 
-    def _prior(self, seen: Floats, waves: Waves) -> Prior:
+    def _prior(self, seen: Floats, waves: Waves, margin: float = _PILOT_MARGIN) -> Prior:
         """Return the prior for a background that, as `seen` in the bins, includes aliasing."""
         share, sensors = self.sensing.share, waves.sensors
-        seen, _ = self._over_atoms(seen, _PILOT_MARGIN)
+        seen, _ = self._over_atoms(seen, margin)
         strongest = Prior(seen, waves).strongest
         seen = np.maximum(seen, DEEPEST * strongest.max() / sensors)
         if share < 1:

@@ -1,0 +1,70 @@
+"""However ill the model suits the input, a search ends within its allowance of work."""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import arrayloc
+from arrayloc.model import effort
+from tests import scenes
+from tests.emitters import signals
+from tests.emitters.site import Site
+
+
+def impulses(site, samples):
+    places = site.rng.integers(samples.shape[1], size=site.rng.integers(1, 30))
+    samples[:, places] += 1e3 * site.rng.normal(size=(len(samples), len(places)))
+    return samples
+
+
+def steps(site, samples):
+    jumps = site.rng.random(samples.shape[1]) < 5 / samples.shape[1]
+    return samples + 100 * np.cumsum(jumps * site.rng.normal(size=samples.shape), axis=1)
+
+
+def heavy_tails(site, samples):
+    return samples * site.rng.standard_cauchy(samples.shape[1])
+
+
+def near_silence(site, samples):
+    return np.round(samples / (1.5 * np.abs(samples).max())) * 1e-20
+
+
+def wrong_geometry(site, samples):
+    return site.rng.permutation(samples) * site.rng.choice([-1, 1], (len(samples), 1))
+
+
+FAULTS = [impulses, steps, heavy_tails, near_silence, wrong_geometry]
+
+
+@settings(max_examples=30, deadline=None, derandomize=True)
+@given(
+    seed=st.integers(0, 1000),
+    fault=st.sampled_from(FAULTS),
+    sensors=st.sampled_from([1, 2, 4, 7]),
+    emitters=st.sampled_from([0, 1, 25]),
+    level_db=st.sampled_from([10, 100]),
+    real=st.booleans(),
+    length=st.sampled_from([700, 2**13]),
+)
+def test_the_work_stays_within_its_bound(seed, fault, sensors, emitters, level_db, real, length):
+    medium = {"rate": 16e3, "carrier": 0.0, "speed": scenes.SOUND} if real else {}
+    ring = scenes.ring(sensors, 0.1 if real else 0.7) if sensors > 1 else None
+    site = Site(seed, ring, length=length, **medium)
+    for _ in range(emitters):
+        offset = site.rng.uniform(0.1, 0.4) * site.rate
+        site.send(lambda *a: signals.hiss(*a, width=site.rate / 8), offset, level_db)
+    shares = []
+
+    def spend(self, *arguments, spend=effort.Effort.spend, **keywords):
+        spend(self, *arguments, **keywords)
+        shares.append(self.share)
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(effort, "_LEAST", 3e7)  # a small allowance keeps the test quick
+        patch.setattr(effort.Effort, "spend", spend)
+        result = arrayloc.localize(site.record(lambda samples: fault(site, samples)))
+    # The refit that is under way is finished, and each emitter is then described.
+    assert max(shares, default=0) < 3
+    assert all(np.isfinite([each.frequency, each.power_db]).all() for each in result.sources)
