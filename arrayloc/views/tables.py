@@ -75,6 +75,13 @@ def source_columns(
     return columns
 
 
+def time_columns(sources: Sequence[Source]) -> dict[str, list[str]]:
+    """Return the columns of their first and last times on the air."""
+    starts, ends = [s.start or 0.0 for s in sources], [s.end or 0.0 for s in sources]
+    times = time_format(starts, ends)
+    return {"Start": list(map(times, starts)), "End": list(map(times, ends))}
+
+
 def is_faint_tone(source: Source) -> bool:
     """Return whether it is a line such as a cheap receiver makes by the dozen."""
     return source.kind == "tone" and source.snr_db < _FAINT_TONE_DB
@@ -108,9 +115,7 @@ def describe_result(
     sources = list(rows.values())
     columns = {"#": list(map(str, rows))} | source_columns(sources, heading=heading)
     if any(s.duty * ((s.end or 0.0) - (s.start or 0.0)) < _STEADY * duration for s in sources):
-        starts, ends = [s.start or 0.0 for s in sources], [s.end or 0.0 for s in sources]
-        times = time_format(starts, ends)
-        columns |= {"Start": list(map(times, starts)), "End": list(map(times, ends))}
+        columns |= time_columns(sources)
         columns["Duty"] = [f"{source.duty:.0%}" for source in sources]
     remarks = [
         describe_tones([s for number, s in enumerate(result.sources) if number not in rows]),

@@ -29,6 +29,7 @@ def test_the_demo_finds_its_four_emitters(capsys):
     assert outcome.status == 0
     assert outcome.out.count("found ") == 4
     assert "FALSE" not in outcome.out
+    assert outcome.out.count("15.0 ms  35.0 ms") == 2  # the burst, as it is and as it is found
     assert len(arrayloc.read("demo.h5").array) == 5
     assert "<svg" in Path("demo.svg").read_text()
 

@@ -48,9 +48,10 @@ def test_a_mirror_image_is_traced_to_its_source(array, seed):
 
 
 @seeded
-def test_third_order_products_are_set_aside_with_advice(seed):
+@pytest.mark.parametrize("apart", [100, 11])
+def test_third_order_products_are_set_aside_with_advice(apart, seed):
     site = radio(seed)
-    for offset, azimuth in [(15e3, 130), (48e3, 30)]:
+    for offset, azimuth in [(15e3, 30 + apart), (48e3, 30)]:
         site.send(partial(signals.qpsk, baud=2e3), offset, 30, azimuth)
     result = arrayloc.localize(site.record(lambda x: x * (1 - 2e-5 * np.abs(x) ** 2)))
     site.match(result, degrees=1)
@@ -65,11 +66,13 @@ def test_third_order_products_are_set_aside_with_advice(seed):
 
 
 @seeded
-def test_clipping_is_traced_to_its_source_with_advice(seed):
-    site = radio(seed, array=False)
+@with_and_without_array
+def test_clipping_is_traced_to_its_source_with_advice(array, seed):
+    site = radio(seed, array)
     site.send(partial(signals.qpsk, baud=2e3), 23e3, 25)
     result = arrayloc.localize(site.record(clipped_at(17)))
     assert site.pair(result.sources) == result.sources[:1]
+    assert all(each.power_db < -20 for each in result.sources[1:])  # 45 dB down, and in the noise
     assert (result.artefacts[0].kind, result.artefacts[0].source) == ("clipping", 0)
     assert "clipping" in codes(result)
     assert sum("lower the gain" in warning for warning in result.warnings) == 1

@@ -61,17 +61,29 @@ def test_noise_that_the_channels_share_is_no_source(sending, sensors, seed):
 @seeded
 @with_and_without_array
 @pytest.mark.parametrize("sending", [False, True], ids=["alone", "under a signal"])
-def test_a_filters_stopband_is_not_the_floor(sending, array, seed):
+@pytest.mark.parametrize(
+    "low_pass",
+    [
+        partial(signal.lfilter, signal.firwin(101, 0.5, window=("kaiser", 5.65)), 1),
+        partial(signal.sosfilt, signal.ellip(12, 0.05, 60, 0.5, output="sos")),
+        partial(signal.sosfilt, signal.butter(10, 0.5, output="sos")),
+    ],
+    ids=["FIR", "elliptic", "Butterworth"],
+)
+def test_a_filters_stopband_is_not_the_floor(low_pass, sending, array, seed):
     site = radio(seed, array)
     if sending:
         site.send(signals.hiss, 20e3, 0)
-    # Each of these filters leaves false sources at its edges in the other case.
-    if array:
-        low_pass = partial(signal.lfilter, signal.firwin(101, 0.5, window=("kaiser", 5.65)), 1)
-    else:
-        low_pass = partial(signal.sosfilt, signal.ellip(12, 0.05, 60, 0.5, output="sos"))
     after = 1e-3 * scenes.noise(site.rng, *site.field.shape)
     recording = site.record(lambda x: low_pass(x) + after)
     for source in site.match(arrayloc.localize(recording), degrees=1, share=0.95):
         assert source.snr_db == pytest.approx(13, abs=1)
         assert source.bandwidth == pytest.approx(10e3, rel=0.05)
+
+
+@seeded
+def test_ambient_noise_that_swells_is_no_source(seed):
+    site = hall(seed)
+    site.surround(15, lean=0, envelope=site.time < 1)
+    site.send(partial(signals.hiss, width=1500), 2500, 15)
+    site.match(arrayloc.localize(site.record()), degrees=1)

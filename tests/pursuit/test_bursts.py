@@ -9,7 +9,7 @@ from scipy import signal
 import arrayloc
 from tests import scenes
 from tests.emitters import signals
-from tests.emitters.site import hall, radio, seeded, with_and_without_array
+from tests.emitters.site import Site, hall, radio, seeded, with_and_without_array
 
 
 @seeded
@@ -72,14 +72,26 @@ def blast(rng, time, *, start, decay, low, high):
 
 
 @seeded
-def test_a_clap_takes_the_bearing_of_its_first_arrival(seed):
+@pytest.mark.parametrize("echo_db", [-6, 2])
+def test_a_clap_takes_the_bearing_of_its_first_arrival(echo_db, seed):
     site = hall(seed, length=2**14)
     clap = site.send(partial(blast, start=0.3, decay=1e-3, low=300, high=6e3), 0, 45)
-    site.reflect(clap, -6, 0.012, clap.azimuth + 130)
+    site.reflect(clap, echo_db, 0.012, clap.azimuth + 130)
     for late in site.rng.uniform(0.015, 0.15, 40):
         direction = site.rng.uniform(0, 360), site.rng.uniform(-50, 50)
         site.reflect(clap, -8 - 150 * late, late, *direction)
-    source, *others = arrayloc.localize(site.record()).sources
-    assert scenes.apart(source.azimuth, clap.azimuth) < 0.5
-    assert all(scenes.apart(other.azimuth, clap.azimuth + 130) > 5 for other in others)
-    assert source.start == pytest.approx(0.3, abs=0.05)
+    (source,) = site.match(arrayloc.localize(site.record()), degrees=0.5)
+    assert source.start == pytest.approx(0.3, abs=0.01)
+
+
+@seeded
+@pytest.mark.parametrize("echo_db", [-6, 3])
+def test_an_explosion_takes_the_bearing_of_its_first_arrival(echo_db, seed):
+    stations = np.r_[scenes.ring(3, 90), [[0, 0, 0], [30, 25, 0]]]
+    site = Site(seed, stations, length=2**13, rate=40.0, carrier=0.0, speed=scenes.SOUND)
+    first = site.send(partial(blast, start=80, decay=1.0, low=0.5, high=6), 0, 30)
+    site.reflect(first, echo_db, 9.0, first.azimuth + 70)
+    result = arrayloc.localize(site.record())
+    (source,) = site.match(result, degrees=0.5)
+    assert source.start == pytest.approx(80, abs=2)  # frames are 3.2 s apart
+    assert [(each.kind, each.source) for each in result.artefacts] == [("echo", 0)]

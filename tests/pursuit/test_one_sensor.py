@@ -1,10 +1,13 @@
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
 
 import arrayloc
 from tests import reference, scenes
+from tests.emitters import signals
+from tests.emitters.site import radio
 from tests.pursuit.checks import fidelity_db, match, warned
 from tests.scenes import CARRIER, RATE, Band
 
@@ -174,3 +177,24 @@ def test_a_count_parts_bands_at_a_shallow_valley():
 def test_the_frames_taper_does_not_widen_a_narrow_band():
     bands = [Band(CARRIER + 2e5, 1.5e3, 20)]
     match(arrayloc.localize(scenes.render(bands, length=100_000)[0]), bands, width=0.2)
+
+
+def test_narrow_bands_are_parted_by_gaps_narrower_than_the_first_tapers():
+    found = 0
+    for seed in range(10):
+        site = radio(seed, array=False, length=4096, rate=1024.0)
+        for offset in (100, 120, 139, 160):
+            site.send(partial(signals.hiss, width=10), offset, 4)
+        result = arrayloc.localize(site.record().excerpt(0, 1024), 4)
+        found += sum(each is not None for each in site.pair(result.sources, share=0.5))
+    assert found >= 38
+
+
+def test_two_spurs_too_close_to_part_are_a_tone_and_three_lines_are_a_band():
+    kinds = []
+    for offsets in ([20e3, 20.06e3], [19.94e3, 20e3, 20.06e3]):
+        site = radio(0, array=False, length=2**16)
+        for offset in offsets:
+            site.send(signals.carrier, offset, -5)
+        kinds += [each.kind for each in arrayloc.localize(site.record()).sources]
+    assert kinds == ["tone", "band"]

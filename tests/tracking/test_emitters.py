@@ -11,7 +11,6 @@ from tests.emitters import signals
 from tests.emitters.site import hall, radio, seeded, with_and_without_array
 from tests.tracking.scenes import spans
 
-# A burst that only just reaches into a window can be split or mistimed, so these do not.
 WINDOW = 4096 / 100e3
 
 
@@ -33,7 +32,7 @@ def test_each_burst_is_one_track_and_a_bearing_marks_them_as_one_emitter(array, 
 @with_and_without_array
 def test_each_burst_has_its_own_band(array, seed):
     site = radio(seed, array, length=2**16, rate=100e3)
-    widths, starts = [4e3, 16e3, 8e3], WINDOW * np.array([2.4, 6.2, 10.5])
+    widths, starts = [4e3, 16e3, 8e3], WINDOW * np.array([2.4, 6.2, 10.985])  # only just in one
     for width, start in zip(widths, starts, strict=True):
         burst = signals.keyed(partial(signals.hiss, width=width), (start, start + 0.05))
         site.send(burst, 20e3, 10, azimuth=100)
@@ -62,11 +61,12 @@ def test_an_echo_an_image_and_the_dc_spike_make_no_tracks(seed):
 
 
 @seeded
-def test_a_talker_is_one_track(seed):
-    site = hall(seed, length=2**16)
+@with_and_without_array
+def test_a_talker_is_one_track(array, seed):
+    site = hall(seed, array, length=2**16)
     talk = site.send(signals.keyed(partial(signals.speech, top=5e3), (0.4, 3.6)), 0, 20)
     for late in site.rng.uniform(0.005, 0.08, 20):
         site.reflect(talk, -22, late, site.rng.uniform(0, 360), site.rng.uniform(-50, 50))
     (track,) = arrayloc.scan(site.record()).tracks
     assert (track.start, track.end) == pytest.approx((0.4, 3.6), abs=0.25)
-    assert scenes.apart(track.source.azimuth, talk.azimuth) < 2
+    assert not array or scenes.apart(track.source.azimuth, talk.azimuth) < 2

@@ -1,6 +1,7 @@
 from dataclasses import replace
 from types import SimpleNamespace
 
+from arrayloc import Scene, load_array
 from arrayloc.results.result import Ambiguity
 from arrayloc.simulation.scene import Emitter
 from arrayloc.views.comparison import describe_comparison
@@ -47,8 +48,10 @@ def test_no_sources():
 
 def test_a_comparison_hides_neither_misses_nor_false_sources():
     emitters = [Emitter(433.92e6, 25e3, azimuth=355), Emitter(433e6, 25e3, kind="fm")]
+    array = load_array("uca:5:0.26")
+    scene = Scene(emitters, sample_rate=2.4e6, center_frequency=433.5e6, duration=1, array=array)
     sources = [LOCATED, replace(LOCATED, azimuth=2.0)]
-    labels = [line.split(" 433")[0] for line in words(describe_comparison(emitters, sources))]
+    labels = [line.split(" 433")[0] for line in words(describe_comparison(scene, sources))]
     assert labels[1:] == ["true noise", "found 1", "true fm, MISSED", "FALSE source 0"]
 
 

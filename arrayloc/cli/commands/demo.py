@@ -71,7 +71,7 @@ def _compare(plot: Path | None, output: Path | None, *, overwrite: bool) -> None
     show(f"Simulated {describe_recording(recording)}")
     show("Searching, told neither the number of sources nor their bands.\n")
     result = localize(recording)
-    show(describe_comparison(scene.emitters, result.sources))
+    show(describe_comparison(scene, result.sources))
     for warning in result.warnings:
         warn(warning)
 
