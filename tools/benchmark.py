@@ -21,10 +21,12 @@ import scipy.fft
 import arrayloc
 import arrayloc_hw
 from tests import reference, scenes
+from tests.emitters import signals
+from tests.emitters.site import Site
 
 SCENES = 15
-# NormMUSIC has no default. The bar is at the first, which pyroomacoustics' own example uses.
-FFT_SIZES = (256, 64, 128, 512)
+# NormMUSIC has no default. The bar is at the first, with which it is most accurate on microphones.
+FFT_SIZES = (128, 64, 256, 512)
 
 
 def medians(*jobs, rounds=9):
@@ -65,7 +67,7 @@ def ten_bands(_):
     start = time.perf_counter()
     reference.omp(samples, 10)
     literal = time.perf_counter() - start
-    yield report("ten bands", ours, "one scipy.fft.fft", ffts / 100, 400)
+    yield report("ten bands", ours, "one scipy.fft.fft", ffts / 100, 150)
     yield report("ten bands", ours, "the literal OMP", literal, 1 / 200)
 
 
@@ -92,9 +94,52 @@ def radio(_):
     recording = radio_recording()
     assert recording.samples.dtype == np.complex64
     assert len(arrayloc.localize(recording).sources) == 4
-    blocks = recording.samples[:, : 585 * 4096].reshape(5, -1, 4096)
-    ours, theirs = medians(partial(arrayloc.localize, recording), partial(scipy.fft.fft, blocks))
-    yield report("5 x 2.4 MS/s for 1 s", ours, "its 4096-point FFTs", theirs, 5)
+    ours, theirs = medians(partial(arrayloc.localize, recording), fft_pass(recording))
+    yield report("a clean second", ours, "its 4096-point FFTs", theirs, 3)
+
+
+def fft_pass(recording):
+    """Return the job of transforming all its samples once, in blocks of 4096."""
+    samples = recording.samples
+    blocks = samples[:, : samples.shape[1] // 4096 * 4096].reshape(len(samples), -1, 4096)
+    return partial(scipy.fft.fft, blocks)
+
+
+def field_recording(length, seed=0):
+    """Return four emitters, two keyed, with echoes and ambient noise, through a cheap receiver."""
+    site = Site(seed, scenes.ring(5, 0.26), length=length, rate=scenes.RATE, carrier=scenes.CARRIER)
+    seconds, rng = length / site.rate, site.rng
+    chirps = partial(signals.fmcw, width=125e3)
+    for modulation, offset, width in [
+        (signals.fm_voice, -800e3, 12e3),
+        (signals.keyed(chirps, (0.2 * seconds, 0.6 * seconds)), -300e3, 125e3),
+        (signals.keyed(signals.ook, (0.45 * seconds, 0.8 * seconds)), 250e3, 20e3),
+        (signals.wide_fsk, 700e3, 100e3),
+    ]:
+        sent = site.send(modulation, offset, 30 + 10 * np.log10(width / site.rate))
+        for _ in range(3):  # together 15 dB down
+            site.reflect(sent, -19.8, rng.uniform(0, 3e-6), rng.uniform(0, 360))
+    site.surround(0)
+
+    def cheap_receiver(samples):
+        mismatch, image, offset = scenes.noise(rng, 3, len(samples), 1)
+        samples = samples * np.exp(0.05 * mismatch)
+        droop = 10 ** (-8 * (2 * site.offsets / site.rate) ** 4 / 20)
+        spectra = scipy.fft.fft(samples + 0.018 * image * samples.conj()) * droop
+        steps = np.floor((2 * (scipy.fft.ifft(spectra) + offset)).view(float))
+        return (steps / 2).view(complex).astype(np.complex64)
+
+    return site.record(cheap_receiver)
+
+
+def field(_):
+    """Time a second of that scene, and 32768 samples of it against 262144."""
+    second, short, longer = map(field_recording, (int(scenes.RATE), 2**15, 2**18))
+    print(f"{'':6}{len(arrayloc.localize(second).sources)} rows for the 4 emitters")
+    ours, theirs = medians(partial(arrayloc.localize, second), fft_pass(second), rounds=5)
+    yield report("a second in the field", ours, "its 4096-point FFTs", theirs, 8)
+    times = medians(*(partial(arrayloc.localize, each) for each in (short, longer)), rounds=5)
+    yield report("32768 samples of it", times[0], "262144 samples", times[1], 1.5)
 
 
 def music(arguments):
@@ -111,6 +156,11 @@ def music(arguments):
     if arguments.talker:
         talker = arrayloc.read(arguments.talker[0], array=arguments.talker[1])
         yield against_music("one talker", [talker] * SCENES, 1, (500, 4000), step=1)
+        (ours,), duration = (
+            medians(partial(arrayloc.scan, talker)),
+            talker.time_at(talker.samples.shape[1]),
+        )
+        yield report("scan of that talker", ours, "its duration", duration, 1 / 4)
 
 
 def against_music(work, recordings, count, band, **grid):
@@ -186,7 +236,9 @@ def scaling(_):
 
 def main():
     """Run the benchmarks named, or all; exit 1 if one misses its bar."""
-    jobs = {job.__name__: job for job in (ten_bands, radio, music, multitaper, startup, scaling)}
+    jobs = {
+        job.__name__: job for job in (ten_bands, radio, field, music, multitaper, startup, scaling)
+    }
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter
     )

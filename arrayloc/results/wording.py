@@ -192,7 +192,8 @@ _OF_THE_RECORDING: dict[str, Callable[..., str]] = {
         f"source, use {option('keep_dc', True)}."
     ),
     "distortion": lambda count, **_: (
-        f"The receiver is overdriven, and {count} of its products are set aside; lower the gain."
+        f"The receiver is overdriven, and {count} of its products {'is' if count == 1 else 'are'} "
+        "set aside; lower the gain."
     ),
     "outside_sector": lambda frequency, azimuth, **_: (
         f"A signal at {format_hertz(frequency, digits=6)} comes from {azimuth:.0f}°, outside the "

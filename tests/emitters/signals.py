@@ -73,6 +73,22 @@ def ssb(rng, time):
     return speech(rng, time) * np.exp(-2j * np.pi * 1500 * time)
 
 
+def fm_voice(rng, time):
+    """Noise in the band of speech, on a carrier that it swings by about 2.5 kHz."""
+    audio = filtered(noise(rng, len(time)), time, 300, 3000).real
+    return _deviated(1250 * audio / audio.std(), time)
+
+
+def ook(rng, time):
+    """A remote control's square keying, at 5000 baud."""
+    return _drawn(rng, [0, 1], time, 5000) + 0j
+
+
+def wide_fsk(rng, time):
+    """Two tones 80 kHz apart, at 9600 baud."""
+    return _deviated(40e3 * _drawn(rng, [-1, 1], time, 9600), time)
+
+
 def morse(rng, time):
     """Random letters at 25 words a minute, with edges of 5 ms."""
     units = []
