@@ -17,6 +17,7 @@ import typer
 from arrayloc.cli.compiling import announce_compiling
 from arrayloc.cli.groups import Command, flag_group
 from arrayloc.cli.quantities import Range, degrees_range, hertz, hertz_range, metres_range
+from arrayloc.cli.spinner import spinner
 
 if TYPE_CHECKING:
     from arrayloc.recordings.recording import Recording
@@ -94,7 +95,8 @@ class SearchOptions:
         from arrayloc.localization.analysis import localize
 
         announce_compiling()
-        return localize(recording, **self.keywords())
+        with spinner("Searching; Ctrl-C stops"):
+            return localize(recording, **self.keywords())
 
 
 def with_search_options(command: Command) -> Command:
