@@ -122,7 +122,7 @@ def fit_components(snapshots: Snapshots, task: Task, restore: Restore | None) ->
             break
     if steps.finder.beamformer.grid.coarse:
         diagnostics.append(Diagnostic("coarse_grid"))
-    if support.exhausted:
+    if support.exhausted and not steps.only_misfit_left:
         diagnostics.append(Diagnostic("effort_exhausted"))
     for wave in [] if options.n_sources else steps.unplaced(support.atoms):
         low, high = snapshots.frequencies[[wave.start, wave.stop - 1]].tolist()

@@ -29,6 +29,7 @@ class GaussianSteps:
     """Searches `span` of a `model` whose noise is, to begin with, what the spectrum's shape shows.
 
     `narrowest` is the least width of a peak, in bins, and the rest are as `Fitter` has them.
+    `only_misfit_left` says whether the last scan's peaks were all faint, and under components.
     """
 
     def __init__(
@@ -53,6 +54,7 @@ class GaussianSteps:
         self._fitter = Fitter(model, self.finder.detector, valley, quiet, restore)
         self._fitter.measure_coherence([])
         self._latest: list[Component] = []
+        self.only_misfit_left = False
 
     @property
     def model(self) -> CovarianceModel:
@@ -64,6 +66,9 @@ class GaussianSteps:
     ) -> list[Component]:
         """Null `found`, and return the `count` best peaks of what is left."""
         peaks = self.finder.peaks(self.model, found, count, barred)
+        self.only_misfit_left = all(
+            peak.margin < SURE and any(each.meets(peak) for each in found) for peak in peaks
+        )
         if peaks and peaks[0].margin > 0:
             return peaks
         return self.unplaced(found + barred) + peaks
