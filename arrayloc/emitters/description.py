@@ -65,8 +65,8 @@ class Describer:
     steady: bool = True
     speech: bool = False
 
-    def finding(self, parts: Sequence[Component]) -> Finding:
-        """Return the emitter that these components, strongest first, make up."""
+    def finding(self, parts: Sequence[Component], *, doubtful: bool = False) -> Finding:
+        """Return the emitter of these components, strongest first; if `doubtful`, warn of it."""
         snapshots, whole = self.model.snapshots, _as_one(parts)
         band = summed([self.bands[each] for each in parts])
         low, high = self._band(parts)
@@ -90,7 +90,7 @@ class Describer:
         source = replace(source, kind="tone" if line else "band", duty=float(on / (stop - start)))
         source = replace(source, start=self.clock(start), end=self.clock(stop))
         source, diagnostics = with_bearing(source, self.model.manifold, self._estimate(parts))
-        if (margin := max(each.margin for each in parts)) <= 0:
+        if (margin := max(each.margin for each in parts)) <= 0 or doubtful:
             diagnostics.insert(0, Diagnostic("insignificant"))
         measured = band.excerpt.whole and 1 < len(stretches) <= _MOST_MEASURED_BURSTS
         bursts = []

@@ -104,8 +104,11 @@ class Grouping:
         candidates = self._candidates()
         pairs = sum(one.meets(other) for one, other in combinations(candidates, 2))
         most = max(_ECHO_BINS // max(pairs, 1), _LEAST_ECHO_BINS)
+        swamped = {each for each in candidates if self._is_swamped(each, candidates)}
         for i, weaker in enumerate(candidates):
-            for stronger in (each for each in candidates[:i] if _could_echo(each, weaker)):
+            for stronger in candidates[:i]:
+                if stronger in swamped or not _could_echo(stronger, weaker):
+                    continue
                 found = self._echo(weaker, stronger, most)
                 # Sources too faint to be found get into two faint beams alike, with no delay.
                 certain = found.delay or self._model.beam_snr(stronger) > CLEAR
@@ -299,6 +302,14 @@ class Grouping:
 
     def _unresolved(self, first: Component, second: Component) -> bool:
         return self._model.correlation(first, second) > UNRESOLVED
+
+    def _is_swamped(self, component: Component, others: list[Component]) -> bool:
+        """Return whether its beam holds mostly another, which is too close to be nulled."""
+        return any(
+            component.spectrum.sum() < _PRODUCT * each.density_under(component)
+            and self._unresolved(component, each)
+            for each in others
+        )
 
     def _cause(self, parent: Component, product: Component) -> ArtefactKind:
         if self._rules.clipped:

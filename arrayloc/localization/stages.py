@@ -1,13 +1,14 @@
 """The stages after the snapshots: pursue the components, group them, and describe each group."""
 
 from dataclasses import dataclass, field, replace
+from heapq import nlargest
 
 import numpy as np
 
 from arrayloc.arrays.manifold import Manifold
 from arrayloc.emitters.description import Clock, Describer, Finding
 from arrayloc.emitters.excerpt import Excerpt
-from arrayloc.emitters.grouping import Grouping
+from arrayloc.emitters.grouping import Group, Grouping
 from arrayloc.emitters.separation import Silence, Waveforms
 from arrayloc.emitters.spectrum_rules import Rules
 from arrayloc.localization.options import Options
@@ -143,16 +144,31 @@ def outcome_of(
     rules = replace(task.rules, offset=bool(task.offset), channels=fit.channels)
     grouping = Grouping(model, excerpt, fit.components, rules)
     describer = Describer(model, grouping.bands, task.clock, noise_share, task.steady, rules.sound)
-    emitters = [group for group in grouping.groups if not group.kind]
+    emitters = _emitters(model, grouping.groups, task.options.n_sources or 0)
     artefacts = []
     for group in grouping.groups:
-        if group.kind and not (task.offset and group.kind == "dc spike"):
+        if group.kind and group not in emitters and not (task.offset and group.kind == "dc spike"):
             parent = grouping.emitter_behind(group)
             artefact = describer.artefact(group.parts, group.kind)
             artefacts.append(replace(artefact, source=emitters.index(parent) if parent else None))
-    findings = [describer.finding(group.parts) for group in emitters]
+    findings = [describer.finding(group.parts, doubtful=bool(group.kind)) for group in emitters]
     outcome = Outcome(findings, task.spike() + artefacts, fit.diagnostics, spectrum)
     return outcome, [group.parts for group in emitters]
+
+
+def _emitters(model: CovarianceModel, groups: list[Group], count: int) -> list[Group]:
+    """Return the independent groups, and as many others as it takes to make up `count`.
+
+    A few snapshots may pass a test of dependence by chance, so the user's count has the last word.
+    Those come first that have the most power outside their parent's beam.
+    """
+    emitters = [each for each in groups if not each.kind]
+    apart = {
+        each: each.power * (1 - model.correlation(each.parts[0], each.parent))
+        for each in groups
+        if each.parent
+    }
+    return emitters + nlargest(count - len(emitters), apart, key=apart.__getitem__)
 
 
 def spectrum_of(model: CovarianceModel, span: slice) -> Spectrum:

@@ -11,7 +11,8 @@ from arrayloc.model.covariance import CovarianceModel
 from arrayloc.support.types import Floats
 
 _MISPLACED_BINS = 4.0
-_SKIRT_BINS = 32  # what is narrower may be a band's skirt, which another fit would not change
+# What is narrower, beside a stronger band, may be its skirt, which another fit would not change.
+_SKIRT_BINS = 32
 _CLOSE = 0.3  # correlation of two sources within one beam
 # Sigmas of the noise in a beam that may be misplaced. More would be put down to the wavefront of
 # a lone source, and would bias a close pair.
@@ -23,9 +24,9 @@ def pilot_misleads(model: CovarianceModel, components: list[Component], noise: F
     if model.separable or not model.manifold.delay_spread:
         return False
     misplaced = {each: _misplaced(model, each) for each in components}
-    wide = [each for each in components if each.width > _SKIRT_BINS]
-    for component in wide:
-        around = [each for each in wide if each is not component and each.touches(component.span)]
+    bands = [each for each in components if not _may_be_skirt(each, components)]
+    for component in bands:
+        around = [each for each in bands if each is not component and each.touches(component.span)]
         if component.power < sum(misplaced[each] for each in around):
             return True  # it may be nothing but what is misplaced of them
         sigma = noise[component.span].mean() * np.sqrt(component.width) / model.manifold.sensors
@@ -33,6 +34,12 @@ def pilot_misleads(model: CovarianceModel, components: list[Component], noise: F
         if misplaced[component] > sigma * (_ALLOWED_CLOSE if close else _ALLOWED_ALONE):
             return True
     return False
+
+
+def _may_be_skirt(component: Component, components: list[Component]) -> bool:
+    beside = slice(component.start - _SKIRT_BINS, component.stop + _SKIRT_BINS)
+    stronger = (each.power > component.power and each.touches(beside) for each in components)
+    return component.width <= _SKIRT_BINS and any(stronger)
 
 
 def _misplaced(model: CovarianceModel, component: Component) -> float:

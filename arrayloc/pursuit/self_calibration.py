@@ -210,9 +210,11 @@ def _score(
     # The information is that of a regression on the component's amplitude, through R^-1.
     weights = snr.ravel() * (energy(amplitudes) + count * inner(vector, nulled)[0, 0].real) / 2
     weights, present = weights.reshape(-1, blocks).sum(axis=1), np.flatnonzero(component.spectrum)
-    nodes = min(_NODES, len(present))
-    places = present[np.arange(2 * nodes) * len(present) // (2 * nodes)]
-    starts, middles = places[::2], places[1::2]
+    # It jumps at the edges of the others, since errors cannot be seen along their nulls.
+    edges = [edge - span.start for each in others for edge in (each.start, each.stop)]
+    even = np.arange(_NODES + 1) * len(present) // _NODES
+    cuts = np.union1d(even, np.searchsorted(present, edges))
+    starts, middles = present[cuts[:-1]], present[(cuts[:-1] + cuts[1:]) // 2]
     slopes = noise.whitened(np.eye(sensors)[..., None] * steering[:, middles], bins[middles])
     busiest = int(np.argmax(component.activity))
     passed = inner(slopes, inverse.at(middles * blocks + busiest).apply(slopes)).transpose(2, 0, 1)

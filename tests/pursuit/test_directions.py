@@ -218,3 +218,30 @@ def test_two_very_strong_sources_that_fit_badly_leave_the_floor_alone():
     positions = np.random.default_rng(2).uniform(-0.69, 0.69, (8, 3))
     recording, _ = scenes.render(bands, positions=positions)
     assert np.median(arrayloc.localize(recording).spectrum.floor) * RATE < 2
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_a_weak_source_within_the_beam_of_one_50_db_stronger(seed):
+    first = 60 + 5 * seed
+    bands, recording, _ = scenes.shared_band([first, first + 4], [60, 10], seed)
+    result = arrayloc.localize(recording, 2)
+    match(result, bands, degrees=0.3)
+    assert not result.diagnostics
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_count_parts_two_sources_that_share_a_band_under_three_bins_wide(seed):
+    bands = [Band(5e8, 1e7, 30, 40 + 4 * seed), Band(5e8, 1e7, 10, 60 + 4 * seed)]
+    line = scenes.line(32, scenes.LIGHT / 2e9)
+    recording, _ = scenes.render(
+        bands, positions=line, length=256, rate=1e9, carrier=5e8, seed=seed
+    )
+    found = [source.azimuth for source in arrayloc.localize(recording, 2, keep_dc=True).sources]
+    assert found == pytest.approx([band.azimuth for band in bands], abs=1.5)
+
+
+def test_an_echo_makes_up_a_count_with_a_warning():
+    result = arrayloc.localize(one(echo=(100, 0.3, 3e-4)), 2)
+    assert [source.azimuth for source in result.sources] == pytest.approx([40, 140], abs=1)
+    assert [each.source for each in result.diagnostics if each.code == "insignificant"] == [1]
+    assert not result.artefacts
