@@ -21,6 +21,7 @@ from arrayloc.emitters.spectrum_rules import (
     is_leakage,
     is_spike,
     is_spurious,
+    is_trace,
     one_by_shape,
 )
 from arrayloc.model.component import Component, joint_span, without
@@ -85,6 +86,7 @@ class Grouping:
             if self._join_neighbours():
                 self._join_regrowth()
             self._set_aside_intermodulation()
+            self._set_aside_traces()
 
     @property
     def groups(self) -> list[Group]:
@@ -264,6 +266,15 @@ class Grouping:
         if weaker and len({self._group_of[each] for each in dominant}) > 1:
             predictions = dependence.regrowth(self._summed(dominant))[:1]
             self._set_aside_followers(predictions, weaker, _SOME, "intermodulation", dominant[0])
+
+    def _set_aside_traces(self) -> None:
+        """Set aside what is too faint to test, if it comes from where a far stronger one does."""
+        for faint in (each for each in self.groups if not each.kind):
+            for group in (each for each in self.groups if each.power > faint.power):
+                emitter, leader = self.emitter_behind(group), group.parts[0]
+                if emitter and is_trace(self._model, faint.parts[0], leader, emitter.power):
+                    self._set_aside(faint.parts[0], group.kind or "leakage", leader)
+                    break
 
     def _echo(self, weaker: Component, stronger: Component, most: int) -> dependence.Correlation:
         band, original = self.bands[weaker], self.bands[stronger]

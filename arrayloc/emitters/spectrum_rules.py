@@ -31,6 +31,8 @@ _CREST = 10.0  # times its mean, the power that a signal may have at the instant
 _BRIEF = 1 / 3  # of the recording, at most, for which a transient lasts
 _KEYED = 0.8  # of the time, at most, for which a source is on if its switching is to show anything
 _SPURIOUS = 1e-3  # of a transmitter's power: the most that regulations leave outside its channel
+# Of a transmitter's power: 43 dB down, which is a usual limit on what it emits far from its band.
+_FAR_SPURIOUS = 5e-5
 _PARTLY_ON = 0.1  # of its highest level; less is the taper's spill into the next block
 _HOP_LEVELS = 2.5  # 4 dB, within which a transmitter's hops are measured to be equally strong
 _CLICK_SHARE = 0.01  # of its power, at most
@@ -163,6 +165,16 @@ def is_spurious(component: Component, keyed: Component, rules: Rules) -> bool:
     alike = switched and own.sum() > _SAME_CHANNEL * on.sum()
     faint = component.power < _SPURIOUS * keyed.power
     return bool((faint and (skirt or alike)) or (switched and rules.clipped))
+
+
+def is_trace(model: CovarianceModel, component: Component, part: Component, power: float) -> bool:
+    """Return whether it may be the far skirt of a `part` of an emitter of that `power`.
+
+    A long recording shows an array waves that are under the noise even in their beams, whose
+    waveforms can be tested for nothing. Their direction is then the only evidence.
+    """
+    faint = model.beam_snr(component) < 1 and component.power < _FAR_SPURIOUS * power
+    return bool(faint and model.manifold.axes) and same_location(model, part, component)
 
 
 def takes_turns(model: CovarianceModel, first: Component, second: Component) -> bool:

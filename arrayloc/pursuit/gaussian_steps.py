@@ -20,7 +20,11 @@ _BY_A_NULL = 0.25  # correlation with a component that is nulled
 CLEAR = 3.0
 _QUIET = 2.0  # times the floor that the spectrum's shape gives, below which a bin shows no source
 _PARTS = 8  # of a band, in each of which a wavefront of any shape keeps nearly one steering vector
+_SNAPSHOTS_PER_SENSOR = 16  # in such a part, for noise to leave its eigenvalues nearly equal
 SLIGHT = 25.0  # nats over the threshold, which small errors in the model may account for
+# Nats a snapshot, over the whole spectrum, that new components must gain for the noise's coherence
+# to be measured again. Less would not move it by 1% in any beam.
+_TELLING = 1e-4
 _MOST_CALIBRATIONS = 6  # steps in which gain errors may come to explain a peak
 _PROGRESS = 0.85  # of the peak, at most, that each of those steps may leave
 
@@ -105,7 +109,10 @@ class GaussianSteps:
                 joining = near + [newcomer] * self._has_room(newcomer, fixed + moving)
             fixed, moving = without(fixed, *near), without(moving, *near) + joining
         fitted = fitter.refit(moving, fixed, list(peaks)) if moving else fixed
-        fitter.measure_coherence(fitted)
+        snapshots = self.model.snapshots
+        gained = sum(max(each.margin, 0) for each in peaks)
+        if gained > _TELLING * snapshots.count * snapshots.blocks * snapshots.bins:
+            fitter.measure_coherence(fitted)
         return fitted
 
     def _finished(self, found: list[Component]) -> list[Component]:
@@ -195,12 +202,13 @@ class GaussianSteps:
 
     def _dominates(self, component: Component) -> bool:
         """Return whether its band holds one wave; a narrow part shows that of any wavefront."""
-        reach = component.width // _PARTS // 2
-        middle = component.spectrum[component.width // 2 - reach :][: 2 * reach + 1]
-        part = replace(
-            component, start=component.start + component.width // 2 - reach, spectrum=middle
-        )
-        return any(principal_gains(self.model, each)[0] > 1 + CLEAR for each in (part, component))
+        snapshots = self.model.snapshots
+        least = _SNAPSHOTS_PER_SENSOR * snapshots.sensors / snapshots.count
+        width = max(component.width // _PARTS, int(np.ceil(least / component.on.bit_count())))
+        first = max(component.width - width, 0) // 2
+        middle = component.spectrum[first : first + width]
+        part = replace(component, start=component.start + first, spectrum=middle)
+        return principal_gains(self.model, part)[0] > 1 + CLEAR
 
     def _has_room(self, newcomer: Component, others: list[Component]) -> bool:
         """Return whether it leaves a direction, in most of its support, to measure the noise in."""

@@ -132,3 +132,14 @@ def test_a_copied_channel_is_named_and_does_not_bend_the_bearing(seed):
     site.match(result, degrees=1)
     (copied,) = [each for each in result.diagnostics if each.code == "copied_channels"]
     assert copied.figures == {"channels": [3], "originals": [1]}
+
+
+@seeded
+@pytest.mark.parametrize(("turn", "rows"), [(0, 1), (90, 2)])
+def test_a_wave_too_faint_to_test_is_a_trace_only_if_it_shares_a_direction(turn, rows, seed):
+    site = radio(seed, length=2**19)
+    strong = site.send(partial(signals.qpsk, baud=10e3), 40e3, 22)
+    site.send(partial(signals.qpsk, baud=2e3), -60e3, -31, strong.azimuth + turn)
+    result = arrayloc.localize(site.record())
+    assert len(result.sources) == rows
+    assert [each.kind for each in result.artefacts] == ["leakage"] * (2 - rows)
