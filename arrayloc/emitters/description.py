@@ -9,7 +9,7 @@ import numpy as np
 from arrayloc.arrays.array import angular_difference
 from arrayloc.arrays.manifold import AZIMUTH, Location
 from arrayloc.emitters.bandwidth import as_line, band_in_excerpt, band_in_model
-from arrayloc.emitters.basebands import Baseband, is_overwhelmed, summed
+from arrayloc.emitters.basebands import Baseband, baseband_of, is_overwhelmed, summed
 from arrayloc.emitters.bearings import Estimate, even_shares, with_bearing
 from arrayloc.emitters.spatial_spectrum import CrossSpectra, cross_spectra_under
 from arrayloc.emitters.timing import (
@@ -19,9 +19,10 @@ from arrayloc.emitters.timing import (
     turns_of,
     unbroken,
 )
-from arrayloc.model.component import Component, joint_span
+from arrayloc.model.component import Component, joint_span, without
 from arrayloc.model.covariance import CovarianceModel
 from arrayloc.pursuit.gaussian_steps import CLEAR
+from arrayloc.pursuit.peaks import SURE
 from arrayloc.results.diagnostics import Diagnostic
 from arrayloc.results.result import Artefact, ArtefactKind, Burst, Source
 from arrayloc.support.types import Interval
@@ -73,6 +74,8 @@ class Describer:
         first, last = snapshots.edges[[0, -1]]
         power, narrow = whole.power, high - low <= _NARROW_BINS * snapshots.spacing
         steady = whole.activity.all() or is_overwhelmed(parts[0], list(self.bands))
+        margin = max(each.margin for each in parts)
+        faint = not steady and margin < SURE and band.excerpt.whole
         line = as_line(band) if narrow and steady else None
         always = stretches_of_blocks(np.ones(1), snapshots.edges[[0, -1]])
         stretches = always if line else self._stretches(parts, (low, high))
@@ -83,14 +86,15 @@ class Describer:
             power = max(_mean_square(band), power / 4)
         if line:
             low, high = line.frequency - line.width / 2, line.frequency + line.width / 2
-        elif narrow and snapshots.blur:
-            low, high = band_in_excerpt(band, *_longest(band, start, stop)) or (low, high)
+        elif snapshots.blur and (narrow or faint):
+            seen = self._with_surroundings(whole, parts) if faint else band
+            low, high = band_in_excerpt(seen, *_longest(band, start, stop)) or (low, high)
 
         source = self._source(power, on / (last - first), (low, high))
         source = replace(source, kind="tone" if line else "band", duty=float(on / (stop - start)))
         source = replace(source, start=self.clock(start), end=self.clock(stop))
         source, diagnostics = with_bearing(source, self.model.manifold, self._estimate(parts))
-        if (margin := max(each.margin for each in parts)) <= 0 or doubtful:
+        if margin <= 0 or doubtful:
             diagnostics.insert(0, Diagnostic("insignificant"))
         measured = band.excerpt.whole and 1 < len(stretches) <= _MOST_MEASURED_BURSTS
         bursts = []
@@ -135,6 +139,19 @@ class Describer:
 
     def _band(self, parts: Sequence[Component]) -> Interval:
         return band_in_model(self.model, _as_one(parts), [c for c in self.bands if c not in parts])
+
+    def _with_surroundings(self, whole: Component, parts: Sequence[Component]) -> Baseband:
+        """Return its signal, with as much again of the free spectrum on either side.
+
+        Blocks of time dilute a faint burst, so its component may hold only a part of its band.
+        """
+        others = without(list(self.bands), *parts)
+        below = [each.stop for each in others if each.start < whole.start]
+        above = [each.start for each in others if each.stop > whole.stop]
+        start = min(max(whole.start - whole.width, 0, *below), whole.start)
+        stop = max(min(whole.stop + whole.width, self.model.snapshots.bins, *above), whole.stop)
+        wider = replace(whole, start=start, spectrum=whole.spectrum_over(slice(start, stop)))
+        return baseband_of(self.model, self.bands[parts[0]].excerpt, wider, others)
 
     def _source(self, power: float, duty: float, band: Interval) -> Source:
         """Return one of mean `power`, as a `Component` has it, that is on for a share `duty`."""

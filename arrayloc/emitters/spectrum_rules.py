@@ -170,10 +170,11 @@ def is_spurious(component: Component, keyed: Component, rules: Rules) -> bool:
 def is_trace(model: CovarianceModel, component: Component, part: Component, power: float) -> bool:
     """Return whether it may be the far skirt of a `part` of an emitter of that `power`.
 
-    A long recording shows an array waves that are under the noise even in their beams, whose
-    waveforms can be tested for nothing. Their direction is then the only evidence.
+    A wave that is barely significant, or under the noise even in its own beam, has no waveform
+    to test. Its direction is then the only evidence.
     """
-    faint = model.beam_snr(component) < 1 and component.power < _FAR_SPURIOUS * power
+    untested = component.margin < SLIGHT or model.beam_snr(component) < 1
+    faint = untested and component.margin > 0 and component.power < _FAR_SPURIOUS * power
     return bool(faint and model.manifold.axes) and same_location(model, part, component)
 
 

@@ -22,7 +22,7 @@ from arrayloc.support.types import Floats, Mask
 # Returns the snapshots with the leakage of the components taken out, or None if it is no matter.
 Restore = Callable[[CovarianceModel, list[Component]], Snapshots | None]
 
-_MOST_ROUNDS = 6
+_MOST_ROUNDS, _MOST_PIECES = 6, 16
 _ROUGH, _FINE = 0.5, 0.01  # nats left on the table while searching, and at the end
 # Falls in the log of the floor that call for another round: in the ridge of a solve, and in
 # the weights of the other estimates, which mind less.
@@ -66,10 +66,10 @@ class Fitter:
             unsettled = fall > (_RIDGE_MOVED if solved else _FLOOR_MOVED)
             if unsettled and not solved and attempt < _MOST_ROUNDS // 2:
                 continue  # the locations were weighted wrongly, so supports would be premature
-            for i, component in enumerate(moving):
+            for component in before:
                 changed = solved or self._fall(first_floor, component) > _FLOOR_MOVED
                 if changed or any(self.coupled(component, cause) for cause in causes):
-                    moving[i] = self.with_support(component, without(moving, component) + fixed)
+                    moving = self._split(component, moving, fixed)
             moving, fixed = self._merged(moving, fixed)
             agreed = not unsettled and (attempt > _MOST_ROUNDS // 2 or _alike(before, moving))
             if agreed or self.model.effort.exhausted:
@@ -86,9 +86,10 @@ class Fitter:
         """Find stale supports again, refit around any that change or are gone, and refine."""
         causes = list(pruned)
         for stale in [each for each in found if each.stale]:
-            found = without(found, stale)
-            found.append(self.with_support(stale, found))
-            causes += [] if _alike([stale], found[-1:]) else found[-1:]
+            others = without(found, stale)
+            pieces = self._split(stale, [stale], others)
+            found = others + pieces
+            causes += [] if _alike([stale], pieces) else pieces
         if found and causes:
             near = [each for each in found if any(each.touches(cause.span) for cause in causes)]
             found = self.refit(near, without(found, *near), causes)
@@ -139,6 +140,26 @@ class Fitter:
             self.model = replace(model, noise=replace(model.noise, coherence=coherence))
             self._measure_floor(components)
 
+    def _split(
+        self, component: Component, moving: list[Component], fixed: list[Component]
+    ) -> list[Component]:
+        """Return `moving`, with the support of that one of them found again.
+
+        A lower floor can show gaps in a band. What lies beyond them becomes components of its own.
+        """
+        place, others = moving.index(component), without(moving, component) + fixed
+        pieces = [self.with_support(component, others)]
+        waiting = _left_out(component, pieces[0])
+        for _ in range(_MOST_PIECES):
+            if not waiting:
+                break
+            part = waiting.pop(0)
+            piece = self.with_support(part, others + pieces)
+            if piece.margin > 0 and not any(each.touches(piece.span) for each in pieces):
+                pieces.append(piece)
+                waiting += _left_out(part, piece)
+        return [*moving[:place], pieces[0], *moving[place + 1 :], *pieces[1:]]
+
     def _renew(self, components: list[Component]) -> bool:
         """Measure the floor anew; return whether the snapshots had first to be solved for again."""
         snapshots = self.restore and self.restore(self.model, components)
@@ -174,9 +195,22 @@ class Fitter:
             moving = without(moving, *pair) + [joined] * (not stays)
             fixed = without(fixed, *pair) + [joined] * stays
         for joined in changed:
-            others = without(moving, joined)
-            moving = [*others, self.with_support(joined, others + fixed)]
+            moving = self._split(joined, moving, fixed)
         return moving, fixed
+
+
+def _left_out(before: Component, after: Component) -> list[Component]:
+    """Return the parts of `before` on either side of `after` that are more than trifles."""
+    below, above = max(after.start - before.start, 0), max(after.stop - before.start, 0)
+    sides = [
+        (before.start, before.spectrum[:below]),
+        (before.start + above, before.spectrum[above:]),
+    ]
+    return [
+        replace(before, start=start, spectrum=spectrum)
+        for start, spectrum in sides
+        if spectrum.sum() > TRIFLING * before.spectrum.sum()
+    ]
 
 
 def _alike(before: list[Component], after: list[Component]) -> bool:

@@ -114,3 +114,13 @@ def test_more_tones_than_can_be_listed_do_not_crowd_out_a_weaker_emitter(seed):
     assert len(tones) > 40
     assert emitter.power_db < min(tone.power_db for tone in tones)
     assert "too_many_sources" in codes(result)
+
+
+@pytest.mark.parametrize("seed", range(16))
+def test_no_line_of_a_comb_is_lost_as_the_floor_between_them_falls(seed):
+    def fm_tone(rng, time):
+        return np.exp(3j * np.sin(2 * np.pi * rng.uniform(150, 250) * time))
+
+    site = radio(seed)
+    site.send(fm_tone, 30e3, -10 + 2 * seed)
+    site.match(arrayloc.localize(site.record()), degrees=1, share=0.95)

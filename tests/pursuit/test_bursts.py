@@ -95,3 +95,13 @@ def test_an_explosion_takes_the_bearing_of_its_first_arrival(echo_db, seed):
     (source,) = site.match(result, degrees=0.5)
     assert source.start == pytest.approx(80, abs=2)  # frames are 3.2 s apart
     assert [(each.kind, each.source) for each in result.artefacts] == [("echo", 0)]
+
+
+def test_a_faint_burst_has_its_whole_band():
+    widths = []
+    for seed in range(12):
+        site = radio(seed, array=False, length=2**17)
+        burst = signals.keyed(partial(signals.hiss, width=10e3), (0.3, 0.305))
+        site.send(burst, -45e3, -7)
+        widths += [source.bandwidth for source in arrayloc.localize(site.record()).sources]
+    assert widths == pytest.approx([10e3] * 12, rel=0.3)
