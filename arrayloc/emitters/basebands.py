@@ -8,6 +8,7 @@ import numpy as np
 from arrayloc.emitters.excerpt import Excerpt
 from arrayloc.model.component import Component
 from arrayloc.model.covariance import CovarianceModel
+from arrayloc.spectra.bands import without_skirts
 from arrayloc.spectra.fft import fft, ifft
 from arrayloc.spectra.inverse_covariance import InverseCovariance
 from arrayloc.spectra.vectors import inner
@@ -15,6 +16,7 @@ from arrayloc.support.types import Complexes, Floats, Indices, Mask
 
 UNRESOLVED = 0.98  # correlation of two steering vectors above which neither can be nulled
 _LINE_BINS, _OVERWHELMED = 8, 1e-3  # a width, and a share of the strongest power
+_SKIRT, _RIM = 0.025, 32  # of the power on either side; and bins that keep a line whole
 _MOST_WORK = 2**22  # multiplications in working out one beamformer
 
 
@@ -79,13 +81,22 @@ class Baseband:
         blocks = np.searchsorted(self.edges[1:-1], samples, "right")
         return blocks, inside & self.clear[blocks]
 
+    def core(self) -> "Baseband":
+        """Return it without its skirts, which may be another transmitter's from nearby."""
+        core = without_skirts(self.signal, _SKIRT)
+        return self.within(self.start + core.start - _RIM, self.start + core.stop + _RIM)
+
     def within(self, start: int, stop: int) -> "Baseband":
         """Return the part between these bins of the excerpt."""
         start = max(start, self.start)
         stop = max(min(stop, self.stop), start)
         own = slice(start - self.start, stop - self.start)
         spectrum, noise, signal = self.spectrum[own], self.noise[own], self.signal[own]
-        return Baseband(self.excerpt, start, spectrum, noise, signal, self.clear, self.edges)
+        weights, steering = (
+            None if each is None else each[..., own] for each in (self.weights, self.steering)
+        )
+        arrays = spectrum, noise, signal, self.clear, self.edges
+        return Baseband(self.excerpt, start, *arrays, weights, steering)
 
 
 def baseband_of(

@@ -22,6 +22,7 @@ _COARSEST, _FINEST = 16, 4096  # envelope frequencies that are compared, in cycl
 # Of their variance, noise apart. Parts of one transmitter were measured to share a quarter or more,
 # and neighbours whose skirts overlap under a twentieth.
 _ENVELOPE_SHARE = 0.1
+_RIPPLE = 0.01  # variance of an envelope over its squared mean, from a leak that is 23 dB down
 _CLIPPING_ORDERS = (-3, 5, -7, 9)
 _DOPPLER_BINS = 32
 _LINE_SHARE = 0.6  # of a line that another must explain, which puts them within a third of a bin
@@ -70,6 +71,14 @@ def envelope_scores(bands: Sequence[Baseband]) -> Floats:
         best[pairs] = np.where(np.abs(scores) > np.abs(best[pairs]), scores, best[pairs])
     np.fill_diagonal(best, 0)
     return best
+
+
+def has_constant_envelope(band: Baseband) -> bool:
+    """Return whether its power varies so little that noise, or a leak into its beam, may do it."""
+    wave, (_, trusted) = band.waveform(band.steps), band.blocks(band.steps)
+    power = np.abs(wave[trusted]) ** 2
+    mean = power.sum() / max(len(power), 1)
+    return bool(np.sum((power - mean) ** 2) < power.sum() * (_RIPPLE * mean + 2 * band.noise.sum()))
 
 
 def beat(first: Baseband, second: Baseband) -> Correlation:
@@ -203,7 +212,8 @@ def echo(band: Baseband, original: Baseband) -> Correlation:
     best = max(still, moving, key=np.max)
     lag = (int(best.argmax()) + len(best) // 2) % len(best) - len(best) // 2
     energies = np.vdot(reference, reference).real * _signal_energy(band, observed, scale)
-    nats = best.max() / variance - np.log(2 * steps)
+    # Two BPSK or MSK signals of one rate and carrier put all the variance into one phase.
+    nats = best.max() / (2 * variance) - np.log(2 * steps)
     delay = lag * band.excerpt.period / steps if abs(lag) * band.width >= steps / 2 else 0.0
     return Correlation(float(nats), float(best.max() / (energies + 1e-300)), delay)
 

@@ -194,8 +194,8 @@ class Grouping:
                 continue
             if not leading.kind and self._same_beam(one, other):
                 self._join(one, other)
-            elif scores[i, j] > 0 and trailing.power < _PRODUCT * leading.power:
-                self._set_aside(other, self._cause(one, other), one)
+            elif scores[i, j] > 0:
+                self._set_aside_follower(other, one)
 
     def _join_combs(self) -> None:
         """Join evenly spaced neighbours with locked phases, as a periodic signal's lines have."""
@@ -242,8 +242,8 @@ class Grouping:
                         continue
                     if self._same_beam(leader, other):
                         self._join(leader, other)
-                    elif self._group_of[other].power < _PRODUCT * group.power:
-                        self._set_aside(other, self._cause(leader, other), leader)
+                    else:
+                        self._set_aside_follower(other, leader)
 
     def _join_neighbours(self) -> bool:
         """Join neighbours whose envelopes beat alike, as parts of a comb do; say if any were."""
@@ -268,16 +268,16 @@ class Grouping:
             self._set_aside_followers(predictions, weaker, _SOME, "intermodulation", dominant[0])
 
     def _set_aside_traces(self) -> None:
-        """Set aside what is too faint to test, if it comes from where a far stronger one does."""
+        """Set aside the far skirts that no test could tie to an emitter, but their place does."""
         for faint in (each for each in self.groups if not each.kind):
             for group in (each for each in self.groups if each.power > faint.power):
                 emitter, leader = self.emitter_behind(group), group.parts[0]
-                if emitter and is_trace(self._model, faint.parts[0], leader, emitter.power):
+                if emitter and is_trace(self._model, faint.parts[0], group.parts, emitter.power):
                     self._set_aside(faint.parts[0], group.kind or "leakage", leader)
                     break
 
     def _echo(self, weaker: Component, stronger: Component, most: int) -> dependence.Correlation:
-        band, original = self.bands[weaker], self.bands[stronger]
+        band, original = self.bands[weaker].core(), self.bands[stronger]
         if original.within(band.start, band.stop).width < 2:
             return dependence.Correlation(0.0, 0.0)
         floor = float(np.median(self._model.noise.floor[weaker.span]))
@@ -328,7 +328,7 @@ class Grouping:
         return "intermodulation" if not product.touches(parent.span) else "echo"
 
     def _follows(self, component: Component, predictions: list[Prediction], share: float) -> bool:
-        band, clear = self.bands[component], self._model.beam_snr(component) > _PRECISE
+        band, clear = self.bands[component].core(), self._model.beam_snr(component) > _PRECISE
         return any(
             each.followed_by(band).holds(max(share, _MUCH) if clear and each.beside else share)
             for each in predictions
@@ -345,6 +345,16 @@ class Grouping:
         for each in candidates:
             if not self._group_of[each].kind and self._follows(each, predictions, share):
                 self._set_aside(each, kind, parent)
+
+    def _set_aside_follower(self, component: Component, parent: Component) -> None:
+        """Set aside one from another beam that follows the parent's envelope, if it is far weaker.
+
+        A constant envelope shows nothing but what leaks into its beam, which is the other itself.
+        """
+        weak = self._group_of[component].power < _PRODUCT * self._group_of[parent].power
+        leaks = component.meets(parent)
+        if weak and not (leaks and dependence.has_constant_envelope(self.bands[parent])):
+            self._set_aside(component, self._cause(parent, component), parent)
 
     def _set_aside(self, component: Component, kind: ArtefactKind, parent: Component) -> None:
         group = self._group_of[component]

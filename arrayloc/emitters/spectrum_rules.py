@@ -11,7 +11,7 @@ from itertools import combinations
 import numpy as np
 
 from arrayloc.emitters.basebands import Baseband
-from arrayloc.model.component import Component
+from arrayloc.model.component import Component, joint_span
 from arrayloc.model.covariance import CovarianceModel
 from arrayloc.pursuit.gaussian_steps import SLIGHT
 from arrayloc.pursuit.merging import same_location
@@ -33,6 +33,7 @@ _KEYED = 0.8  # of the time, at most, for which a source is on if its switching 
 _SPURIOUS = 1e-3  # of a transmitter's power: the most that regulations leave outside its channel
 # Of a transmitter's power: 43 dB down, which is a usual limit on what it emits far from its band.
 _FAR_SPURIOUS = 5e-5
+_COMB_STEPS = 2  # of its spacing, within which a comb's next line lies if one is missed
 _PARTLY_ON = 0.1  # of its highest level; less is the taper's spill into the next block
 _HOP_LEVELS = 2.5  # 4 dB, within which a transmitter's hops are measured to be equally strong
 _CLICK_SHARE = 0.01  # of its power, at most
@@ -167,15 +168,21 @@ def is_spurious(component: Component, keyed: Component, rules: Rules) -> bool:
     return bool((faint and (skirt or alike)) or (switched and rules.clipped))
 
 
-def is_trace(model: CovarianceModel, component: Component, part: Component, power: float) -> bool:
-    """Return whether it may be the far skirt of a `part` of an emitter of that `power`.
+def is_trace(
+    model: CovarianceModel, component: Component, parts: Sequence[Component], power: float
+) -> bool:
+    """Return whether it may be the far skirt of some `parts` of an emitter of that `power`.
 
-    A wave that is barely significant, or under the noise even in its own beam, has no waveform
-    to test. Its direction is then the only evidence.
+    It may if it continues a comb of them. A wave that is barely significant, or under the noise
+    even in its own beam, has no waveform to test, and then its direction alone must do.
     """
+    span = joint_span(parts)
+    gap = max(component.start - span.stop, span.start - component.stop)
+    continues = len(parts) > 2 and gap <= _COMB_STEPS * (span.stop - span.start) / len(parts)
     untested = component.margin < SLIGHT or model.beam_snr(component) < 1
-    faint = untested and component.margin > 0 and component.power < _FAR_SPURIOUS * power
-    return bool(faint and model.manifold.axes) and same_location(model, part, component)
+    limit = _SPURIOUS if continues else _FAR_SPURIOUS * (untested and bool(model.manifold.axes))
+    faint = component.margin > 0 and component.power < limit * power
+    return faint and same_location(model, parts[0], component)
 
 
 def takes_turns(model: CovarianceModel, first: Component, second: Component) -> bool:

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import arrayloc
+from tests import scenes
 from tests.emitters import airwaves, signals
 from tests.emitters.site import codes, radio, seeded, with_and_without_array
 from tests.pursuit.checks import fidelity_db
@@ -124,3 +125,12 @@ def test_no_line_of_a_comb_is_lost_as_the_floor_between_them_falls(seed):
     site = radio(seed)
     site.send(fm_tone, 30e3, -10 + 2 * seed)
     site.match(arrayloc.localize(site.record()), degrees=1, share=0.95)
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_two_constant_envelopes_on_one_channel_are_two_sources(seed):
+    site = radio(seed)
+    site.send(signals.fm_voice, 30e3, 25, azimuth=40 * seed)
+    site.send(signals.fm_voice, 30e3, 12, azimuth=40 * seed + 110)
+    gains = np.exp(0.05 * scenes.noise(site.rng, 5, 1))
+    site.match(arrayloc.localize(site.record(lambda samples: gains * samples)), degrees=4)

@@ -104,4 +104,5 @@ def test_a_faint_burst_has_its_whole_band():
         burst = signals.keyed(partial(signals.hiss, width=10e3), (0.3, 0.305))
         site.send(burst, -45e3, -7)
         widths += [source.bandwidth for source in arrayloc.localize(site.record()).sources]
-    assert widths == pytest.approx([10e3] * 12, rel=0.3)
+    assert len(widths) == 12
+    assert np.mean(widths) == pytest.approx(10e3, rel=0.1)

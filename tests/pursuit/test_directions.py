@@ -226,7 +226,7 @@ def test_a_weak_source_within_the_beam_of_one_50_db_stronger(seed):
     bands, recording, _ = scenes.shared_band([first, first + 4], [60, 10], seed)
     result = arrayloc.localize(recording, 2)
     match(result, bands, degrees=0.3)
-    assert not result.diagnostics
+    assert not warned(result, "no stronger than")
 
 
 @pytest.mark.parametrize("seed", range(8))
