@@ -20,6 +20,9 @@ _SMALL_APERTURE = 0.1  # wavelengths; smaller, and ordinary sensor errors swamp 
 # 8 degrees of phase error, which is several times what a calibration leaves, and which moves the
 # bearing of a small array by a few degrees.
 _NOTABLE_MISFIT = 0.02
+# A reflection's errors are smooth across the array, so more of them mimic a change of bearing than
+# of independent ones. Under four close echoes, this factor on the variance gives 95% coverage.
+_SMOOTH = 1.5
 _TWO_PATH_CHANCE = 0.01
 _RIVAL_PATH = 0.25  # of the power of both
 _OVERHEAD = 75.0  # degrees; from higher up, all azimuths have much the same steering vector
@@ -42,6 +45,8 @@ class Estimate:
         (frequencies, sensors): its steering vector over the manifold's, where they differ.
     fit
         The share of its power that the manifold explains, where there are no `gains` to say.
+    hidden
+        The share of its power that may be off the manifold without having been measured.
     """
 
     location: Location
@@ -50,6 +55,7 @@ class Estimate:
     sharpness: float
     gains: Complexes | None = None
     fit: float | None = None
+    hidden: float = 0.0
 
 
 def even_shares(frequencies: Floats, weights: Floats) -> Floats:
@@ -65,9 +71,10 @@ def with_bearing(
         return source, []
     location, frequencies = estimate.location, estimate.frequencies
     variance, fit, diagnostics = estimate.variance.copy(), estimate.fit, []
+    errors = estimate.hidden
     if (gains := estimate.gains) is not None:
         fit = float(np.mean(np.abs(gains.mean(1)) ** 2 / np.mean(np.abs(gains) ** 2, 1)))
-        variance[manifold.axes] += _variance_from_misfit(manifold, location, frequencies, gains)
+        errors += _size_of_errors(gains, len(manifold.axes))
         middle = len(frequencies) // 2
         if paths := _two_paths(manifold, location, frequencies[middle], gains[middle]):
             # Either of two comparable paths may be the direct one.
@@ -76,6 +83,8 @@ def with_bearing(
             diagnostics.append(diagnostic("two_paths", misfit=1 - fit, azimuths=list(paths)))
         elif 1 - fit > _NOTABLE_MISFIT:
             diagnostics.append(diagnostic("misfit", misfit=1 - fit))
+    if errors:
+        variance[manifold.axes] += _variance_from_errors(manifold, location, frequencies, errors)
     spreads = _spreads(manifold, location, variance)
 
     array = manifold.array
@@ -115,20 +124,24 @@ def with_bearing(
     return with_distance_and_speed(located, manifold, location, spreads), diagnostics
 
 
-def _variance_from_misfit(
-    manifold: Manifold, location: Location, frequencies: Floats, gains: Complexes
-) -> Floats:
-    """Return the variance, (axes,), if errors that mimic a new location are like those seen."""
-    slopes = 2 * np.pi * frequencies.mean() * manifold.terms(location)[0, 1:]
+def _size_of_errors(gains: Complexes, axes: int) -> float:
+    """Return the variance of each sensor's phase error, if those that are not seen are alike."""
     errors = gains / gains.mean(axis=1, keepdims=True) - 1
     seen = np.mean(np.sum(np.abs(errors) ** 2, axis=1))
     phase_only = np.mean(np.sum(errors.imag**2, axis=1))
     freedom = gains.shape[1] - 1
-    each = max(seen / max(2 * freedom - len(slopes), 1), phase_only / max(freedom - len(slopes), 1))
+    each = max(seen / max(2 * freedom - axes, 1), phase_only / max(freedom - axes, 1))
     # Their level is estimated from few values, so Student's law sets the 95% interval.
-    each *= (stdtrit(max(2 * freedom - len(slopes), 2), 0.975) / 1.96) ** 2
+    return float(_SMOOTH * each * (stdtrit(max(2 * freedom - axes, 2), 0.975) / 1.96) ** 2)
+
+
+def _variance_from_errors(
+    manifold: Manifold, location: Location, frequencies: Floats, errors: float
+) -> Floats:
+    """Return the variance, (axes,), that phase errors of that variance give the location."""
+    slopes = 2 * np.pi * frequencies.mean() * manifold.terms(location)[0, 1:]
     prior = np.diag(12 / np.ptp(manifold.ranges[manifold.axes], axis=1) ** 2)
-    return np.diag(np.linalg.inv(slopes @ slopes.T / (each + 1e-30) + prior)).copy()
+    return np.diag(np.linalg.inv(slopes @ slopes.T / errors + prior)).copy()
 
 
 def _spreads(manifold: Manifold, location: Location, variance: Floats) -> Floats:

@@ -33,6 +33,10 @@ _NARROW_BINS = 48  # of the model; no wider, and its bins are too coarse to meas
 _MOST_MEASURED_BURSTS = 32
 _LEAST_TIMED = 256  # snapshots; a narrower band is widened for timing, if it has skirts
 _RIM = 0.05  # of a window, at each end, that the tapers of its frames hide
+# Of the echoes after the strongest. Where there are several, one more may well lie in the direct
+# path's beam, which takes it for a change of bearing.
+_UNRESOLVED_ECHO = 0.05
+_USUAL_MISFIT = 0.01  # assumed of a source, if the search had no effort left to measure it
 _AGREEING = 5.0  # standard deviations within which a part's location counts toward the whole's
 
 
@@ -66,7 +70,9 @@ class Describer:
     steady: bool = True
     speech: bool = False
 
-    def finding(self, parts: Sequence[Component], *, doubtful: bool = False) -> Finding:
+    def finding(
+        self, parts: Sequence[Component], echoes: Sequence[Component], *, doubtful: bool
+    ) -> Finding:
         """Return the emitter of these components, strongest first; if `doubtful`, warn of it."""
         snapshots, whole = self.model.snapshots, _as_one(parts)
         band = summed([self.bands[each] for each in parts])
@@ -93,7 +99,8 @@ class Describer:
         source = self._source(power, on / (last - first), (low, high))
         source = replace(source, kind="tone" if line else "band", duty=float(on / (stop - start)))
         source = replace(source, start=self.clock(start), end=self.clock(stop))
-        source, diagnostics = with_bearing(source, self.model.manifold, self._estimate(parts))
+        estimate = self._estimate(parts, echoes)
+        source, diagnostics = with_bearing(source, self.model.manifold, estimate)
         if margin <= 0 or doubtful:
             diagnostics.insert(0, Diagnostic("insignificant"))
         measured = band.excerpt.whole and 1 < len(stretches) <= _MOST_MEASURED_BURSTS
@@ -193,7 +200,7 @@ class Describer:
         strongest = max(each.density_under(whole) for each in self.bands)
         return self.model.beam_snr(whole) > CLEAR and strongest > 2 * whole.spectrum.sum()
 
-    def _estimate(self, parts: Sequence[Component]) -> Estimate:
+    def _estimate(self, parts: Sequence[Component], echoes: Sequence[Component]) -> Estimate:
         """Return the location of the strongest part, averaged with those that agree with it."""
         model, leader = self.model, parts[0]
         location, variance = np.array(leader.location), leader.variance.copy()
@@ -212,6 +219,8 @@ class Describer:
         weights = snr**2 / (1 + snr)
         frequencies = even_shares(snapshots.frequencies[leader.span], weights)
         tested = not (model.separable or model.effort.exhausted)  # for gain and phase errors
+        further = sorted(each.density_under(leader) for each in echoes)[:-1]
+        hidden = _UNRESOLVED_ECHO * sum(further) / leader.spectrum.sum()
         return Estimate(
             model.manifold.confine(location),
             variance,
@@ -219,6 +228,7 @@ class Describer:
             sharpness=snapshots.count * leader.on.bit_count() * float(weights.sum()),
             gains=leader.gain_errors.gains(frequencies).T if leader.gain_errors else None,
             fit=1.0 if model.beam_snr(leader) > CLEAR and tested else None,
+            hidden=float(hidden + _USUAL_MISFIT * (model.effort.exhausted and not leader.orders)),
         )
 
 

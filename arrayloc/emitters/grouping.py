@@ -101,6 +101,11 @@ class Grouping:
             group = self._group_of[group.parent]
         return None if group.kind else group
 
+    def echoes_of(self, emitter: Group) -> list[Component]:
+        """Return the components that were set aside as its echoes."""
+        echoes = (each for each in self.groups if each.kind == "echo")
+        return [c for each in echoes if self.emitter_behind(each) is emitter for c in each.parts]
+
     def _set_aside_echoes(self) -> None:
         """Set aside each later path of a signal that arrives by several."""
         candidates = self._candidates()

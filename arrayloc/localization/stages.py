@@ -151,7 +151,10 @@ def outcome_of(
             parent = grouping.emitter_behind(group)
             artefact = describer.artefact(group.parts, group.kind)
             artefacts.append(replace(artefact, source=emitters.index(parent) if parent else None))
-    findings = [describer.finding(group.parts, doubtful=bool(group.kind)) for group in emitters]
+    findings = [
+        describer.finding(group.parts, grouping.echoes_of(group), doubtful=bool(group.kind))
+        for group in emitters
+    ]
     outcome = Outcome(findings, task.spike() + artefacts, fit.diagnostics, spectrum)
     return outcome, [group.parts for group in emitters]
 

@@ -1,7 +1,8 @@
 """The proxy: a grid of beams in every bin and block, with the components found so far nulled."""
 
 from collections.abc import Iterator
-from itertools import compress, pairwise, starmap
+from dataclasses import dataclass
+from itertools import compress, pairwise
 
 import numpy as np
 
@@ -9,18 +10,31 @@ from arrayloc.arrays.grid import grid_over
 from arrayloc.arrays.manifold import PHASE_STEP
 from arrayloc.model.component import Component
 from arrayloc.model.covariance import CovarianceModel
+from arrayloc.model.snapshots import Snapshots
 from arrayloc.spectra.beam_power import beam_power
 from arrayloc.spectra.vectors import add_combinations, energy
-from arrayloc.support.types import Complexes, Floats
+from arrayloc.support.types import Complexes, Floats, Mask
 
 _MOST_TABLE_VALUES = 2**24  # past this the grid is made coarser
 _MOST_BEAM_VALUES = 2**23  # formed in one scan; past this neighbouring bins are pooled
 _GROUP_VALUES = 2**14  # of the snapshots; nulls are applied to whole groups, which are kept small
 # Single precision cannot say how little of a beam gets through a deep null.
 _DEEPEST_NULL = 1e-4
+_ROUNDING = 1e-6  # of single precision
 _RIVAL = 0.25  # of the best beam's excess; a source between two beams leaves less
 _CLEAR_OF_CLUTTER = 2.5  # times the most that is left; in a crowd, sidelobes add up to false peaks
 _PATTERN_GROUPS = 12  # across a window, over which a beam's pattern is averaged
+
+
+@dataclass(frozen=True, eq=False)
+class _Scan:
+    """A residual, and what it was made of. The `floor` is NaN in bins that were nulled."""
+
+    snapshots: Snapshots
+    level: Floats
+    floor: Floats
+    beams: Floats
+    totals: Floats
 
 
 class Beamformer:
@@ -63,29 +77,34 @@ class Beamformer:
         plain = coherence is None and manifold.array.coupling is None and not manifold.array.pattern
         table *= (sensors if plain else np.sum(np.abs(table) ** 2, axis=1, keepdims=True)) ** -0.5
         self._weights = np.conjugate(table, out=table)
+        self._last: _Scan | None = None
 
     def residual(self, model: CovarianceModel, found: list[Component]) -> tuple[Floats, Floats]:
         """Return ``|a^H R^-1 z|^2 / a^H R^-1 a``, (pools, blocks, beams), and ``z^H R^-1 z``.
 
-        The second is (pools, blocks). For noise, the first is the snapshots in a pool.
+        The second is (pools, blocks). For noise, the first is the snapshots in a pool. The next
+        scan reads both, so they must not be changed.
         """
-        first, pool, blocks = self.span.start, self.pool, model.snapshots.blocks
-        beams, totals = [], []
-        for bins in self._stretches(found):
-            span = slice(first + bins.start, first + bins.stop)
-            white, through = model.white(span), None
-            total = (model.decorrelated.energies[span] / model.noise.density(span)).ravel()
-            if any(each.touches(span) for each in found):
-                inverse = model.inverse(found, span, projecting=True)
-                projected, directions = inverse.projected(white), inverse.directions()
-                total += model.unseen_noise(directions) - energy(projected)
-                add_combinations(white, -projected.swapaxes(0, 1), directions)
-                through = 1 - self._power(directions, bins.start, blocks) / pool
-            beams.append(self._power(white, bins.start, blocks))
-            if through is not None:
-                beams[-1] /= through.clip(_DEEPEST_NULL, None, out=through)
-            totals.append(total.reshape(-1, pool, blocks).sum(axis=1))
-        return np.concatenate(beams), np.concatenate(totals)
+        pool, size = self.pool, (self.span.stop - self.span.start) // self.pool * self.pool
+        floor = model.noise.floor[self.span][:size].copy()
+        for each in found:
+            floor[max(each.start - self.span.start, 0) : max(each.stop - self.span.start, 0)] = (
+                np.nan
+            )
+        shape = size // pool, model.snapshots.blocks
+        beams, totals = np.empty((*shape, len(self.grid.locations)), np.float32), np.empty(shape)
+        # Where nothing is nulled, then or now, the last scan holds but for a change in the floor.
+        last, stale = self._last, np.ones(size // pool, bool)
+        if last and last.snapshots is model.snapshots and last.level is model.noise.level:
+            ratios = (last.floor / floor).reshape(-1, pool)
+            stale = ~(np.ptp(ratios, axis=1) <= _ROUNDING * ratios[:, 0])
+            np.multiply(last.beams, ratios[:, :1, None].astype(np.float32), out=beams)
+            np.multiply(last.totals, ratios[:, :1], out=totals)
+        for bins in self._stretches(stale, np.isnan(floor.reshape(-1, pool).sum(axis=1))):
+            pools = slice(bins.start // pool, bins.stop // pool)
+            beams[pools], totals[pools] = self._scan(model, found, bins)
+        self._last = _Scan(model.snapshots, model.noise.level, floor, beams, totals)
+        return beams, totals
 
     def lobes(self, excess: Floats, pools: slice) -> list[int]:
         """Return the best beam, and any rivals that the patterns of those before do not explain.
@@ -109,18 +128,35 @@ class Beamformer:
             lobes.append(int(left.argmax()))
         return lobes[:1] + list(compress(lobes[1:], powers[1:] > _CLEAR_OF_CLUTTER * left.max()))
 
-    def _stretches(self, found: list[Component]) -> Iterator[slice]:
-        """Yield parts of the span, counted within it, that are either free or occupied.
+    def _stretches(self, stale: Mask, occupied: Mask) -> Iterator[slice]:
+        """Yield the bins, counted within the span, of `stale` pools that are alike in `occupied`.
 
-        Each begins on a group of bins.
+        Each stretch begins on a group of bins.
         """
-        first, size = self.span.start, (self.span.stop - self.span.start) // self.pool * self.pool
-        occupied = np.zeros(len(self._weights), bool)
-        for each in (each for each in found if each.touches(self.span)):
-            low, high = max(each.start - first, 0), each.stop - first
-            occupied[low // self._group : -(-high // self._group)] = True
-        cuts = self._group * (1 + np.flatnonzero(np.diff(occupied)))
-        return starmap(slice, pairwise([0, *cuts[cuts < size].tolist(), size]))
+        firsts = np.arange(0, len(stale), self._group // self.pool)
+        kinds = np.maximum.reduceat(stale * (1 + occupied), firsts)
+        cuts = np.flatnonzero(np.diff(kinds, prepend=-1, append=-1))
+        for start, stop in pairwise(cuts.tolist()):
+            if kinds[start]:
+                yield slice(start * self._group, min(stop * self._group, len(stale) * self.pool))
+
+    def _scan(
+        self, model: CovarianceModel, found: list[Component], bins: slice
+    ) -> tuple[Floats, Floats]:
+        """Return the `residual` in these bins of the span."""
+        span = slice(self.span.start + bins.start, self.span.start + bins.stop)
+        white, blocks, through = model.white(span), model.snapshots.blocks, None
+        total = (model.decorrelated.energies[span] / model.noise.density(span)).ravel()
+        if any(each.touches(span) for each in found):
+            inverse = model.inverse(found, span, projecting=True)
+            projected, directions = inverse.projected(white), inverse.directions()
+            total += model.unseen_noise(directions) - energy(projected)
+            add_combinations(white, -projected.swapaxes(0, 1), directions)
+            through = 1 - self._power(directions, bins.start, blocks) / self.pool
+        beams = self._power(white, bins.start, blocks)
+        if through is not None:
+            beams /= through.clip(_DEEPEST_NULL, None, out=through)
+        return beams, total.reshape(-1, self.pool, blocks).sum(axis=1)
 
     def _power(self, vectors: Complexes, start: int, blocks: int) -> Floats:
         """Return the power, (pools, blocks, beams), of `vectors` from the span's bin `start` on."""

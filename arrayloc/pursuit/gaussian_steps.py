@@ -177,7 +177,11 @@ class GaussianSteps:
                 around = without(stronger, each) + others + rest
                 corrected = self._corrected(each, around)
                 if corrected.location[1:] != each.location[1:] and not corrected.orders:
-                    return [corrected]  # the others may be pieces of it, and else are found again
+                    # The weaker ones may be pieces of it. If not, they are found again.
+                    kept = [corrected, *(c for c in without(near, each) if c.power > each.power)]
+                    if excess(kept) < whole / 2:
+                        return kept
+                    corrected = each
                 stronger[i] = self_calibrate(self.model, corrected, around, grow=False)
             before, left = left, excess(stronger + others)
             if left > _PROGRESS * before:

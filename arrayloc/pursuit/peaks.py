@@ -49,10 +49,9 @@ class PeakFinder:
             self.beamformer = Beamformer(model, self.detector.span)
         beams, totals = self.beamformer.residual(model, found)
         model.effort.spend(beams.size * beams.shape[1].bit_length(), rank=0)
-        if tolerance := model.noise.tolerance:
-            beams /= 1 + tolerance
-        if model.noise.coherence and (surge := model.noise.surge) is not None:
-            beams /= surge[:, None].astype(np.float32)
+        if model.noise.coherence:
+            surge = np.ones(1) if model.noise.surge is None else model.noise.surge
+            beams = np.divide(beams, (1 + model.noise.tolerance) * surge[:, None], dtype=np.float32)
             totals = totals / surge
         boxes = self._boxes(beams, totals, model.snapshots.count, count, barred)
         return [peak for box in boxes for peak in self._in_box(model, beams, totals, box)]

@@ -35,6 +35,16 @@ def test_each_beam_of_the_grid_has_the_others_nulled(scene, which):
         assert_allclose(totals, expected[2], rtol=1e-3)
 
 
+def test_a_later_scan_is_as_if_it_were_the_first(scene):
+    model, former = scene.model, Beamformer(scene.model, dense.SPAN)
+    for nulled, tilt in [([], 1), (scene.components[:1], 2), (scene.components[1:], 1), ([], 3)]:
+        floor = model.noise.floor * np.geomspace(1, tilt, model.snapshots.bins)
+        now = replace(model, noise=replace(model.noise, floor=floor))
+        afresh = Beamformer(now, dense.SPAN).residual(now, nulled)
+        for ours, expected in zip(former.residual(now, nulled), afresh, strict=True):
+            assert_allclose(ours, expected, rtol=1e-4, atol=1e-4)
+
+
 @pytest.mark.parametrize(
     ("rows", "sensors", "blocks", "pool"), [(3, 4, 5, 2), (1, 8, 1, 1), (1, 9, 1, 4), (7, 12, 1, 2)]
 )
