@@ -12,7 +12,7 @@ import numpy as np
 
 from arrayloc.emitters import dependence
 from arrayloc.emitters.basebands import UNRESOLVED, Baseband, baseband_of, independent_part, summed
-from arrayloc.emitters.dependence import ENVELOPE_THRESHOLD, Prediction
+from arrayloc.emitters.dependence import ENVELOPE_THRESHOLD, THRESHOLD, Prediction
 from arrayloc.emitters.excerpt import Excerpt
 from arrayloc.emitters.spectrum_rules import (
     Rules,
@@ -39,6 +39,8 @@ _PRODUCT, _MINOR = 0.1, 0.01
 # is known only roughly, and an echo may be one of many in its beam.
 _COPY, _SOME = 0.5, 0.05
 _MUCH = 0.2  # of a clear component; the skirt of a stronger one that gets into its beam is less
+_ALL_PATHS = 4.0  # times the density of the direct path, that its echoes reach where they add up
+_MANY_FRINGES = 3
 _FAINTEST_LOBE = 1e-7  # of an emitter's power; further down, what a window's ends leave can match
 _BEAT = 0.2  # of two envelopes; a symbol rate that two transmitters share makes less of them
 _ECHO_BINS, _LEAST_ECHO_BINS = 2**19, 2**11  # compared in all the pairs, and in any one
@@ -112,11 +114,14 @@ class Grouping:
         pairs = sum(one.meets(other) for one, other in combinations(candidates, 2))
         most = max(_ECHO_BINS // max(pairs, 1), _LEAST_ECHO_BINS)
         swamped = {each for each in candidates if self._is_swamped(each, candidates)}
+        under = {each: dict[Component, dependence.Correlation]() for each in candidates}
         for i, weaker in enumerate(candidates):
             for stronger in candidates[:i]:
                 if stronger in swamped or not _could_echo(stronger, weaker):
                     continue
                 found = self._echo(weaker, stronger, most)
+                if weaker.spectrum.sum() < _ALL_PATHS * stronger.density_under(weaker):
+                    under[stronger][weaker] = found
                 # Sources too faint to be found get into two faint beams alike, with no delay.
                 certain = found.delay or self._model.beam_snr(stronger) > CLEAR
                 if not found.holds(_SOME if certain else _COPY):
@@ -138,6 +143,22 @@ class Grouping:
             loudest = candidates[0]
             if i and not self._group_of[weaker].kind and is_coda(self._model, weaker, loudest):
                 self._set_aside(weaker, "echo", loudest)
+        for parent, tests in under.items():
+            self._set_aside_fringes(parent, tests)
+
+    def _set_aside_fringes(
+        self, parent: Component, tests: dict[Component, dependence.Correlation]
+    ) -> None:
+        """Set aside the fringes into which late echoes interfere, if together they are significant.
+
+        Each is too narrow to be so by itself. Among many, a beam holds several delays at once.
+        """
+        fringes = [max(each.nats, 0) for each in tests.values() if each.share > _MUCH]
+        if sum(fringes) > THRESHOLD and not self._group_of[parent].kind:
+            least = _SOME if len(fringes) >= _MANY_FRINGES else _MUCH
+            for component, found in tests.items():
+                if found.share > least and not self._group_of[component].kind:
+                    self._set_aside(component, "echo", parent)
 
     def _set_aside_products(self) -> None:
         """Set aside the mirror images and the harmonics, which only a receiver can make."""

@@ -143,3 +143,13 @@ def test_a_wave_too_faint_to_test_is_a_trace_only_if_it_shares_a_direction(turn,
     result = arrayloc.localize(site.record())
     assert len(result.sources) == rows
     assert [each.kind for each in result.artefacts] == ["leakage"] * (2 - rows)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_the_fringes_of_late_echoes_are_no_sources(seed):
+    site = radio(seed, length=2**13)
+    sent = site.send(signals.hiss, 50e3, 20)
+    for _ in range(3):
+        site.reflect(sent, -12, site.rng.uniform(1e-3, 4e-3), site.rng.uniform(0, 360))
+    (source,) = site.match(arrayloc.localize(site.record()), degrees=3)
+    assert scenes.apart(source.azimuth, sent.azimuth) / 2 < source.azimuth_std < 5

@@ -22,19 +22,13 @@ def among_near_echoes(site):
         site.reflect(sent, -18, site.rng.uniform(0, 1e-6), site.rng.uniform(0, 360))
 
 
-def among_late_echoes(site):
-    sent = site.send(signals.qpsk, 40e3, 20)
-    for _ in range(4):
-        site.reflect(sent, -12, site.rng.uniform(1e-3, 4e-3), site.rng.uniform(0, 360))
-
-
 def in_brief(site):
     site.send(signals.keyed(signals.qpsk, (0.01, 0.014)), 40e3, 3)
 
 
 @pytest.mark.parametrize(
     ("fill", "most_std"),
-    [(under_ambient_noise, 1), (among_near_echoes, 6), (among_late_echoes, 4), (in_brief, 1.5)],
+    [(under_ambient_noise, 1), (among_near_echoes, 6), (in_brief, 1.5)],
 )
 def test_the_stated_error_covers_the_truth(fill, most_std):
     errors, stated = [], []

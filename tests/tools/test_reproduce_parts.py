@@ -91,14 +91,42 @@ def test_least_squares_is_the_dense_formula(generator, share, fourier):
     gram = seen @ seen.conj().T + ridge * np.eye(len(seen))
     expected = basis @ np.linalg.solve(gram, seen @ samples[observed])
 
-    fit = printed.LeastSquares(samples, observed, printed.Settings(0.1, ridge, fourier=fourier))
-    estimate = [fit.extended(*span) for span in spans][-1]
+    settings = printed.Settings(0.1, ridge, fourier=fourier)
+    fit = printed.LeastSquares(samples[None], observed[None], settings)
+    (estimate,) = [fit.extended([printed.Box(*span)]) for span in spans][-1]
     assert_allclose(estimate, expected, atol=1e-9 if fourier else 5e-3)
+
+
+def test_least_squares_on_a_line_is_the_dense_formula(generator):
+    samples, observed = signals.gaussian(generator, 8, 64), generator.random((8, 64)) < 0.6
+    boxes = [printed.Box(3, 9, 0.2), printed.Box(6, 11, 0.7)]
+    rows = [
+        np.kron(
+            dpss(8, 1, 3) * np.exp(2j * np.pi * box.spatial * np.arange(8)),
+            np.exp(2j * np.pi * np.outer(range(box.start, box.stop), range(64)) / 64) / 8,
+        )
+        for box in boxes
+    ]
+    basis = np.vstack(rows).T
+    seen = basis[observed.ravel()].conj().T
+    weights = np.linalg.solve(seen @ seen.conj().T + 0.1 * np.eye(33), seen @ samples[observed])
+    fit = printed.LeastSquares(samples, observed, printed.Settings(0.1, 0.1, fourier=True))
+    assert_allclose(fit.extended(boxes).ravel(), basis @ weights, atol=1e-9)
+
+
+@pytest.mark.parametrize("method", [printed.omp, printed.cosamp])
+def test_the_printed_methods_find_bearings_from_half_the_samples(generator, method):
+    truth = Bands(np.array([0.3, 0.8]), np.array([0.02, 0.02]), np.array([50.0, 115.0]))
+    samples = signals.sources(generator, truth, 512, 16).sum(axis=0)
+    samples += signals.gaussian(generator, 16, 512)
+    settings = printed.Settings(0.02, 0.1, taper_bins=6)
+    observed = generator.random(samples.shape) < 0.5
+    assert metrics.angle_errors(truth, method(samples, 2, settings, observed)).max() < 2
 
 
 def test_printed_omp_needs_slepian_nulls_for_a_wide_range(generator):
     truth = Bands(np.array([0.3, 0.35]), np.array([0.025, 0.02]))
-    samples = [1e4, 1] @ signals.sources(generator, truth, 4096)[:, 0]
+    samples = [[1e4, 1]] @ signals.sources(generator, truth, 4096)[:, 0]
     samples += 0.3 * signals.gaussian(generator, 4096)
     slepian, fourier = (
         printed.omp(samples, 2, printed.Settings(0.025, 1e-10, 1e-10, each)) for each in (0, 1)
@@ -113,7 +141,7 @@ def test_printed_omp_finds_the_bands_that_the_literal_one_does(generator):
     samples += 2 * signals.gaussian(generator, 2048)
     literal = reference.omp(samples, 3, taper_bins=printed.TAPER_BINS, reach=96)
     centres, widths = np.array(sorted(literal)).T
-    found = printed.omp(samples, 3, printed.Settings(64 / 2048, 0.1))
+    found = printed.omp(samples[None], 3, printed.Settings(64 / 2048, 0.1))
     order = np.argsort(found.centres)
     assert_allclose(found.centres[order], centres + 0.5, atol=2 / 2048)
     # The literal one stops before the pruning, which reads the tapers' skirts without the noise.

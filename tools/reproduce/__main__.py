@@ -2,7 +2,9 @@
 
 import argparse
 import sys
+from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
+from multiprocessing import get_context
 from pathlib import Path
 
 from rich.console import Console
@@ -53,9 +55,13 @@ def measure(name: str, arguments: argparse.Namespace, console: Console) -> Run:
     if arguments.trials and EXPERIMENTS[name].trials > 1:  # single examples stay single
         experiment = replace(experiment, trials=arguments.trials)
     columns = (*Progress.get_default_columns(), MofNCompleteColumn())
-    with Progress(*columns, console=console, transient=True) as progress:
+    with (
+        ProcessPoolExecutor(mp_context=get_context("spawn")) as pool,
+        Progress(*columns, console=console, transient=True) as progress,
+    ):
+        mapper = pool.map if experiment.trials > 1 else map
         task = progress.add_task(name, total=experiment.trials)
-        done = run(experiment, arguments.seed, lambda: progress.advance(task))
+        done = run(experiment, arguments.seed, lambda: progress.advance(task), mapper)
     done.save(kept_run(arguments.output, name))
     return done
 

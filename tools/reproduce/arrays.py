@@ -9,17 +9,18 @@ import numpy as np
 from matplotlib.figure import Figure
 from numpy.random import Generator
 
-from arrayloc.support.types import Complexes, Floats
+from arrayloc.support.types import Complexes, Floats, Mask
 from arrayloc.views.figures import FAINT, INK, add_dial, new_figure
 from arrayloc.views.palette import colour
-from tools.reproduce import plots, signals
-from tools.reproduce.experiment import Claim, Data, Experiment, Outcome
-from tools.reproduce.metrics import DETECTED, angle_errors, band_errors, summarise
+from tools.reproduce import plots, printed, signals
+from tools.reproduce.experiment import Claim, Contest, Data, Experiment, Outcome
+from tools.reproduce.metrics import DETECTED, angle_errors, band_errors, by_trial, summarise
 from tools.reproduce.signals import Bands
 
 _SENSORS, _LENGTH = 32, 1024
 _COUNT, _OCCUPIED = 5, 0.05
 _RESOLUTION = 360 / _SENSORS  # the paper's 2 pi / P, in degrees
+_TAPER_BINS = 6  # just under the narrowest band
 _ENDFIRE = 20  # degrees from the line's axis
 
 
@@ -30,6 +31,17 @@ def _five_bands(generator: Generator) -> tuple[Bands, Complexes, Complexes]:
     clean = signals.sources(generator, truth, _LENGTH, _SENSORS).sum(axis=0)
     level = np.sqrt(signals.noise_variance(0, _COUNT, _OCCUPIED))
     return truth, clean, level * signals.gaussian(generator, _SENSORS, _LENGTH)
+
+
+def _printed_errors(samples: Complexes, truth: Bands, observed: Mask | None) -> Floats:
+    """Return the errors in degrees of the printed OMP, which is told the bands' widths."""
+    settings = printed.Settings(truth.widths.max(), 0.1, taper_bins=_TAPER_BINS)
+    return angle_errors(truth, printed.omp(samples, _COUNT, settings, observed))
+
+
+def _contest(data: Data) -> Contest:
+    shares = (by_trial(data[key] < _RESOLUTION) for key in ("errors", "printed"))
+    return Contest("Detected within 2π/P", *shares)
 
 
 def _pooled(errors: Floats, statistic: str) -> Floats:
@@ -44,7 +56,7 @@ class Angles(Experiment):
 
     Five bands fill 5% of the spectrum of 1024 samples, and arrive from anywhere in 0° to 180° at
     sensors half a wavelength of the sample rate apart. Each sensor has an oversampling factor of 7.
-    The dial is the first trial, with frequency as its radius.
+    The figure is of ours, and its dial is the first trial, with frequency as its radius.
     """
 
     name = "angles"
@@ -55,13 +67,15 @@ class Angles(Experiment):
     def trial(self, generator: Generator, number: int) -> Outcome:
         truth, clean, noise = _five_bands(generator)
         observed = signals.subset(generator, clean.shape, 7 * _OCCUPIED * clean.size)
-        found = signals.localize(clean + noise * 10 ** (-3 / 20), _COUNT, observed)
+        samples = clean + noise * 10 ** (-3 / 20)
+        found = signals.localize(samples, _COUNT, observed)
         places = np.full((2, _COUNT), np.nan)
         places[:, : len(found.centres)] = found.azimuths, found.centres
         return {
             "truth": np.array([truth.azimuths, truth.centres]),
             "found": places,
             "errors": angle_errors(truth, found),
+            "printed": _printed_errors(samples, truth, observed),
         }
 
     def draw(self, data: Data) -> Figure:
@@ -87,24 +101,34 @@ class Angles(Experiment):
         return figure
 
     def claims(self, data: Data) -> list[Claim]:
-        errors, from_broadside = data["errors"], np.abs(data["truth"][:, 0] - 90)
-        within, median = np.mean(errors < _RESOLUTION), summarise(errors, "median")
-        endfire = summarise(errors[from_broadside > 90 - _ENDFIRE], "median")
-        broadside = summarise(errors[from_broadside < _ENDFIRE], "median")
+        errors, from_broadside = data["printed"], np.abs(data["truth"][:, 0] - 90)
+        within, our_within = (np.mean(each < _RESOLUTION) for each in (errors, data["errors"]))
+        (median, endfire, broadside), ours = (
+            [
+                summarise(each[where], "median")
+                for where in (..., from_broadside > 90 - _ENDFIRE, from_broadside < _ENDFIRE)
+            ]
+            for each in (errors, data["errors"])
+        )
         return [
             Claim(
                 f"Angles are well within 2π/P, which is {_RESOLUTION:g}°",
-                f"At 3 dB and a factor of 7, {within:.0%} of sources are found within it; the "
-                f"median error is {median:.2f}°",
+                f"At 3 dB and a factor of 7, the printed OMP finds {within:.0%} of sources within "
+                f"it, with a median error of {median:.2f}°. Ours: {our_within:.0%} and "
+                f"{ours[0]:.2f}°",
                 within >= 0.9 and median < _RESOLUTION / 4,
             ),
             Claim(
                 "Angles are worst near endfire",
-                f"The median error is {endfire:.2f}° within {_ENDFIRE}° of endfire, and "
-                f"{broadside:.2f}° within {_ENDFIRE}° of broadside",
+                f"As printed, the median error is {endfire:.2f}° within {_ENDFIRE}° of endfire, "
+                f"and {broadside:.2f}° within {_ENDFIRE}° of broadside. Ours: {ours[1]:.2f}° and "
+                f"{ours[2]:.2f}°",
                 endfire > broadside,
             ),
         ]
+
+    def contest(self, data: Data) -> Contest:
+        return _contest(data)
 
 
 @dataclass(frozen=True)
@@ -113,14 +137,15 @@ class ArrayNoise(Experiment):
 
     The paper does not say whether its oversampling factor counts the samples of one sensor or of
     all together, so both are run. Errors are drawn where half the sources are detected. The
-    dotted curve is one sensor alone, given an SNR 15 dB higher than the axis says.
+    curves are of ours, and the dotted one is one sensor alone, given an SNR 15 dB higher than the
+    axis says.
     """
 
     name = "array-noise"
     paper_trials = 50
     quick: ClassVar = {"snrs": (3,), "factors": (20,)}
 
-    trials: int = 10
+    trials: int = 50
     snrs: tuple[float, ...] = (-15, -9, -3, 3, 15)
     factors: tuple[float, ...] = (20, 7, 2, 7 / _SENSORS)  # for each sensor; 20 is every sample
 
@@ -129,11 +154,13 @@ class ArrayNoise(Experiment):
         counts = [factor * _OCCUPIED * clean.size for factor in self.factors]
         masks = [signals.subset(generator, clean.shape, count) for count in counts]
         alone = [clean[:1] + noise[:1] * 10 ** (-snr / 20) / _SENSORS**0.5 for snr in self.snrs]
+        scenes = [clean + noise * 10 ** (-snr / 20) for snr in self.snrs]
         return {
+            "printed": [[_printed_errors(x, truth, mask) for mask in masks] for x in scenes],
             "alone": [band_errors(truth, signals.localize(x, _COUNT))[DETECTED] for x in alone],
             "errors": [
                 [angle_errors(truth, signals.localize(samples, _COUNT, mask)) for mask in masks]
-                for samples in (clean + noise * 10 ** (-snr / 20) for snr in self.snrs)
+                for samples in scenes
             ],
         }
 
@@ -165,6 +192,9 @@ class ArrayNoise(Experiment):
                 together > alone - 0.1,
             )
         ]
+
+    def contest(self, data: Data) -> Contest:
+        return _contest(data)
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 # ruff: noqa: D102  (`Experiment` documents the methods)
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 from typing import ClassVar
 
@@ -12,14 +12,15 @@ from numpy.random import Generator
 from scipy.ndimage import uniform_filter1d
 
 from arrayloc.spectra.fft import fft
-from arrayloc.support.types import Complexes, Floats
+from arrayloc.support.types import Complexes, Floats, Mask
 from tools.reproduce import plots, printed, signals
-from tools.reproduce.experiment import Claim, Data, Experiment, Outcome
+from tools.reproduce.experiment import Claim, Contest, Data, Experiment, Outcome
 from tools.reproduce.metrics import (
     CENTRE_ERROR,
     DETECTED,
     WIDTH_ERROR,
     band_errors,
+    by_trial,
     first_good,
     point,
     summarise,
@@ -29,24 +30,49 @@ from tools.reproduce.signals import Bands
 LENGTH = 2**14
 _COUNT, _OCCUPIED = 10, 0.04
 
-VARIANTS = (
-    *("OMP, Slepian", "OMP, Fourier", "CoSaMP, Slepian", "CoSaMP, Fourier"),
-    *("printed OMP, Slepian", "printed OMP, Fourier"),
+VARIANTS = tuple(
+    f"{who}{method}, {dictionary}"
+    for who, method, dictionary in product(
+        ["", "printed "], ["OMP", "CoSaMP"], ["Slepian", "Fourier"]
+    )
 )
 OURS, PRINTED = [0, 1], [4, 5]  # OMP with each dictionary, among the variants
+METHODS, SLEPIAN = ("ours", "printed OMP", "printed CoSaMP"), [0, 4, 6]  # and their places
 
 
-def every_variant(samples: Complexes, truth: Bands, ridge: float, leakage: float) -> Floats:
-    """Return the errors, (variants, 3), on samples (1, time). The last two are the paper's."""
-    count, spacing = len(truth.centres), truth.widths.max()
+def every_variant(samples: Complexes, truth: Bands, settings: printed.Settings) -> Floats:
+    """Return the errors, (variants, 3), on samples (1, time). The last four are the paper's."""
+    count = len(truth.centres)
     found = [
         signals.localize(samples, count, method=method, dictionary=dictionary)
         for method, dictionary in product(["omp", "cosamp"], ["slepian", "fourier"])
     ] + [
-        printed.omp(samples[0], count, printed.Settings(spacing, ridge, leakage, fourier))
-        for fourier in (False, True)
+        method(samples, count, replace(settings, fourier=fourier))
+        for method, fourier in product([printed.omp, printed.cosamp], [False, True])
     ]
     return np.array([band_errors(truth, each) for each in found])
+
+
+def three_methods(
+    samples: Complexes, truth: Bands, settings: printed.Settings, observed: Mask | None
+) -> Floats:
+    """Return the errors, (3, 3), of each of the `METHODS`."""
+    count = len(truth.centres)
+    found = [method(samples, count, settings, observed) for method in (printed.omp, printed.cosamp)]
+    ours = signals.localize(samples, count, observed)
+    return np.array([band_errors(truth, each) for each in (ours, *found)])
+
+
+def _informed(truth: Bands, snr: float) -> printed.Settings:
+    return printed.Settings(truth.widths.max(), 10 ** (-max(snr, 10) / 10))
+
+
+def _misjudged(
+    samples: Complexes, truth: Bands, snr: float, number: int, observed: Mask | None = None
+) -> float:
+    """Return the share that the printed OMP detects, told half the widths or twice, by turns."""
+    settings = _informed(truth, snr).misjudged(2 if number % 2 else 0.5)
+    return float(band_errors(truth, printed.omp(samples, _COUNT, settings, observed))[DETECTED])
 
 
 def _ten_bands(generator: Generator, snrs: tuple[float, ...]) -> tuple[Bands, list[Complexes]]:
@@ -63,8 +89,7 @@ class Bandwidth(Experiment):
 
     One band in 100 000 samples; success is a width within 20%. The printed estimator is the
     three-segment likelihood on the periodogram, in a window four bands wide about the peak.
-    `localize` is told nothing of the width, and at this length takes the route of frames, in
-    which the narrowest band is two bins wide; its `resolution` option makes the bins finer.
+    `localize` is told nothing of the width.
     """
 
     name = "bandwidth"
@@ -92,7 +117,7 @@ class Bandwidth(Experiment):
     def _printed(self, samples: Complexes, width: float) -> Bands:
         power, bins = np.abs(fft(samples)) ** 2, round(width * self.length)
         peak = int(uniform_filter1d(power, bins // 2, mode="wrap").argmax())
-        return printed.as_bands([printed.edges(power, peak, 2 * bins)], self.length)
+        return printed.as_bands([printed.Box(*printed.edges(power, peak, 2 * bins))], self.length)
 
     def draw(self, data: Data) -> Figure:
         figure, (left, right) = plots.panels(2)
@@ -119,6 +144,10 @@ class Bandwidth(Experiment):
             )
         ]
 
+    def contest(self, data: Data) -> Contest:
+        ours, paper = map(by_trial, np.isfinite(data["errors"]).swapaxes(0, 1))
+        return Contest("Width within 20%", ours, paper)
+
 
 @dataclass(frozen=True)
 class Detection(Experiment):
@@ -138,11 +167,10 @@ class Detection(Experiment):
 
     def trial(self, generator: Generator, number: int) -> Outcome:
         truth, scenes = _ten_bands(generator, self.snrs)
+        cases = list(zip(scenes, self.snrs, strict=True))
         return {
-            "errors": [
-                every_variant(samples, truth, 10 ** (-max(snr, 10) / 10), 1e-2)
-                for snr, samples in zip(self.snrs, scenes, strict=True)
-            ]
+            "errors": [every_variant(x, truth, _informed(truth, snr)) for x, snr in cases],
+            "misjudged": [_misjudged(x, truth, snr, number) for x, snr in cases],
         }
 
     def draw(self, data: Data) -> Figure:
@@ -153,12 +181,12 @@ class Detection(Experiment):
                 row[i], self.snrs, errors[..., i], VARIANTS, xlabel=plots.SNR, ylabel=label
             )
         row[CENTRE_ERROR].set_yscale("log")
-        plots.legend(figure, 3)
+        plots.legend(figure, 4)
         return figure
 
     def claims(self, data: Data) -> list[Claim]:
         detected = data["errors"][..., DETECTED].mean(axis=(0, 1))
-        omp, cosamp = data["errors"][:, :, [0, 2], CENTRE_ERROR].mean(axis=(0, 1)) * LENGTH
+        omp, cosamp = data["errors"][:, :, [4, 6], CENTRE_ERROR].mean(axis=(0, 1)) * LENGTH
         (ours, our_fourier), (paper, paper_fourier) = detected[OURS], detected[PRINTED]
         return [
             Claim(
@@ -169,11 +197,16 @@ class Detection(Experiment):
             ),
             Claim(
                 "CoSaMP seems slightly better than OMP",
-                f"Ours detect {detected[2]:.1%} and {ours:.1%}, with mean centre errors of "
-                f"{cosamp:.1f} and {omp:.1f} bins",
-                detected[2] > ours + 0.005 and cosamp < omp,
+                f"As printed, they detect {detected[6]:.1%} and {paper:.1%}, with mean centre "
+                f"errors of {cosamp:.1f} and {omp:.1f} bins. Ours: {detected[2]:.1%} and "
+                f"{ours:.1%}",
+                detected[6] > paper + 0.005 and cosamp < omp,
             ),
         ]
+
+    def contest(self, data: Data) -> Contest:
+        detected = (by_trial(data["errors"][:, :, each, DETECTED]) for each in SLEPIAN)
+        return Contest("Detected", *detected, misjudged=by_trial(data["misjudged"]))
 
 
 @dataclass(frozen=True)
@@ -181,35 +214,33 @@ class Subsampling(Experiment):
     """Subsampling.
 
     The ten bands again, with only a random subset of the samples observed. The oversampling factor
-    is their number over the 655 degrees of freedom of the bands; 25 is every sample. Ours is
-    CoSaMP, as in the paper's figure.
+    is their number over the 655 degrees of freedom of the bands; 25 is every sample. The paper's
+    figure is of CoSaMP.
     """
 
     name = "subsampling"
     paper_trials = 50
     quick: ClassVar = {"snrs": (24,), "factors": (7, 25)}
 
-    trials: int = 10
+    trials: int = 50
     snrs: tuple[float, ...] = (6, 12, 24)
-    factors: tuple[float, ...] = (1, 2, 4, 7, 25)
+    factors: tuple[float, ...] = (2, 4, 7, 25)
 
     def trial(self, generator: Generator, number: int) -> Outcome:
         truth, scenes = _ten_bands(generator, self.snrs)
-        errors = np.zeros((len(self.factors), 2, len(self.snrs), 3))
+        errors = np.zeros((len(self.factors), 3, len(self.snrs), 3))
+        misjudged = np.zeros((len(self.factors), len(self.snrs)))
         for i, factor in enumerate(self.factors):
             observed = signals.subset(generator, (1, LENGTH), factor * _OCCUPIED * LENGTH)
-            mask = None if observed is None else observed[0]
             for j, (snr, samples) in enumerate(zip(self.snrs, scenes, strict=True)):
-                settings = printed.Settings(truth.widths.max(), 10 ** (-max(snr, 10) / 10))
-                ours = signals.localize(samples, _COUNT, observed, method="cosamp")
-                paper = printed.omp(samples[0], _COUNT, settings, mask)
-                errors[i, :, j] = band_errors(truth, ours), band_errors(truth, paper)
-        return {"errors": errors}
+                errors[i, :, j] = three_methods(samples, truth, _informed(truth, snr), observed)
+                misjudged[i, j] = _misjudged(samples, truth, snr, number, observed)
+        return {"errors": errors, "misjudged": misjudged}
 
     def draw(self, data: Data) -> Figure:
         figure, row = plots.panels(2)
         errors = data["errors"].mean(axis=0).reshape(len(self.factors), -1, 3) * [100, 1, 100]
-        labels = [f"{who}, {snr:g} dB" for who, snr in product(["ours", "printed OMP"], self.snrs)]
+        labels = [f"{who}, {snr:g} dB" for who, snr in product(METHODS, self.snrs)]
         for i, label in enumerate([plots.DETECTED, plots.CENTRE_ERROR]):
             settings = {"ylabel": label, "xscale": "log", "yscale": "log" if i else "linear"}
             plots.curves(row[i], self.factors, errors[..., i], labels, **settings)
@@ -221,12 +252,17 @@ class Subsampling(Experiment):
         detected = data["errors"][..., DETECTED].mean(axis=0)
         matches = detected >= detected[-1] - 0.02
         needed = np.apply_along_axis(lambda good: first_good(self.factors, good), 0, matches)
-        ours, paper = (", ".join(map(point, row)) for row in needed)
+        ours, omp, cosamp = (", ".join(map(point, row)) for row in needed)
         return [
             Claim(
                 "An oversampling factor of 7 matches full sampling",
                 f"At {', '.join(map(point, self.snrs))} dB, detection is within 2 points of full "
-                f"sampling from factors of {paper} as printed, and {ours} for ours",
-                bool(needed[1].max() <= 7) or (None if needed[1, -1] <= 7 else False),
+                f"sampling from factors of {cosamp} for the printed CoSaMP, {omp} for the printed "
+                f"OMP, and {ours} for ours",
+                bool(needed[2].max() <= 7) or (None if needed[2, -1] <= 7 else False),
             )
         ]
+
+    def contest(self, data: Data) -> Contest:
+        detected = map(by_trial, np.moveaxis(data["errors"][..., DETECTED], 2, 0))
+        return Contest("Detected", *detected, misjudged=by_trial(data["misjudged"]))

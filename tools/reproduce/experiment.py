@@ -8,6 +8,8 @@ import numpy as np
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike, NDArray
 
+from arrayloc.support.types import Floats
+
 Outcome = dict[str, ArrayLike]  # of one trial
 Data = dict[str, NDArray[Any]]  # of all of them, along the first axis
 
@@ -19,6 +21,20 @@ class Claim:
     paper: str
     measured: str
     holds: bool | np.bool_ | None
+
+
+@dataclass(frozen=True)
+class Contest:
+    """The share of successes in each trial, (trials,), of ours and of the printed methods.
+
+    `misjudged` is the printed OMP's, with the bands taken to be half as wide, or twice.
+    """
+
+    success: str
+    ours: Floats
+    omp: Floats
+    cosamp: Floats | None = None
+    misjudged: Floats | None = None
 
 
 @dataclass(frozen=True)
@@ -42,3 +58,7 @@ class Experiment(ABC):
     @abstractmethod
     def claims(self, data: Data) -> list[Claim]:
         """Return the rows that this experiment adds to the table."""
+
+    def contest(self, data: Data) -> Contest | None:
+        """Return how ours fares against the printed methods, if those were run."""
+        return None

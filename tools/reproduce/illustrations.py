@@ -134,8 +134,9 @@ class Nulling(Experiment):
         outcome: Outcome = {"Both bands": periodogram(samples)}
         for key, fourier in [("DFT bins nulled", True), ("Slepian vectors nulled", False)]:
             settings = printed.Settings(spacing=0.1, ridge=1e-8, fourier=fourier)
-            fit = printed.LeastSquares(samples, np.ones(_LENGTH, bool), settings)
-            outcome[key] = periodogram(samples - fit.extended(bins[0], bins[-1] + 1))
+            fit = printed.LeastSquares(samples[None], None, settings)
+            (estimate,) = fit.extended([printed.Box(bins[0], bins[-1] + 1)])
+            outcome[key] = periodogram(samples - estimate)
         return outcome
 
     def draw(self, data: Data) -> Figure:
@@ -168,8 +169,7 @@ class LinesOrBands(Experiment):
     """Line OMP against broadband OMP.
 
     Five bands of equal power, 10 bins wide on average, in 1024 samples at 24 dB. Both methods are
-    told that there are five. The figure is the first trial. Gaps between bands can be as narrow
-    as the 12 bins of `localize`'s tapers, and it may then report two bands as one.
+    told that there are five. The figure is the first trial.
     """
 
     name = "lines-or-bands"

@@ -46,6 +46,11 @@ def summarise(errors: Floats, statistic: str = "mean") -> float:
     return float(getattr(np, statistic)(known)) if known.size else np.nan
 
 
+def by_trial(successes: Floats) -> Floats:
+    """Return the mean, (trials,), over every other axis."""
+    return np.asarray(successes.reshape(len(successes), -1).mean(axis=1))
+
+
 def last_good(axis: Sequence[float], good: Floats) -> float:
     """Return the last point of the unbroken run of `good` that begins the axis; else NaN."""
     run = int(np.cumprod(good).sum())

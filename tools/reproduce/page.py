@@ -5,6 +5,7 @@ from io import BytesIO
 from pathlib import Path
 from string import Template
 
+import numpy as np
 from PIL import Image
 
 from tools.reproduce.experiment import Claim
@@ -33,6 +34,7 @@ def write_page(folder: Path) -> Path:
     template = Template(Path(__file__).with_name("page.md").read_text(encoding="utf-8"))
     text = template.substitute(
         claims="\n".join(_row(r, claim) for r in runs for claim in r.experiment.claims(r.data)),
+        contests="\n".join(filter(None, map(_contest_row, runs))),
         experiments="\n\n".join(map(_section, runs)),
         minutes=f"{sum(run.seconds for run in runs) / 60:.0f}",
         machine=" and ".join(sorted({run.machine for run in runs})),
@@ -52,9 +54,25 @@ def _described(run: Run) -> tuple[str, str]:
     return title, method
 
 
-def _row(run: Run, claim: Claim) -> str:
+def _link(run: Run, text: str) -> str:
     anchor = _described(run)[0].lower().replace(",", "").replace(" ", "-")
-    return f"| [{claim.paper}](#{anchor}) | {claim.measured}. | {verdict(claim)} |"
+    return f"[{text}](#{anchor})"
+
+
+def _row(run: Run, claim: Claim) -> str:
+    return f"| {_link(run, claim.paper)} | {claim.measured}. | {verdict(claim)} |"
+
+
+def _contest_row(run: Run) -> str | None:
+    if not (contest := run.experiment.contest(run.data)):
+        return None
+    shares = contest.ours, contest.omp, contest.cosamp, contest.misjudged
+    leads = 100 * (contest.ours - max((s for s in shares[1:3] if s is not None), key=np.mean))
+    lead, doubt = leads.mean(), 2 * leads.std() / np.sqrt(max(len(leads) - 1, 1))
+    standing = "ahead" if lead > doubt else "**behind**" if lead < -doubt else "level"
+    cells = ["" if each is None else f"{each.mean():.1%}" for each in shares]
+    cells += [f"{lead:+.1f} ± {doubt:.1f}, {standing}".replace("-", "−")]
+    return f"| {_link(run, _described(run)[0])} | {contest.success} | {' | '.join(cells)} |"
 
 
 def _section(run: Run) -> str:

@@ -18,7 +18,7 @@ CENTRE_ERROR = "centre error, cycles a sample"
 WIDTH_ERROR = "width error, %"
 FREQUENCY = "frequency, cycles a sample"
 
-_MARKERS = "os^vDxP"
+_MARKERS = "os^vDxP*+"
 
 
 def panels(count: int, **options: Any) -> tuple[Figure, list[Axes]]:
@@ -34,13 +34,13 @@ def panels(count: int, **options: Any) -> tuple[Figure, list[Axes]]:
 def curves(
     axes: Axes, x: Sequence[float], values: Floats, labels: Sequence[str], **settings: Any
 ) -> None:
-    """Plot `values`, (x, curves). The paper's own algorithm is dashed."""
+    """Plot `values`, (x, curves). The printed OMP is dashed, and the printed CoSaMP dotted."""
     drawn: list[str] = []
     for label, curve in zip(labels, values.T, strict=True):
-        dashes = "--" if "printed" in label else "-"
+        dashes = ":" if "printed CoSaMP" in label else "--" if "printed" in label else "-"
         number = drawn.count(dashes)  # a printed curve has the colour of its counterpart
         # Markers of falling size keep curves that coincide all in sight.
-        style, size = dashes + _MARKERS[len(drawn)], 8 - 0.7 * len(drawn)
+        style, size = dashes + _MARKERS[len(drawn)], 8 - 0.6 * len(drawn)
         axes.plot(x, curve, style, color=colour(number), label=label, ms=size, mfc="none")
         drawn.append(dashes)
     axes.set(**settings)

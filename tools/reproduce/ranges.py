@@ -3,7 +3,7 @@
 # ruff: noqa: D102  (`Experiment` documents the methods)
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 from typing import ClassVar
 
@@ -13,9 +13,26 @@ from numpy.random import Generator
 
 from arrayloc.support.types import Complexes, Floats
 from tools.reproduce import plots, printed, signals
-from tools.reproduce.broadband import LENGTH, OURS, PRINTED, VARIANTS, every_variant
-from tools.reproduce.experiment import Claim, Data, Experiment, Outcome
-from tools.reproduce.metrics import CENTRE_ERROR, DETECTED, band_errors, last_good, point, span
+from tools.reproduce.broadband import (
+    LENGTH,
+    METHODS,
+    OURS,
+    PRINTED,
+    SLEPIAN,
+    VARIANTS,
+    every_variant,
+    three_methods,
+)
+from tools.reproduce.experiment import Claim, Contest, Data, Experiment, Outcome
+from tools.reproduce.metrics import (
+    CENTRE_ERROR,
+    DETECTED,
+    band_errors,
+    by_trial,
+    last_good,
+    point,
+    span,
+)
 from tools.reproduce.signals import Bands
 
 _OCCUPIED, _SNR_DB = 0.02, 24
@@ -25,8 +42,8 @@ _RELIABLE = 0.9  # share of trials
 
 def _scenes(
     generator: Generator, spacing: float, ranges: tuple[float, ...]
-) -> Iterator[tuple[Bands, Complexes, float]]:
-    """Yield the truth, the samples and the ideal ridge at each range; `spacing` is Delta_W."""
+) -> Iterator[tuple[Bands, Complexes, printed.Settings]]:
+    """Yield the truth, the samples and ideal settings at each range; `spacing` is Delta_W."""
     share = generator.uniform(0.4, 0.6)
     widths = _OCCUPIED * np.array([share, 1 - share])
     offset = generator.choice([-1, 1]) * spacing * widths.max() / 2
@@ -35,7 +52,8 @@ def _scenes(
     noise = np.sqrt(signals.noise_variance(_SNR_DB, 1, widths[1]))
     rest = weak + noise * signals.gaussian(generator, LENGTH)
     for range_db in ranges:
-        yield truth, strong + rest * 10 ** (-range_db / 20), 10 ** (-(range_db + _SNR_DB) / 10)
+        settings = printed.Settings(widths.max(), 10 ** (-(range_db + _SNR_DB) / 10), _LEAKAGE)
+        yield truth, strong + rest * 10 ** (-range_db / 20), settings
 
 
 def _both(data: Data) -> Floats:
@@ -67,15 +85,14 @@ class Range(Experiment):
     paper_trials = 50
     quick: ClassVar = {"ranges": (50,)}
 
-    trials: int = 30
+    trials: int = 50
     ranges: tuple[float, ...] = (10, 20, 30, 40, 50, 60, 80)
 
     def trial(self, generator: Generator, number: int) -> Outcome:
         errors = []
-        for truth, samples, ridge in _scenes(generator, 4, self.ranges):
-            hasty = printed.Settings(truth.widths.max(), ridge, _LEAKAGE, True, most_steps=1)
-            last = band_errors(truth, printed.omp(samples[0], 2, hasty))
-            errors.append([*every_variant(samples, truth, ridge, _LEAKAGE), last])
+        for truth, samples, settings in _scenes(generator, 4, self.ranges):
+            hasty = printed.omp(samples, 2, replace(settings, fourier=True, most_steps=1))
+            errors.append([*every_variant(samples, truth, settings), band_errors(truth, hasty)])
         return {"errors": errors}
 
     def draw(self, data: Data) -> Figure:
@@ -96,46 +113,51 @@ class Range(Experiment):
             )
         ]
 
+    def contest(self, data: Data) -> Contest:
+        both = data["errors"][..., DETECTED] == 1
+        return Contest("Both detected", *(by_trial(both[:, :, each]) for each in SLEPIAN))
+
 
 @dataclass(frozen=True)
 class CompressedRange(Experiment):
     """Dynamic range, compressed.
 
     The two bands again, at an oversampling factor of 8, with centres Δ half-widths apart; at
-    Δ = 2 they would touch. Ours is CoSaMP, as in the paper's figure.
+    Δ = 2 they would touch. The paper's figure is of CoSaMP.
     """
 
     name = "compressed-range"
     paper_trials = 50
     quick: ClassVar = {"ranges": (20,), "spacings": (4,)}
 
-    trials: int = 10
+    trials: int = 50
     ranges: tuple[float, ...] = (0, 20, 40, 60)
     spacings: tuple[float, ...] = (2.5, 4, 8)
 
     def trial(self, generator: Generator, number: int) -> Outcome:
-        errors = np.zeros((len(self.ranges), 2, len(self.spacings), 3))
+        errors = np.zeros((len(self.ranges), 3, len(self.spacings), 3))
         observed = signals.subset(generator, (1, LENGTH), 8 * _OCCUPIED * LENGTH)
-        assert observed is not None
         for j, spacing in enumerate(self.spacings):
-            for i, (truth, samples, ridge) in enumerate(_scenes(generator, spacing, self.ranges)):
-                settings = printed.Settings(truth.widths.max(), ridge, _LEAKAGE)
-                ours = signals.localize(samples, 2, observed, method="cosamp")
-                paper = printed.omp(samples[0], 2, settings, observed[0])
-                errors[i, :, j] = band_errors(truth, ours), band_errors(truth, paper)
+            scenes = _scenes(generator, spacing, self.ranges)
+            errors[:, :, j] = [three_methods(x, truth, each, observed) for truth, x, each in scenes]
         return {"errors": errors}
 
     def draw(self, data: Data) -> Figure:
-        pairs = product(["ours", "printed OMP"], self.spacings)
+        pairs = product(METHODS, self.spacings)
         return _draw(data, self.ranges, [f"{who}, Δ = {spacing:g}" for who, spacing in pairs])
 
     def claims(self, data: Data) -> list[Claim]:
-        ours, paper = _both(data).mean(axis=0)
+        ours, _, paper = _both(data).mean(axis=0)
         return [
             Claim(
                 "Compressed, a wide range is still handled, and spacing matters little",
                 f"Over ranges up to {self.ranges[-1]:g} dB, both are found in {span(paper)} of "
-                f"trials as printed, and in {span(ours)} by ours, from one spacing to another",
+                f"trials by the printed CoSaMP, and in {span(ours)} by ours, from one spacing "
+                "to another",
                 paper.min() >= 0.75,
             )
         ]
+
+    def contest(self, data: Data) -> Contest:
+        both = np.moveaxis(data["errors"][..., DETECTED] == 1, 2, 0)
+        return Contest("Both detected", *map(by_trial, both))

@@ -5,15 +5,16 @@ import os
 import platform
 import time
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import asdict, dataclass, replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from arrayloc.support.threads import single_threaded_blas
 from tools.reproduce import arrays, broadband, illustrations, narrowband, ranges
-from tools.reproduce.experiment import Data, Experiment
+from tools.reproduce.experiment import Data, Experiment, Outcome
 
 EXPERIMENTS: dict[str, Experiment] = {
     each.name: each()
@@ -52,16 +53,28 @@ class Run:
         return cls(**about)
 
 
-@single_threaded_blas()
-def run(experiment: Experiment, seed: int, advance: Callable[[], None] = lambda: None) -> Run:
-    """Run every trial. Each has its own stream of random numbers, whatever else is run."""
-    started, outcomes = time.process_time(), []
-    for number in range(experiment.trials):
-        generator = np.random.default_rng([seed, zlib.crc32(experiment.name.encode()), number])
-        outcomes.append(experiment.trial(generator, number))
+def run(
+    experiment: Experiment,
+    seed: int,
+    advance: Callable[[], None] = lambda: None,
+    mapper: Callable[..., Iterable[tuple[Outcome, float]]] = map,
+) -> Run:
+    """Run every trial, through a `mapper` that may share them among processes."""
+    outcomes, seconds = [], 0.0
+    for outcome, spent in mapper(partial(_trial, experiment, seed), range(experiment.trials)):
+        outcomes.append(outcome)
+        seconds += spent
         advance()
     data = {key: np.array([outcome[key] for outcome in outcomes]) for key in outcomes[0]}
-    return Run(experiment, data, seed, time.process_time() - started, _machine())
+    return Run(experiment, data, seed, seconds, _machine())
+
+
+@single_threaded_blas()
+def _trial(experiment: Experiment, seed: int, number: int) -> tuple[Outcome, float]:
+    """Return one trial and its CPU seconds. It has its own stream of random numbers."""
+    started = time.process_time()
+    generator = np.random.default_rng([seed, zlib.crc32(experiment.name.encode()), number])
+    return experiment.trial(generator, number), time.process_time() - started
 
 
 def _machine() -> str:
