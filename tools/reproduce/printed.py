@@ -26,6 +26,7 @@ _BEAMS, _FINE_BEAMS = 4, 2**13  # for each sensor, in the search; and in all, fo
 _FALSE_ALARM = 0.01
 _MOST_ROUNDS, _PROGRESS = 4, 0.99  # of CoSaMP; and the residual's norm over the last round's
 _LEAST_EIGENVALUE = 1e-12  # smaller ones are lost to rounding
+_SINGLE_RIDGE = 1e-3  # with a larger one, single precision will do, and is twice as fast
 _COARSE_PLACES = 64  # for each edge, before the search goes bin by bin
 
 
@@ -181,7 +182,8 @@ class LeastSquares:
         self._oversampling = 1 if settings.fourier else 2
         self._period = self._oversampling * length
         self._correlations = fft(samples * self.observed, self._period) / np.sqrt(self._period)
-        self._products = fft(self.observed.astype(complex), self._period) / self._period
+        self._type = np.complex64 if settings.ridge > _SINGLE_RIDGE else np.complex128
+        self._products = fft(self.observed.astype(self._type), self._period) / self._period
         self._line = dpss(sensors, _SPATIAL_BINS / 2, _SPATIAL_BINS + 1).T if sensors > 1 else [[1]]
         self._spaces: list[tuple[Complexes, _Space]] = []
         self._columns: list[Complexes] = []  # of the Gram matrix, down to its diagonal
@@ -193,7 +195,7 @@ class LeastSquares:
             self._spaces.append(added := (phases[:, None] * self._line, self._in_time(box)))
             self._columns.append(np.vstack([self._gram(each, added) for each in self._spaces]))
         size = len(self._columns[-1])
-        gram = np.zeros((size, size), complex, order="F")
+        gram = np.zeros((size, size), self._type, order="F")
         for column in self._columns:
             gram[: len(column), len(column) - column.shape[1] : len(column)] = column
         gram[np.diag_indices(size)] += self._settings.ridge
@@ -202,7 +204,9 @@ class LeastSquares:
             for line, (atoms, basis) in self._spaces
         ]
         factor = cho_factor(gram, overwrite_a=True, check_finite=False)
-        weights = cho_solve(factor, np.concatenate(parts, axis=None), check_finite=False)
+        weights = cho_solve(
+            factor, np.concatenate(parts, None, dtype=self._type), check_finite=False
+        )
 
         spectrum = np.zeros_like(self._correlations)
         for (line, (atoms, basis)), part in zip(self._spaces, parts, strict=True):
@@ -217,14 +221,15 @@ class LeastSquares:
             atoms = np.arange(2 * box.start - 1, 2 * box.stop)
             least = max(self._settings.ridge / 100, _LEAST_EIGENVALUE)
             basis = _slepian_basis(len(atoms), self.observed.shape[1], least)
-        return _Space(atoms % self._period, basis)
+        return _Space(atoms % self._period, basis.astype(self._type))
 
     def _gram(self, one: tuple[Complexes, _Space], other: tuple[Complexes, _Space]) -> Complexes:
         """Return the inner products of two spaces' vectors, over the samples that are observed."""
         (line, space), (other_line, other_space) = one, other
-        in_time = self._products[:, space.atoms[:, None] - other_space.atoms]
+        in_time = self._products.take(space.atoms[:, None] - other_space.atoms, axis=1)
         in_time = space.basis.conj().T @ in_time @ other_space.basis
-        products = np.tensordot(line.conj()[:, :, None] * other_line[:, None], in_time, (0, 0))
+        along = (line.conj()[:, :, None] * other_line[:, None]).astype(self._type)
+        products = np.tensordot(along, in_time, (0, 0))
         return products.swapaxes(1, 2).reshape(line.shape[1] * in_time.shape[1], -1)
 
 
