@@ -149,7 +149,8 @@ class Fitter:
         """
         place, others = moving.index(component), without(moving, component) + fixed
         pieces = [self.with_support(component, others)]
-        waiting = _left_out(component, pieces[0])
+        # If its times have changed, what is left out was on at others, and the next scan finds it.
+        waiting = _left_out(component, pieces[0]) if pieces[0].on == component.on else []
         for _ in range(_MOST_PIECES):
             if not waiting:
                 break
