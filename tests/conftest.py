@@ -21,7 +21,9 @@ def require():
 
 @pytest.fixture(scope="session")
 def shared(require):
-    """The folder of third-party recordings, which lies outside the repository."""
+    """The folder of third-party recordings. A clone lacks it, so even CI may go without."""
     folder = Path(os.environ.get("ARRAYLOC_TEST_DATA", Path(__file__).parents[2] / "shared"))
-    require((folder / "recordings").is_dir(), "no third-party recordings; set ARRAYLOC_TEST_DATA")
+    if not (folder.is_dir() or "ARRAYLOC_TEST_DATA" in os.environ):
+        pytest.skip("no third-party recordings; set ARRAYLOC_TEST_DATA")
+    require((folder / "recordings").is_dir(), f"{folder} holds no recordings")
     return folder

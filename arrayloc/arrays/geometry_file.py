@@ -33,6 +33,11 @@ def load_array(spec: str | PathLike[str], *, speed: float | None = None) -> Arra
         Metres a second. By default the file's, that of sound in air for a microphone board, or
         else that of light.
 
+    Returns
+    -------
+    Array
+        Its positions are (sensors, 3) metres.
+
     Examples
     --------
     >>> load_array("ula:8:4cm", speed=343).aperture

@@ -53,6 +53,11 @@ def calibrate(
         (low, high) absolute hertz that hold the reference alone. Given an emitter too, it does not
         limit the splitter.
 
+    Returns
+    -------
+    Calibration
+        Its delays are in samples, its gains in decibels and its phases in degrees.
+
     Examples
     --------
     >>> import numpy as np

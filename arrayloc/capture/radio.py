@@ -60,6 +60,16 @@ class Radio:
         The setting that turns a common noise source on: ``KEY``, or ``KEY=ON:OFF``.
     timeout
         Seconds without samples after which to raise DeviceError.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> from arrayloc import Scene, simulate, write
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     write(f"{folder}/air.h5", simulate(Scene([], sample_rate=1e6, duration=0.1)))
+    ...     with Radio(f"replay:{folder}/air.h5") as radio:
+    ...         print(radio.receive(0.01).samples.shape)
+    (1, 10000)
     """
 
     def __init__(

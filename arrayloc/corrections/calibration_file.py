@@ -36,6 +36,15 @@ class Calibration:
         One for each carrier, gain and time. Each has the fields of the file's tables of the same
         names: ``conditions``, ``quality``, ``response``, ``cables``, ``sensors``, ``pattern`` and
         ``held_out``.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from arrayloc import Recording, calibrate
+    >>> noise = np.random.default_rng(0).normal(size=(8192, 2)) @ [1, 1j]
+    >>> calibration = calibrate(Recording([noise, 1j * noise], sample_rate=1e6))
+    >>> round(calibration.entries[0].response.phase[1])
+    90
     """
 
     entries: tuple[Entry, ...]

@@ -56,7 +56,7 @@ class Finding:
 
 @dataclass(frozen=True, eq=False)
 class Describer:
-    """Describes emitters of a fitted `model`, given all its components' signals in `bands`.
+    """Describes emitters in `span` of a fitted `model`, given its components' signals in `bands`.
 
     `noise_share` is the share of the floor that is the sensors' noise. If the recording is
     `steady`, only a source that a stronger one masks is timed. If it holds `speech`, an emitter's
@@ -64,6 +64,7 @@ class Describer:
     """
 
     model: CovarianceModel
+    span: slice
     bands: dict[Component, Baseband]
     clock: Clock
     noise_share: float = 1.0
@@ -155,8 +156,8 @@ class Describer:
         others = without(list(self.bands), *parts)
         below = [each.stop for each in others if each.start < whole.start]
         above = [each.start for each in others if each.stop > whole.stop]
-        start = min(max(whole.start - whole.width, 0, *below), whole.start)
-        stop = max(min(whole.stop + whole.width, self.model.snapshots.bins, *above), whole.stop)
+        start = min(max(whole.start - whole.width, self.span.start, *below), whole.start)
+        stop = max(min(whole.stop + whole.width, self.span.stop, *above), whole.stop)
         wider = replace(whole, start=start, spectrum=whole.spectrum_over(slice(start, stop)))
         return baseband_of(self.model, self.bands[parts[0]].excerpt, wider, others)
 

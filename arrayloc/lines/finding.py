@@ -84,6 +84,11 @@ def find(
     spacing
         Hertz within which two peaks are one line. The default is one DFT bin.
 
+    Returns
+    -------
+    Lines
+        Their frequencies in hertz, and their complex amplitudes.
+
     Examples
     --------
     >>> time = np.arange(1000) / 8000

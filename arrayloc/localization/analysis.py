@@ -75,6 +75,11 @@ def localize(
     spacing
         Sources from one direction with centres nearer than this, in hertz, are one: delta f.
 
+    Returns
+    -------
+    Result
+        The sources, strongest first, in absolute hertz, seconds and degrees.
+
     Examples
     --------
     >>> import numpy as np

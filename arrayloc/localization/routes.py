@@ -2,7 +2,7 @@
 
 | Route | Taken for | Snapshots |
 |---|---|---|
-| Speech | Real samples from an array, in bursts over an octave | The coherent bins of the STFT |
+| Speech | Sound on an array, in bursts over an octave | The coherent bins of the STFT |
 | Exact window | A short, steady recording; missing samples; measurements | Every DFT bin |
 | Frames | All else | The STFT, in blocks of time unless it is steady |
 """
@@ -36,6 +36,7 @@ LONGEST_WINDOW = 2**15
 LARGEST_WINDOW = 2**18  # samples of all the sensors
 # Missing samples can be solved for only in a window, which is then worth its cost for longer.
 LARGEST_GAPPY_WINDOW = 2**19
+LOWEST_SPEECH_RATE = 4000  # hertz; what is sampled more slowly is infrasound, or seismic
 _FEWEST_BLOCKS = 4  # that can show a change in time
 # Of a wave's power, that frames may lose because its delays put different samples into each
 # sensor's. More would bias the delays toward zero.
@@ -49,7 +50,8 @@ def search_samples(screened: Screened, task: Task) -> Outcome:
     if screened.real and screened.recording.observed is None and not task.options.by_the_paper:
         framing = _framing(screened, speech_length(screened.length, task.crossing), TIME_BANDWIDTH)
         bursty = bursty_snapshots(framing, task.options.band)
-        if bursty and task.manifold.axes and (outcome := search_speech(framing, bursty, task)):
+        audible = task.sample_rate >= LOWEST_SPEECH_RATE and task.manifold.axes
+        if bursty and audible and (outcome := search_speech(framing, bursty, task)):
             return outcome
         task = replace(task, rules=replace(task.rules, sound=bursty is not None))
 

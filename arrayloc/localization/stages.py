@@ -143,7 +143,9 @@ def outcome_of(
         return Outcome([], task.spike(), fit.diagnostics, spectrum), []
     rules = replace(task.rules, offset=bool(task.offset), channels=fit.channels)
     grouping = Grouping(model, excerpt, fit.components, rules)
-    describer = Describer(model, grouping.bands, task.clock, noise_share, task.steady, rules.sound)
+    describer = Describer(
+        model, fit.span, grouping.bands, task.clock, noise_share, task.steady, rules.sound
+    )
     emitters = _emitters(model, grouping.groups, task.options.n_sources or 0)
     artefacts = []
     for group in grouping.groups:

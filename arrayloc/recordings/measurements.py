@@ -28,6 +28,15 @@ class Measurements:
         roughly orthogonal and of like size, as random ones are.
     sample_rate, center_frequency, array
         Of the samples, as `Recording` has them.
+
+    Examples
+    --------
+    >>> from arrayloc import Emitter, Scene, localize, simulate
+    >>> scene = Scene([Emitter(100e3, 20e3, snr_db=30)], sample_rate=1e6, duration=512e-6)
+    >>> sensing = np.random.default_rng(0).normal(size=(128, 512))
+    >>> measured = Measurements(sensing @ simulate(scene).samples[0], sensing, sample_rate=1e6)
+    >>> round(localize(measured, 1).sources[0].frequency, -4)
+    100000.0
     """
 
     values: Signal

@@ -84,6 +84,20 @@ def read(
         Whether real channels are, in pairs, I and Q.
     salvage
         Read what is left of a truncated file, where its format allows.
+
+    Returns
+    -------
+    Recording
+        Its samples are (sensors, time).
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> import numpy as np
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     np.ones(2000, np.complex64).tofile(f"{folder}/two.cf32")
+    ...     print(read(f"{folder}/two.cf32", interleaved=2, sample_rate=1e6).samples.shape)
+    (2, 1000)
     """
     paths = [Path(path)] if isinstance(path, str | PathLike) else [Path(each) for each in path]
     geometry = array if array is None or isinstance(array, Array) else load_geometry(array)
@@ -145,6 +159,24 @@ def write(path: FilePath, recording: Recording, *, overwrite: bool = False) -> N
 
     The name chooses the format: ``.h5`` for arrayloc's HDF5, ``.sigmf-meta`` for a SigMF pair of
     files, ``.sigmf`` for a SigMF archive. An existing file is replaced only with `overwrite`.
+
+    Parameters
+    ----------
+    path
+        Where to save it.
+    recording
+        All of it is saved: the samples, the segments, the array and any calibration.
+    overwrite
+        Whether a file that exists may be replaced.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> import numpy as np
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     write(f"{folder}/ones.h5", Recording(np.ones((2, 1000)), sample_rate=8000))
+    ...     print(read(f"{folder}/ones.h5").sample_rate)
+    8000.0
     """
     path, array = Path(path), recording.array
     written_files(path)

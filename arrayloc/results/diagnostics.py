@@ -17,6 +17,15 @@ class Diagnostic:
         The index of the source that it concerns; None if it concerns them all.
     figures
         What was measured, by name, as JSON values: hertz, seconds, metres, degrees and shares.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from arrayloc import Recording, localize
+    >>> samples = np.random.default_rng(0).normal(size=(3, 4096)) * [[1], [0], [1]]
+    >>> (dead,) = localize(Recording(samples, sample_rate=8000)).diagnostics
+    >>> dead.code, dead.figures["channels"]
+    ('dead_channels', [1])
     """
 
     code: str

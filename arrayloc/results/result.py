@@ -59,6 +59,16 @@ class Source:
     speed, speed_std
         The wave's metres a second across the array, and their standard deviation. None unless
         speeds were searched.
+
+    Examples
+    --------
+    >>> from arrayloc import Emitter, Scene, load_array, localize, simulate
+    >>> emitter = Emitter(434.2e6, 100e3, azimuth=40)
+    >>> tuning = {"sample_rate": 1e6, "center_frequency": 434e6}
+    >>> scene = Scene([emitter], duration=0.01, array=load_array("uca:5:0.26"), **tuning)
+    >>> (source,) = localize(simulate(scene)).sources
+    >>> round(source.frequency / 1e6, 2), round(source.azimuth), source.kind
+    (434.2, 40, 'band')
     """
 
     frequency: float
@@ -106,6 +116,15 @@ class Artefact:
         As a `Source` has them. Only for an echo or a source outside is the direction a true one.
     source
         The index of the source behind it, if that is listed.
+
+    Examples
+    --------
+    >>> from arrayloc import Emitter, Recording, Scene, localize, simulate
+    >>> scene = Scene([Emitter(100e3, 20e3, snr_db=45)], sample_rate=1e6, duration=0.02)
+    >>> samples = simulate(scene).samples
+    >>> (image,) = localize(Recording(samples + 0.03 * samples.conj(), sample_rate=1e6)).artefacts
+    >>> image.kind, round(image.frequency / 1e3), image.source
+    ('image', -100, 0)
     """
 
     kind: ArtefactKind
@@ -182,6 +201,15 @@ class SpatialSpectrum:
         weak the source, and at least -20.
     fixed
         The coordinate that is the same all over the map, and its value.
+
+    Examples
+    --------
+    >>> from arrayloc import Emitter, Scene, load_array, localize, simulate
+    >>> ring, sound = load_array("uca:6:10cm", speed=343), Emitter(1500, 500, azimuth=40)
+    >>> scene = Scene([sound], sample_rate=8000, duration=0.5, real=True, array=ring)
+    >>> spectrum = localize(simulate(scene)).spatial_spectrum
+    >>> round(spectrum.axes["azimuth"][spectrum.level_db.argmax()])
+    40
     """
 
     axes: Mapping[str, Floats]
@@ -228,6 +256,13 @@ class Result:
         What was found, explained and set aside, strongest first.
     diagnostics
         The `warnings` as records, in the same order.
+
+    Examples
+    --------
+    >>> from arrayloc import Emitter, Scene, localize, simulate
+    >>> result = localize(simulate(Scene([Emitter(100e3, 20e3)], sample_rate=1e6, duration=0.01)))
+    >>> len(result.sources), result.warnings, result.waveform(0).shape
+    (1, [], (10000,))
     """
 
     sources: list[Source]

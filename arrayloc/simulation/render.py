@@ -31,6 +31,16 @@ _TURN_STEP, _SHORTEST_STEP = 0.25, 64
 def simulate(scene: Scene | str | PathLike[str]) -> Recording:
     """Return the recording of a scene, or of the TOML file that describes one.
 
+    Parameters
+    ----------
+    scene
+        A `Scene`, or the path of its file.
+
+    Returns
+    -------
+    Recording
+        Its samples are (sensors, time), and it carries the array.
+
     Examples
     --------
     >>> scene = Scene([Emitter(100e3, 20e3, kind="qpsk")], sample_rate=1e6, duration=0.01)

@@ -38,6 +38,12 @@ class Echo:
         Degrees from the array to where the echo seems to come from.
     distance
         Metres from the array's origin to that image of the emitter; None is a plane wave.
+
+    Examples
+    --------
+    >>> wall = Echo(delay=0.007, gain_db=-9, azimuth=200)
+    >>> Emitter(2000, 500, azimuth=60, echoes=[wall]).echoes[0].azimuth
+    200
     """
 
     delay: float
@@ -83,6 +89,12 @@ class Emitter:
         Metres a second for this emitter and its echoes; None is the array's.
     echoes
         Later copies of it.
+
+    Examples
+    --------
+    >>> beeper = Emitter(2000, 500, snr_db=30, azimuth=60, period=0.5, duty=0.4)
+    >>> beeper.kind
+    'noise'
     """
 
     frequency: float
@@ -150,6 +162,14 @@ class Scene:
         The level, in dB above that noise, of white noise that arrives equally from all directions
         in space. Sensors ``d`` apart have the coherence ``sin(k d) / (k d)`` in it at wavenumber
         ``k``. None is none; an emitter's `snr_db` takes no account of it.
+
+    Examples
+    --------
+    >>> from arrayloc import load_array, simulate
+    >>> ring = load_array("uca:6:5cm", speed=343)
+    >>> scene = Scene([Emitter(1500, 2000)], sample_rate=16000, duration=1, real=True, array=ring)
+    >>> simulate(scene).samples.shape
+    (6, 16000)
     """
 
     emitters: Sequence[Emitter] = ()

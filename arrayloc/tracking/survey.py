@@ -71,6 +71,11 @@ def scan(
     **options
         Those of `read` and of `localize`. Here `false_alarm` holds for a whole recording.
 
+    Returns
+    -------
+    Scan
+        The tracks, with their times in seconds from the recording's first sample.
+
     Examples
     --------
     >>> import numpy as np

@@ -17,6 +17,14 @@ class Detection:
         Seconds from the recording's first sample, counting gaps of known length.
     source
         Its power and SNR are those of this stretch, not of the whole window.
+
+    Examples
+    --------
+    >>> from arrayloc import Emitter, Scene, scan, simulate
+    >>> burst = Emitter(100e3, 20e3, start=0.05, stop=0.25)
+    >>> found = scan(simulate(Scene([burst], sample_rate=500e3, duration=0.3)), window=0.1)
+    >>> [round(each.start, 2) for each in found.tracks[0].detections]
+    [0.05, 0.1, 0.2]
     """
 
     start: float
@@ -50,6 +58,15 @@ class Track:
         its own if there is none.
     diagnostics
         The `warnings` as records.
+
+    Examples
+    --------
+    >>> from arrayloc import Emitter, Scene, scan, simulate
+    >>> burst = Emitter(100e3, 20e3, start=0.05, stop=0.25)
+    >>> found = scan(simulate(Scene([burst], sample_rate=500e3, duration=0.3)), window=0.1)
+    >>> (track,) = found.tracks
+    >>> round(track.start, 2), round(track.end, 2), round(track.source.frequency / 1e3)
+    (0.05, 0.25, 100)
     """
 
     start: float
@@ -78,6 +95,14 @@ class Scan:
         For each file of a folder that could not be scanned, why not.
     diagnostics
         The `warnings` as records. In a folder, each has its ``file`` among its figures.
+
+    Examples
+    --------
+    >>> from arrayloc import Emitter, Scene, scan, simulate
+    >>> burst = Emitter(100e3, 20e3, start=0.05, stop=0.25)
+    >>> found = scan(simulate(Scene([burst], sample_rate=500e3, duration=0.3)), window=0.1)
+    >>> len(found.tracks), found.warnings
+    (1, [])
     """
 
     tracks: list[Track]

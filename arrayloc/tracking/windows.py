@@ -7,7 +7,7 @@ from numbers import Real
 
 import numpy as np
 
-from arrayloc.localization.routes import holds_speech
+from arrayloc.localization.routes import LOWEST_SPEECH_RATE, holds_speech
 from arrayloc.recordings.recording import Recording
 from arrayloc.recordings.screening import FEWEST_SAMPLES
 from arrayloc.results.diagnostics import Diagnostic, diagnostic
@@ -19,7 +19,7 @@ Span = tuple[int, int]  # a first sample, and the one after the last
 
 _USUAL_SECONDS = 0.1  # about as long as a vehicle keeps one bearing
 _SPEECH_SECONDS = 1.5  # some syllables of each talker, by which to tell them from their echoes
-_LOWEST_SPEECH_RATE, _PROBES = 4000, 5
+_PROBES = 5
 _FEWEST_WINDOWS = 16  # so that even a brief recording shows how a bearing changes
 _SHORTEST_USUAL = 4096  # samples; fewer say too little of band and bearing
 _CROSSINGS = 32  # a window outlasts this many crossings of the array by a wave
@@ -108,7 +108,7 @@ def plan_windows(
 
 def _is_speech(recording: Recording, stretch: Span) -> bool:
     """Return whether any of a few windows, spread over the stretch, holds speech or the like."""
-    if recording.sample_rate < _LOWEST_SPEECH_RATE:
+    if recording.sample_rate < LOWEST_SPEECH_RATE:
         return False
     most = _USUAL_MOST_VALUES // recording.samples.shape[0]
     length = min(int(_SPEECH_SECONDS * recording.sample_rate), most, stretch[1] - stretch[0])

@@ -40,6 +40,14 @@ class Segment:
         Hertz, where the run was tuned differently from the recording.
     reference
         Whether the run holds a calibration reference, which analysis leaves out.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from arrayloc import Recording
+    >>> segments = [Segment(0, 1000, time=0.0), Segment(1000, 1000, time=5.0)]
+    >>> Recording(np.zeros(2000), sample_rate=1000, segments=segments).time_at(1500)
+    5.5
     """
 
     start: int

@@ -106,3 +106,12 @@ def test_a_faint_burst_has_its_whole_band():
         widths += [source.bandwidth for source in arrayloc.localize(site.record()).sources]
     assert len(widths) == 12
     assert np.mean(widths) == pytest.approx(10e3, rel=0.1)
+
+
+@seeded
+def test_an_infrasound_arrival_has_its_own_band_and_times(seed):
+    site = Site(seed, scenes.ring(4, 80), length=4096, rate=20.0, carrier=0.0, speed=scenes.SOUND)
+    site.send(signals.keyed(partial(signals.hiss, width=2.0), (40, 100)), 1.5, 8)
+    (source,) = site.match(arrayloc.localize(site.record()), degrees=2)
+    assert source.bandwidth == pytest.approx(2, rel=0.1)
+    assert (source.start, source.end) == pytest.approx((40, 100), abs=3)

@@ -92,7 +92,9 @@ def test_an_imperfect_array_leaves_no_ghost_and_hides_no_source(length):
 def test_a_reflection_gives_no_confident_bearing_between_the_paths(turn):
     result = arrayloc.localize(one(snr_db=25, echo=(turn, 0.8j, 0)))
     (source,) = result.sources
-    assert scenes.apart(source.azimuth, 40) < 2 * source.azimuth_std
+    error = scenes.apart(source.azimuth, 40)
+    assert error < turn / 2
+    assert error / 2 < source.azimuth_std < turn
     assert warned(result, "not one plane wave")
     assert warned(result, "two paths")
 

@@ -102,7 +102,11 @@ def test_a_modulated_emitter_is_one_source(kind, length):
     scene = arrayloc.Scene(
         [emitter], sample_rate=RATE, center_frequency=CARRIER, duration=length / RATE, droop_db=10
     )
-    match(arrayloc.localize(arrayloc.simulate(scene)), [emitter], width=0.35)
+    clean = arrayloc.simulate(replace(scene, emitters=[replace(emitter, snr_db=90)])).samples[0]
+    power = np.cumsum(np.fft.fftshift(np.abs(np.fft.fft(clean * np.hanning(length))) ** 2))
+    occupied = np.ptp(np.searchsorted(power / power[-1], [0.005, 0.995])) * RATE / length
+    band = Band(emitter.frequency, occupied, emitter.snr_db)
+    match(arrayloc.localize(arrayloc.simulate(scene)), [band], width=0.1)
 
 
 def test_a_wide_signal_that_fades_into_the_noise_is_one_source():
