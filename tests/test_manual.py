@@ -82,7 +82,11 @@ def test_the_python_page_lists_exactly_the_public_names():
     assert sorted(listed) == sorted(arrayloc.__all__)
 
 
-def test_the_python_page_lists_exactly_the_diagnostics():
-    section = read(ROOT / "docs/python.md").split("\n## Diagnostics")[1].split("\n## ")[0]
-    rows = re.findall(r"^\|.*", section, re.MULTILINE)
-    assert sorted(re.findall(r"`(\w+)`", " ".join(rows))) == sorted(codes())
+def test_troubleshooting_lists_exactly_the_diagnostics():
+    listed = re.findall(r"^\| `(\w+)` \|", read(ROOT / "docs/troubleshooting.md"), re.MULTILINE)
+    assert sorted(listed) == sorted(codes())
+
+
+@pytest.mark.parametrize("name", arrayloc.__all__)
+def test_each_public_name_has_an_example(name):
+    assert ">>> " in (arrayloc.lines.find if name == "lines" else getattr(arrayloc, name)).__doc__
