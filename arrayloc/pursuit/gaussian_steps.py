@@ -152,7 +152,7 @@ class GaussianSteps:
     def _leaves_much(self, component: Component) -> bool:
         """Return whether its band holds one wave, much of which has gone into the floor."""
         raised = self.model.noise.floor[component.span] > RAISED * self._shape[component.span]
-        return bool(raised.mean() > 0.5 and self._dominates(component))
+        return bool(raised.mean() > 0.5 and self._is_alone(component))
 
     def _corrected_for(
         self, newcomer: Component, near: list[Component], rest: list[Component]
@@ -205,6 +205,10 @@ class GaussianSteps:
         return self.model.beam_snr(component) > CLEAR or self._dominates(component)
 
     def _dominates(self, component: Component) -> bool:
+        """Return whether one wave stands out in its band, with its steering vector or any other."""
+        return self._is_alone(component) or principal_gains(self.model, component)[0] > 1 + CLEAR
+
+    def _is_alone(self, component: Component) -> bool:
         """Return whether its band holds one wave; a narrow part shows that of any wavefront."""
         snapshots = self.model.snapshots
         least = _SNAPSHOTS_PER_SENSOR * snapshots.sensors / snapshots.count

@@ -14,7 +14,7 @@ def test_talkers_in_a_room(shared, count, distance):
     folder = shared / "recordings/talkers"
     recording = arrayloc.read(folder / f"{count}-at-{distance}cm.wav", array=folder / "array.csv")
     found = sorted(source.azimuth for source in arrayloc.localize(recording).sources)
-    np.testing.assert_allclose(found, [180, 225, 270][:count], atol=6)
+    np.testing.assert_allclose(found, [180, 225, 270][:count], atol=4)
 
 
 @pytest.mark.parametrize(
@@ -44,3 +44,11 @@ def test_an_infrasound_arrival(shared):
     )
     (source,) = arrayloc.localize(recording, band=(1, 5)).sources
     assert scenes.apart(source.azimuth, 90 - 318.2) < 3
+
+
+def test_an_acoustic_camera_places_both_sources_within_a_centimetre(shared):
+    folder = shared / "recordings/near"
+    recording = arrayloc.read(folder / "camera.wav", array=folder / "camera.xml")
+    sources = arrayloc.localize(recording, elevation=(0, 90), distance=(0.3, 3)).sources
+    truth = [(-0.179, 0.176, 0.7375), (0.263, 0.199, 0.7375)]
+    np.testing.assert_allclose(sorted(each.position for each in sources), truth, atol=0.007)
