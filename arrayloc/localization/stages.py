@@ -8,7 +8,8 @@ import numpy as np
 from arrayloc.arrays.manifold import Manifold
 from arrayloc.emitters.description import Clock, Describer, Finding
 from arrayloc.emitters.excerpt import Excerpt
-from arrayloc.emitters.grouping import Group, Grouping
+from arrayloc.emitters.grouping import grouped
+from arrayloc.emitters.groups import Group
 from arrayloc.emitters.separation import Silence, Waveforms
 from arrayloc.emitters.spectrum_rules import Rules
 from arrayloc.localization.options import Options
@@ -142,19 +143,19 @@ def outcome_of(
     if excerpt is None or not fit.components:
         return Outcome([], task.spike(), fit.diagnostics, spectrum), []
     rules = replace(task.rules, offset=bool(task.offset), channels=fit.channels)
-    grouping = Grouping(model, excerpt, fit.components, rules)
+    groups = grouped(model, excerpt, fit.components, rules)
     describer = Describer(
-        model, fit.span, grouping.bands, task.clock, noise_share, task.steady, rules.sound
+        model, fit.span, groups.bands, task.clock, noise_share, task.steady, rules.sound
     )
-    emitters = _emitters(model, grouping.groups, task.options.n_sources or 0)
+    emitters = _emitters(model, groups.ranked, task.options.n_sources or 0)
     artefacts = []
-    for group in grouping.groups:
+    for group in groups.ranked:
         if group.kind and group not in emitters and not (task.offset and group.kind == "dc spike"):
-            parent = grouping.emitter_behind(group)
+            parent = groups.emitter_behind(group)
             artefact = describer.artefact(group.parts, group.kind)
             artefacts.append(replace(artefact, source=emitters.index(parent) if parent else None))
     findings = [
-        describer.finding(group.parts, grouping.echoes_of(group), doubtful=bool(group.kind))
+        describer.finding(group.parts, groups.echoes_of(group), doubtful=bool(group.kind))
         for group in emitters
     ]
     outcome = Outcome(findings, task.spike() + artefacts, fit.diagnostics, spectrum)

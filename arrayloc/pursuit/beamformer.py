@@ -88,9 +88,8 @@ class Beamformer:
         pool, size = self.pool, (self.span.stop - self.span.start) // self.pool * self.pool
         floor = model.noise.floor[self.span][:size].copy()
         for each in found:
-            floor[max(each.start - self.span.start, 0) : max(each.stop - self.span.start, 0)] = (
-                np.nan
-            )
+            if each.touches(self.span):
+                floor[each.overlap(self.span)[1]] = np.nan
         shape = size // pool, model.snapshots.blocks
         beams, totals = np.empty((*shape, len(self.grid.locations)), np.float32), np.empty(shape)
         # Where nothing is nulled, then or now, the last scan holds but for a change in the floor.

@@ -1,0 +1,101 @@
+"""Finds the components that are later paths, or the leakage, of another."""
+
+from dataclasses import replace
+from itertools import combinations
+
+import numpy as np
+
+from arrayloc.emitters import dependence
+from arrayloc.emitters.basebands import UNRESOLVED, independent_part
+from arrayloc.emitters.dependence import THRESHOLD
+from arrayloc.emitters.groups import COPY, MUCH, PRODUCT, SOME, Groups, keeps_within
+from arrayloc.emitters.spectrum_rules import is_coda, is_leakage
+from arrayloc.model.component import Component
+from arrayloc.pursuit.gaussian_steps import CLEAR
+
+_ALL_PATHS = 4.0  # times the density of the direct path, that its echoes reach where they add up
+_MANY_FRINGES = 3
+_ECHO_BINS, _LEAST_ECHO_BINS = 2**19, 2**11  # compared in all the pairs, and in any one
+
+
+def set_aside_echoes(groups: Groups) -> None:
+    """Set aside each later path of a signal that arrives by several."""
+    candidates = groups.candidates()
+    pairs = sum(one.meets(other) for one, other in combinations(candidates, 2))
+    most = max(_ECHO_BINS // max(pairs, 1), _LEAST_ECHO_BINS)
+    swamped = {each for each in candidates if _is_swamped(groups, each, candidates)}
+    under = {each: dict[Component, dependence.Correlation]() for each in candidates}
+    for i, weaker in enumerate(candidates):
+        for stronger in candidates[:i]:
+            if stronger in swamped or not _could_echo(stronger, weaker):
+                continue
+            found = _echo(groups, weaker, stronger, most)
+            if weaker.spectrum.sum() < _ALL_PATHS * stronger.density_under(weaker):
+                under[stronger][weaker] = found
+            # Sources too faint to be found get into two faint beams alike, with no delay.
+            certain = found.delay or groups.model.beam_snr(stronger) > CLEAR
+            if not found.holds(SOME if certain else COPY):
+                continue
+            if not found.delay and _unresolved(groups, weaker, stronger):
+                free = not (groups.of[weaker].kind or groups.of[stronger].kind)
+                if free and keeps_within(weaker, [stronger]):
+                    groups.join(stronger, weaker)  # the same samples, described twice
+            else:
+                first = found.delay < 0 and weaker.power > PRODUCT * stronger.power
+                later, earlier = (stronger, weaker) if first else (weaker, stronger)
+                if not groups.of[later].kind and not (first and groups.of[earlier].kind):
+                    groups.set_aside(later, "echo", earlier)
+        if not groups.of[weaker].kind and is_leakage(groups.model, weaker, candidates[:i]):
+            nearest = max(candidates[:i], key=lambda each: each.density_under(weaker))
+            groups.set_aside(weaker, "leakage", nearest)
+        loudest = candidates[0]
+        if i and not groups.of[weaker].kind and is_coda(groups.model, weaker, loudest):
+            groups.set_aside(weaker, "echo", loudest)
+    for parent, tests in under.items():
+        _set_aside_fringes(groups, parent, tests)
+
+
+def _set_aside_fringes(
+    groups: Groups, parent: Component, tests: dict[Component, dependence.Correlation]
+) -> None:
+    """Set aside the fringes into which late echoes interfere, if together they are significant.
+
+    Each is too narrow to be so by itself. Among many, a beam holds several delays at once.
+    """
+    fringes = [max(each.nats, 0) for each in tests.values() if each.share > MUCH]
+    if sum(fringes) > THRESHOLD and not groups.of[parent].kind:
+        least = SOME if len(fringes) >= _MANY_FRINGES else MUCH
+        for component, found in tests.items():
+            if found.share > least and not groups.of[component].kind:
+                groups.set_aside(component, "echo", parent)
+
+
+def _echo(
+    groups: Groups, weaker: Component, stronger: Component, most: int
+) -> dependence.Correlation:
+    band, original = groups.bands[weaker].core(), groups.bands[stronger]
+    if original.within(band.start, band.stop).width < 2:
+        return dependence.Correlation(0.0, 0.0)
+    floor = float(np.median(groups.model.noise.floor[weaker.span]))
+    part = independent_part(band, original, floor, most)
+    found = dependence.echo(part, original.within(part.start, part.stop))
+    shared = band.within(original.start, original.stop).signal.sum() / band.signal.sum()
+    return replace(found, share=found.share * shared)
+
+
+def _is_swamped(groups: Groups, component: Component, others: list[Component]) -> bool:
+    """Return whether its beam holds mostly another, which is too close to be nulled."""
+    return any(
+        component.spectrum.sum() < PRODUCT * each.density_under(component)
+        and _unresolved(groups, component, each)
+        for each in others
+    )
+
+
+def _unresolved(groups: Groups, first: Component, second: Component) -> bool:
+    return groups.model.correlation(first, second) > UNRESOLVED
+
+
+def _could_echo(original: Component, copy: Component) -> bool:
+    """Return whether it is strong enough in the other's band; its mere skirt there is not."""
+    return original.density_under(copy) > PRODUCT * float(copy.spectrum.sum())

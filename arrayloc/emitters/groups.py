@@ -1,0 +1,88 @@
+"""The record of which components are one emitter, and which have been set aside."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from arrayloc.emitters.basebands import Baseband
+from arrayloc.emitters.spectrum_rules import (
+    Rules,
+)
+from arrayloc.model.component import Component
+from arrayloc.model.covariance import CovarianceModel
+from arrayloc.results.result import ArtefactKind
+
+# A receiver's products lie at least 10 dB below what makes them, and a part that is so far below
+# the rest of its emitter cannot condemn it.
+PRODUCT = 0.1
+# Shares of a component's power that must be explained. An image is an exact copy. A nonlinearity
+# is known only roughly, and an echo may be one of many in its beam.
+COPY, SOME = 0.5, 0.05
+MUCH = 0.2  # of a clear component; the skirt of a stronger one that gets into its beam is less
+
+
+@dataclass(eq=False)
+class Group:
+    """Components of one emitter, strongest first; with a `kind`, an artefact of its `parent`."""
+
+    parts: list[Component]
+    kind: ArtefactKind | None = None
+    parent: Component | None = None
+    power: float = field(init=False)
+
+    def __post_init__(self) -> None:
+        self.parts.sort(key=lambda each: -each.power)
+        self.power = sum(each.power for each in self.parts)
+
+
+class Groups:
+    """Holds the group `of` each component, at first its own, and each one's signal in `bands`."""
+
+    def __init__(
+        self, model: CovarianceModel, bands: dict[Component, Baseband], rules: Rules
+    ) -> None:
+        self.model, self.bands, self.rules = model, bands, rules
+        self.of = {each: Group([each]) for each in bands}
+
+    @property
+    def ranked(self) -> list[Group]:
+        """The emitters and the artefacts, strongest first."""
+        return sorted(dict.fromkeys(self.of.values()), key=lambda each: -each.power)
+
+    def emitter_behind(self, group: Group) -> Group | None:
+        """Return the emitter that an artefact comes from, if any."""
+        for _ in self.of:
+            if group.parent is None:
+                break
+            group = self.of[group.parent]
+        return None if group.kind else group
+
+    def echoes_of(self, emitter: Group) -> list[Component]:
+        """Return the components that were set aside as its echoes."""
+        echoes = (each for each in self.ranked if each.kind == "echo")
+        return [c for each in echoes if self.emitter_behind(each) is emitter for c in each.parts]
+
+    def candidates(self) -> list[Component]:
+        """Return the components that are not set aside, strongest first."""
+        kept = (each for each, group in self.of.items() if not group.kind)
+        return sorted(kept, key=lambda each: -each.power)
+
+    def set_aside(self, component: Component, kind: ArtefactKind, parent: Component) -> None:
+        """Make its group an artefact of `parent`, unless it is only a small part of that group."""
+        group = self.of[component]
+        if component.power > PRODUCT * group.power and parent not in group.parts:
+            group.kind, group.parent = kind, parent
+
+    def join(self, first: Component, second: Component) -> None:
+        """Make one group of theirs."""
+        one, other = self.of[first], self.of[second]
+        if one is not other:
+            joined = Group(one.parts + other.parts)
+            self.of.update(dict.fromkeys(joined.parts, joined))
+
+
+def keeps_within(component: Component, parents: Sequence[Component]) -> bool:
+    """Return whether it is mostly on when they are, as anything that they cause must be."""
+    near = np.convolve(np.any([each.activity for each in parents], axis=0), np.ones(3))[1:-1] > 0
+    return bool(2 * np.count_nonzero(component.activity[near]) >= component.on.bit_count())
