@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from arrayloc.cli.groups import flag_group
+from arrayloc.cli.option_groups import flag_group
 from arrayloc.cli.quantities import Channels, Range, channel_list, hertz, seconds, speed_or_range
 from arrayloc.support.errors import InputError
 

@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 import typer
 
 from arrayloc.cli.compiling import announce_compiling
-from arrayloc.cli.groups import Command, flag_group
+from arrayloc.cli.option_groups import Command, flag_group
 from arrayloc.cli.quantities import Range, degrees_range, hertz, hertz_range, metres_range
 from arrayloc.cli.spinner import spinner
 
