@@ -162,7 +162,7 @@ def _with_azimuths(boxes: list[Box], estimate: Complexes) -> Bands:
     spectra, cycles = fft(estimate), np.fft.fftfreq(_FINE_BEAMS)
     beams = (fft(spectra.take(range(*box[:2]), 1, mode="wrap").T, _FINE_BEAMS) for box in boxes)
     spatial = cycles[[np.linalg.norm(each, axis=0).argmax() for each in beams]]
-    cosines = (2 * spatial / bands.centres).clip(-1, 1)
+    cosines = (2 * spatial / np.maximum(bands.centres, 1e-9)).clip(-1, 1)
     return replace(bands, azimuths=np.degrees(np.arccos(cosines)))
 
 
@@ -203,10 +203,7 @@ class LeastSquares:
             line.conj().T @ self._correlations[:, atoms] @ basis.conj()
             for line, (atoms, basis) in self._spaces
         ]
-        factor = cho_factor(gram, overwrite_a=True, check_finite=False)
-        weights = cho_solve(
-            factor, np.concatenate(parts, None, dtype=self._type), check_finite=False
-        )
+        weights = _solved(gram, np.concatenate(parts, None, dtype=self._type))
 
         spectrum = np.zeros_like(self._correlations)
         for (line, (atoms, basis)), part in zip(self._spaces, parts, strict=True):
@@ -231,6 +228,15 @@ class LeastSquares:
         along = (line.conj()[:, :, None] * other_line[:, None]).astype(self._type)
         products = np.tensordot(along, in_time, (0, 0))
         return products.swapaxes(1, 2).reshape(line.shape[1] * in_time.shape[1], -1)
+
+
+def _solved(upper: Complexes, values: Complexes) -> Complexes:
+    """Solve a Hermitian system. Spaces that overlap can leave it indefinite by rounding."""
+    try:
+        return cho_solve(cho_factor(upper, check_finite=False), values, check_finite=False)
+    except np.linalg.LinAlgError:
+        strengths, vectors = np.linalg.eigh(upper, "U")
+        return np.asarray(vectors @ (vectors.conj().T @ values / (strengths - 2 * strengths[0])))
 
 
 @lru_cache(maxsize=256)
