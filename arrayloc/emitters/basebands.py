@@ -17,6 +17,7 @@ from arrayloc.support.types import Complexes, Floats, Indices, Mask
 UNRESOLVED = 0.98  # correlation of two steering vectors above which neither can be nulled
 _LINE_BINS, _OVERWHELMED = 8, 1e-3  # a width, and a share of the strongest power
 _SKIRT, _RIM = 0.025, 32  # of the power on either side; and bins that keep a line whole
+_PAUSED = 0.01  # of the energy in its band, at its busiest
 _MOST_WORK = 2**22  # multiplications in working out one beamformer
 
 
@@ -129,8 +130,8 @@ def baseband_of(
     in_beam = noise.floor[component.span].sum() / snapshots.sensors
     expected, leakage = expected + in_beam, leakage + in_beam * (noise.level - 1)
     clear = (leakage < expected) | (snapshots.blocks == 1)
-    if is_overwhelmed(component, others):
-        clear &= _pauses(max(others, key=lambda each: each.power))
+    if is_overwhelmed(model, component, others):
+        clear &= _pauses(model, max(others, key=lambda each: each.power))
     signal = component.spectrum[own]
     band = Baseband(
         excerpt, start, values, floor / passed, signal, clear, snapshots.edges, weights, steering
@@ -143,7 +144,9 @@ def baseband_of(
     return replace(band, spectrum=fft(gated)[: band.width])
 
 
-def is_overwhelmed(component: Component, others: Sequence[Component]) -> bool:
+def is_overwhelmed(
+    model: CovarianceModel, component: Component, others: Sequence[Component]
+) -> bool:
     """Return whether it is a line, seen in the pauses of a burst that is far stronger.
 
     Such a burst lowers the gain of a cheap receiver, and so modulates all its spurs alike.
@@ -151,12 +154,15 @@ def is_overwhelmed(component: Component, others: Sequence[Component]) -> bool:
     strongest = max([component, *others], key=lambda each: each.power)
     if component.width > _LINE_BINS or component.power > _OVERWHELMED * strongest.power:
         return False
-    pauses = _pauses(strongest)
+    pauses = _pauses(model, strongest)
     return bool(pauses.mean() > 0.25 and np.mean(component.activity[pauses] > 0) > 0.5)
 
 
-def _pauses(component: Component) -> Mask:
-    return np.asarray(np.convolve(component.activity, np.ones(3))[1:-1] == 0)
+def _pauses(model: CovarianceModel, component: Component) -> Mask:
+    """Return the blocks in which it is off, or its band is 20 dB down on its busiest."""
+    energies = model.snapshots.energies[component.span].sum(axis=0)
+    on = (component.activity > 0) & (energies > _PAUSED * energies.max())
+    return np.asarray(np.convolve(on, np.ones(3))[1:-1] == 0)
 
 
 def _beamformer(

@@ -153,3 +153,14 @@ def test_the_fringes_of_late_echoes_are_no_sources(seed):
         site.reflect(sent, -12, site.rng.uniform(1e-3, 4e-3), site.rng.uniform(0, 360))
     (source,) = site.match(arrayloc.localize(site.record()), degrees=3)
     assert scenes.apart(source.azimuth, sent.azimuth) / 2 < source.azimuth_std < 5
+
+
+@seeded
+def test_spurs_stay_tones_beside_a_burst_that_saturates_the_receiver(seed):
+    site = radio(seed, array=False, length=2**16)
+    site.send(signals.keyed(signals.fm_voice, (0.1, 0.2)), 30e3, 45)
+    for offset in (-71e3, -43e3, 83e3):
+        site.send(signals.carrier, offset, -12)
+    burst, *spurs = arrayloc.localize(site.record(clipped_at(20))).sources
+    assert (burst.start, burst.end) == pytest.approx((0.1, 0.2), abs=0.005)
+    assert [each.kind for each in spurs] == ["tone"] * 3
