@@ -69,9 +69,13 @@ class Groups:
         return sorted(kept, key=lambda each: -each.power)
 
     def set_aside(self, component: Component, kind: ArtefactKind, parent: Component) -> None:
-        """Make its group an artefact of `parent`, unless it is only a small part of that group."""
+        """Make its group an artefact of `parent`, unless it is only a small part of that group.
+
+        Nothing becomes an artefact of its own artefact, or no emitter would be left.
+        """
         group = self.of[component]
-        if component.power > PRODUCT * group.power and parent not in group.parts:
+        circular = parent in group.parts or self.emitter_behind(self.of[parent]) is group
+        if component.power > PRODUCT * group.power and not circular:
             group.kind, group.parent = kind, parent
 
     def join(self, first: Component, second: Component) -> None:

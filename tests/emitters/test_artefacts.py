@@ -156,11 +156,12 @@ def test_the_fringes_of_late_echoes_are_no_sources(seed):
 
 
 @seeded
-def test_spurs_stay_tones_beside_a_burst_that_saturates_the_receiver(seed):
+def test_spurs_stay_tones_beside_a_burst_that_lowers_the_gain(seed):
     site = radio(seed, array=False, length=2**16)
-    site.send(signals.keyed(signals.fm_voice, (0.1, 0.2)), 30e3, 45)
+    site.send(signals.keyed(signals.fm_voice, (0.1, 0.2)), 30e3, 35)
     for offset in (-71e3, -43e3, 83e3):
-        site.send(signals.carrier, offset, -12)
-    burst, *spurs = arrayloc.localize(site.record(clipped_at(20))).sources
+        site.send(signals.carrier, offset, -20)
+    gain = np.where(np.abs(site.time - 0.15) < 0.05, 0.55, 1)
+    burst, *spurs = arrayloc.localize(site.record(lambda samples: gain * samples)).sources
     assert (burst.start, burst.end) == pytest.approx((0.1, 0.2), abs=0.005)
     assert [each.kind for each in spurs] == ["tone"] * 3
