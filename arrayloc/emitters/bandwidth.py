@@ -10,6 +10,7 @@ from arrayloc.model.component import Component
 from arrayloc.model.covariance import CovarianceModel
 from arrayloc.spectra.bands import edge_median, levels, partition, without_skirts
 from arrayloc.spectra.fft import fft
+from arrayloc.support.masks import runs
 from arrayloc.support.types import Floats, Indices, Interval
 
 # A finite window spills this share of a band's density into the next few bins.
@@ -80,9 +81,7 @@ def band_in_excerpt(band: Baseband, start: float, stop: float) -> Interval | Non
 def as_line(band: Baseband) -> Line | None:
     """Return it as a tone, if next to none of its power is significantly outside a line or two."""
     excerpt, steps = band.excerpt, max(band.steps, 64)
-    ends = np.flatnonzero(np.diff(band.blocks(steps)[1], prepend=False, append=False)).reshape(
-        -1, 2
-    )
+    ends = runs(band.blocks(steps)[1])
     start, stop = ends[np.argmax(np.diff(ends))] if len(ends) else (0, 0)
     # Shifting up keeps a line at the first bin from wrapping round.
     shift = (steps - band.width) // 2

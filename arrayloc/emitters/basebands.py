@@ -12,12 +12,13 @@ from arrayloc.spectra.bands import without_skirts
 from arrayloc.spectra.fft import fft, ifft
 from arrayloc.spectra.inverse_covariance import InverseCovariance
 from arrayloc.spectra.vectors import inner
+from arrayloc.support.masks import widened
 from arrayloc.support.types import Complexes, Floats, Indices, Mask
 
 UNRESOLVED = 0.98  # correlation of two steering vectors above which neither can be nulled
 _LINE_BINS, _OVERWHELMED = 8, 1e-3  # a width, and a share of the strongest power
 _SKIRT, _RIM = 0.025, 32  # of the power on either side; and bins that keep a line whole
-_PAUSED = 0.01  # of the energy in its band, at its busiest
+_SOFT_EDGE = 8  # bins of the model; a burst then rings 50 dB down after half a frame
 _MOST_WORK = 2**22  # multiplications in working out one beamformer
 
 
@@ -105,6 +106,7 @@ def baseband_of(
 ) -> Baseband:
     """Return the output of a beam that passes `component` whole, and nulls those that it meets."""
     snapshots, noise, model = model.snapshots, model.noise, replace(model, separable=False)
+    fineness = snapshots.spacing / excerpt.spacing
     # A quarter of a bin settles the ties at the edges.
     places = (np.array([component.start, component.stop]) - 0.5) * snapshots.spacing
     places = (places + snapshots.frequencies[0] - excerpt.frequencies[0]) / excerpt.spacing
@@ -124,29 +126,40 @@ def baseband_of(
     weights, steering = _beamformer(model, component, nulled, frequencies, bins)
     passed = inner(weights, steering)[0, 0].real
     weights = weights / passed
-    values = inner(weights, noise.whitened(excerpt.spectrum[None, :, start:stop], bins))[0, 0]
 
     expected = component.spectrum.sum() * component.activity
     in_beam = noise.floor[component.span].sum() / snapshots.sensors
     expected, leakage = expected + in_beam, leakage + in_beam * (noise.level - 1)
     clear = (leakage < expected) | (snapshots.blocks == 1)
-    if is_overwhelmed(model, component, others):
-        clear &= _pauses(model, max(others, key=lambda each: each.power))
+    if is_overwhelmed(component, others):
+        clear &= _pauses(max(others, key=lambda each: each.power))
+
+    rim = 0 if clear.all() or start == stop else round(_SOFT_EDGE * fineness)
+    nearest = np.arange(-rim, stop - start + rim).clip(0, stop - start - 1) if rim else slice(None)
+    sensors = excerpt.spectrum.take(np.arange(start - rim, stop + rim), axis=1, mode="clip")
+    values = inner(weights[..., nearest], noise.whitened(sensors[None], bins[nearest]))[0, 0]
+    if rim:
+        values = _gated(excerpt, values, rim, clear, snapshots.edges)
     signal = component.spectrum[own]
-    band = Baseband(
+    return Baseband(
         excerpt, start, values, floor / passed, signal, clear, snapshots.edges, weights, steering
     )
-    if clear.all():
-        return band
-    gated = ifft(values, band.steps)
-    blocks, _ = band.blocks(band.steps)
-    gated[: len(blocks)] *= clear[blocks]
-    return replace(band, spectrum=fft(gated)[: band.width])
 
 
-def is_overwhelmed(
-    model: CovarianceModel, component: Component, others: Sequence[Component]
-) -> bool:
+def _gated(excerpt: Excerpt, values: Complexes, rim: int, clear: Mask, edges: Indices) -> Complexes:
+    """Return a spectrum without `rim` bins at each end, and silent in the blocks not `clear`.
+
+    The rims are tapered first, or a far stronger burst would ring on into the clear blocks.
+    """
+    rising = np.sin(np.pi / 2 * (np.arange(rim) + 0.5) / rim) ** 2
+    taper = np.concatenate([rising, np.ones(len(values) - 2 * rim), rising[::-1]])
+    wave = ifft(values * taper, 1 << (2 * len(values) - 1).bit_length())
+    samples, _ = excerpt.places(len(wave))
+    wave[: len(samples)] *= clear[np.searchsorted(edges[1:-1], samples, "right")]
+    return fft(wave)[rim : len(values) - rim]
+
+
+def is_overwhelmed(component: Component, others: Sequence[Component]) -> bool:
     """Return whether it is a line, seen in the pauses of a burst that is far stronger.
 
     Such a burst lowers the gain of a cheap receiver, and so modulates all its spurs alike.
@@ -154,15 +167,12 @@ def is_overwhelmed(
     strongest = max([component, *others], key=lambda each: each.power)
     if component.width > _LINE_BINS or component.power > _OVERWHELMED * strongest.power:
         return False
-    pauses = _pauses(model, strongest)
+    pauses = _pauses(strongest)
     return bool(pauses.mean() > 0.25 and np.mean(component.activity[pauses] > 0) > 0.5)
 
 
-def _pauses(model: CovarianceModel, component: Component) -> Mask:
-    """Return the blocks in which it is off, or its band is 20 dB down on its busiest."""
-    energies = model.snapshots.energies[component.span].sum(axis=0)
-    on = (component.activity > 0) & (energies > _PAUSED * energies.max())
-    return np.asarray(np.convolve(on, np.ones(3))[1:-1] == 0)
+def _pauses(component: Component) -> Mask:
+    return ~widened(component.activity > 0)
 
 
 def _beamformer(
@@ -221,11 +231,10 @@ def independent_part(band: Baseband, other: Baseband, floor: float, most: int) -
     start = part.start + max(part.width - most, 0) // 2
     part = part.within(start, start + most)
     reference = other.within(part.start, part.stop)
-    mine, theirs = (slice(part.start - b.start, part.stop - b.start) for b in (band, other))
-    assert band.weights is not None and band.steering is not None  # noqa: PT018
-    assert other.weights is not None and other.steering is not None  # noqa: PT018
-    one, two = band.weights[..., mine], other.weights[..., theirs]
-    shared = floor * inner(one, two) + reference.signal * inner(one, other.steering[..., theirs])
-    shared += part.signal * inner(band.steering[..., mine], two)
+    assert part.weights is not None and part.steering is not None  # noqa: PT018
+    assert reference.weights is not None and reference.steering is not None  # noqa: PT018
+    one, two = part.weights, reference.weights
+    shared = floor * inner(one, two) + reference.signal * inner(one, reference.steering)
+    shared += part.signal * inner(part.steering, two)
     slope = shared[0, 0] / (reference.signal + reference.noise)
     return replace(part, spectrum=part.spectrum - slope * reference.spectrum)

@@ -80,10 +80,10 @@ class Describer:
         low, high = self._band(parts)
         first, last = snapshots.edges[[0, -1]]
         power, narrow = whole.power, high - low <= _NARROW_BINS * snapshots.spacing
-        steady = whole.activity.all() or is_overwhelmed(self.model, parts[0], list(self.bands))
+        steady = whole.activity.all() or is_overwhelmed(parts[0], list(self.bands))
         margin = max(each.margin for each in parts)
         faint = not steady and margin < SURE and band.excerpt.whole
-        line = as_line(self._as_seen(band)) if narrow and steady else None
+        line = as_line(band) if narrow and steady else None
         always = stretches_of_blocks(np.ones(1), snapshots.edges[[0, -1]])
         stretches = always if line else self._stretches(parts, (low, high))
         start, stop, on = stretches[0].start, stretches[-1].stop, sum(s.on for s in stretches)
@@ -147,11 +147,6 @@ class Describer:
 
     def _band(self, parts: Sequence[Component]) -> Interval:
         return band_in_model(self.model, _as_one(parts), [c for c in self.bands if c not in parts])
-
-    def _as_seen(self, band: Baseband) -> Baseband:
-        """Return it with the noise of its clear blocks, which a burst may lower in the others."""
-        level = np.average(self.model.noise.level, weights=band.clear + 1e-9)
-        return replace(band, noise=band.noise * level)
 
     def _with_surroundings(self, whole: Component, parts: Sequence[Component]) -> Baseband:
         """Return its signal, with as much again of the free spectrum on either side.

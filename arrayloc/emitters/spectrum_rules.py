@@ -17,6 +17,7 @@ from arrayloc.pursuit.gaussian_steps import SLIGHT
 from arrayloc.pursuit.merging import same_location
 from arrayloc.pursuit.support import NOTCH
 from arrayloc.spectra.bands import without_skirts
+from arrayloc.support.masks import widened
 
 _SPIKE_BINS = 6  # of the whole recording's DFT, on either side, that hold a line's power
 _SPIKE_SHARE, _SIGMAS = 0.9, 3.0
@@ -133,18 +134,21 @@ def is_coda(model: CovarianceModel, component: Component, first: Component) -> b
 
 
 def is_key_click(model: CovarianceModel, component: Component, keyed: Component) -> bool:
-    """Return whether it is on only as a stronger one switches, and is weak enough to come of that.
+    """Return whether it comes with a step in a stronger signal, and is weak enough to come of that.
 
     A step in a signal of power ``P`` puts the energy ``P / (2 pi^2 d)`` further than ``d`` cycles
-    a sample from it.
+    a sample from it. There is one where the signal switches. Any other, as between two OFDM
+    symbols, shows by its splatter: brief, and wider than its distance from the signal.
     """
-    switches = np.diff(keyed.activity > 0, append=keyed.activity[-1] > 0)
-    near = np.convolve(switches, np.ones(5))[2:-2] > 0
-    if component.activity[~near].any():
-        return False
-    snapshots, middle = model.snapshots, sum(_core(keyed)) / 2
-    offset = max(component.start - middle, middle - component.stop, 1) / snapshots.bins
-    splatter = switches.sum() * keyed.spectrum.sum() / (2 * np.pi**2 * offset)
+    snapshots, on, own = model.snapshots, keyed.activity > 0, component.activity > 0
+    middle, switches = sum(_core(keyed)) / 2, np.diff(on, append=on[-1])
+    away = (middle - component.stop) % snapshots.bins, (component.start - middle) % snapshots.bins
+    distance = 1 if component.start <= middle <= component.stop else max(min(away), 1)
+    if not own[~widened(switches, 2)].any():
+        steps = switches.sum()
+    else:
+        steps = own.mean() <= _BRIEF and on[own].all() and component.width > distance > 1
+    splatter = steps * keyed.spectrum.sum() * snapshots.bins / (2 * np.pi**2 * distance)
     most = min(_CREST * splatter / np.ptp(snapshots.edges), _CLICK_SHARE * keyed.power)
     return bool(component.power < most)
 
@@ -155,7 +159,7 @@ def is_spurious(component: Component, keyed: Component, rules: Rules) -> bool:
     It must also keep that one's times, lie against its skirt, or come of an overdriven receiver.
     """
     on, own = keyed.activity > 0, component.activity > 0
-    near = np.convolve(on, np.ones(3))[1:-1] > 0
+    near = widened(on)
     if own[~near].any() or component.power > _CLICK_SHARE * keyed.power:
         return False
     gap, switched = (
@@ -188,10 +192,10 @@ def is_trace(
 def takes_turns(model: CovarianceModel, first: Component, second: Component) -> bool:
     """Return whether one begins as the other ends, as strong and from one place, as hops do."""
     one, other = (each.activity > _PARTLY_ON * each.activity.max() for each in (first, second))
-    inner = [np.convolve(on, np.ones(3))[1:-1] == 3 for on in (one, other)]
+    inner = [~widened(~np.pad(on, 1))[1:-1] for on in (one, other)]
     if (inner[0] & other).any() or (inner[1] & one).any() or not (one & ~other).any():
         return False
-    abut = (np.convolve(one, np.ones(3))[1:-1] > 0) & other
+    abut = widened(one) & other
     ratio = first.spectrum.sum() / second.spectrum.sum()
     alike = 1 / _HOP_LEVELS < ratio < _HOP_LEVELS
     return bool(

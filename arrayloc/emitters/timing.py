@@ -13,6 +13,7 @@ import numpy as np
 from arrayloc.emitters.basebands import Baseband
 from arrayloc.model.component import Component
 from arrayloc.spectra.bands import levels, partition
+from arrayloc.support.masks import bridged, runs, widened
 from arrayloc.support.types import Floats, Indices, Mask
 
 _MOST_STEPS = 8192
@@ -109,7 +110,7 @@ def stretches_of_envelope(band: Baseband, activity: Floats) -> list[Stretch]:
     mirrored = (2 * nearest.astype(int) - np.arange(len(wave))).clip(0, len(wave) - 1)
     power = np.abs(wave[np.where(inside[mirrored], mirrored, np.arange(len(wave)))]) ** 2
 
-    near = np.convolve(activity > 0, np.ones(3))[1:-1] > 0
+    near = widened(activity > 0)
     quiet = ~near[blocks] & band.clear[blocks]
     noise = max(band.noise @ taper**2, float(np.median(power[quiet])) if quiet.any() else 0.0)
     firsts = np.linspace(0, len(power), min(len(power), _MOST_STEPS) + 1).astype(int)[:-1]
@@ -123,12 +124,14 @@ def stretches_of_envelope(band: Baseband, activity: Floats) -> list[Stretch]:
     if usual < _WEAKEST_TIMED:
         return []
     on = snr > min(_OFF_SHARE * usual, max(_IN_THE_NOISE, _DEEP_SHARE * usual))
+    hidden = ~on & ((activity > 0) & ~band.clear)[blocks[firsts]]
+    on, snr = bridged(on, hidden), np.where(hidden, usual, snr)
     edges = np.append(samples[firsts], excerpt.pieces[-1, 1])
     return _stretches(snr, on, edges, _SHORTEST_SILENCE / count)
 
 
 def _stretches(level: Floats, on: Mask, edges: Floats, shortest_silence: float) -> list[Stretch]:
-    steps = np.flatnonzero(np.diff(on, prepend=False, append=False))
+    steps = runs(on).ravel()
     silences = steps[1:-1].reshape(-1, 2)
     silences = silences[np.diff(silences)[:, 0] >= shortest_silence]
     lengths, stretches = np.diff(edges) * on, []

@@ -15,7 +15,7 @@ from arrayloc.spectra.floor import Outline
 from arrayloc.spectra.gamma import gamma_quantile
 from arrayloc.spectra.inverse_covariance import InverseCovariance
 from arrayloc.spectra.vectors import energy
-from arrayloc.support.types import Floats
+from arrayloc.support.types import Floats, Mask
 
 # Double precision cannot null further below the strongest bin than this.
 DEEPEST = 1e-14
@@ -23,6 +23,7 @@ _LEAST_COUNT = 24  # snapshots in a stretch of floor: good to 1 dB
 _PROJECTING = 1e3  # amplitudes this much larger turn the nulls into projections
 _PIECES = 16  # of the spectrum, all of which must rise for the noise itself to have risen
 _SIGMAS = 3.0
+_LOUD = 2.0  # times the total power in the quiet blocks; less would not move a receiver's gain
 _EVERYWHERE = 0.05  # of the spectrum, that even the widest signal leaves as a guard band
 _QUIET = 0.2  # of the time, at least, for which a band must be free for its floor to show then
 
@@ -33,10 +34,11 @@ def noise_by_shape(snapshots: Snapshots, passband: slice) -> Noise:
     Outside the receiver's `passband` it is held at its value at the edge.
     """
     energies, count = snapshots.energies[passband] / snapshots.sensors, snapshots.count
-    level = _common_level(energies, count)
-    energies = energies / level
-    floor = Outline.of(energies.sum(axis=1), count * snapshots.blocks).floor()
-    if snapshots.blocks > 1:
+    usable, level = ~_desensitised(energies, count), np.ones(snapshots.blocks)
+    level[usable] = _common_level(energies[:, usable], count)
+    energies = energies[:, usable] / level[usable]
+    floor = Outline.of(energies.sum(axis=1), count * usable.sum()).floor()
+    if usable.sum() > 1:
         quiet = _quiet_floor(energies, count)
         # What is quieter at times over the whole spectrum is unsteady noise, such as static.
         floor = np.minimum(floor, quiet * max(np.quantile(floor / quiet, _EVERYWHERE), 1))
@@ -84,19 +86,38 @@ def _lowest(snapshots: Snapshots) -> float:
     return DEEPEST * float(snapshots.energies.max()) / snapshots.count / snapshots.sensors + 1e-300
 
 
+def _piece_levels(energies: Floats, count: float) -> tuple[Floats, float]:
+    """Return the mean log of `energies` in each piece, (pieces, blocks), and its spread."""
+    size = len(energies) // _PIECES
+    logs = np.log(energies[: _PIECES * size] + 1e-30 * energies.max() + 1e-300)
+    return logs.reshape(_PIECES, size, -1).mean(axis=1), 1 / np.sqrt(size * count)
+
+
+def _desensitised(energies: Floats, count: float) -> Mask:
+    """Return the blocks, (blocks,), in which a strong burst has lowered the receiver's gain.
+
+    Nothing else makes the noise fall as an emitter comes on. They do not show the floor.
+    """
+    totals = energies.sum(axis=0)
+    loud = totals > _LOUD * np.quantile(totals, _QUIET)
+    if len(energies) < _PIECES or not loud.any():
+        return np.zeros(len(totals), bool)
+    heights, spread = _piece_levels(energies, count)
+    usual = np.median(heights[:, ~loud], axis=1)
+    falls = (usual - np.median(heights[:, loud], axis=1))[usual < np.median(usual) + np.log(2)]
+    return np.asarray(loud & (falls.max() > _SIGMAS * spread))
+
+
 def _common_level(energies: Floats, count: float) -> Floats:
     """Return the factor, (blocks,), by which the whole spectrum rises over its quiet times.
 
-    Automatic gain, static and an overdriven receiver do that; an emitter leaves some band alone.
+    Static and an overdriven receiver do that; an emitter leaves some band alone.
     """
-    size = len(energies) // _PIECES
-    if energies.shape[1] == 1 or not size:
+    if energies.shape[1] == 1 or len(energies) < _PIECES:
         return np.ones(energies.shape[1])
-    logs = np.log(energies[: _PIECES * size] + 1e-30 * energies.max() + 1e-300)
-    rises = logs.reshape(_PIECES, size, -1).mean(axis=1)
+    rises, spread = _piece_levels(energies, count)
     quiet = np.quantile(rises, _QUIET, axis=1, keepdims=True)
     rises = (rises - quiet)[quiet[:, 0] < np.median(quiet) + np.log(2)]  # a steady signal hides it
-    spread = 1 / np.sqrt(size * count)
     rises = np.maximum(rises, -_SIGMAS * spread)  # a deeper fall is a busy emitter's pause
     least = rises <= rises.min(axis=0) + 2 * _SIGMAS * spread
     rise = np.mean(rises, axis=0, where=least)

@@ -14,6 +14,7 @@ from arrayloc.model.covariance import CovarianceModel
 from arrayloc.pursuit.beamformer import Beamformer
 from arrayloc.pursuit.refinement import refine
 from arrayloc.pursuit.self_calibration import principal_gains
+from arrayloc.support.masks import runs
 from arrayloc.support.types import Floats
 
 _CHANCE = 0.01  # that random gain and phase errors pass for another location
@@ -87,7 +88,7 @@ def unplaced(
     raised = np.zeros(len(shape), bool)
     raised[span] = model.noise.floor[span] > RAISED * shape[span]
     found = []
-    for start, stop in np.flatnonzero(np.diff(raised, prepend=False, append=False)).reshape(-1, 2):
+    for start, stop in runs(raised):
         band, activity = slice(start, stop), np.ones(model.snapshots.blocks)
         location = model.manifold.confine(model.manifold.ranges.mean(axis=1))
         wave = Component(start, model.noise.floor[band].copy(), activity, location, margin=np.inf)

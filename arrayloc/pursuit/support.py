@@ -13,6 +13,7 @@ from arrayloc.model.component import Component
 from arrayloc.model.covariance import CovarianceModel
 from arrayloc.pursuit.detection import Detector
 from arrayloc.spectra.bands import band_edges, partition, without_skirts
+from arrayloc.support.masks import bridged, runs, widened
 from arrayloc.support.types import Floats, Indices, Mask
 
 # A gap up to this share of the band around it is a notch, such as OFDM's empty centre carrier.
@@ -86,10 +87,11 @@ def estimate_support(
         beam = Beam.of(model, component, others, span)
         fitted = _with_spectrum(model, detector, valley, beam, component)
         if model.snapshots.blocks > 1:
-            activity = _activity(model, detector, beam, fitted)
-            fitted = _with_spectrum(
-                model, detector, valley, beam, replace(fitted, activity=activity)
-            )
+            timed = [
+                _with_spectrum(model, detector, valley, beam, replace(fitted, activity=activity))
+                for activity in _activities(model, detector, beam, fitted, others)
+            ]
+            fitted = max(timed, key=lambda each: each.margin)
         open_below = searched.start < fitted.start == span.start
         if not (open_below or span.stop == fitted.stop < searched.stop):
             break
@@ -98,8 +100,8 @@ def estimate_support(
 
 
 def valley_width(spectrum: Floats, depth: float) -> int:
-    """Return how many bins lie below `depth` times the density on both sides of them."""
-    return int(np.sum(spectrum < depth * _rims(spectrum)))
+    """Return the most bins in a row that lie below `depth` times the density on both sides."""
+    return int(np.diff(runs(spectrum < depth * _rims(spectrum))).max(initial=0))
 
 
 def _with_spectrum(
@@ -125,6 +127,24 @@ def _with_spectrum(
     spectrum *= floor[low:high]
     margin = own.margin(detector, duration)
     return replace(component, start=first + low, spectrum=spectrum, margin=margin, stale=False)
+
+
+def _activities(
+    model: CovarianceModel,
+    detector: Detector,
+    beam: Beam,
+    component: Component,
+    others: list[Component],
+) -> list[Floats]:
+    """Return the activity that its beam shows, and any other that is worth a try.
+
+    One that is too faint to show when it switches may keep the strongest component's times, as
+    that one's sidebands and products do.
+    """
+    own = _activity(model, detector, beam, component)
+    theirs = max([component, *others], key=lambda each: each.power).activity > 0
+    untimed = component.margin < _FAINT and own.all() and not theirs.all()
+    return [own, theirs.astype(float)] if untimed else [own]
 
 
 def _activity(
@@ -159,20 +179,22 @@ def _activity(
     excess = np.maximum(inside - noise, 0) / counts * (gain[best] / gain)
     heights = np.log1p(excess * (counts / noise)[:, best, None]).mean(axis=0)
     dominance = np.log(np.maximum(inside / noise, 1)).mean(axis=0)
-    present = stretches.nats > _PRESENT + np.log(len(profile.energies))
+    threshold = _PRESENT + np.log(len(profile.energies))
+    present = stretches.nats > threshold
     on = present & (heights >= heights[best] / 2)
     on &= dominance >= min(dominance[best] / 2, np.log(beam.sensors))
     on[best] = True
-    hidden = ~on & (gain < _HIDDEN * gain[best])
-    seen = np.flatnonzero(~hidden)
-    on |= hidden & (np.interp(np.arange(len(on)), seen, on[seen]) == 1)
+    # Where it would not have shown, the lack of it is no evidence.
+    brief = stretches.nats[best] * lengths / lengths[best] < threshold
+    hidden = ~on & (brief | (gain < _HIDDEN * gain[best]))
+    on = bridged(on, hidden)
     snrs = np.where(
         hidden,
         stretches.snrs[best],
         stretches.snrs * np.add.reduceat(model.noise.level, stretches.starts) / lengths,
     )
     on, present = np.repeat(on, lengths), np.repeat(present, lengths)
-    on |= present & (np.append(on[1:], False) | np.append(False, on[:-1]))
+    on |= present & widened(on)
     activity = on * np.repeat(snrs, lengths)
     return np.asarray(activity / activity[on].mean())
 
@@ -187,8 +209,8 @@ def _joined(
         return present[: len(inside)]
     gaps = present.starts[1:] - present.stops[:-1]
     least_width = component.width * bool(component.power)
-    runs = np.append(0, np.cumsum(gaps > NOTCH * least_width))[inside]
-    leading = inside[runs == np.argmax(np.bincount(runs, present.nats[inside]))]
+    clusters = np.append(0, np.cumsum(gaps > NOTCH * least_width))[inside]
+    leading = inside[clusters == np.argmax(np.bincount(clusters, present.nats[inside]))]
     low = high = best = int(leading[np.argmax(present.nats[leading])])
     # A source not yet found raises the floor, which makes a valley in the SNR and none in these.
     densities = present.snrs * floor[(present.starts + present.stops) // 2]
@@ -209,8 +231,7 @@ def _joined(
 
 def _before_valley(outward: _Stretches, densities: Floats, depth: float, least_width: int) -> int:
     """Return how many stretches, after the first, come before the bottom of a valley."""
-    deep = np.concatenate([[False], densities < depth * _rims(densities), [False]])
-    for start, stop in np.flatnonzero(deep[1:] != deep[:-1]).reshape(-1, 2):
+    for start, stop in runs(densities < depth * _rims(densities)):
         ends = outward.starts[[0, stop]], outward.stops[[0, stop]]
         width = np.sum((outward.stops - outward.starts)[start:stop])
         if width > NOTCH * max(ends[1].max() - ends[0].min(), least_width):

@@ -1,0 +1,22 @@
+"""Runs of true values along one axis, such as the blocks of time in which a source is on."""
+
+import numpy as np
+
+from arrayloc.support.types import Indices, Mask
+
+
+def runs(mask: Mask) -> Indices:
+    """Return the start and stop of each run, (runs, 2)."""
+    return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
+
+
+def widened(mask: Mask, reach: int = 1) -> Mask:
+    """Return it with each run longer by `reach` at both ends."""
+    return np.asarray(np.convolve(mask, np.ones(2 * reach + 1))[reach:-reach] > 0)
+
+
+def bridged(mask: Mask, unknown: Mask) -> Mask:
+    """Return it true also in each `unknown` run that has no false value next to it."""
+    known = np.flatnonzero(~unknown)
+    between = np.interp(np.arange(len(mask)), known, mask[known]) == 1 if len(known) else True
+    return mask | (unknown & between)
