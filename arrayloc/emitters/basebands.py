@@ -83,6 +83,12 @@ class Baseband:
         blocks = np.searchsorted(self.edges[1:-1], samples, "right")
         return blocks, inside & self.clear[blocks]
 
+    def gap_to(self, other: "Baseband") -> int:
+        """Return the bins between the two, round the ends of a complex spectrum if that is less."""
+        gap = max(other.start - self.stop, self.start - other.stop)
+        around = self.excerpt.period - gap - self.width - other.width
+        return gap if self.excerpt.real else min(gap, around)
+
     def core(self) -> "Baseband":
         """Return it without its skirts, which may be another transmitter's from nearby."""
         core = without_skirts(self.signal, _SKIRT)

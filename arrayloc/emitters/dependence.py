@@ -5,12 +5,12 @@ correlation, squared and divided by its variance under independence.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from arrayloc.emitters.basebands import Baseband
-from arrayloc.spectra.fft import fast_length, fft, ifft, irfft, rfft
+from arrayloc.spectra.fft import fft, ifft, irfft, rfft
 from arrayloc.support.types import Complexes, Floats
 
 # Nats. A search compares some thousands of envelopes, and makes some tens of the other tests, so
@@ -107,6 +107,13 @@ class Prediction:
     spectrum: Complexes
     beside: bool = False
 
+    def aliased(self, period: int) -> "Prediction":
+        """Return it folded round the ends of a complex spectrum of so many bins."""
+        start, spare = self.start % period, period - len(self.spectrum)
+        if start <= spare:
+            return replace(self, start=start)
+        return replace(self, start=0, spectrum=np.roll(np.pad(self.spectrum, (0, spare)), start))
+
     def followed_by(self, band: Baseband) -> Correlation:
         """Return how well `band` matches it, with any one gain and phase."""
         whole, band = band.signal.sum(), band.within(self.start, self.start + len(self.spectrum))
@@ -159,21 +166,23 @@ def regrowth(band: Baseband) -> list[Prediction]:
     A transmitter of constant or keyed amplitude does the like to itself: the lobes and lines
     outside any band of it are the ones that restore its envelope.
     """
-    steps = min(1 << (3 * band.width).bit_length(), fast_length(band.excerpt.period))
+    period = band.excerpt.period
+    steps = min(1 << (3 * band.width).bit_length(), period)
     start = band.start - (steps - band.width) // 2
     wave = _wave(band, start, steps)
     power = wave.real**2 + wave.imag**2
     limited = wave / np.sqrt(power + 0.1 * np.mean(power**2) / (power.mean() + 1e-30) + 1e-30)
-    return [_predicted(wave, distorted, start) for distorted in (wave * power, limited)]
+    predictions = [_predicted(wave, distorted, start) for distorted in (wave * power, limited)]
+    return predictions if band.excerpt.real else [each.aliased(period) for each in predictions]
 
 
-def harmonics(band: Baseband, *, real: bool) -> list[Prediction]:
+def harmonics(band: Baseband) -> list[Prediction]:
     """Return the multiples of a signal's frequency that clipping, or a real source, gives it.
 
     Clipping I and Q apart puts them at -3, 5, -7 and so on times its offset from the carrier.
     """
     excerpt, period = band.excerpt, band.excerpt.period
-    if real:
+    if excerpt.real:
         wave = _wave(band, excerpt.zero, period)
         return [_predicted(wave, distorted, 0) for distorted in (wave**2, wave**3)]
     middle, steps = (band.start + band.stop) // 2, min(1 << (4 * band.width).bit_length(), period)
@@ -184,10 +193,8 @@ def harmonics(band: Baseband, *, real: bool) -> list[Prediction]:
     for order in _CLIPPING_ORDERS:
         product = product * twice
         spectrum = np.fft.fftshift(fft(product if order > 0 else product.conj()))
-        start = (excerpt.zero + order * (middle - excerpt.zero) - steps // 2) % period
-        if start + steps > period:  # it folds round the ends of the spectrum
-            start, spectrum = 0, np.roll(np.pad(spectrum, (0, period - steps)), start)
-        predictions.append(Prediction(start, spectrum))
+        start = excerpt.zero + order * (middle - excerpt.zero) - steps // 2
+        predictions.append(Prediction(start, spectrum).aliased(period))
     return predictions
 
 

@@ -10,6 +10,7 @@ from arrayloc.emitters.basebands import UNRESOLVED, independent_part
 from arrayloc.emitters.dependence import THRESHOLD
 from arrayloc.emitters.groups import COPY, MUCH, PRODUCT, SOME, Groups, keeps_within
 from arrayloc.emitters.spectrum_rules import is_coda, is_leakage
+from arrayloc.model.beam import Beam
 from arrayloc.model.component import Component
 from arrayloc.pursuit.gaussian_steps import CLEAR
 
@@ -30,18 +31,19 @@ def set_aside_echoes(groups: Groups) -> None:
             if stronger in swamped or not _could_echo(stronger, weaker):
                 continue
             found = _echo(groups, weaker, stronger, most)
-            if weaker.spectrum.sum() < _ALL_PATHS * stronger.density_under(weaker):
+            same = not found.delay and _unresolved(groups, weaker, stronger)
+            if not same and weaker.spectrum.sum() < _ALL_PATHS * stronger.density_under(weaker):
                 under[stronger][weaker] = found
             # Sources too faint to be found get into two faint beams alike, with no delay.
             certain = found.delay or groups.model.beam_snr(stronger) > CLEAR
             if not found.holds(SOME if certain else COPY):
                 continue
-            if not found.delay and _unresolved(groups, weaker, stronger):
+            if same:
                 free = not (groups.of[weaker].kind or groups.of[stronger].kind)
                 if free and keeps_within(weaker, [stronger]):
                     groups.join(stronger, weaker)  # the same samples, described twice
             else:
-                first = found.delay < 0 and weaker.power > PRODUCT * stronger.power
+                first = _comes_first(groups, weaker, stronger, found.delay)
                 later, earlier = (stronger, weaker) if first else (weaker, stronger)
                 if not groups.of[later].kind and not (first and groups.of[earlier].kind):
                     groups.set_aside(later, "echo", earlier)
@@ -81,6 +83,23 @@ def _echo(
     found = dependence.echo(part, original.within(part.start, part.stop))
     shared = band.within(original.start, original.stop).signal.sum() / band.signal.sum()
     return replace(found, share=found.share * shared)
+
+
+def _comes_first(groups: Groups, weaker: Component, stronger: Component, delay: float) -> bool:
+    """Return whether the weaker of two paths is the direct one, if it lags by `delay` samples.
+
+    With no delay to go by, plain beams decide: the fitted powers of coherent paths may partly
+    cancel, and then rank them wrongly.
+    """
+    if weaker.power <= PRODUCT * stronger.power:
+        return False
+    if delay:
+        return delay < 0
+    one, other = (
+        Beam.of(groups.model, replace(each, gain_errors=None), [], weaker.span).energies.sum()
+        for each in (weaker, stronger)
+    )
+    return bool(one > other)
 
 
 def _is_swamped(groups: Groups, component: Component, others: list[Component]) -> bool:

@@ -54,6 +54,11 @@ class Excerpt:
         return int(np.diff(self.pieces).sum())
 
     @property
+    def real(self) -> bool:
+        """Whether the samples are real, so that it holds only half of the transform."""
+        return len(self.frequencies) < self.period
+
+    @property
     def spacing(self) -> float:
         """Hertz between bins."""
         return float(self.frequencies[-1] - self.frequencies[0]) / (len(self.frequencies) - 1)

@@ -73,7 +73,7 @@ def _set_aside_products(groups: Groups) -> None:
     dominant, weaker = _dominant(groups)
     if weaker:
         band = _summed(groups, dominant)
-        predictions = dependence.harmonics(band, real=False)
+        predictions = dependence.harmonics(band)
         if groups.rules.clipped:  # or else the same products are a signal's own lobes
             predictions += dependence.regrowth(band)
         _set_aside_followers(groups, predictions, weaker, SOME, "clipping", dominant[0])
@@ -101,7 +101,7 @@ def _join_key_clicks(groups: Groups) -> None:
 
 def _join_by_shape_and_envelope(groups: Groups) -> None:
     """Join what the spectrum shows to be one, and what rises and falls together or in turn."""
-    candidates = groups.candidates()
+    candidates = [c for c in groups.candidates() if c.power >= _MINOR * groups.of[c].parts[0].power]
     for first, second in one_by_shape(groups.model, candidates, groups.rules):
         groups.join(first, second)
     candidates = [each for each in groups.bands if groups.of[each].kind in (None, "echo")]
@@ -118,7 +118,9 @@ def _join_by_shape_and_envelope(groups: Groups) -> None:
             or one.power < _MINOR * other.power
         ):
             continue
-        if scores[i, j] > 0 and not keeps_within(other, leading.parts):
+        # What is far weaker and falls as a burst rises is a victim of the receiver's lowered gain.
+        victim = scores[i, j] < 0 and other.power < _MINOR * one.power
+        if victim or (scores[i, j] > 0 and not keeps_within(other, leading.parts)):
             continue
         if not leading.kind and _same_beam(groups, one, other):
             groups.join(one, other)
@@ -155,15 +157,11 @@ def _join_regrowth(groups: Groups) -> None:
                 continue
             band, leader = _summed(groups, group.parts), group.parts[0]
             weaker = [g.parts[0] for g in groups.ranked if g.power < group.power and not g.kind]
-            reach = band.start - band.width, band.stop + band.width
             weaker = [each for each in weaker if each.power > _FAINTEST_LOBE * group.power]
-            near = [c for c in weaker if groups.bands[c].within(*reach).width > 0]
+            near = [c for c in weaker if band.gap_to(groups.bands[c]) < band.width]
             predictions = dependence.regrowth(band) if near else []
             if groups.rules.real and (above := [c for c in weaker if c.start > leader.stop]):
-                near, predictions = (
-                    near + above,
-                    predictions + dependence.harmonics(band, real=True),
-                )
+                near, predictions = near + above, predictions + dependence.harmonics(band)
             for other in dict.fromkeys(near):
                 if not (
                     keeps_within(other, group.parts) and _follows(groups, other, predictions, SOME)
@@ -204,7 +202,12 @@ def _set_aside_traces(groups: Groups) -> None:
     for faint in (each for each in groups.ranked if not each.kind):
         for group in (each for each in groups.ranked if each.power > faint.power):
             emitter, leader = groups.emitter_behind(group), group.parts[0]
-            if emitter and is_trace(groups.model, faint.parts[0], group.parts, emitter.power):
+            caused = keeps_within(faint.parts[0], group.parts)
+            if (
+                caused
+                and emitter
+                and is_trace(groups.model, faint.parts[0], group.parts, emitter.power)
+            ):
                 groups.set_aside(faint.parts[0], group.kind or "leakage", leader)
                 break
 

@@ -138,7 +138,7 @@ def is_key_click(model: CovarianceModel, component: Component, keyed: Component)
 
     A step in a signal of power ``P`` puts the energy ``P / (2 pi^2 d)`` further than ``d`` cycles
     a sample from it. There is one where the signal switches. Any other, as between two OFDM
-    symbols, shows by its splatter: brief, and wider than its distance from the signal.
+    symbols, shows by its splatter: brief, and at least half as wide as it is far from the signal.
     """
     snapshots, on, own = model.snapshots, keyed.activity > 0, component.activity > 0
     middle, switches = sum(_core(keyed)) / 2, np.diff(on, append=on[-1])
@@ -147,7 +147,7 @@ def is_key_click(model: CovarianceModel, component: Component, keyed: Component)
     if not own[~widened(switches, 2)].any():
         steps = switches.sum()
     else:
-        steps = own.mean() <= _BRIEF and on[own].all() and component.width > distance > 1
+        steps = own.mean() <= _BRIEF and on[own].all() and 2 * component.width > distance > 1
     splatter = steps * keyed.spectrum.sum() * snapshots.bins / (2 * np.pi**2 * distance)
     most = min(_CREST * splatter / np.ptp(snapshots.edges), _CLICK_SHARE * keyed.power)
     return bool(component.power < most)
@@ -183,8 +183,8 @@ def is_trace(
     span = joint_span(parts)
     gap = max(component.start - span.stop, span.start - component.stop)
     continues = len(parts) > 2 and gap <= _COMB_STEPS * (span.stop - span.start) / len(parts)
-    untested = component.margin < SLIGHT or model.beam_snr(component) < 1
-    limit = _SPURIOUS if continues else _FAR_SPURIOUS * (untested and bool(model.manifold.axes))
+    untested = (component.margin < SLIGHT or model.beam_snr(component) < 1) and model.manifold.axes
+    limit = _SPURIOUS if continues or (untested and gap <= 0) else _FAR_SPURIOUS * bool(untested)
     faint = component.margin > 0 and component.power < limit * power
     return faint and same_location(model, parts[0], component)
 
@@ -214,9 +214,10 @@ def one_by_shape(
     alike = shared > _SAME_CHANNEL * np.maximum(high - low, (high - low)[:, None])
     alike |= np.abs(middles - middles[:, None]) * snapshots.spacing < rules.spacing
     on = np.array([each.activity > _PARTLY_ON * each.activity.max() for each in components])
+    together = 2 * (on.astype(int) @ on.T) > (on | on[:, None]).sum(axis=2)
     for channel in snapshots.outline.channels if rules.channels else []:
         inside = (channel.start <= middles) & (middles < channel.stop)
-        alike |= inside & inside[:, None] & (on @ on.T)
+        alike |= inside & inside[:, None] & together
     if rules.sound:
         varying = np.array([np.ptp(each.activity) > 0 for each in components])
         alike |= varying & varying[:, None]

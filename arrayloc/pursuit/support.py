@@ -5,6 +5,7 @@ along time as well as frequency.
 """
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -27,6 +28,7 @@ _FAINT = 40.0  # nats; below this, cutting the spectrum into stretches may miss 
 _LEAST_REACH = 32  # bins beyond its band, within which a component's edges are looked for
 _MOST_WIDENINGS = 10  # of that reach, fourfold each
 _HIDDEN = 0.5  # of its usual gain; with less, a component may be on without showing
+_FRINGES = 3  # the fewest that can be told from two neighbouring channels
 _PARTS = 8  # of a band, over which its level in decibels is averaged
 
 
@@ -78,19 +80,19 @@ def estimate_support(
     Its density is constant, relative to the floor, between the cuts that the data call for. It
     ends at a stretch that is a share `valley` of the level on both sides.
     """
-    searched = detector.span
+    searched, met = detector.span, [each for each in others if each.meets(component)]
     reach = max(component.width // (8 if component.power else 3), _LEAST_REACH)
     for _ in range(_MOST_WIDENINGS):
         span = slice(
             max(component.start - reach, searched.start), min(component.stop + reach, searched.stop)
         )
         beam = Beam.of(model, component, others, span)
-        fitted = _with_spectrum(model, detector, valley, beam, component)
+        cover = max(met, key=lambda each: each.power).spectrum_over(span) if met else None
+        with_spectrum = partial(_with_spectrum, model, detector, valley, beam, cover)
+        fitted = with_spectrum(component)
         if model.snapshots.blocks > 1:
-            timed = [
-                _with_spectrum(model, detector, valley, beam, replace(fitted, activity=activity))
-                for activity in _activities(model, detector, beam, fitted, others)
-            ]
+            activities = _activities(model, detector, beam, fitted, others)
+            timed = [with_spectrum(replace(fitted, activity=each)) for each in activities]
             fitted = max(timed, key=lambda each: each.margin)
         open_below = searched.start < fitted.start == span.start
         if not (open_below or span.stop == fitted.stop < searched.stop):
@@ -101,18 +103,30 @@ def estimate_support(
 
 def valley_width(spectrum: Floats, depth: float) -> int:
     """Return the most bins in a row that lie below `depth` times the density on both sides."""
-    return int(np.diff(runs(spectrum < depth * _rims(spectrum))).max(initial=0))
+    bins = np.arange(len(spectrum))
+    rims = _rims(_sustained(spectrum, bins, bins + 1, len(spectrum)))
+    return int(np.diff(runs(spectrum < depth * rims)).max(initial=0))
 
 
 def _with_spectrum(
-    model: CovarianceModel, detector: Detector, valley: float, beam: Beam, component: Component
+    model: CovarianceModel,
+    detector: Detector,
+    valley: float,
+    beam: Beam,
+    cover: Floats | None,
+    component: Component,
 ) -> Component:
-    """Return `component` with the band and spectrum that the beam shows while it is on."""
+    """Return `component` with the band and spectrum that the beam shows while it is on.
+
+    `cover` is the spectrum, over the beam's bins, of the strongest component that it meets.
+    """
     first, floor, tolerance = beam.span.start, model.noise.floor[beam.span], model.noise.tolerance
     profile = beam.over_frequency(component.activity / model.noise.level)
     duration = int(np.count_nonzero(component.activity))
     stretches = _Stretches.of(profile, detector, tolerance)
     own = _joined(stretches[stretches.nats > _PRESENT], component, first, floor, valley)
+    if cover is not None and len(own.nats):
+        own = _with_fringes(own, stretches, cover / floor)
     if own.margin(detector, duration) < _FAINT:
         ratios = profile.energies / profile.count
         edges = band_edges(ratios, component.start - first, component.stop - first)
@@ -214,8 +228,12 @@ def _joined(
     low = high = best = int(leading[np.argmax(present.nats[leading])])
     # A source not yet found raises the floor, which makes a valley in the SNR and none in these.
     densities = present.snrs * floor[(present.starts + present.stops) // 2]
-    lowest = best - _before_valley(present[best::-1], densities[best::-1], valley, least_width)
-    highest = best + _before_valley(present[best:], densities[best:], valley, least_width)
+    heights = valley * _sustained(densities, present.starts, present.stops, least_width)
+    below, above = (
+        _before_valley(present[side], densities[side], _rims(heights[side]), least_width)
+        for side in (slice(best, None, -1), slice(best, None))
+    )
+    lowest, highest = best - below, best + above
     for _ in range(len(present.nats)):
         width = max(present.stops[high] - present.starts[low], least_width)
         wide = np.flatnonzero(gaps > NOTCH * width)
@@ -229,14 +247,40 @@ def _joined(
     return present[low : high + 1]
 
 
-def _before_valley(outward: _Stretches, densities: Floats, depth: float, least_width: int) -> int:
-    """Return how many stretches, after the first, come before the bottom of a valley."""
-    for start, stop in runs(densities < depth * _rims(densities)):
+def _with_fringes(own: _Stretches, stretches: _Stretches, cover: Floats) -> _Stretches:
+    """Return `own`, widened to all that the beam shows under `cover`, (bins,), if that is fringes.
+
+    Two late echoes in one beam interfere, and cancel at many frequencies. It is much less likely
+    that so many transmitters share one direction, and all lie under one stronger signal.
+    """
+    weaker = stretches.snrs < cover[(stretches.starts + stretches.stops) // 2]
+    fringes = runs(weaker & (stretches.nats > _PRESENT))
+    if len(fringes) < _FRINGES:
+        return own
+    first, last = np.searchsorted(stretches.starts, own.starts[[0, -1]])
+    return stretches[min(first, fringes[0, 0]) : max(last + 1, fringes[-1, 1])]
+
+
+def _before_valley(outward: _Stretches, densities: Floats, deep: Floats, least_width: int) -> int:
+    """Return how many stretches, after the first, come before the bottom of a `deep` valley."""
+    for start, stop in runs(densities < deep):
         ends = outward.starts[[0, stop]], outward.stops[[0, stop]]
         width = np.sum((outward.stops - outward.starts)[start:stop])
         if width > NOTCH * max(ends[1].max() - ends[0].min(), least_width):
             return int(start + np.argmin(densities[start:stop]))
     return len(densities) - 1
+
+
+def _sustained(densities: Floats, starts: Indices, stops: Indices, width: int) -> Floats:
+    """Return the stretches' densities, with any line spread over a notch of a band so wide.
+
+    A line's density grows with the length of the recording. Were it to count in full, a band would
+    have valleys between its pilot tones.
+    """
+    sums, reach = np.cumsum(densities * (stops - starts)), max(NOTCH * width, 1) / 2
+    knots = np.stack([starts, stops], axis=1).ravel(), np.append(0, sums).repeat(2)[1:-1]
+    low, high = (np.interp((starts + stops) / 2 + side, *knots) for side in (-reach, reach))
+    return np.asarray(np.minimum((high - low) / (2 * reach), densities))
 
 
 def _rims(levels: Floats) -> Floats:

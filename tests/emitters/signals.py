@@ -141,6 +141,15 @@ def qam_bursts(rng, time, baud=250e3):
     return _raised_cosine(symbols, time, baud, 0.25)
 
 
+def ofdm(rng, time, size=192):
+    """Forty subcarriers around an empty one, with steady pilots, a cyclic prefix and no filter."""
+    symbols = np.zeros((len(time) // size + 1, size), complex)
+    symbols[:, np.r_[1:21, -20:0]] = np.exp(2j * np.pi * rng.random((len(symbols), 40)))
+    symbols[:, [-16, -5, 5, 16]] = 1.4
+    waves = np.fft.ifft(symbols)
+    return np.concatenate([waves[:, -size // 4 :], waves], axis=1).ravel()[: len(time)]
+
+
 def fmcw(rng, time, width=1e6, period=1e-3):
     """A sawtooth sweep."""
     return _deviated(width * ((time / period + rng.random()) % 1 - 0.5), time)

@@ -134,3 +134,11 @@ def test_two_constant_envelopes_on_one_channel_are_two_sources(seed):
     site.send(signals.fm_voice, 30e3, 12, azimuth=40 * seed + 110)
     gains = np.exp(0.05 * scenes.noise(site.rng, 5, 1))
     site.match(arrayloc.localize(site.record(lambda samples: gains * samples)), degrees=4)
+
+
+@pytest.mark.parametrize("level_db", [8, 32])
+@pytest.mark.parametrize("seed", range(8))
+def test_ofdm_is_one_source_despite_its_pilots_and_the_splatter_between_symbols(level_db, seed):
+    site = radio(seed, array=False, length=2**14 + 2**12 * seed)
+    site.send(signals.ofdm, 45e3, level_db)
+    site.match(arrayloc.localize(site.record()))

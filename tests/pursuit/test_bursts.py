@@ -115,3 +115,12 @@ def test_an_infrasound_arrival_has_its_own_band_and_times(seed):
     (source,) = site.match(arrayloc.localize(site.record()), degrees=2)
     assert source.bandwidth == pytest.approx(2, rel=0.1)
     assert (source.start, source.end) == pytest.approx((40, 100), abs=3)
+
+
+@seeded
+def test_a_faint_steady_source_is_not_cut_short_by_a_burst_that_hides_it(seed):
+    site = radio(seed, array=False, length=2**16)
+    site.send(signals.keyed(partial(signals.hiss, width=80e3), (0.2, 0.3), ramp=1e-3), 30e3, 50)
+    site.send(partial(signals.hiss, width=2e3), 20e3, -17)
+    _, faint = site.match(arrayloc.localize(site.record()))
+    assert (faint.start, faint.end) == pytest.approx((0, 2**16 / site.rate), abs=0.01)
