@@ -143,7 +143,8 @@ def baseband_of(
     rim = 0 if clear.all() or start == stop else round(_SOFT_EDGE * fineness)
     nearest = np.arange(-rim, stop - start + rim).clip(0, stop - start - 1) if rim else slice(None)
     sensors = excerpt.spectrum.take(np.arange(start - rim, stop + rim), axis=1, mode="clip")
-    values = inner(weights[..., nearest], noise.whitened(sensors[None], bins[nearest]))[0, 0]
+    white = noise.whitened(sensors[None].astype(complex), bins[nearest])
+    values = inner(weights[..., nearest], white)[0, 0]
     if rim:
         values = _gated(excerpt, values, rim, clear, snapshots.edges)
     signal = component.spectrum[own]

@@ -1,5 +1,6 @@
 """The spectrum of a bounded part of the recording, fine enough to give back its waveforms."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -13,7 +14,7 @@ from arrayloc.spectra.stft import tapered_mean
 from arrayloc.support.types import Complexes, Floats, Indices, Mask
 
 _MOST_VALUES = 2**21  # samples of all the sensors; no window of a scan has more by default
-_MOST_PIECES = 4
+_MOST_PICKED, _MOST_PIECES = 2**20, 4  # from a longer recording, which is timed by its blocks
 # Of each component: a test that needs 10 nats then sees a dependence of well under 1% of it.
 _SNAPSHOTS, _NATS = 2048, 2000
 _PADDING = 1.05  # keeps the end from wrapping round into the start
@@ -95,7 +96,7 @@ def of_frames(
     stft = framing.stft
     runs = np.array([run for run in stft.runs if run[1] - run[0] >= stft.length])
     whole = np.diff(runs).sum() * stft.sensors <= _MOST_VALUES
-    most = min(_MOST_VALUES // stft.sensors, _enough(framing, components))
+    most = min(_MOST_PICKED // stft.sensors, _enough(framing, components))
     most = max(most, 2 * _MOST_PIECES * stft.length)
     pieces = runs if whole else _busy_pieces(runs, snapshots.edges, components, most)
     rising = stft.window[: stft.length // 2 : 2]
@@ -113,9 +114,8 @@ def of_frames(
     spectrum = rfft(joined) if stft.real else np.fft.fftshift(fft(joined), -1)
     zero = 0 if stft.real else period // 2
     offsets = (np.arange(spectrum.shape[1]) - zero) * (framing.sample_rate / period)
-    spectrum = np.multiply(
-        _of_sensors(snapshots, spectrum), stft.level / np.sqrt(length), dtype=complex
-    )
+    spectrum = _of_sensors(snapshots, spectrum)
+    spectrum *= stft.level / math.sqrt(length)
     frequencies = framing.center_frequency + offsets
     return Excerpt(frequencies, spectrum, zero, period, pieces, len(rising), bool(whole))
 

@@ -16,6 +16,7 @@ from arrayloc.emitters.echoes import set_aside_echoes
 from arrayloc.emitters.excerpt import Excerpt
 from arrayloc.emitters.groups import COPY, MUCH, PRODUCT, SOME, Group, Groups, keeps_within
 from arrayloc.emitters.spectrum_rules import (
+    MAIN_LOBE,
     Rules,
     is_key_click,
     is_spike,
@@ -27,7 +28,6 @@ from arrayloc.model.component import Component, joint_span, without
 from arrayloc.model.covariance import CovarianceModel
 from arrayloc.results.result import ArtefactKind
 
-_MAIN_LOBE = 0.5  # correlation of two steering vectors within one beam
 # Parts of one emitter that have this SNR in their beams agree far better, unless echoes bend them.
 _PRECISE, _NEARLY_ALIKE = 30.0, 0.04
 _MINOR = 0.01  # a part that is 20 dB below the rest of its emitter cannot speak for it
@@ -228,8 +228,8 @@ def _same_beam(groups: Groups, first: Component, second: Component) -> bool:
     frequencies = model.snapshots.frequencies[[(second.start + second.stop) // 2]]
     unlike = 1 - model.manifold.correlation(frequencies, first.location, second.location)
     if min(model.beam_snr(first), model.beam_snr(second)) < _PRECISE:
-        return unlike < _MAIN_LOBE
-    return unlike < min(_NEARLY_ALIKE + 3 * (first.misfit + second.misfit), _MAIN_LOBE)
+        return unlike < MAIN_LOBE
+    return unlike < min(_NEARLY_ALIKE + 3 * (first.misfit + second.misfit), MAIN_LOBE)
 
 
 def _cause(groups: Groups, parent: Component, product: Component) -> ArtefactKind:

@@ -108,7 +108,8 @@ class FrameWaveforms:
             return np.zeros((outputs, self.length))
         span = joint_span(parts)
         shape = len(edges) - 1, span.stop - span.start, outputs, stft.sensors
-        matrices, bins = np.zeros(shape, complex), self.framing.bins[span]
+        matrices = np.zeros(shape, complex)
+        bins = self.framing.bins.reshape(self.model.snapshots.bins, -1)[span]  # they may be paired
         for part in parts:
             own = self._matrices(part, to_origin=to_origin)
             if own.shape[3] < stft.sensors:  # each channel alone; the first stands for the origin
@@ -120,8 +121,9 @@ class FrameWaveforms:
             blocks = np.searchsorted(edges[1:-1], middles, "right")
             for block in np.unique(blocks):
                 frames = np.flatnonzero(blocks == block)[:, None]
-                mixed = matrices[block] @ spectra[frames, :, bins].transpose(1, 2, 0)
-                changed[frames, :, bins] = mixed.transpose(2, 0, 1)
+                for each in bins.T:
+                    mixed = matrices[block] @ spectra[frames, :, each].transpose(1, 2, 0)
+                    changed[frames, :, each] = mixed.transpose(2, 0, 1)
             return changed
 
         return stft.filtered(change, outputs, self.length)

@@ -25,6 +25,7 @@ _FLICKER_WIDTH = 0.005  # of the spectrum, at most, unless it comes to a cusp at
 _FLICKER_SNR = 10.0
 _DRIFT_WIDTH = 0.02
 _SAME_CHANNEL = 0.7  # of either band, that the other covers
+MAIN_LOBE = 0.5  # correlation of two steering vectors within one beam
 _WRAPPED_BINS = 32
 _UNFITTED = 0.01  # of the power in its gain and phase errors, that their series may fail to follow
 _NULL_DEPTH = 0.02  # of a source's density, under which slight evidence of another is not trusted
@@ -178,15 +179,17 @@ def is_trace(
     """Return whether it may be the far skirt of some `parts` of an emitter of that `power`.
 
     It may if it continues a comb of them. A wave that is barely significant, or under the noise
-    even in its own beam, has no waveform to test, and then its direction alone must do.
+    even in its own beam, has no waveform to test, and then its direction alone must do;
+    within their band, where their null bends it, that need only be in their beam.
     """
     span = joint_span(parts)
     gap = max(component.start - span.stop, span.start - component.stop)
     continues = len(parts) > 2 and gap <= _COMB_STEPS * (span.stop - span.start) / len(parts)
     untested = (component.margin < SLIGHT or model.beam_snr(component) < 1) and model.manifold.axes
-    limit = _SPURIOUS if continues or (untested and gap <= 0) else _FAR_SPURIOUS * bool(untested)
+    under = untested and model.correlation(parts[0], component) > MAIN_LOBE
+    limit = _SPURIOUS if continues or under else _FAR_SPURIOUS * bool(untested)
     faint = component.margin > 0 and component.power < limit * power
-    return faint and same_location(model, parts[0], component)
+    return faint and (bool(under) or same_location(model, parts[0], component))
 
 
 def takes_turns(model: CovarianceModel, first: Component, second: Component) -> bool:

@@ -128,7 +128,8 @@ def _search_frames(screened: Screened, task: Task, *, short: bool) -> Outcome:
     if framing.most_blocks >= _FEWEST_BLOCKS and not options.by_the_paper:
         snapshots, offset = _snapshots(framing, framing.most_blocks, task)
         steady = is_steady(snapshots, task.searched(snapshots.frequencies, check=False))
-        snapshots = snapshots if not steady else snapshots.averaged if brief == length else None
+        if steady:
+            snapshots = (snapshots.finer or snapshots.averaged) if brief == length else None
     task = replace(task, steady=steady)
     if short and steady:
         return search_exactly(_samples(screened), Everything(), stop - start, task, start)
@@ -137,7 +138,8 @@ def _search_frames(screened: Screened, task: Task, *, short: bool) -> Outcome:
         snapshots, offset = _snapshots(framing, 1, task)
 
     total, sensors = screened.recording.samples.shape[1], framing.stft.sensors
-    beside = snapshots.energies[np.argmin(np.abs(framing.bins))].mean() / snapshots.count
+    middle = np.argmin(np.abs(snapshots.frequencies - task.center_frequency))
+    beside = snapshots.energies[middle].mean() / snapshots.count
     spike = not screened.real and _is_offset(offset / sensors, beside / snapshots.sensors, screened)
     window_task, task = task, replace(task, offset=offset / sensors * spike)
     if snapshots.energies.sum() / snapshots.count / snapshots.blocks <= _ROUNDING * offset + 1e-200:

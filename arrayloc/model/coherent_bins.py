@@ -10,7 +10,7 @@ import numpy as np
 
 from arrayloc.model.framing import Framing
 from arrayloc.model.snapshots import Snapshots
-from arrayloc.spectra.stft import summed_products
+from arrayloc.spectra.roots import summed_products
 from arrayloc.support.jit import kernel
 from arrayloc.support.types import Complexes, Floats, Indices, Interval
 

@@ -1,5 +1,6 @@
 """One term of the model: a wave from one location, with a spectrum and an activity in time."""
 
+import statistics
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -115,10 +116,10 @@ class Component:
         """How many terms its gain errors have."""
         return len(self.gain_errors.terms) if self.gain_errors else 0
 
-    @property
+    @cached_property
     def misfit(self) -> float:
         """The share of its power that the manifold misses, in most of its band."""
-        return float(np.median(self.gain_errors.misfits)) if self.gain_errors else 0.0
+        return statistics.median(self.gain_errors.misfits.tolist()) if self.gain_errors else 0.0
 
     @property
     def key(self) -> tuple[Hashable, ...]:

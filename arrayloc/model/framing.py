@@ -1,6 +1,7 @@
 """Snapshots from the STFT, for recordings that are long, broken, or change with time."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -67,12 +68,29 @@ class Framing:
         return max(min(frames // 2, fitting, _MOST_BLOCKS), 1)
 
     def snapshots(self, blocks: int, *, keep_offset: bool) -> tuple[Snapshots, float]:
-        """Return them, and the mean square of the DC offset taken out, summed over the sensors."""
-        stft, spectra = self.stft, self.stft.in_blocks(blocks, self.bins, keep_offset=keep_offset)
+        """Return them, and the mean square of the DC offset taken out, summed over the sensors.
+
+        Where frames and blocks are both at their most, bins are taken in pairs. That halves the
+        search, and still resolves as finely as a scan does.
+        """
+        stft, spacing = self.stft, self.sample_rate / self.stft.length
+        long = sum(map(len, stft.starts)) > blocks * stft.sensors and stft.length == _LONGEST_FRAME
+        large = 2 * blocks * stft.length * stft.sensors**2 > _MOST_BLOCK_VALUES
+        paired = long and large and blocks > 1 and not stft.real
+        spectra = stft.in_blocks(blocks, self.bins, keep_offset=keep_offset, paired=paired)
         bin_power, blur = (2 if stft.real else 1) / stft.length, stft.blur * self.sample_rate
         snapshots = Snapshots(
             self.frequencies, spectra.roots, spectra.count, spectra.edges, bin_power, blur
         )
+        if spectra.unpaired is not None:
+            count, ends = spectra.count * blocks / 2, spectra.edges[[0, -1]]
+            snapshots = replace(
+                snapshots,
+                frequencies=self.frequencies[::2] + spacing / 2,
+                bin_power=2 * bin_power,
+                blur=math.hypot(blur, spacing / 2),
+                finer=replace(snapshots, values=spectra.unpaired, count=count, edges=ends),
+            )
         if not np.isfinite(snapshots.energies).all():
             raise InputError("the samples are too large to square; scale them down")
         return snapshots, spectra.offset

@@ -2,13 +2,15 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import pairwise
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from arrayloc.model.snapshots import Snapshots, flattened
+from arrayloc.spectra.vectors import piecewise_products
 from arrayloc.support.types import Complexes, Floats, Indices
+
+_SLACK = 1.25  # the factor to which a tolerance is itself known
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +41,13 @@ class Coherence:
         """The inverses of the whiteners."""
         return np.linalg.inv(self.whiteners)
 
+    def agrees_with(self, other: "Coherence") -> bool:
+        """Return whether the two differ in no beam by more than the `other`'s tolerance."""
+        if self.size != other.size or self.tolerance > _SLACK * other.tolerance:
+            return False
+        ratios = np.linalg.svd(other.whiteners @ self.roots, compute_uv=False) ** 2
+        return bool(np.abs(np.log(ratios)).max() < other.tolerance)
+
     def whitened(self, snapshots: Snapshots) -> Snapshots:
         """Return `snapshots` on axes along which the noise is independent."""
         if snapshots not in self._whitened:
@@ -53,11 +62,12 @@ class Coherence:
 
         `bins` says which bin each column belongs to, in ascending order.
         """
-        pieces, products = self.pieces(bins), np.empty(vectors.shape, complex)
-        cuts = np.searchsorted(pieces, np.arange(pieces[0], pieces[-1] + 2))
-        for piece, (start, stop) in enumerate(pairwise(cuts), pieces[0]):
-            np.matmul(matrices[piece], vectors[..., start:stop], out=products[..., start:stop])
-        return products
+        first, last = (
+            min(max((int(bins[end]) - self.start) // self.size, 0), len(matrices) - 1)
+            for end in (0, -1)
+        )
+        cuts = np.searchsorted(bins, self.start + self.size * np.arange(first + 1, last + 1))
+        return piecewise_products(matrices[first : last + 1], cuts, vectors)
 
     @cached_property
     def _whitened(self) -> WeakKeyDictionary[Snapshots, Snapshots]:

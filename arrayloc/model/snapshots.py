@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from arrayloc.spectra.floor import Outline
-from arrayloc.spectra.stft import joined_blocks
+from arrayloc.spectra.roots import joined_blocks
 from arrayloc.spectra.vectors import energy
 from arrayloc.support.types import Complexes, Floats, Indices
 
@@ -33,6 +33,8 @@ class Snapshots:
     continued
         (channels, 2 * bins): for an exact window, the spectrum of its continuation to twice the
         length.
+    finer
+        The same data in a single block, if that can be had with more bins.
     """
 
     frequencies: Floats
@@ -42,6 +44,7 @@ class Snapshots:
     bin_power: float
     blur: float = 0.0
     continued: Complexes | None = None
+    finer: "Snapshots | None" = None
 
     @property
     def sensors(self) -> int:
@@ -80,9 +83,8 @@ class Snapshots:
         """
         if self.sensors == 1:
             return self
-        return replace(
-            self, values=np.sqrt(self.energies / self.sensors)[None, None].astype(complex)
-        )
+        values = np.sqrt(self.energies / self.sensors)[None, None].astype(complex)
+        return replace(self, values=values, finer=self.finer and self.finer.as_one_sensor())
 
     @cached_property
     def averaged(self) -> "Snapshots":

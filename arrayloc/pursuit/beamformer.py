@@ -21,6 +21,7 @@ _GROUP_VALUES = 2**14  # of the snapshots; nulls are applied to whole groups, wh
 # Single precision cannot say how little of a beam gets through a deep null.
 _DEEPEST_NULL = 1e-4
 _ROUNDING = 1e-6  # of single precision
+_SAME_FLOOR = 1e-3  # a change by this share leaves the depth of a null as it is
 _RIVAL = 0.25  # of the best beam's excess; a source between two beams leaves less
 _CLEAR_OF_CLUTTER = 2.5  # times the most that is left; in a crowd, sidelobes add up to false peaks
 _PATTERN_GROUPS = 12  # across a window, over which a beam's pattern is averaged
@@ -28,11 +29,12 @@ _PATTERN_GROUPS = 12  # across a window, over which a beam's pattern is averaged
 
 @dataclass(frozen=True, eq=False)
 class _Scan:
-    """A residual, and what it was made of. The `floor` is NaN in bins that were nulled."""
+    """A residual, and what it was made of."""
 
     snapshots: Snapshots
     level: Floats
     floor: Floats
+    nulled: list[Component]
     beams: Floats
     totals: Floats
 
@@ -86,23 +88,22 @@ class Beamformer:
         scan reads both, so they must not be changed.
         """
         pool, size = self.pool, (self.span.stop - self.span.start) // self.pool * self.pool
-        floor = model.noise.floor[self.span][:size].copy()
-        for each in found:
-            if each.touches(self.span):
-                floor[each.overlap(self.span)[1]] = np.nan
+        floor, occupied = model.noise.floor[self.span][:size], self._pools_under(found)
         shape = size // pool, model.snapshots.blocks
         beams, totals = np.empty((*shape, len(self.grid.locations)), np.float32), np.empty(shape)
-        # Where nothing is nulled, then or now, the last scan holds but for a change in the floor.
         last, stale = self._last, np.ones(size // pool, bool)
         if last and last.snapshots is model.snapshots and last.level is model.noise.level:
+            # The last scan holds where the nulls are the same; where there are none, on any floor.
             ratios = (last.floor / floor).reshape(-1, pool)
-            stale = ~(np.ptp(ratios, axis=1) <= _ROUNDING * ratios[:, 0])
+            stale = np.ptp(ratios, axis=1) > _ROUNDING * ratios[:, 0]
+            stale |= occupied & (np.abs(ratios[:, 0] - 1) > _SAME_FLOOR)
+            stale |= self._pools_under(_changed(found, last.nulled) + _changed(last.nulled, found))
             np.multiply(last.beams, ratios[:, :1, None].astype(np.float32), out=beams)
             np.multiply(last.totals, ratios[:, :1], out=totals)
-        for bins in self._stretches(stale, np.isnan(floor.reshape(-1, pool).sum(axis=1))):
+        for bins in self._stretches(stale, occupied):
             pools = slice(bins.start // pool, bins.stop // pool)
             beams[pools], totals[pools] = self._scan(model, found, bins)
-        self._last = _Scan(model.snapshots, model.noise.level, floor, beams, totals)
+        self._last = _Scan(model.snapshots, model.noise.level, floor, list(found), beams, totals)
         return beams, totals
 
     def lobes(self, excess: Floats, pools: slice) -> list[int]:
@@ -126,6 +127,14 @@ class Beamformer:
                 break
             lobes.append(int(left.argmax()))
         return lobes[:1] + list(compress(lobes[1:], powers[1:] > _CLEAR_OF_CLUTTER * left.max()))
+
+    def _pools_under(self, components: list[Component]) -> Mask:
+        covered = np.zeros(self.span.stop - self.span.start, bool)
+        for each in components:
+            if each.touches(self.span):
+                covered[each.overlap(self.span)[1]] = True
+        whole = covered[: len(covered) // self.pool * self.pool]
+        return np.asarray(whole.reshape(-1, self.pool).any(axis=1))
 
     def _stretches(self, stale: Mask, occupied: Mask) -> Iterator[slice]:
         """Yield the bins, counted within the span, of `stale` pools that are alike in `occupied`.
@@ -161,3 +170,13 @@ class Beamformer:
         """Return the power, (pools, blocks, beams), of `vectors` from the span's bin `start` on."""
         values = vectors.reshape(*vectors.shape[:2], -1, blocks)
         return beam_power(values, self._weights[start // self._group :], self._group, self.pool)
+
+
+def _changed(components: list[Component], before: list[Component]) -> list[Component]:
+    """Return those whose null is not among the ones `before`."""
+
+    def null(of: Component) -> tuple[object, ...]:
+        return of.start, id(of.spectrum), id(of.activity), of.location, of.gain_errors
+
+    known = set(map(null, before))
+    return [each for each in components if null(each) not in known]

@@ -1,7 +1,7 @@
 """Fits the model again: the locations, the noise and the supports, in turn until they agree."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from arrayloc.pursuit.detection import Detector
 from arrayloc.pursuit.merging import alike_pair, merged
 from arrayloc.pursuit.refinement import refine
 from arrayloc.pursuit.relocation import refined_beyond
-from arrayloc.pursuit.self_calibration import self_calibrate
+from arrayloc.pursuit.self_calibration import recalibrated
 from arrayloc.pursuit.support import estimate_support
 from arrayloc.support.types import Floats, Mask
 
@@ -47,6 +47,7 @@ class Fitter:
     valley: float
     quiet: Mask
     restore: Restore | None
+    _exact: set[Component] = field(default_factory=set)  # as the last polishing left them
 
     def refit(
         self, moving: list[Component], fixed: list[Component], causes: list[Component]
@@ -93,7 +94,11 @@ class Fitter:
         if found and causes:
             near = [each for each in found if any(each.touches(cause.span) for cause in causes)]
             found = self.refit(near, without(found, *near), causes)
-        return self.refined(found, [], _FINE)
+        rough = [c for g in overlapping_groups(found) if not self._exact.issuperset(g) for c in g]
+        exact = without(found, *rough)
+        exact += self.refined(rough, exact, _FINE)
+        self._exact = set(exact)
+        return exact
 
     def with_support(self, component: Component, others: list[Component]) -> Component:
         """Return `component` with its support found again, and the `others` nulled."""
@@ -119,10 +124,8 @@ class Fitter:
     def _refined_together(
         self, group: list[Component], fixed: list[Component], settled: float
     ) -> list[Component]:
-        for _ in range(2):
-            for i, each in enumerate(group):
-                others = without(group, each) + fixed
-                group[i] = self_calibrate(self.model, each, others, grow=False)
+        for i, each in enumerate(group):
+            group[i] = recalibrated(self.model, each, without(group, each) + fixed)
         group = refine(self.model, group, fixed, settled)
         for i, each in enumerate(group):
             group[i] = refined_beyond(self.model, each, without(group, each) + fixed, settled)
@@ -136,7 +139,10 @@ class Fitter:
         """Estimate again how the sensors share the noise."""
         model = self.model
         coherence = estimate_coherence(model, components, self.detector.span, self.quiet)
+        if coherence and model.noise.coherence and coherence.agrees_with(model.noise.coherence):
+            return
         if coherence or model.noise.coherence:
+            self._exact = set()
             self.model = replace(model, noise=replace(model.noise, coherence=coherence))
             self._measure_floor(components)
 

@@ -1,6 +1,7 @@
 """The steps of the pursuit for components with a spectrum and an activity."""
 
 from dataclasses import replace
+from weakref import WeakSet
 
 import numpy as np
 
@@ -23,7 +24,7 @@ _PARTS = 8  # of a band, in each of which a wavefront of any shape keeps nearly 
 _SNAPSHOTS_PER_SENSOR = 16  # in such a part, for noise to leave its eigenvalues nearly equal
 SLIGHT = 25.0  # nats over the threshold, which small errors in the model may account for
 # Nats a snapshot, over the whole spectrum, that new components must gain for the noise's coherence
-# to be measured again. Less would not move it by 1% in any beam.
+# to be measured again. That is what an error of 1% in its covariance costs.
 _TELLING = 1e-4
 _MOST_CALIBRATIONS = 6  # steps in which gain errors may come to explain a peak
 _PROGRESS = 0.85  # of the peak, at most, that each of those steps may leave
@@ -58,6 +59,7 @@ class GaussianSteps:
         self._fitter = Fitter(model, self.finder.detector, valley, quiet, restore)
         self._fitter.measure_coherence([])
         self._latest: list[Component] = []
+        self._tried = WeakSet[Component]()  # for further gain errors, and unchanged since
         self.only_misfit_left = False
 
     @property
@@ -125,10 +127,11 @@ class GaussianSteps:
             if self.model.effort.exhausted:
                 break
             for component in sorted(found, key=lambda each: -each.power)[rank : rank + 1]:
+                if component in self._tried or not self._is_clear(component):
+                    continue
+                self._tried.add(component)
                 others = without(found, component)
-                corrected = (
-                    self._corrected(component, others) if self._is_clear(component) else component
-                )
+                corrected = self._corrected(component, others)
                 if (
                     corrected.orders > component.orders
                     or corrected.location[1:] != component.location[1:]

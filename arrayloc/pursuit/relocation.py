@@ -8,6 +8,7 @@ import numpy as np
 
 from arrayloc.arrays.array import SPEED_OF_LIGHT
 from arrayloc.arrays.manifold import ELEVATION, SLOWNESS, Manifold
+from arrayloc.model.averaging import averaged, can_average, with_activity
 from arrayloc.model.beam import Beam
 from arrayloc.model.component import Component, GainErrors
 from arrayloc.model.covariance import CovarianceModel
@@ -51,6 +52,10 @@ def relocated(
     parameter leaves has a Beta law, whose tail sets how little may be left. If no errors
     could be fitted, the location must take in half of all that was outside the beam.
     """
+    others = [each for each in others if each.touches(plain.span)]
+    if can_average(model, [plain], others):
+        best = relocated(model.averaged, plain.averaged, calibrated.averaged, averaged(others))
+        return with_activity(best, calibrated)
     freedom = 2 * (model.manifold.sensors - 1) - len(model.manifold.axes) - 1
     candidates = list(_elsewhere(model, plain, others)) if freedom > 0 else []
     if not candidates:
@@ -59,11 +64,11 @@ def relocated(
         Beam.of(model, each, others).outside(plain.activity)
         for each in (plain, calibrated, *candidates)
     )
-    best = int(np.argmin(after))
+    best, left = candidates[int(np.argmin(after))], min(after)
     if not calibrated.orders:
-        return candidates[best] if after[best] < before / 2 else calibrated
-    explained = after[best] - least < _CHANCE ** (2 / freedom) * (before - least)
-    return candidates[best] if explained and after[best] < before else calibrated
+        return best if left < before / 2 else calibrated
+    explained = left - least < _CHANCE ** (2 / freedom) * (before - least)
+    return best if explained and left < before else calibrated
 
 
 def refined_beyond(

@@ -31,6 +31,7 @@ _GROSS, _LOPSIDED = 0.15, 8.0  # a share of the power, and its ratio to that in 
 _SKIRT = 2e-3  # of the power on either side, beyond which the errors are held as they are
 _MOSTLY = 0.5  # of the power; with more off its manifold, it is an echo taking in the direct path
 _RIVAL = 0.01  # of its density; another wave so strong in its band could be taken in
+_LONG_STEP = 20.0  # nats; scoring converges quadratically, so a shorter step leaves next to none
 _MOST_TRIED = 3
 _NULL = 0.03  # a measured gain this small is no larger than its own error
 _NODES = 16  # places at which the information is evaluated
@@ -43,17 +44,32 @@ def self_calibrate(
 
     With `grow`, it gains as many orders as are significant; without, it keeps those it has.
     """
+    return _step(model, component, others, grow=grow)[0]
+
+
+def recalibrated(
+    model: CovarianceModel, component: Component, others: list[Component]
+) -> Component:
+    """Return `component` with the errors that it has fitted again, in one step or two."""
+    component, nats = _step(model, component, others, grow=False)
+    return self_calibrate(model, component, others, grow=False) if nats > _LONG_STEP else component
+
+
+def _step(
+    model: CovarianceModel, component: Component, others: list[Component], *, grow: bool
+) -> tuple[Component, float]:
+    """Return the calibrated component, and the nats that the step was to gain."""
     snapshots, have = model.snapshots, component.orders
     sensors, frequencies = snapshots.sensors, snapshots.frequencies[component.span]
     core = frequencies[without_skirts(component.spectrum, _SKIRT)]
     most = min(_MOST_ORDERS, max(_MOST_UNKNOWNS // sensors, 1), -(-len(core) // _BINS_PER_ORDER))
     orders = max(most, have) if grow else have
     if sensors == 1 or model.separable or not orders:
-        return component
+        return component, 0.0
     others = [each for each in others if each.touches(component.span)]
     if can_average(model, [component], others):
-        estimate = self_calibrate(model.averaged, component.averaged, averaged(others), grow=grow)
-        return with_activity(estimate, component)
+        estimate, gained = _step(model.averaged, component.averaged, averaged(others), grow=grow)
+        return with_activity(estimate, component), gained
     band = core[0] - snapshots.spacing / 2, core[-1] + snapshots.spacing / 2
     errors = GainErrors(np.zeros((orders, sensors), complex), band)
     if component.gain_errors:
@@ -64,7 +80,7 @@ def self_calibrate(
     gradient -= errors.terms.ravel() / _USUAL_ERROR**2
     # One factor serves every order, since the lower ones are its leading rows.
     if (factor := _factor(information)) is None:
-        return component
+        return component, 0.0
     reduced = solve_triangular(factor, gradient, lower=True, check_finite=False)
     nats = np.cumsum(np.abs(reduced) ** 2)[sensors - 1 :: sensors]
     margins = {
@@ -81,8 +97,8 @@ def self_calibrate(
             model, component, replace(errors, terms=errors.terms[:order] + step)
         )
         if calibrated.misfit <= _most_misfit(calibrated, others) and not _lopsided(calibrated):
-            return calibrated
-    return component
+            return calibrated, float(nats[order - 1])
+    return component, 0.0
 
 
 def with_errors(model: CovarianceModel, component: Component, errors: GainErrors) -> Component:

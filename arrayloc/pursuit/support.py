@@ -4,68 +4,28 @@ This is the paper's G, from its section "Bandwidth estimation", applied to each 
 along time as well as frequency.
 """
 
-from dataclasses import dataclass, replace
-from functools import partial
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from arrayloc.model.beam import Beam, Profile
+from arrayloc.model.beam import Beam
 from arrayloc.model.component import Component
 from arrayloc.model.covariance import CovarianceModel
+from arrayloc.pursuit.activity import activities
 from arrayloc.pursuit.detection import Detector
-from arrayloc.spectra.bands import band_edges, partition, without_skirts
-from arrayloc.support.masks import bridged, runs, widened
-from arrayloc.support.types import Floats, Indices, Mask
+from arrayloc.pursuit.stretches import FAINT, PRESENT, Stretches
+from arrayloc.spectra.bands import band_edges
+from arrayloc.support.masks import runs
+from arrayloc.support.types import Floats, Indices
 
 # A gap up to this share of the band around it is a notch, such as OFDM's empty centre carrier.
 # Guard bands between channels are wider.
 NOTCH = 0.03
 # Fading seldom makes a wide valley 20 dB deep. If sources are known to be missing, 5 dB will do.
 DEEP_VALLEY, SHALLOW_VALLEY = 0.01, 0.3
-# Nats at which a stretch beside a component belongs to it: 3.5 sigma, as its place is given.
-_PRESENT = 6.0
-_FAINT = 40.0  # nats; below this, cutting the spectrum into stretches may miss a band's edges
 _LEAST_REACH = 32  # bins beyond its band, within which a component's edges are looked for
 _MOST_WIDENINGS = 10  # of that reach, fourfold each
-_HIDDEN = 0.5  # of its usual gain; with less, a component may be on without showing
 _FRINGES = 3  # the fewest that can be told from two neighbouring channels
-_PARTS = 8  # of a band, over which its level in decibels is averaged
-
-
-@dataclass(frozen=True, eq=False)
-class _Stretches:
-    """Parts of a profile, in order: their places within it, nats gained, and SNRs at one sensor."""
-
-    starts: Indices
-    stops: Indices
-    nats: Floats
-    snrs: Floats
-
-    @classmethod
-    def of(
-        cls, profile: Profile, detector: Detector, tolerance: float, cuts: Indices | None = None
-    ) -> "_Stretches":
-        if cuts is None:
-            cuts = partition(profile.energies, np.full(len(profile.energies), profile.count))
-        starts, stops = cuts[:-1], cuts[1:]
-        within, offsets = slice(cuts[0], cuts[-1]), starts - cuts[0]
-        energies = np.add.reduceat(profile.energies[within], offsets) / (1 + tolerance)
-        nats = detector.log_ratios(energies, profile.totals, profile.count, starts, stops)
-        # A rough mean, then one step of Fisher scoring.
-        excess, gain = profile.energies[within] / profile.count - 1, profile.gain[within]
-        rough = np.maximum(np.add.reduceat(excess, offsets) / np.add.reduceat(gain, offsets), 0)
-        weights = gain / (1 + np.repeat(rough, stops - starts) * gain) ** 2
-        snrs = np.add.reduceat(weights * excess, offsets) / np.add.reduceat(weights * gain, offsets)
-        return cls(starts, stops, nats, np.maximum(snrs, 1e-9))
-
-    def __getitem__(self, which: slice | Mask) -> "_Stretches":
-        return _Stretches(self.starts[which], self.stops[which], self.nats[which], self.snrs[which])
-
-    def margin(self, detector: Detector, duration: int) -> float:
-        if not len(self.nats):
-            return -np.inf
-        threshold = detector.threshold(int(self.stops[-1] - self.starts[0]), duration)
-        return float(self.nats.sum() - _PRESENT * (len(self.nats) - 1) - threshold)
 
 
 def estimate_support(
@@ -88,11 +48,11 @@ def estimate_support(
         )
         beam = Beam.of(model, component, others, span)
         cover = max(met, key=lambda each: each.power).spectrum_over(span) if met else None
-        with_spectrum = partial(_with_spectrum, model, detector, valley, beam, cover)
-        fitted = with_spectrum(component)
+        reader = _SpectrumReader(model, detector, valley, beam, cover)
+        fitted = reader.read(component)
         if model.snapshots.blocks > 1:
-            activities = _activities(model, detector, beam, fitted, others)
-            timed = [with_spectrum(replace(fitted, activity=each)) for each in activities]
+            tried = activities(model, detector, beam, fitted, others)
+            timed = [reader.read(replace(fitted, activity=each)) for each in tried]
             fitted = max(timed, key=lambda each: each.margin)
         open_below = searched.start < fitted.start == span.start
         if not (open_below or span.stop == fitted.stop < searched.stop):
@@ -108,114 +68,43 @@ def valley_width(spectrum: Floats, depth: float) -> int:
     return int(np.diff(runs(spectrum < depth * rims)).max(initial=0))
 
 
-def _with_spectrum(
-    model: CovarianceModel,
-    detector: Detector,
-    valley: float,
-    beam: Beam,
-    cover: Floats | None,
-    component: Component,
-) -> Component:
-    """Return `component` with the band and spectrum that the beam shows while it is on.
+@dataclass(frozen=True, eq=False)
+class _SpectrumReader:
+    """Reads one `beam`; `cover` is the spectrum, in its bins, of the strongest that is nulled."""
 
-    `cover` is the spectrum, over the beam's bins, of the strongest component that it meets.
-    """
-    first, floor, tolerance = beam.span.start, model.noise.floor[beam.span], model.noise.tolerance
-    profile = beam.over_frequency(component.activity / model.noise.level)
-    duration = int(np.count_nonzero(component.activity))
-    stretches = _Stretches.of(profile, detector, tolerance)
-    own = _joined(stretches[stretches.nats > _PRESENT], component, first, floor, valley)
-    if cover is not None and len(own.nats):
-        own = _with_fringes(own, stretches, cover / floor)
-    if own.margin(detector, duration) < _FAINT:
-        ratios = profile.energies / profile.count
-        edges = band_edges(ratios, component.start - first, component.stop - first)
-        plain = _Stretches.of(profile, detector, tolerance, np.array(edges))
-        # A wider one could gain more merely by taking in a neighbour.
-        if not len(own.nats) or edges[1] - edges[0] < own.stops[-1] - own.starts[0]:
-            own = max(own, plain, key=lambda each: each.margin(detector, duration))
-    low, high = int(own.starts[0]), int(own.stops[-1])
-    spectrum = np.zeros(high - low)
-    for start, stop, snr in zip(own.starts - low, own.stops - low, own.snrs, strict=True):
-        spectrum[start:stop] = snr
-    spectrum *= floor[low:high]
-    margin = own.margin(detector, duration)
-    return replace(component, start=first + low, spectrum=spectrum, margin=margin, stale=False)
+    model: CovarianceModel
+    detector: Detector
+    valley: float
+    beam: Beam
+    cover: Floats | None
+    _cuts: dict[int, Indices] = field(default_factory=dict)  # by the blocks that are summed
 
-
-def _activities(
-    model: CovarianceModel,
-    detector: Detector,
-    beam: Beam,
-    component: Component,
-    others: list[Component],
-) -> list[Floats]:
-    """Return the activity that its beam shows, and any other that is worth a try.
-
-    One that is too faint to show when it switches may keep the strongest component's times, as
-    that one's sidebands and products do.
-    """
-    own = _activity(model, detector, beam, component)
-    theirs = max([component, *others], key=lambda each: each.power).activity > 0
-    untimed = component.margin < _FAINT and own.all() and not theirs.all()
-    return [own, theirs.astype(float)] if untimed else [own]
-
-
-def _activity(
-    model: CovarianceModel, detector: Detector, beam: Beam, component: Component
-) -> Floats:
-    """Return its level in each block, (blocks,).
-
-    It is on where its band stands at least half as many decibels over the noise as at its best,
-    and in a block on either side that it fills in part. Decibels are averaged across the band, so
-    that another source in a corner of it does not count.
-    """
-    core = without_skirts(component.spectrum)
-    first = component.start - beam.span.start
-    bins = slice(first + core.start, first + core.stop)
-    profile = beam.over_time(bins)
-    stretches = _Stretches.of(profile, detector, model.noise.tolerance)
-    lengths = stretches.stops - stretches.starts
-    if len(lengths) == 1:
-        return np.ones(lengths[0])
-
-    parts = np.unique(np.arange(_PARTS) * (core.stop - core.start) // _PARTS)
-    inside, total = (
-        np.add.reduceat(np.add.reduceat(values[bins], parts), stretches.starts, axis=1)
-        for values in (beam.energies, beam.totals)
-    )
-    counts = beam.count * np.outer(np.diff(parts, append=core.stop - core.start), lengths)
-    noise = np.maximum((total - inside) / max(beam.sensors - 1, 1), counts)
-    before = np.add.reduceat(component.activity, stretches.starts) > 0
-    best = int(np.argmax(np.where(before, stretches.nats, -1)))
-    # The gain falls where the noise rises, or where a null lies on this beam.
-    gain = np.add.reduceat(profile.gain / model.noise.level, stretches.starts) / lengths
-    excess = np.maximum(inside - noise, 0) / counts * (gain[best] / gain)
-    heights = np.log1p(excess * (counts / noise)[:, best, None]).mean(axis=0)
-    dominance = np.log(np.maximum(inside / noise, 1)).mean(axis=0)
-    threshold = _PRESENT + np.log(len(profile.energies))
-    present = stretches.nats > threshold
-    on = present & (heights >= heights[best] / 2)
-    on &= dominance >= min(dominance[best] / 2, np.log(beam.sensors))
-    on[best] = True
-    # Where it would not have shown, the lack of it is no evidence.
-    brief = stretches.nats[best] * lengths / lengths[best] < threshold
-    hidden = ~on & (brief | (gain < _HIDDEN * gain[best]))
-    on = bridged(on, hidden)
-    snrs = np.where(
-        hidden,
-        stretches.snrs[best],
-        stretches.snrs * np.add.reduceat(model.noise.level, stretches.starts) / lengths,
-    )
-    on, present = np.repeat(on, lengths), np.repeat(present, lengths)
-    on |= present & widened(on)
-    activity = on * np.repeat(snrs, lengths)
-    return np.asarray(activity / activity[on].mean())
+    def read(self, component: Component) -> Component:
+        """Return `component` with the band and spectrum that the beam shows while it is on."""
+        detector, noise, first = self.detector, self.model.noise, self.beam.span.start
+        profile = self.beam.over_frequency(component.activity / noise.level)
+        floor, duration = noise.floor[self.beam.span], component.on.bit_count()
+        stretches = Stretches.of(profile, detector, noise.tolerance, self._cuts.get(component.on))
+        self._cuts[component.on] = np.append(stretches.starts, stretches.stops[-1])
+        own = _joined(stretches[stretches.nats > PRESENT], component, first, floor, self.valley)
+        if self.cover is not None and len(own.nats):
+            own = _with_fringes(own, stretches, self.cover / floor)
+        if (margin := own.margin(detector, duration)) < FAINT:
+            ratios = profile.energies / profile.count
+            edges = band_edges(ratios, component.start - first, component.stop - first)
+            plain = Stretches.of(profile, detector, noise.tolerance, np.array(edges))
+            # A wider one could gain more merely by taking in a neighbour.
+            narrower = not len(own.nats) or edges[1] - edges[0] < own.stops[-1] - own.starts[0]
+            if narrower and plain.margin(detector, duration) > margin:
+                own, margin = plain, plain.margin(detector, duration)
+        low, high = int(own.starts[0]), int(own.stops[-1])
+        spectrum = own.per_place() * floor[low:high]
+        return replace(component, start=first + low, spectrum=spectrum, margin=margin, stale=False)
 
 
 def _joined(
-    present: _Stretches, component: Component, first: int, floor: Floats, valley: float
-) -> _Stretches:
+    present: Stretches, component: Component, first: int, floor: Floats, valley: float
+) -> Stretches:
     """Return the component's best stretch, and those that only notches part from it."""
     start, stop = component.start - first, component.stop - first
     inside = np.flatnonzero((present.starts < stop) & (present.stops > start))
@@ -247,21 +136,21 @@ def _joined(
     return present[low : high + 1]
 
 
-def _with_fringes(own: _Stretches, stretches: _Stretches, cover: Floats) -> _Stretches:
+def _with_fringes(own: Stretches, stretches: Stretches, cover: Floats) -> Stretches:
     """Return `own`, widened to all that the beam shows under `cover`, (bins,), if that is fringes.
 
     Two late echoes in one beam interfere, and cancel at many frequencies. It is much less likely
     that so many transmitters share one direction, and all lie under one stronger signal.
     """
     weaker = stretches.snrs < cover[(stretches.starts + stretches.stops) // 2]
-    fringes = runs(weaker & (stretches.nats > _PRESENT))
+    fringes = runs(weaker & (stretches.nats > PRESENT))
     if len(fringes) < _FRINGES:
         return own
     first, last = np.searchsorted(stretches.starts, own.starts[[0, -1]])
     return stretches[min(first, fringes[0, 0]) : max(last + 1, fringes[-1, 1])]
 
 
-def _before_valley(outward: _Stretches, densities: Floats, deep: Floats, least_width: int) -> int:
+def _before_valley(outward: Stretches, densities: Floats, deep: Floats, least_width: int) -> int:
     """Return how many stretches, after the first, come before the bottom of a `deep` valley."""
     for start, stop in runs(densities < deep):
         ends = outward.starts[[0, stop]], outward.stops[[0, stop]]

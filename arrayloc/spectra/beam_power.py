@@ -5,7 +5,7 @@ Few snapshots are multiplied by the weights. Of many, the covariance is multipli
 
 import numpy as np
 
-from arrayloc.spectra.stft import square_root
+from arrayloc.spectra.roots import square_root
 from arrayloc.support.jit import kernel
 from arrayloc.support.types import Complexes, Floats
 

@@ -4,13 +4,14 @@ import os
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 from typing import Any
 
 import numpy as np
 
 from arrayloc.spectra.fft import ifft, irfft, workspace
 from arrayloc.spectra.halving import real_workspace
+from arrayloc.spectra.roots import add_products, factor_in_place
 from arrayloc.spectra.tapers import frame_window
 from arrayloc.support.jit import kernel
 from arrayloc.support.types import Complexes, Floats, Indices, Signal
@@ -38,12 +39,15 @@ class BlockSpectra:
         (blocks + 1,) the sample at which each block begins, and the end of the last.
     offset
         The mean square, summed over the sensors, of the constant that was taken out.
+    unpaired
+        If the bins are paired, the roots of all the blocks as one, bin by bin.
     """
 
     roots: Complexes
     count: float
     edges: Indices
     offset: float
+    unpaired: Complexes | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,50 +104,69 @@ class Stft:
         size = max(_READ_VALUES // (self.sensors * self.length), 2)
         return [run[i : i + size] for run in self.starts for i in range(0, len(run), size)]
 
-    def in_blocks(self, blocks: int, bins: Indices, *, keep_offset: bool) -> BlockSpectra:
+    def in_blocks(
+        self, blocks: int, bins: Indices, *, keep_offset: bool, paired: bool = False
+    ) -> BlockSpectra:
         """Return these DFT `bins` of the frames, shared evenly among `blocks`.
 
-        Any constant offset is taken out, unless it is to be kept.
+        Any constant offset is taken out, unless it is to be kept. If `paired`, each even bin is
+        summed with the next; the blocks must then hold more frames than there are sensors.
         """
         starts, batches = np.concatenate(self.starts), self.batches()
         firsts = np.arange(blocks + 1) * len(starts) // blocks
         sizes, width = np.diff(firsts), self.length // 2 + 1 if self.real else self.length
         few = sizes.max() <= self.sensors  # the frames themselves are then the smaller root
-        total = np.zeros(
-            (blocks, sizes.max() if few else self.sensors, self.sensors, width), complex
-        )
-        block_of = np.repeat(np.arange(blocks), sizes)
+        shape = int(sizes.max() if few else self.sensors), self.sensors, width
+        total = np.zeros((blocks, *shape[:2], width >> paired), complex)
+        whole, removed = np.zeros((int(paired), *shape), complex), 0.0
 
-        def summed(batch: Indices) -> tuple[slice, Complexes, float]:
+        def summed(batch: Indices) -> tuple[int, Complexes, Complexes, float]:
             samples, done = self._read(batch), int(np.searchsorted(starts, batch[0]))
             offsets = np.zeros(self.sensors) if keep_offset else tapered_mean(samples)
-            low, high = block_of[done], block_of[done + len(batch) - 1] + 1
-            part = np.zeros_like(total[low:high])
+            low, last = np.searchsorted(firsts, [done, done + len(batch) - 1], "right") - 1
+            part = np.zeros((last + 1 - low, *shape), complex)
             for chunk in self._chunks(samples, batch, offsets):
-                for block in range(block_of[done], block_of[done + len(chunk) - 1] + 1):
-                    frames = chunk[max(firsts[block] - done, 0) : firsts[block + 1] - done]
+                for block in range(low, last + 1):
+                    begin, end = (firsts[block : block + 2] - done).clip(0)
                     if few:
+                        frames = chunk[begin:end]
                         part[block - low, max(done - firsts[block], 0) :][: len(frames)] = frames
-                    else:
-                        _add_products(frames, part[block - low])
+                    elif begin < min(end, len(chunk)):
+                        add_products(chunk[begin:end], part[block - low])
                 done += len(chunk)
-            return slice(low, high), part, float(np.sum(np.abs(offsets.astype(complex)) ** 2))
+            offset = len(batch) * float(np.sum(np.abs(offsets.astype(complex)) ** 2))
+            if paired:
+                return low, part[..., ::2] + part[..., 1::2], part.sum(axis=0), offset
+            return low, part, whole, offset
 
-        removed = 0.0
         with ThreadPoolExecutor(min(len(batches), os.cpu_count() or 1, _MOST_THREADS)) as pool:
-            for batch, (own, part, offset) in zip(batches, pool.map(summed, batches), strict=True):
-                total[own] += part
-                removed += len(batch) * offset
-        for block in [] if few else total:
-            _factor_in_place(block, 4 * np.finfo(self.read(0, 1).dtype).eps)
+            mapped = pool.map if len(batches) > 1 else map
+            for low, part, unpaired, offset in mapped(summed, batches):
+                total[low : low + len(part)] += part
+                whole += unpaired
+                removed += offset
+            rounding = 4 * np.finfo(self.read(0, 1).dtype).eps
+            list(
+                mapped(partial(factor_in_place, rounding=rounding), [] if few else [*total, *whole])
+            )
         # The taper's ends cost a run about one frame's worth of snapshots, less a half.
         count = sum(max((run[-1] - run[0]) / self.length + 0.5, 1) for run in self.starts)
         inner = starts[firsts[1:-1]] + self.length // 4
         edges = np.concatenate([starts[:1], inner, starts[-1:] + self.length])
-        scales = self.level * np.sqrt(2 * count / blocks / self.length / sizes)
-        roots = np.empty((*total.shape[1:3], len(bins), blocks), complex)
-        _with_blocks_last(total, bins % total.shape[3], scales, roots)
-        return BlockSpectra(roots, count / blocks, edges, removed / len(starts))
+
+        def roots(sums: Complexes, bins: Indices, frames: Indices) -> Complexes:
+            scales = self.level * np.sqrt(2 * count / len(sums) / self.length / frames)
+            values = np.empty((*shape[:2], len(bins), len(sums)), complex)
+            _with_blocks_last(sums, bins % sums.shape[3], scales, values)
+            return values
+
+        return BlockSpectra(
+            roots(total, bins[::2] // 2 if paired else bins, sizes),
+            count / blocks * (1 + paired),
+            edges,
+            removed / len(starts),
+            roots(whole, bins, sizes.sum(keepdims=True)) if paired else None,
+        )
 
     def filtered(
         self, change: Callable[[Complexes, Indices], Complexes], outputs: int, total: int
@@ -201,44 +224,6 @@ class Stft:
             yield self._transformed(chunk, starts - starts[0], offsets, 1 / self.level)
 
 
-def summed_products(spectra: Complexes) -> Complexes:
-    """Return ``z z^H``, (bins, sensors, sensors), summed over `spectra` (frames, sensors, bins)."""
-    _, sensors, bins = spectra.shape
-    lower = np.zeros((sensors, sensors, bins), complex)
-    size = max(_CHUNK_VALUES // (2 * sensors * bins), 4)
-    for i in range(0, len(spectra), size):
-        _add_products(spectra[i : i + size], lower)
-    return _hermitian(lower)
-
-
-def square_root(spectra: Complexes) -> Complexes:
-    """Return as many rows as sensors that have the same sum of ``z z^H`` as the rows given.
-
-    Both are (rows, sensors, bins).
-    """
-    lower = np.zeros((spectra.shape[1], *spectra.shape[1:]), complex)
-    _add_products(np.ascontiguousarray(spectra), lower)
-    _factor_in_place(lower, 4 * np.finfo(float).eps)
-    return lower
-
-
-def joined_blocks(values: Complexes) -> Complexes:
-    """Return a `square_root`, (rows, sensors, bins), of (rows, sensors, bins, blocks)."""
-    count, sensors, bins, blocks = values.shape
-    if count * blocks <= sensors:
-        return values.transpose(3, 0, 1, 2).reshape(-1, sensors, bins)
-    lower = np.zeros((sensors, sensors, bins), complex)
-    _add_over_blocks(np.ascontiguousarray(values), lower)
-    _factor_in_place(lower, 4 * np.finfo(float).eps)
-    return lower
-
-
-def _hermitian(lower: Complexes) -> Complexes:
-    """Return whole matrices, (bins, sensors, sensors), from lower triangles with the bins last."""
-    matrices = lower.transpose(2, 0, 1)
-    return np.asarray(matrices + np.tril(matrices, -1).conj().mT)
-
-
 def tapered_mean(samples: Signal) -> Signal:
     """Return each sensor's mean under a Hann taper, into which strong signals hardly leak."""
     taper = _hann(samples.shape[1], samples.real.dtype)
@@ -281,57 +266,3 @@ def _with_blocks_last(spectra: Complexes, bins: Indices, scales: Floats, roots: 
             for k in range(len(bins)):
                 for block in range(len(scales)):
                     roots[row, p, k, block] = scales[block] * spectra[block, row, p, bins[k]]
-
-
-@kernel
-def _add_products(spectra: Complexes, lower: Complexes) -> None:
-    """Add ``z z^H`` of each frame to the lower triangles, summing briefly in the frames' type."""
-    frames, sensors, bins = spectra.shape
-    partial = np.empty(bins, spectra.dtype)
-    for p in range(sensors):
-        for q in range(p + 1):
-            partial[:] = 0
-            for frame in range(frames):
-                left, right = spectra[frame, p], spectra[frame, q]
-                for k in range(bins):
-                    partial[k] += left[k] * right[k].conjugate()
-            for k in range(bins):
-                lower[p, q, k] += partial[k]
-
-
-@kernel
-def _add_over_blocks(values: Complexes, lower: Complexes) -> None:
-    count, sensors, bins, blocks = values.shape
-    for row in range(count):
-        for k in range(bins):
-            for p in range(sensors):
-                for q in range(p + 1):
-                    total = 0j
-                    for block in range(blocks):
-                        total += values[row, p, k, block] * values[row, q, k, block].conjugate()
-                    lower[p, q, k] += total
-
-
-@kernel
-def _factor_in_place(matrices: Complexes, rounding: float) -> None:
-    """Turn lower triangles, (sensors, sensors, bins), into the columns of their Cholesky factors.
-
-    A share `rounding` of the trace is added to the diagonal, lest a matrix fall short of positive.
-    """
-    sensors, _, bins = matrices.shape
-    loading = np.full(bins, 1e-300)
-    for p in range(sensors):
-        loading += rounding * matrices[p, p].real
-    for j in range(sensors):
-        for p in range(j, sensors):
-            column = matrices[p, j].copy()
-            for i in range(j):
-                left, right = matrices[i, p], matrices[i, j]
-                for k in range(bins):
-                    column[k] -= left[k] * right[k].conjugate()
-            if p == j:
-                column[:] = np.sqrt(np.maximum(column.real, 0) + loading)
-            else:
-                column *= 1 / matrices[j, j].real
-            matrices[p, j] = 0
-            matrices[j, p] = column

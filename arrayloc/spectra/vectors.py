@@ -7,7 +7,9 @@ long and uses the processor's wide registers, however few the sensors are.
 import numpy as np
 
 from arrayloc.support.jit import kernel
-from arrayloc.support.types import Complexes, Floats
+from arrayloc.support.types import Complexes, Floats, Indices
+
+_CACHED_BINS = 256  # of all the sensors; they stay in the nearest cache
 
 
 def energy(vectors: Complexes) -> Floats:
@@ -47,6 +49,37 @@ def add_combinations(total: Complexes, weights: Complexes, vectors: Complexes) -
     """
     _add_combinations(np.ascontiguousarray(weights), np.ascontiguousarray(vectors), total)
     return total
+
+
+def piecewise_products(matrices: Complexes, cuts: Indices, vectors: Complexes) -> Complexes:
+    """Return `vectors`, (..., sensors, bins), times the next of `matrices` after each of `cuts`."""
+    rows = np.ascontiguousarray(vectors, complex).reshape(-1, *vectors.shape[-2:])
+    products = np.empty(rows.shape, complex)
+    _fill_products(np.ascontiguousarray(matrices, complex), cuts, rows, products)
+    return products.reshape(vectors.shape)
+
+
+@kernel
+def _fill_products(
+    matrices: Complexes, cuts: Indices, rows: Complexes, products: Complexes
+) -> None:
+    for piece, matrix in enumerate(matrices):
+        last = cuts[piece] if piece < len(cuts) else rows.shape[2]
+        for start in range(cuts[piece - 1] if piece else 0, last, _CACHED_BINS):
+            stop = min(start + _CACHED_BINS, last)
+            for row in range(len(rows)):
+                for p in range(len(matrix)):
+                    total = products[row, p, start:stop]
+                    total[:] = 0
+                    for q in range(len(matrix)):
+                        if matrix[p, q]:  # whiteners are triangular
+                            _add_multiple(total, matrix[p, q], rows[row, q, start:stop])
+
+
+@kernel
+def _add_multiple(total: Complexes, factor: complex, values: Complexes) -> None:
+    for k in range(len(total)):
+        total[k] += factor * values[k]
 
 
 @kernel

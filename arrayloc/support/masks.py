@@ -7,7 +7,9 @@ from arrayloc.support.types import Indices, Mask
 
 def runs(mask: Mask) -> Indices:
     """Return the start and stop of each run, (runs, 2)."""
-    return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
+    padded = np.zeros(len(mask) + 2, bool)
+    padded[1:-1] = mask
+    return np.flatnonzero(padded[1:] != padded[:-1]).reshape(-1, 2)
 
 
 def widened(mask: Mask, reach: int = 1) -> Mask:

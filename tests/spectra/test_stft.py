@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 from arrayloc.spectra import stft as module
-from arrayloc.spectra.stft import Stft, square_root, summed_products
+from arrayloc.spectra.roots import square_root, summed_products
+from arrayloc.spectra.stft import Stft
 from tests import scenes
 
 RUNS = [(0, 3001), (3001, 3100), (3500, 9000)]

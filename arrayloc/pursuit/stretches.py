@@ -1,0 +1,59 @@
+"""Cuts a beam's profile, along frequency or time, into stretches of constant level."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from arrayloc.model.beam import Profile
+from arrayloc.pursuit.detection import Detector
+from arrayloc.spectra.bands import partition
+from arrayloc.support.types import Floats, Indices, Mask
+
+# Nats at which a stretch beside a component belongs to it: 3.5 sigma, as its place is given.
+PRESENT = 6.0
+FAINT = 40.0  # nats; below this, cutting the spectrum into stretches may miss a band's edges
+
+
+@dataclass(frozen=True, eq=False)
+class Stretches:
+    """Parts of a profile, in order: their places within it, nats gained, and SNRs at one sensor."""
+
+    starts: Indices
+    stops: Indices
+    nats: Floats
+    snrs: Floats
+
+    @classmethod
+    def of(
+        cls, profile: Profile, detector: Detector, tolerance: float, cuts: Indices | None = None
+    ) -> "Stretches":
+        """Return those between `cuts`, by default wherever the level changes significantly."""
+        if cuts is None:
+            cuts = partition(profile.energies, np.full(len(profile.energies), profile.count))
+        starts, stops = cuts[:-1], cuts[1:]
+        within, offsets = slice(cuts[0], cuts[-1]), starts - cuts[0]
+        energies = np.add.reduceat(profile.energies[within], offsets) / (1 + tolerance)
+        nats = detector.log_ratios(energies, profile.totals, profile.count, starts, stops)
+        # A rough mean, then one step of Fisher scoring.
+        excess, gain = profile.energies[within] / profile.count - 1, profile.gain[within]
+        rough = np.maximum(np.add.reduceat(excess, offsets) / np.add.reduceat(gain, offsets), 0)
+        weights = gain / (1 + np.repeat(rough, stops - starts) * gain) ** 2
+        snrs = np.add.reduceat(weights * excess, offsets) / np.add.reduceat(weights * gain, offsets)
+        return cls(starts, stops, nats, np.maximum(snrs, 1e-9))
+
+    def __getitem__(self, which: slice | Mask) -> "Stretches":
+        """Return some of them."""
+        return Stretches(self.starts[which], self.stops[which], self.nats[which], self.snrs[which])
+
+    def per_place(self) -> Floats:
+        """Return the SNR in each place from the first stretch to the last; 0 between them."""
+        levels, edges = np.zeros((len(self.snrs), 2)), np.empty((len(self.snrs), 2), np.intp)
+        levels[:, 0], edges[:, 0], edges[:, 1] = self.snrs, self.starts, self.stops
+        return levels.ravel()[:-1].repeat(edges.ravel()[1:] - edges.ravel()[:-1])
+
+    def margin(self, detector: Detector, duration: int) -> float:
+        """Return the nats that they gain as one component of that `duration`, over threshold."""
+        if not len(self.nats):
+            return -np.inf
+        threshold = detector.threshold(int(self.stops[-1] - self.starts[0]), duration)
+        return float(self.nats.sum() - PRESENT * (len(self.nats) - 1) - threshold)
