@@ -105,9 +105,13 @@ def fft_pass(recording):
     return partial(scipy.fft.fft, blocks)
 
 
-def field_recording(length, seed=0):
-    """Return four emitters, two keyed, with echoes and ambient noise, through a cheap receiver."""
-    site = Site(seed, scenes.ring(5, 0.26), length=length, rate=scenes.RATE, carrier=scenes.CARRIER)
+def field_recording(length, seed=0, *, sensors=5, copies=1):
+    """Return four emitters, two keyed, with echoes and ambient noise, through a cheap receiver.
+
+    Further `copies` of the four lie 55 kHz apart, so that the wide ones overlap.
+    """
+    ring = scenes.ring(sensors, 0.052 * sensors)
+    site = Site(seed, ring, length=length, rate=scenes.RATE, carrier=scenes.CARRIER)
     seconds, rng = length / site.rate, site.rng
     chirps = partial(signals.fmcw, width=125e3)
     for modulation, offset, width in [
@@ -116,9 +120,10 @@ def field_recording(length, seed=0):
         (signals.keyed(signals.ook, (0.45 * seconds, 0.8 * seconds)), 250e3, 20e3),
         (signals.wide_fsk, 700e3, 100e3),
     ]:
-        sent = site.send(modulation, offset, 30 + 10 * np.log10(width / site.rate))
-        for _ in range(3):  # together 15 dB down
-            site.reflect(sent, -19.8, rng.uniform(0, 3e-6), rng.uniform(0, 360))
+        for shift in 55e3 * (np.arange(copies) - (copies - 1) / 2):
+            sent = site.send(modulation, offset + shift, 30 + 10 * np.log10(width / site.rate))
+            for _ in range(3):  # together 15 dB down
+                site.reflect(sent, -19.8, rng.uniform(0, 3e-6), rng.uniform(0, 360))
     site.surround(0)
 
     def cheap_receiver(samples):
@@ -220,18 +225,18 @@ def startup(_):
 
 
 def scaling(_):
-    """Time and memory beside the samples' own, at ten times each dimension of a job."""
-    base = {"seconds": 0.1, "sensors": 4, "sources": 3}
+    """Time and memory beside the samples' own, at ten times each dimension of the field scene."""
+    base = {"length": 240_000, "sensors": 5, "copies": 1}
     for name in (None, *base):
         job = base | ({name: 10 * base[name]} if name else {})
-        recording = radio_recording(**job)
+        recording = field_recording(**job)
         (seconds,) = medians(partial(arrayloc.localize, recording), rounds=3)
         tracemalloc.start()
-        found = len(arrayloc.localize(recording).sources)
+        rows, emitters = len(arrayloc.localize(recording).sources), 4 * job["copies"]
         peak = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
-        print(f"      {job}: {1e3 * seconds:.0f} ms, {peak / 1e6:.0f} MB, {found} found")
-        yield found == job["sources"]
+        print(f"      {job}: {seconds:.2f} s, {peak / 1e6:.0f} MB, {rows} rows for {emitters}")
+        yield rows == emitters
 
 
 def main():

@@ -26,7 +26,6 @@ _SMOOTH = 1.5
 _TWO_PATH_CHANCE = 0.01
 _RIVAL_PATH = 0.25  # of the power of both
 _OVERHEAD = 75.0  # degrees; from higher up, all azimuths have much the same steering vector
-_QUANTILES = np.array([0.1, 0.3, 0.5, 0.7, 0.9])
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,11 +55,6 @@ class Estimate:
     gains: Complexes | None = None
     fit: float | None = None
     hidden: float = 0.0
-
-
-def even_shares(frequencies: Floats, weights: Floats) -> Floats:
-    """Return a few of `frequencies`, each of which stands for an equal share of `weights`."""
-    return np.asarray(frequencies[np.searchsorted(np.cumsum(weights), _QUANTILES * weights.sum())])
 
 
 def with_bearing(

@@ -10,7 +10,7 @@ from arrayloc.arrays.array import angular_difference
 from arrayloc.arrays.manifold import AZIMUTH, Location
 from arrayloc.emitters.bandwidth import as_line, band_in_excerpt, band_in_model
 from arrayloc.emitters.basebands import Baseband, baseband_of, is_overwhelmed, summed
-from arrayloc.emitters.bearings import Estimate, even_shares, with_bearing
+from arrayloc.emitters.bearings import Estimate, with_bearing
 from arrayloc.emitters.spatial_spectrum import CrossSpectra, cross_spectra_under
 from arrayloc.emitters.timing import (
     Stretch,
@@ -25,6 +25,7 @@ from arrayloc.pursuit.gaussian_steps import CLEAR
 from arrayloc.pursuit.peaks import SURE
 from arrayloc.results.diagnostics import Diagnostic
 from arrayloc.results.result import Artefact, ArtefactKind, Burst, Source
+from arrayloc.spectra.bands import even_shares
 from arrayloc.support.types import Interval
 
 Clock = Callable[[float], float]  # from a sample of the recording to seconds

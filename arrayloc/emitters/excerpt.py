@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -49,7 +50,7 @@ class Excerpt:
     taper: int
     whole: bool
 
-    @property
+    @cached_property
     def length(self) -> int:
         """How many samples the pieces hold."""
         return int(np.diff(self.pieces).sum())
@@ -59,7 +60,7 @@ class Excerpt:
         """Whether the samples are real, so that it holds only half of the transform."""
         return len(self.frequencies) < self.period
 
-    @property
+    @cached_property
     def spacing(self) -> float:
         """Hertz between bins."""
         return float(self.frequencies[-1] - self.frequencies[0]) / (len(self.frequencies) - 1)

@@ -5,14 +5,14 @@ from functools import partial
 import numpy as np
 
 from arrayloc.arrays.manifold import Manifold
-from arrayloc.emitters.bearings import Estimate, even_shares, with_bearing
+from arrayloc.emitters.bearings import Estimate, with_bearing
 from arrayloc.emitters.description import Clock, Finding
 from arrayloc.emitters.spatial_spectrum import cross_spectra_owned
 from arrayloc.model.free_power import FreePowerModel
 from arrayloc.pursuit.mixture_steps import Talker
 from arrayloc.results.diagnostics import Diagnostic, diagnostic
 from arrayloc.results.result import Artefact, Burst, Source
-from arrayloc.spectra.bands import without_skirts
+from arrayloc.spectra.bands import even_shares, without_skirts
 from arrayloc.spectra.vectors import energy, inner
 from arrayloc.support.types import Floats, Indices
 

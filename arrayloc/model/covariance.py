@@ -169,6 +169,8 @@ class CovarianceModel:
 
     def blurred(self, component: Component) -> float:
         """Return the share of its power that is off its steering vector, as bins are wide."""
+        if not self.snapshots.blur:
+            return 0.0
         spread = float(self.manifold.delays(component.location).std())
         return (2 * np.pi * self.snapshots.blur * spread) ** 2
 

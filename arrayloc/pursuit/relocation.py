@@ -7,6 +7,7 @@ from functools import lru_cache
 import numpy as np
 
 from arrayloc.arrays.array import SPEED_OF_LIGHT
+from arrayloc.arrays.grid import grid_over
 from arrayloc.arrays.manifold import ELEVATION, SLOWNESS, Manifold
 from arrayloc.model.averaging import averaged, can_average, with_activity
 from arrayloc.model.beam import Beam
@@ -15,6 +16,7 @@ from arrayloc.model.covariance import CovarianceModel
 from arrayloc.pursuit.beamformer import Beamformer
 from arrayloc.pursuit.refinement import refine
 from arrayloc.pursuit.self_calibration import principal_gains
+from arrayloc.spectra.bands import even_shares
 from arrayloc.support.masks import runs
 from arrayloc.support.types import Floats
 
@@ -22,6 +24,7 @@ _CHANCE = 0.01  # that random gain and phase errors pass for another location
 # Times faster and slower than was assumed: a seismic wave across an infrasound array, and a size
 # that was given as a radius for a diameter.
 _FASTEST, _SLOWEST = 50.0, 2.5
+_MOST_VALUES = 2**19  # beams times sensors
 _SETTLED = 0.1  # nats
 RAISED = 4.0  # times the floor that the spectrum's shape allows: 6 dB, which noise never reaches
 _DOMINANT = 4.0  # times the next eigenvalue, for a band to hold one wave
@@ -57,7 +60,7 @@ def relocated(
         best = relocated(model.averaged, plain.averaged, calibrated.averaged, averaged(others))
         return with_activity(best, calibrated)
     freedom = 2 * (model.manifold.sensors - 1) - len(model.manifold.axes) - 1
-    candidates = list(_elsewhere(model, plain, others)) if freedom > 0 else []
+    candidates = list(_elsewhere(model, calibrated, others)) if freedom > 0 else []
     if not candidates:
         return calibrated
     before, least, *after = (
@@ -120,10 +123,28 @@ def _wider(model: CovarianceModel, component: Component) -> list[Manifold]:
 def _elsewhere(
     model: CovarianceModel, component: Component, others: list[Component]
 ) -> Iterator[Component]:
-    """Yield the component at its best location on each wider manifold."""
+    """Yield the component, without gain errors, at its best location on each wider manifold."""
     for manifold in _wider(model, component):
         wider = replace(model, manifold=manifold)
-        yield refine(wider, [_best_beam(wider, component, others)], others, _SETTLED)[0]
+        start = (
+            _likest(wider, component) if component.orders else _best_beam(wider, component, others)
+        )
+        yield refine(wider, [start], others, _SETTLED)[0]
+
+
+def _likest(model: CovarianceModel, component: Component) -> Component:
+    """Return it at the point of the grid that is most like its steering vector with its errors."""
+    frequencies = even_shares(model.snapshots.frequencies[component.span], component.spectrum)
+    manifold, top = model.manifold, float(np.abs(frequencies).max())
+    grid = grid_over(manifold, top, _MOST_VALUES // manifold.sensors).locations
+    scores = np.zeros(len(grid))
+    for frequency in frequencies[:, None]:
+        own, table = (
+            model.steering(component, frequency)[0, 0, :, 0],
+            manifold.table(frequency, grid),
+        )
+        scores += np.abs(own.conj() @ table[0]) ** 2 / np.vecdot(table[0].T, table[0].T).real
+    return replace(component, location=manifold.confine(grid[scores.argmax()]), gain_errors=None)
 
 
 def _best_beam(model: CovarianceModel, component: Component, others: list[Component]) -> Component:

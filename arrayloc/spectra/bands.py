@@ -13,6 +13,7 @@ from arrayloc.support.types import Floats, Indices, Mask
 # gets a false cut in about one spectrum of a hundred.
 _CUT_MARGIN = 6.0
 SKIRT_POWER = 0.005  # beyond each edge of the occupied bandwidth, which holds 99% of the power
+_QUANTILES = np.array([0.1, 0.3, 0.5, 0.7, 0.9])
 _CHANCE_GAIN = 1.0  # nats; a stretch with less is not worth refining
 
 
@@ -21,6 +22,11 @@ def without_skirts(spectrum: Floats, share: float = SKIRT_POWER) -> slice:
     sums = np.cumsum(spectrum)
     low, high = np.searchsorted(sums, [share * sums[-1], (1 - share) * sums[-1]])
     return slice(int(low), int(high) + 1)
+
+
+def even_shares(frequencies: Floats, weights: Floats) -> Floats:
+    """Return a few of `frequencies`, each of which stands for an equal share of `weights`."""
+    return np.asarray(frequencies[np.searchsorted(np.cumsum(weights), _QUANTILES * weights.sum())])
 
 
 def band_edges(ratios: Floats, start: int, stop: int) -> tuple[int, int]:

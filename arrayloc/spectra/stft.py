@@ -120,7 +120,7 @@ class Stft:
         total = np.zeros((blocks, *shape[:2], width >> paired), complex)
         whole, removed = np.zeros((int(paired), *shape), complex), 0.0
 
-        def summed(batch: Indices) -> tuple[int, Complexes, Complexes, float]:
+        def summed(batch: Indices) -> tuple[int, Complexes, float]:
             samples, done = self._read(batch), int(np.searchsorted(starts, batch[0]))
             offsets = np.zeros(self.sensors) if keep_offset else tapered_mean(samples)
             low, last = np.searchsorted(firsts, [done, done + len(batch) - 1], "right") - 1
@@ -134,16 +134,15 @@ class Stft:
                     elif begin < min(end, len(chunk)):
                         add_products(chunk[begin:end], part[block - low])
                 done += len(chunk)
-            offset = len(batch) * float(np.sum(np.abs(offsets.astype(complex)) ** 2))
-            if paired:
-                return low, part[..., ::2] + part[..., 1::2], part.sum(axis=0), offset
-            return low, part, whole, offset
+            return low, part, len(batch) * float(np.sum(np.abs(offsets.astype(complex)) ** 2))
 
         with ThreadPoolExecutor(min(len(batches), os.cpu_count() or 1, _MOST_THREADS)) as pool:
             mapped = pool.map if len(batches) > 1 else map
-            for low, part, unpaired, offset in mapped(summed, batches):
-                total[low : low + len(part)] += part
-                whole += unpaired
+            for low, part, offset in mapped(summed, batches):
+                if paired:
+                    _add_in_pairs(part, total[low:], whole[0])
+                else:
+                    total[low : low + len(part)] += part
                 removed += offset
             rounding = 4 * np.finfo(self.read(0, 1).dtype).eps
             list(
@@ -266,3 +265,16 @@ def _with_blocks_last(spectra: Complexes, bins: Indices, scales: Floats, roots: 
             for k in range(len(bins)):
                 for block in range(len(scales)):
                     roots[row, p, k, block] = scales[block] * spectra[block, row, p, bins[k]]
+
+
+@kernel
+def _add_in_pairs(sums: Complexes, paired: Complexes, whole: Complexes) -> None:
+    """Add each block's lower triangles to `paired`, two bins to one, and all to `whole`."""
+    for block in range(len(sums)):
+        for p in range(sums.shape[1]):
+            for q in range(p + 1):
+                own, pairs, bins = sums[block, p, q], paired[block, p, q], whole[p, q]
+                for k in range(len(pairs)):
+                    pairs[k] += own[2 * k] + own[2 * k + 1]
+                for k in range(len(bins)):
+                    bins[k] += own[k]
