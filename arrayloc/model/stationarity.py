@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from arrayloc.model.snapshots import Snapshots
+from arrayloc.spectra.roots import joined_blocks
 from arrayloc.spectra.vectors import energy, inner
 from arrayloc.support.jit import kernel
 from arrayloc.support.types import Floats
@@ -23,12 +24,12 @@ def is_steady(snapshots: Snapshots, span: slice) -> bool:
     A band's energy in a block has a Gamma law, whose shape is the count times
     ``tr(R)^2 / tr(R^2)``: noise counts once for each sensor, and a strong source only once.
     """
-    pooled = snapshots.averaged
-    energies, roots = snapshots.energies[span], pooled.values[:, :, span, 0]
-    traces = pooled.energies[span, 0]
-    scale = 1 / (snapshots.energies.sum(axis=1).max() + 1e-300)
-    roots = roots * np.sqrt(scale)
-    squares = energy(inner(roots, roots)) + _LEAKAGE**2 * _NARROWEST
+    energies, mean = snapshots.energies[span], snapshots.finer or snapshots.averaged
+    traces, scale = energies.sum(axis=1), 1 / (snapshots.energies.sum(axis=1).max() + 1e-300)
+    roots = mean.values[..., 0] * np.sqrt(scale)
+    # Of a pair of bins at a band's edge, only one may count.
+    squares = energy(inner(roots, roots)).reshape(snapshots.bins, -1)[span]
+    squares = squares.sum(axis=1) * squares.shape[1] + _LEAKAGE**2 * _NARROWEST
     threshold = np.log(max(energies.size * np.log2(snapshots.blocks), 1) / _CHANCE) - _SLACK
     changes = _greatest_changes(energies * scale, traces * scale, squares, snapshots.count)
     if changes[:, 0].max() > threshold:
@@ -47,7 +48,10 @@ def _gain_in_a_beam(snapshots: Snapshots, bins: slice, blocks: slice) -> float:
 
     A faint burst adds little to the energy of all the sensors, and much to that of one beam.
     """
-    inside, whole = snapshots.values[:, :, bins, blocks], snapshots.averaged.values[:, :, bins, 0]
+    inside, whole = (
+        snapshots.values[:, :, bins, blocks],
+        joined_blocks(snapshots.values[:, :, bins]),
+    )
     count, sensors = snapshots.count * inside[0, 0].size, snapshots.sensors
     usual = np.einsum("rpk,rqk->kpq", whole, whole.conj())
     usual += (_LEAKAGE * np.einsum("kpp->", usual).real / len(usual) + 1e-300) * np.eye(sensors)
