@@ -142,3 +142,10 @@ def test_ofdm_is_one_source_despite_its_pilots_and_the_splatter_between_symbols(
     site = radio(seed, array=False, length=2**14 + 2**12 * seed)
     site.send(signals.ofdm, 45e3, level_db)
     site.match(arrayloc.localize(site.record()))
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_lobes_that_fold_round_the_end_of_the_spectrum_are_part_of_their_signal(seed):
+    site = radio(seed, array=False)
+    site.send(partial(signals.dsss, chip_rate=10e3), 70e3, 22)
+    site.match(arrayloc.localize(site.record()))

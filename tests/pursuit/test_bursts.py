@@ -124,3 +124,19 @@ def test_a_faint_steady_source_is_not_cut_short_by_a_burst_that_hides_it(seed):
     site.send(partial(signals.hiss, width=2e3), 20e3, -17)
     _, faint = site.match(arrayloc.localize(site.record()))
     assert (faint.start, faint.end) == pytest.approx((0, 2**16 / site.rate), abs=0.01)
+
+
+@pytest.mark.parametrize(("spans", "bins"), [([(0, 6)], 4096), ([(1, 2.5)], 2048)])
+def test_a_long_recording_has_its_bins_paired_only_if_it_changes(spans, bins):
+    site = radio(0, length=2**20)
+    sent = site.send(signals.keyed(signals.hiss, *spans), 30e3, 5)
+    site.send(signals.carrier, -61_234.5, -10)
+    result = arrayloc.localize(site.record())
+    band, tone = site.match(result, degrees=0.1)
+    assert len(result.spectrum.frequencies) == bins
+    assert result.spectrum.floor * site.rate == pytest.approx(1, rel=0.05)
+    assert (band.frequency - site.carrier, band.bandwidth) == pytest.approx((30e3, 10e3), abs=150)
+    assert band.power_db == pytest.approx(10 * np.log10(np.mean(np.abs(sent.wave) ** 2)), abs=0.2)
+    assert tone.frequency - site.carrier == pytest.approx(-61_234.5, abs=0.5)
+    error = np.sum(np.abs(result.waveform(0) - sent.wave) ** 2) / np.sum(np.abs(sent.wave) ** 2)
+    assert 10 * np.log10(error) < -22  # the beam's SNR is 25 dB

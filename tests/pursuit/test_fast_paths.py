@@ -14,6 +14,7 @@ from arrayloc.pursuit.detection import windows
 from arrayloc.pursuit.refinement import refine
 from arrayloc.spectra.beam_power import beam_power
 from arrayloc.spectra.legendre import legendre_polynomials
+from arrayloc.spectra.vectors import piecewise_products
 from tests.emitters import signals
 from tests.emitters.site import radio
 from tests.model import dense
@@ -37,7 +38,10 @@ def test_each_beam_of_the_grid_has_the_others_nulled(scene, which):
 
 def test_a_later_scan_is_as_if_it_were_the_first(scene):
     model, former = scene.model, Beamformer(scene.model, dense.SPAN)
-    for nulled, tilt in [([], 1), (scene.components[:1], 2), (scene.components[1:], 1), ([], 3)]:
+    first, rest = scene.components[:1], scene.components[1:]
+    turned = [replace(rest[0], location=rest[0].location._replace(azimuth=200.0)), *rest[1:]]
+    scans = [([], 1), (first, 2), (first, 2), (first, 1), (rest, 1), (turned, 1), ([], 1), ([], 3)]
+    for nulled, tilt in scans:
         floor = model.noise.floor * np.geomspace(1, tilt, model.snapshots.bins)
         now = replace(model, noise=replace(model.noise, floor=floor))
         afresh = Beamformer(now, dense.SPAN).residual(now, nulled)
@@ -55,6 +59,16 @@ def test_the_power_of_the_beams_is_that_of_their_outputs(rows, sensors, blocks, 
     powers = np.sum(np.abs(outputs[:, : 30 // pool * pool]) ** 2, axis=0)
     expected = powers.reshape(-1, pool, blocks, 11).sum(axis=1)
     assert_allclose(beam_power(values, weights.astype(np.complex64), 8, pool), expected, rtol=1e-3)
+
+
+@pytest.mark.parametrize("cuts", [[], [300], [0, 5, 5, 700]])
+def test_each_piece_of_the_spectrum_is_multiplied_by_its_own_matrix(cuts):
+    rng = np.random.default_rng(0)
+    matrices, vectors = noise(rng, len(cuts) + 1, 4, 4), noise(rng, 2, 3, 4, 700)
+    matrices[0] = np.tril(matrices[0])
+    own = matrices[np.searchsorted(cuts, np.arange(700), "right")]
+    expected = np.einsum("kpq,...qk->...pk", own, vectors)
+    assert_allclose(piecewise_products(matrices, np.array(cuts, int), vectors), expected)
 
 
 def test_the_polynomials_are_legendres():

@@ -46,6 +46,21 @@ def test_each_block_keeps_the_covariance_of_its_frames(samples, blocks):
         )
 
 
+def test_paired_bins_are_the_sums_of_two_and_the_mean_keeps_them_apart(samples):
+    stft, bins = stft_of(samples.astype(np.result_type(samples, 1j))), np.arange(-64, 64)
+    plain, paired = (stft.in_blocks(7, bins, keep_offset=True, paired=p) for p in (False, True))
+    sums = np.array([products(plain.roots[..., block]) for block in range(7)])
+    assert plain.unpaired is None
+    assert paired.count == 2 * plain.count
+    for block, own in enumerate(sums):
+        np.testing.assert_allclose(
+            products(paired.roots[..., block]), own[::2] + own[1::2], atol=1e-3
+        )
+    sizes = np.diff(np.arange(8) * sum(map(len, stft.starts)) // 7)
+    whole = 7 * np.average(sums, axis=0, weights=sizes)
+    np.testing.assert_allclose(products(paired.unpaired[..., 0]), whole, atol=1e-3)
+
+
 def test_an_offset_is_measured_and_taken_out(samples):
     spectra = stft_of(samples + 5).in_blocks(1, np.arange(65), keep_offset=False)
     assert spectra.offset == pytest.approx(3 * 25, rel=0.01)
