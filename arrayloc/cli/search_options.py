@@ -29,7 +29,7 @@ def _search(metavar: str | None, help: str, *names: str, **more: Any) -> Any:
 
 
 def _tuning(metavar: str | None, help: str, **more: Any) -> Any:
-    panel = "Tuning the method (seldom needed)"
+    panel = "Tuning the method (seldom needed; all but --method assume steady sources)"
     return typer.Option(metavar=metavar, help=help, rich_help_panel=panel, **more)
 
 
@@ -46,7 +46,7 @@ class SearchOptions:
     ] = None
     azimuth: Annotated[
         Range | None,
-        _search("LO:HI", "Degrees counter-clockwise from +x to search.", parser=degrees_range),
+        _search("LO:HI", "Azimuths to list, counter-clockwise from +x.", parser=degrees_range),
     ] = None
     elevation: Annotated[
         Range | None,

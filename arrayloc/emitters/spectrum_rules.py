@@ -19,7 +19,9 @@ from arrayloc.pursuit.support import NOTCH
 from arrayloc.spectra.bands import without_skirts
 from arrayloc.support.masks import widened
 
-_SPIKE_BINS = 6  # of the whole recording's DFT, on either side, that hold a line's power
+# Bins of the whole recording's DFT, on either side, that hold the power of a steady line, and of
+# what is left of an offset that drifts.
+_LINE_BINS, _SPIKE_BINS = 2, 6
 _SPIKE_SHARE, _SIGMAS = 0.9, 3.0
 _FLICKER_WIDTH = 0.005  # of the spectrum, at most, unless it comes to a cusp at the carrier
 _FLICKER_SNR = 10.0
@@ -50,7 +52,7 @@ class Rules:
     real, sound
         Whether the samples are real; and whether they are of a sound that comes and goes.
     clipped, offset
-        Whether they clip; and whether a DC offset has been taken out of them.
+        Whether they clip; and the mean square of any DC offset that has been taken out of them.
     spacing
         Hertz within which two centres are one source: the paper's delta f.
     channels
@@ -60,7 +62,7 @@ class Rules:
     real: bool
     sound: bool = False
     clipped: bool = False
-    offset: bool = False
+    offset: float = 0.0
     keep_dc: bool = False
     spacing: float = 0.0
     channels: bool = True
@@ -77,7 +79,11 @@ def is_spike(model: CovarianceModel, component: Component, band: Baseband, rules
         return bool(snapshots.sensors == 1 and falling and slow)
     if not band.start <= excerpt.zero < band.stop:
         return False
-    reach = round(_SPIKE_BINS * excerpt.period / np.diff(excerpt.pieces).min())
+    drifting = (
+        component.power * snapshots.bin_power < rules.offset
+    )  # a drift is less than the whole
+    bins = _SPIKE_BINS if drifting else _LINE_BINS
+    reach = round(bins * excerpt.period / np.diff(excerpt.pieces).min())
     spike = band.within(excerpt.zero - reach, excerpt.zero + reach + 1)
     chance = _SIGMAS * float(np.linalg.norm(band.noise))
     if _energy(spike) > max(_SPIKE_SHARE * _energy(band) - chance, _energy(band) / 2):

@@ -142,7 +142,7 @@ def outcome_of(
     spectrum, model = spectrum_of(fit.model, fit.span), fit.model
     if excerpt is None or not fit.components:
         return Outcome([], task.spike(), fit.diagnostics, spectrum), []
-    rules = replace(task.rules, offset=bool(task.offset), channels=fit.channels)
+    rules = replace(task.rules, offset=task.offset, channels=fit.channels)
     groups = grouped(model, excerpt, fit.components, rules)
     describer = Describer(
         model, fit.span, groups.bands, task.clock, noise_share, task.steady, rules.sound

@@ -15,6 +15,7 @@ from arrayloc.spectra.floor import Outline
 from arrayloc.spectra.gamma import gamma_quantile
 from arrayloc.spectra.inverse_covariance import InverseCovariance
 from arrayloc.spectra.vectors import energy
+from arrayloc.support.masks import widened
 from arrayloc.support.types import Floats, Mask
 
 # Double precision cannot null further below the strongest bin than this.
@@ -122,7 +123,8 @@ def _common_level(energies: Floats, count: float) -> Floats:
     least = rises <= rises.min(axis=0) + 2 * _SIGMAS * spread
     rise = np.mean(rises, axis=0, where=least)
     rise -= np.median(rise[rise <= np.quantile(rise, _QUIET) + _SIGMAS * spread])
-    return np.where(rise > 2 * _SIGMAS * spread / np.sqrt(least.sum(axis=0)), np.exp(rise), 1.0)
+    risen = rise > 2 * _SIGMAS * spread / np.sqrt(least.sum(axis=0))
+    return np.exp(np.maximum(rise, 0) * widened(risen))  # a swell begins before it is significant
 
 
 def _quiet_floor(energies: Floats, count: float) -> Floats:

@@ -70,8 +70,8 @@ def _activity(
     on = present & (heights >= heights[best] / 2)
     on &= dominance >= min(dominance[best] / 2, np.log(beam.sensors))
     on[best] = True
-    # Where it would not have shown, the lack of it is no evidence.
-    brief = stretches.nats[best] * lengths / lengths[best] < threshold
+    # Where it would not have shown, the lack of it is no evidence, unless it was seen to stop.
+    brief = (stretches.nats[best] * lengths / lengths[best] < threshold) & ~widened(on)
     hidden = ~on & (brief | (gain < _HIDDEN * gain[best]))
     on = bridged(on, hidden)
     snrs = np.where(

@@ -76,7 +76,7 @@ def test_a_misfit_is_warned_of_only_when_it_matters(misfit, warned, seed):
     site.field *= gains
     result = arrayloc.localize(site.record())
     (source,) = site.match(result, degrees=10)
-    assert 1 - source.plane_wave_fit == pytest.approx(misfit, rel=0.3)
+    assert 1 - source.plane_wave_fit == pytest.approx(misfit, rel=0.1)
     assert bool(result.warnings) == warned
 
 

@@ -87,3 +87,13 @@ def test_ambient_noise_that_swells_is_no_source(seed):
     site.surround(15, lean=0, envelope=site.time < 1)
     site.send(partial(signals.hiss, width=1500), 2500, 15)
     site.match(arrayloc.localize(site.record()), degrees=1)
+
+
+def test_gusts_over_the_whole_spectrum_are_no_source_even_on_one_microphone():
+    alarms = 0
+    for seed in range(30):
+        site = hall(seed, array=False)
+        swells = np.sin(2 * np.pi * (3 * site.time + site.rng.random())).clip(0) ** 2
+        site.surround(20, envelope=0.1 + 0.9 * swells)
+        alarms += bool(arrayloc.localize(site.record()).sources)
+    assert alarms <= 2  # at the rate of 1%, more has a chance of 0.3%

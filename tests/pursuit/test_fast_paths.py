@@ -124,4 +124,4 @@ def test_refinement_ends_at_the_likelihoods_peak(scene):
         ]
         assert min(losses) > 0
         assert losses[0] == pytest.approx(losses[1], rel=0.05)
-        assert losses[0] == pytest.approx(0.5, rel=0.4)
+        assert 0.4 < losses[0] < 0.7  # 0.5 on average; the sample's own curvature varies

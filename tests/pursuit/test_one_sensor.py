@@ -170,6 +170,15 @@ def test_a_weak_narrow_signal_over_the_carrier_is_no_dc_spike():
     assert not result.warnings
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_a_band_only_ten_bins_wide_over_the_carrier_is_no_dc_spike(seed):
+    bands = [Band(CARRIER, 10 * RATE / 1024, 24)]
+    result = arrayloc.localize(scenes.render(bands, length=1024, seed=seed)[0])
+    assert len(result.sources) == 1
+    assert abs(result.sources[0].frequency - CARRIER) < bands[0].bandwidth / 2
+    assert result.sources[0].snr_db == pytest.approx(24, abs=3)
+
+
 def test_a_count_parts_bands_at_a_shallow_valley():
     bands = [Band(CARRIER + 2e5, 2e5, 30), Band(CARRIER + 5e5, 2e5, 30)]
     recording, _ = scenes.render([*bands, Band(CARRIER + 3.5e5, 1.2e5, 20)], length=8192)

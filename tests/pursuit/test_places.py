@@ -76,7 +76,9 @@ def test_a_source_too_far_to_range_is_said_to_lie_beyond_some_distance():
     nearer = beyond.figures["least"] / 2
     result = localize(record(LINE, Wave(at(110, nearer), snr_db=5)), distance=(0.3, 5000))
     assert codes(result) == []
-    assert 20 < nearer == pytest.approx(result.sources[0].distance, rel=0.4)
+    [source] = result.sources
+    assert 20 < nearer == pytest.approx(source.distance, abs=source.distance_std)
+    assert source.distance_std < nearer / 3
 
 
 def test_a_value_held_back_by_its_range_says_so():
