@@ -31,6 +31,7 @@ plugins:
             show_source: false
             show_bases: false
             separate_signature: true
+            merge_init_into_class: true
 nav:
   - Home: index.md
   - Tutorials: [tutorial-radio.md, tutorial-talker.md, tutorial-infrasound.md]

@@ -7,13 +7,16 @@ from mkdocs.structure.files import File
 import arrayloc
 
 README = Path(__file__).parents[1] / "README.md"
+# Users are handed these records, but have no need to import them.
+RETURNED = ["results.result.Ambiguity", "results.result.Spectrum", "lines.finding.Lines"]
 
 
 def on_files(files, config):
     """Add both pages."""
     home = README.read_text(encoding="utf-8").replace("](docs/", "](")
     names = ["lines.find" if name == "lines" else name for name in arrayloc.__all__]
-    entries = (f"::: arrayloc.{name}\n" for name in sorted(names, key=str.lower))
+    names = sorted(names, key=str.lower) + RETURNED
+    entries = (f"::: arrayloc.{name}\n" for name in names)
     reference = "\n".join(["# API reference\n", *entries])
     for name, text in [("index.md", home), ("reference.md", reference)]:
         files.append(File.generated(config, name, content=text))

@@ -42,17 +42,21 @@ class Radio:
     channels
         Those to take, from 0, numbered across the devices. By default all; or, of a sound input
         whose `array` is a microphone board's preset, that board's microphones.
-    sample_rate, center_frequency, bandwidth
-        Hertz. The bandwidth is the analogue filter's.
-    gain, antenna
-        Decibels, and the input's name: one for all channels, or one for each. The gain may also
-        give the driver's stages by name, for all channels: ``{"LNA": 24, "VGA": 10}``.
+    sample_rate, center_frequency
+        Hertz.
+    bandwidth
+        Hertz that the analogue filter passes.
+    gain
+        Decibels: one value for all channels, or one for each. It may also give the driver's stages
+        by name, for all channels: ``{"LNA": 24, "VGA": 10}``.
+    antenna
+        The input's name: one for all channels, or one for each.
     clock_source, time_source
         Among those that the device lists.
     pps
         Set the devices' clocks on one pulse per second.
     settings, stream_args, tune_args
-        The driver's own.
+        Names and values that are passed to the driver as they are.
     align
         How to bring several streams in line. ``"auto"`` uses ``"time"`` where their clocks agree,
         then tries ``"correlation"``, then warns.

@@ -16,7 +16,7 @@ def announce_compiling() -> None:
         def on_start(self, _: object) -> None:
             if not self.said:
                 self.said = True
-                tell("Compiling for this machine; later runs will not have to wait.")
+                tell("Compiling code that this search needs; it is kept for later runs.")
 
         def on_end(self, _: object) -> None:
             pass

@@ -106,6 +106,8 @@ def show_result(
     duration = (searched or recording.samples.shape[1]) / recording.sample_rate
     show("\n".join([f"{name}: {describe_recording(recording, speeds)}", *recording.notes]))
     show(f"\n{describe_result(result, duration, heading=heading, everything=everything)}")
+    if recording.array is None and recording.samples.shape[0] > 1:
+        show("\nFor bearings, give the sensors' positions with --array.")
     for warning, diagnostic in zip(result.warnings, result.diagnostics, strict=True):
         if diagnostic.code not in told:
             warn(warning)

@@ -15,6 +15,7 @@ from arrayloc.model.component import Component
 from arrayloc.pursuit.gaussian_steps import CLEAR
 
 _ALL_PATHS = 4.0  # times the density of the direct path, that its echoes reach where they add up
+_CLEARLY = 2.0  # times another beam's power; a weaker path's beam has less, sidelobes and all
 _MANY_FRINGES = 3
 _ECHO_BINS, _LEAST_ECHO_BINS = 2**19, 2**11  # compared in all the pairs, and in any one
 
@@ -88,18 +89,15 @@ def _echo(
 def _comes_first(groups: Groups, weaker: Component, stronger: Component, delay: float) -> bool:
     """Return whether the weaker of two paths is the direct one, if it lags by `delay` samples.
 
-    With no delay to go by, plain beams decide: the fitted powers of coherent paths may partly
-    cancel, and then rank them wrongly.
+    The fitted powers of coherent paths may partly cancel, and then rank them wrongly. Plain beams
+    show that, and they also decide where there is no delay to go by.
     """
-    if weaker.power <= PRODUCT * stronger.power:
-        return False
-    if delay:
-        return delay < 0
     one, other = (
         Beam.of(groups.model, replace(each, gain_errors=None), [], weaker.span).energies.sum()
         for each in (weaker, stronger)
     )
-    return bool(one > other)
+    earlier = delay < 0 if delay else one > other
+    return bool(one > _CLEARLY * other or (earlier and weaker.power > PRODUCT * stronger.power))
 
 
 def _is_swamped(groups: Groups, component: Component, others: list[Component]) -> bool:

@@ -20,7 +20,7 @@ from arrayloc.spectra.bands import without_skirts
 from arrayloc.support.masks import widened
 
 # Bins of the whole recording's DFT, on either side, that hold the power of a steady line, and of
-# what is left of an offset that drifts.
+# what is left of an offset that drifts, which is less than the offset itself.
 _LINE_BINS, _SPIKE_BINS = 2, 6
 _SPIKE_SHARE, _SIGMAS = 0.9, 3.0
 _FLICKER_WIDTH = 0.005  # of the spectrum, at most, unless it comes to a cusp at the carrier
@@ -79,9 +79,7 @@ def is_spike(model: CovarianceModel, component: Component, band: Baseband, rules
         return bool(snapshots.sensors == 1 and falling and slow)
     if not band.start <= excerpt.zero < band.stop:
         return False
-    drifting = (
-        component.power * snapshots.bin_power < rules.offset
-    )  # a drift is less than the whole
+    drifting = component.power * snapshots.bin_power < rules.offset
     bins = _SPIKE_BINS if drifting else _LINE_BINS
     reach = round(bins * excerpt.period / np.diff(excerpt.pieces).min())
     spike = band.within(excerpt.zero - reach, excerpt.zero + reach + 1)

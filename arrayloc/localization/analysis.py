@@ -51,9 +51,10 @@ def localize(
         paper's: one spatial subspace for a source's whole band.
     band
         (low, high) absolute hertz in which to look.
-    azimuth, elevation
-        (low, high) degrees in which to look. Azimuth may run through 0, as in (350, 10).
-        Elevation is held at 0 unless it is given; equal ends hold it there.
+    azimuth
+        (low, high) degrees in which to list sources. It may run through 0, as in (350, 10).
+    elevation
+        (low, high) degrees in which to look; equal ends hold it there. By default it is 0.
     distance
         (low, high) metres from the array's origin, within which to search spherical waves.
         By default sources are far away.
@@ -104,4 +105,4 @@ def localize(
             "arrayloc.Recording(samples, sample_rate=...) or arrayloc.read(path)"
         )
     corrected, diagnostics = calibrated(recording, calibration, band=options.band)
-    return from_recording(corrected, options, diagnostics)
+    return from_recording(corrected, options, diagnostics, calibrated=corrected is not recording)

@@ -8,7 +8,7 @@ from arrayloc.emitters.spectrum_rules import Rules
 from arrayloc.localization.listing import Layout, result_of
 from arrayloc.localization.options import Options
 from arrayloc.localization.routes import LARGEST_GAPPY_WINDOW, search_exactly, search_samples
-from arrayloc.localization.stages import Task
+from arrayloc.localization.stages import Outcome, Task
 from arrayloc.recordings.measurements import Measurements
 from arrayloc.recordings.plausibility import check_geometry
 from arrayloc.recordings.recording import Recording, subarray
@@ -20,8 +20,13 @@ from arrayloc.support.types import Signal
 from arrayloc.support.units import format_hertz
 from arrayloc_hw.advice import option
 
+# Phase errors of about 20 degrees leave this fit; and real echoes are seldom so many a source.
+_POOR_FIT, _MANY_ECHOES = 0.9, 2
 
-def from_recording(recording: Recording, options: Options, earlier: list[Diagnostic]) -> Result:
+
+def from_recording(
+    recording: Recording, options: Options, earlier: list[Diagnostic], *, calibrated: bool
+) -> Result:
     """Find the sources in samples, of which the `earlier` diagnostics are already known."""
     screened = screen(recording)
     rate, carrier, length = (
@@ -46,7 +51,11 @@ def from_recording(recording: Recording, options: Options, earlier: list[Diagnos
     clipped = any(each.code == "clipping" for each in diagnostics)
     rules = _rules(options, real=screened.real, clipped=clipped)
     task = Task(options, manifold, rules, clock, rate, carrier, length)
-    return result_of(search_samples(screened, task), task, diagnostics, _layout(screened))
+    outcome = search_samples(screened, task)
+    from_radio = recording.settings.get("device") and not screened.real
+    if from_radio and manifold.axes and not calibrated and _ill_fitted(outcome):
+        diagnostics.append(Diagnostic("uncalibrated"))
+    return result_of(outcome, task, diagnostics, _layout(screened))
 
 
 def from_measurements(measurements: Measurements, options: Options) -> Result:
@@ -72,6 +81,13 @@ def from_measurements(measurements: Measurements, options: Options) -> Result:
         lambda signal, _: signal, lambda fit: operator.spread(values - operator.measure(fit))
     )
     return result_of(search_exactly(values, operator, length, task), task, diagnostics, layout)
+
+
+def _ill_fitted(outcome: Outcome) -> bool:
+    """Return whether the waves look as a radio's unknown phases and delays would make them."""
+    fits = (each.source.plane_wave_fit or 1.0 for each in outcome.findings)
+    echoes = sum(each.kind == "echo" for each in outcome.artefacts)
+    return min(fits, default=1.0) < _POOR_FIT or echoes > _MANY_ECHOES * len(outcome.findings)
 
 
 def _rules(options: Options, *, real: bool, clipped: bool = False) -> Rules:

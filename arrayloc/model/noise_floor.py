@@ -124,7 +124,8 @@ def _common_level(energies: Floats, count: float) -> Floats:
     rise = np.mean(rises, axis=0, where=least)
     rise -= np.median(rise[rise <= np.quantile(rise, _QUIET) + _SIGMAS * spread])
     risen = rise > 2 * _SIGMAS * spread / np.sqrt(least.sum(axis=0))
-    return np.exp(np.maximum(rise, 0) * widened(risen))  # a swell begins before it is significant
+    # A swell begins a little before it is significant.
+    return np.where(widened(risen), np.exp(np.maximum(rise, 0)), 1.0)
 
 
 def _quiet_floor(energies: Floats, count: float) -> Floats:

@@ -178,13 +178,13 @@ def _most_misfit(component: Component, others: list[Component]) -> float:
     """Return the share of its power that may be off its manifold.
 
     Waves that share a band are told apart only by the manifold: with free errors, any mixture of
-    them fits as well. So neither a much weaker one nor one of three may have gross errors.
+    them fits as well. So a much weaker one may have no gross errors.
     """
-    shares = [each.density_under(component) / component.spectrum.sum() for each in others]
-    rivals = [share for share in shares if share > _RIVAL]
-    if len(rivals) > 1 or sum(rivals) > 2:
+    rival = max((each.density_under(component) for each in others), default=0.0)
+    share = rival / component.spectrum.sum()
+    if share > 2:
         return _GROSS
-    return _MOSTLY if component.orders > 1 or rivals else 1.0
+    return _MOSTLY if component.orders > 1 or share > _RIVAL else 1.0
 
 
 def _lopsided(component: Component) -> bool:

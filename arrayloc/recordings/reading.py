@@ -65,8 +65,10 @@ def read(
     channels
         Those to keep, numbered from 0, in the order wanted. By default all, or the raw microphones
         if `array` names a microphone board and the file has all of that board's channels.
-    start, duration
-        The stretch to keep, in seconds from the first sample. Gaps of known length count.
+    start
+        Seconds from the first sample to the stretch that is kept. Gaps of known length count.
+    duration
+        Seconds to keep; by default, all the rest.
     sample_rate, center_frequency
         Hertz.
     speed
@@ -74,12 +76,16 @@ def read(
         samples or a carrier, and 343 otherwise.
     unobserved
         ``"nan"``, ``"clipped"`` or both: mark such samples as missing.
-    format, interleaved
-        For a raw file: its sample type, such as ``"cf32"`` or ``"cs16"``, and its channel count.
-    dataset, time_axis
+    format
+        A raw file's sample type, such as ``"cf32"`` or ``"cs16"``.
+    interleaved
+        How many channels a raw file holds.
+    time_axis
+        Which axis of a stored array is time.
+    dataset
         For a file of named arrays: the one that holds the samples, or a pattern or
-        comma-separated list for one array a channel; and its axis of time. For miniSEED and SAC,
-        `dataset` chooses channels by their codes.
+        comma-separated list for one array a channel. For miniSEED and SAC, it chooses channels by
+        their codes.
     iq
         Whether real channels are, in pairs, I and Q.
     salvage

@@ -127,6 +127,10 @@ _OF_THE_RECORDING: dict[str, Callable[..., str]] = {
         "geometry's unit, the speed and the centre frequency."
     ),
     # The calibration
+    "uncalibrated": lambda **_: (
+        "The radio has no calibration and the waves do not fit its array, so the bearings are "
+        "likely to be wrong; calibrate it."
+    ),
     "calibration_warning": lambda text, **_: str(text),  # as it stands in the calibration's file
     "calibration_replaced": lambda **_: (
         "The calibration given is used in place of the recording's own."

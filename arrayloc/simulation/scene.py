@@ -32,8 +32,10 @@ class Echo:
 
     Attributes
     ----------
-    delay, gain_db
-        Seconds after the direct wave, and level relative to it, both at the array's origin.
+    delay
+        Seconds after the direct wave, at the array's origin.
+    gain_db
+        Its level relative to the direct wave's, at the array's origin.
     azimuth, elevation
         Degrees from the array to where the echo seems to come from.
     distance
@@ -66,8 +68,10 @@ class Emitter:
 
     Attributes
     ----------
-    frequency, bandwidth
-        Absolute centre and full occupied width, in hertz. A tone has no width.
+    frequency
+        Absolute hertz at the centre of its band.
+    bandwidth
+        Its full occupied width, in hertz. A tone has none.
     kind
         ``noise`` is Gaussian and flat, ``qpsk`` has root-raised-cosine pulses, ``fm`` carries
         noise at constant power, and ``ofdm`` has a cyclic prefix.
@@ -78,10 +82,14 @@ class Emitter:
         Degrees from the array to the emitter, at time zero.
     azimuth_rate
         Degrees a second, counter-clockwise.
-    start, stop
-        Seconds at which it comes on and goes off; None is never.
-    period, duty
-        With a `period` in seconds, it is keyed on for the share `duty` of each, from `start`.
+    start
+        Seconds at which it comes on.
+    stop
+        Seconds at which it goes off; None is never.
+    period
+        Seconds from one burst to the next, from `start` on; None leaves it steady.
+    duty
+        The share of each period for which it is on.
     distance
         Metres from the array's origin. The wave is then spherical, and its amplitude falls in
         inverse proportion to range. None is a plane wave.
@@ -141,7 +149,7 @@ class Scene:
     Attributes
     ----------
     emitters
-        None at all gives noise alone.
+        An empty list gives noise alone.
     sample_rate, center_frequency
         Hertz. Real samples have no centre frequency.
     duration
@@ -154,8 +162,10 @@ class Scene:
         The noise's mean square in each channel before droop, in dB relative to a sample of 1.
     droop_db
         How far the receiver's response falls at the edge of the band, as frequency to the fourth.
-    gain_error_db, phase_error
-        Standard deviations of a fixed random gain and phase (degrees) in each channel.
+    gain_error_db
+        The standard deviation of a fixed random gain in each channel.
+    phase_error
+        The standard deviation, in degrees, of a fixed random phase in each channel.
     seed
         Equal scenes give equal samples.
     ambient_db

@@ -82,7 +82,8 @@ def test_microphones_on_a_rigid_sphere_in_a_wide_band_and_ambient_noise():
     recording = flawed.record((46, *band, 30), *around, length=16384)
     source, *others = localize(recording, calibration=calibration).sources
     assert miss(source.azimuth, 46) < 0.15
-    print(source, others)
+    # At the very lowest frequencies, noise from all around looks like one wave.
+    assert all(each.frequency + each.bandwidth < 100 for each in others)
 
 
 def test_directional_antennas_are_measured_through_their_nulls():

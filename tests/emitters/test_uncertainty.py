@@ -1,5 +1,6 @@
 """The stated errors cover the truth without being vacuous, and warnings are worth reading."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -90,3 +91,13 @@ def test_a_talker_who_fits_poorly_is_warned_of():
     poor = [result for result in results if result.sources[0].plane_wave_fit < 0.5]
     assert poor
     assert all("reverberant" in codes(result) for result in poor)
+
+
+@pytest.mark.parametrize("settings", [{}, {"device": "soapy:driver=virtual"}])
+@pytest.mark.parametrize("scrambled", [False, True])
+def test_a_capture_whose_channels_have_unknown_phases_is_told_to_calibrate(scrambled, settings):
+    site = radio(0)
+    site.send(signals.qpsk, 40e3, 15)
+    site.field *= np.exp(2j * np.pi * site.rng.random((5, 1)) * scrambled)
+    result = arrayloc.localize(replace(site.record(), settings=settings))
+    assert ("uncalibrated" in codes(result)) == (scrambled and bool(settings))

@@ -80,9 +80,7 @@ def _traces(path: Path, notes: list[str], *, salvage: bool) -> list[Trace]:
     try:
         import obspy
     except ImportError:
-        raise InputError(
-            f"it is {name}, which takes ObsPy to read: pip install 'arrayloc[seismic]'"
-        ) from None
+        raise InputError(f"it is {name}, which takes ObsPy to read: pip install obspy") from None
     # Left to guess the format, ObsPy would try to unpickle; given a name, it would expand it.
     with path.open("rb") as file, _collecting_faults() as faults:
         try:
