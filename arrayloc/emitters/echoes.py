@@ -13,10 +13,10 @@ from arrayloc.emitters.spectrum_rules import is_coda, is_leakage
 from arrayloc.model.beam import Beam
 from arrayloc.model.component import Component
 from arrayloc.pursuit.gaussian_steps import CLEAR
+from arrayloc.pursuit.support import MANY_FRINGES
 
 _ALL_PATHS = 4.0  # times the density of the direct path, that its echoes reach where they add up
 _CLEARLY = 2.0  # times another beam's power; a weaker path's beam has less, sidelobes and all
-_MANY_FRINGES = 3
 _ECHO_BINS, _LEAST_ECHO_BINS = 2**19, 2**11  # compared in all the pairs, and in any one
 
 
@@ -67,7 +67,7 @@ def _set_aside_fringes(
     """
     fringes = [max(each.nats, 0) for each in tests.values() if each.share > MUCH]
     if sum(fringes) > THRESHOLD and not groups.of[parent].kind:
-        least = SOME if len(fringes) >= _MANY_FRINGES else MUCH
+        least = SOME if len(fringes) >= MANY_FRINGES else MUCH
         for component, found in tests.items():
             if found.share > least and not groups.of[component].kind:
                 groups.set_aside(component, "echo", parent)

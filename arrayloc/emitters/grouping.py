@@ -202,12 +202,9 @@ def _set_aside_traces(groups: Groups) -> None:
     for faint in (each for each in groups.ranked if not each.kind):
         for group in (each for each in groups.ranked if each.power > faint.power):
             emitter, leader = groups.emitter_behind(group), group.parts[0]
-            caused = keeps_within(faint.parts[0], group.parts)
-            if (
-                caused
-                and emitter
-                and is_trace(groups.model, faint.parts[0], group.parts, emitter.power)
-            ):
+            if not (emitter and keeps_within(faint.parts[0], group.parts)):
+                continue
+            if is_trace(groups.model, faint.parts[0], group.parts, emitter.power):
                 groups.set_aside(faint.parts[0], group.kind or "leakage", leader)
                 break
 

@@ -20,7 +20,7 @@ from arrayloc.spectra.bands import without_skirts
 from arrayloc.support.masks import widened
 
 # Bins of the whole recording's DFT, on either side, that hold the power of a steady line, and of
-# what is left of an offset that drifts, which is less than the offset itself.
+# one that a burst interrupts, or an offset's drift, which is less than the offset itself.
 _LINE_BINS, _SPIKE_BINS = 2, 6
 _SPIKE_SHARE, _SIGMAS = 0.9, 3.0
 _FLICKER_WIDTH = 0.005  # of the spectrum, at most, unless it comes to a cusp at the carrier
@@ -80,7 +80,7 @@ def is_spike(model: CovarianceModel, component: Component, band: Baseband, rules
     if not band.start <= excerpt.zero < band.stop:
         return False
     drifting = component.power * snapshots.bin_power < rules.offset
-    bins = _SPIKE_BINS if drifting else _LINE_BINS
+    bins = _LINE_BINS if band.clear.all() and not drifting else _SPIKE_BINS
     reach = round(bins * excerpt.period / np.diff(excerpt.pieces).min())
     spike = band.within(excerpt.zero - reach, excerpt.zero + reach + 1)
     chance = _SIGMAS * float(np.linalg.norm(band.noise))
@@ -221,10 +221,12 @@ def one_by_shape(
     alike = shared > _SAME_CHANNEL * np.maximum(high - low, (high - low)[:, None])
     alike |= np.abs(middles - middles[:, None]) * snapshots.spacing < rules.spacing
     on = np.array([each.activity > _PARTLY_ON * each.activity.max() for each in components])
-    together = 2 * (on.astype(int) @ on.T) > (on | on[:, None]).sum(axis=2)
     for channel in snapshots.outline.channels if rules.channels else []:
-        inside = (channel.start <= middles) & (middles < channel.stop)
-        alike |= inside & inside[:, None] & together
+        inside = np.flatnonzero((channel.start <= middles) & (middles < channel.stop))
+        if len(inside):  # its edges are the strongest's, so its pieces are on only with that one
+            owner = max(inside.tolist(), key=lambda i: components[i].power)
+            pieces = inside[(on[inside] & on[owner]).sum(1) > _SAME_CHANNEL * on[inside].sum(1)]
+            alike[owner, pieces] = alike[pieces, owner] = True
     if rules.sound:
         varying = np.array([np.ptp(each.activity) > 0 for each in components])
         alike |= varying & varying[:, None]

@@ -139,11 +139,9 @@ def _likest(model: CovarianceModel, component: Component) -> Component:
     grid = grid_over(manifold, top, _MOST_VALUES // manifold.sensors).locations
     scores = np.zeros(len(grid))
     for frequency in frequencies[:, None]:
-        own, table = (
-            model.steering(component, frequency)[0, 0, :, 0],
-            manifold.table(frequency, grid),
-        )
-        scores += np.abs(own.conj() @ table[0]) ** 2 / np.vecdot(table[0].T, table[0].T).real
+        own = model.steering(component, frequency)[0, 0, :, 0]
+        table = manifold.table(frequency, grid)[0].T
+        scores += np.abs(np.vecdot(own, table)) ** 2 / np.vecdot(table, table).real
     return replace(component, location=manifold.confine(grid[scores.argmax()]), gain_errors=None)
 
 

@@ -25,7 +25,7 @@ NOTCH = 0.03
 DEEP_VALLEY, SHALLOW_VALLEY = 0.01, 0.3
 _LEAST_REACH = 32  # bins beyond its band, within which a component's edges are looked for
 _MOST_WIDENINGS = 10  # of that reach, fourfold each
-_FRINGES = 3  # the fewest that can be told from two neighbouring channels
+MANY_FRINGES = 3  # the fewest that can be told from two neighbouring channels
 
 
 def estimate_support(
@@ -40,14 +40,14 @@ def estimate_support(
     Its density is constant, relative to the floor, between the cuts that the data call for. It
     ends at a stretch that is a share `valley` of the level on both sides.
     """
-    searched, met = detector.span, [each for each in others if each.meets(component)]
+    searched, over = detector.span, [each for each in others if _covers(each, component)]
     reach = max(component.width // (8 if component.power else 3), _LEAST_REACH)
     for _ in range(_MOST_WIDENINGS):
         span = slice(
             max(component.start - reach, searched.start), min(component.stop + reach, searched.stop)
         )
         beam = Beam.of(model, component, others, span)
-        cover = max(met, key=lambda each: each.power).spectrum_over(span) if met else None
+        cover = max(over, key=lambda each: each.power).spectrum_over(span) if over else None
         reader = _SpectrumReader(model, detector, valley, beam, cover)
         fitted = reader.read(component)
         if model.snapshots.blocks > 1:
@@ -70,7 +70,7 @@ def valley_width(spectrum: Floats, depth: float) -> int:
 
 @dataclass(frozen=True, eq=False)
 class _SpectrumReader:
-    """Reads one `beam`; `cover` is the spectrum, in its bins, of the strongest that is nulled."""
+    """Reads one `beam`; `cover` is the spectrum, in its bins, of the strongest on top of it."""
 
     model: CovarianceModel
     detector: Detector
@@ -136,6 +136,11 @@ def _joined(
     return present[low : high + 1]
 
 
+def _covers(other: Component, component: Component) -> bool:
+    """Return whether the `other` is on in its band for all its time, but a block at each end."""
+    return other.meets(component) and (component.on & ~other.on).bit_count() <= 2
+
+
 def _with_fringes(own: Stretches, stretches: Stretches, cover: Floats) -> Stretches:
     """Return `own`, widened to all that the beam shows under `cover`, (bins,), if that is fringes.
 
@@ -144,7 +149,7 @@ def _with_fringes(own: Stretches, stretches: Stretches, cover: Floats) -> Stretc
     """
     weaker = stretches.snrs < cover[(stretches.starts + stretches.stops) // 2]
     fringes = runs(weaker & (stretches.nats > PRESENT))
-    if len(fringes) < _FRINGES:
+    if len(fringes) < MANY_FRINGES:
         return own
     first, last = np.searchsorted(stretches.starts, own.starts[[0, -1]])
     return stretches[min(first, fringes[0, 0]) : max(last + 1, fringes[-1, 1])]

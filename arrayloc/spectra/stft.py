@@ -144,10 +144,8 @@ class Stft:
                 else:
                     total[low : low + len(part)] += part
                 removed += offset
-            rounding = 4 * np.finfo(self.read(0, 1).dtype).eps
-            list(
-                mapped(partial(factor_in_place, rounding=rounding), [] if few else [*total, *whole])
-            )
+            factor = partial(factor_in_place, rounding=4 * np.finfo(self.read(0, 1).dtype).eps)
+            list(mapped(factor, [] if few else [*total, *whole]))
         # The taper's ends cost a run about one frame's worth of snapshots, less a half.
         count = sum(max((run[-1] - run[0]) / self.length + 0.5, 1) for run in self.starts)
         inner = starts[firsts[1:-1]] + self.length // 4

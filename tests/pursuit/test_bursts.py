@@ -140,3 +140,13 @@ def test_a_long_recording_has_its_bins_paired_only_if_it_changes(spans, bins):
     assert tone.frequency - site.carrier == pytest.approx(-61_234.5, abs=0.5)
     error = np.sum(np.abs(result.waveform(0) - sent.wave) ** 2) / np.sum(np.abs(sent.wave) ** 2)
     assert 10 * np.log10(error) < -22  # the beam's SNR is 25 dB
+
+
+@seeded
+@with_and_without_array
+def test_a_wide_burst_does_not_join_the_steady_channels_that_it_covers(array, seed):
+    site = radio(seed, array, length=2**15)
+    burst = site.send(signals.keyed(partial(signals.hiss, width=80e3), (0.05, 0.11)), 30e3, 35)
+    for offset in (14e3, 22e3, 30e3, 38e3):
+        site.send(partial(signals.hiss, width=3e3), offset, 0, burst.azimuth + 100)
+    site.match(arrayloc.localize(site.record()))
