@@ -19,6 +19,7 @@ from arrayloc.emitters.spectrum_rules import (
     MAIN_LOBE,
     Rules,
     is_key_click,
+    is_settling,
     is_spike,
     is_spurious,
     is_trace,
@@ -43,7 +44,7 @@ def grouped(
     bands = {c: baseband_of(model, excerpt, c, without(components, c)) for c in components}
     groups = Groups(model, bands, rules)
     for component, band in bands.items():
-        if is_spike(model, component, band, rules):
+        if is_spike(model, component, band, rules) or is_settling(component, bands, rules):
             groups.of[component].kind = "drift" if rules.real else "dc spike"
     if len(groups.candidates()) > 1:
         set_aside_echoes(groups)
@@ -69,14 +70,14 @@ def _set_aside_products(groups: Groups) -> None:
         weaker = [each for each in candidates if each.power < PRODUCT * parent.power]
         if weaker and not groups.of[parent].kind:
             image = dependence.mirror_image(groups.bands[parent])
-            _set_aside_followers(groups, [image], weaker, COPY, "image", parent)
+            _set_aside_followers(groups, [image], weaker, COPY, "image", [parent])
     dominant, weaker = _dominant(groups)
     if weaker:
         band = _summed(groups, dominant)
         predictions = dependence.harmonics(band)
         if groups.rules.clipped:  # or else the same products are a signal's own lobes
             predictions += dependence.regrowth(band)
-        _set_aside_followers(groups, predictions, weaker, SOME, "clipping", dominant[0])
+        _set_aside_followers(groups, predictions, weaker, SOME, "clipping", dominant)
         # Each sensor clips at its own instants, so a product fills every direction.
         products = [each for each in weaker if groups.of[each].kind] * groups.rules.clipped
         for each in (each for each in weaker if not groups.of[each].kind):
@@ -194,7 +195,7 @@ def _set_aside_intermodulation(groups: Groups) -> None:
     dominant, weaker = _dominant(groups)
     if weaker and len({groups.of[each] for each in dominant}) > 1:
         predictions = dependence.regrowth(_summed(groups, dominant))[:1]
-        _set_aside_followers(groups, predictions, weaker, SOME, "intermodulation", dominant[0])
+        _set_aside_followers(groups, predictions, weaker, SOME, "intermodulation", dominant)
 
 
 def _set_aside_traces(groups: Groups) -> None:
@@ -251,11 +252,11 @@ def _set_aside_followers(
     candidates: list[Component],
     share: float,
     kind: ArtefactKind,
-    parent: Component,
+    parents: list[Component],
 ) -> None:
-    for each in candidates:
+    for each in (each for each in candidates if keeps_within(each, parents)):
         if not groups.of[each].kind and _follows(groups, each, predictions, share):
-            groups.set_aside(each, kind, parent)
+            groups.set_aside(each, kind, parents[0])
 
 
 def _set_aside_follower(groups: Groups, component: Component, parent: Component) -> None:

@@ -101,6 +101,15 @@ def is_spike(model: CovarianceModel, component: Component, band: Baseband, rules
     return bool(cusp or (rules.offset and narrow and snr.mean() < _FLICKER_SNR))
 
 
+def is_settling(component: Component, bands: dict[Component, Baseband], rules: Rules) -> bool:
+    """Return whether it is the receiver's DC correction, settling after a far stronger burst."""
+    band, strongest = bands[component], max(bands, key=lambda each: each.power)
+    centred = all(b.start <= band.excerpt.zero < b.stop for b in (band, bands[strongest]))
+    narrow = band.width <= _DRIFT_WIDTH * band.excerpt.period
+    upset = not strongest.activity.all() and component.power < _SPURIOUS * strongest.power
+    return centred and narrow and upset and not (rules.real or rules.keep_dc)
+
+
 def is_leakage(model: CovarianceModel, component: Component, stronger: Sequence[Component]) -> bool:
     """Return whether it is what the bins' finite width leaves of a much stronger component.
 

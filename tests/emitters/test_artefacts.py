@@ -197,3 +197,14 @@ def test_spurs_stay_tones_beside_a_burst_that_lowers_the_gain(seed):
     burst, *spurs = arrayloc.localize(site.record(lambda samples: gain * samples)).sources
     assert (burst.start, burst.end) == pytest.approx((0.1, 0.2), abs=0.005)
     assert [each.kind for each in spurs] == ["tone"] * 3
+
+
+@seeded
+def test_a_dc_correction_that_settles_after_a_burst_is_no_source(seed):
+    site = radio(seed, array=False, length=2**16)
+    site.send(signals.keyed(partial(signals.hiss, width=30e3), (0.05, 0.15)), 0, 40)
+    since = (site.time - 0.15).clip(0)
+    tail = 3 * (since > 0) * np.exp(-since / 0.02)
+    result = arrayloc.localize(site.record(lambda samples: samples + tail))
+    site.match(result)
+    assert "dc_spike" in codes(result)
