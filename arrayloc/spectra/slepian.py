@@ -101,7 +101,9 @@ def restore(
     multiply = prior.multiplier(prior.aliasing(sensing.share))
     spectrum = multiply(frame.analyse(sensing.spread(weights)))
     # An exact solution leaves only rounding, which would leak from the strongest bands if kept.
-    return spectrum if exact else spectrum + frame.analyse(sensing.spread(left))
+    # Where rounding spoils the solution itself, nearly all is left.
+    solved = exact and np.linalg.norm(left) < np.linalg.norm(measurements) / 2
+    return spectrum if solved else spectrum + frame.analyse(sensing.spread(left))
 
 
 def fit(

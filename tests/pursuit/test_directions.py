@@ -219,7 +219,9 @@ def test_two_very_strong_sources_that_fit_badly_leave_the_floor_alone():
     bands = [Band(CARRIER + 7e5, 1e4, 110, 157.2, 8), Band(CARRIER + 7e5, 2.6e4, 110, 161.5, 30)]
     positions = np.random.default_rng(2).uniform(-0.69, 0.69, (8, 3))
     recording, _ = scenes.render(bands, positions=positions)
-    assert np.median(arrayloc.localize(recording).spectrum.floor) * RATE < 2
+    result = arrayloc.localize(recording)
+    assert 0.5 < np.median(result.spectrum.floor) * RATE < 2
+    assert scenes.apart(result.sources[0].azimuth, 161.5) < 10
 
 
 @pytest.mark.parametrize("seed", range(12))

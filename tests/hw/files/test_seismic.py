@@ -146,7 +146,7 @@ def test_a_record_cut_short_is_refused_or_salvaged(path, cut):
 def test_without_the_extra_the_format_and_the_remedy_are_named(path, monkeypatch):
     seismic(path, TRACES)
     monkeypatch.setitem(sys.modules, "obspy", None)
-    with pytest.raises(InputError, match=r"it is miniSEED.*pip install 'arrayloc\[seismic\]'"):
+    with pytest.raises(InputError, match=r"it is miniSEED.*pip install obspy"):
         read(path)
 
 
