@@ -21,7 +21,7 @@ from arrayloc.model.snapshots import Snapshots
 from arrayloc.pursuit.fitting import Restore
 from arrayloc.pursuit.gaussian_steps import GaussianSteps
 from arrayloc.pursuit.loop import pursue
-from arrayloc.pursuit.support import DEEP_VALLEY, NOTCH, SHALLOW_VALLEY, valley_width
+from arrayloc.pursuit.support import DEEP_VALLEY, NOTCH, SHALLOW_VALLEY, valleys
 from arrayloc.results.diagnostics import Diagnostic, diagnostic
 from arrayloc.results.result import Artefact, Spectrum
 from arrayloc.spectra.floor import passband
@@ -119,7 +119,7 @@ def fit_components(snapshots: Snapshots, task: Task, restore: Restore | None) ->
         )
         support = pursue(steps, options.n_sources, options.method, effort)
         sure = [each for each in support.atoms if each.margin > 0]
-        parted = (valley_width(each.spectrum, SHALLOW_VALLEY) > NOTCH * each.width for each in sure)
+        parted = (valleys(each.spectrum, SHALLOW_VALLEY).mean() > NOTCH for each in sure)
         if len(sure) >= (options.n_sources or 0) or effort.exhausted or not any(parted):
             break
     if steps.finder.beamformer.grid.coarse:

@@ -6,7 +6,7 @@ import numpy as np
 
 from arrayloc.model.component import Component, joint_span
 from arrayloc.model.covariance import CovarianceModel
-from arrayloc.pursuit.support import NOTCH, valley_width
+from arrayloc.pursuit.support import NOTCH, valleys
 
 _DISTINCT = 8.0  # nats that two locations must gain over one: four sigma
 _RIPPLE = 0.002  # by so much, on a real array, parts of one band may differ in steering vector
@@ -64,5 +64,5 @@ def _adjoin(lower: Component, upper: Component, valley: float) -> bool:
     peaks = sorted(
         each.start - span.start + int(np.argmax(each.spectrum)) for each in (lower, upper)
     )
-    between = (lower.spectrum_over(span) + upper.spectrum_over(span))[peaks[0] : peaks[1] + 1]
-    return valley_width(between, valley) <= NOTCH * (upper.stop - lower.start)
+    deep = valleys(lower.spectrum_over(span) + upper.spectrum_over(span), valley)
+    return bool(deep[peaks[0] : peaks[1] + 1].sum() <= NOTCH * (upper.stop - lower.start))

@@ -16,7 +16,7 @@ from arrayloc.pursuit.detection import Detector
 from arrayloc.pursuit.stretches import FAINT, PRESENT, Stretches
 from arrayloc.spectra.bands import band_edges
 from arrayloc.support.masks import runs
-from arrayloc.support.types import Floats, Indices
+from arrayloc.support.types import Floats, Indices, Mask
 
 # A gap up to this share of the band around it is a notch, such as OFDM's empty centre carrier.
 # Guard bands between channels are wider.
@@ -61,11 +61,10 @@ def estimate_support(
     return fitted
 
 
-def valley_width(spectrum: Floats, depth: float) -> int:
-    """Return the most bins in a row that lie below `depth` times the density on both sides."""
+def valleys(spectrum: Floats, depth: float) -> Mask:
+    """Return the bins that lie below `depth` times the density on both sides of them."""
     bins = np.arange(len(spectrum))
-    rims = _rims(_sustained(spectrum, bins, bins + 1, len(spectrum)))
-    return int(np.diff(runs(spectrum < depth * rims)).max(initial=0))
+    return spectrum < depth * _rims(_sustained(spectrum, bins, bins + 1, len(spectrum)))
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,6 +5,10 @@ import numpy as np
 import pytest
 
 import arrayloc
+from arrayloc.arrays.manifold import Location
+from arrayloc.model.component import Component
+from arrayloc.pursuit import merging
+from arrayloc.pursuit.support import DEEP_VALLEY
 from tests import reference, scenes
 from tests.emitters import signals
 from tests.emitters.site import radio
@@ -211,3 +215,14 @@ def test_two_spurs_too_close_to_part_are_a_tone_and_three_lines_are_a_band():
             site.send(signals.carrier, offset, -5)
         kinds += [each.kind for each in arrayloc.localize(site.record()).sources]
     assert kinds == ["tone", "band"]
+
+
+@pytest.mark.parametrize("weak", [slice(0, 150), slice(350, 500)], ids=["below", "above"])
+def test_a_weak_band_at_the_end_of_a_strong_ones_skirt_does_not_adjoin_it(weak):
+    spectrum = np.ones(500)
+    spectrum[weak] = np.geomspace(250, 260, 150)[:: 1 if weak.start == 0 else -1]
+    spectrum[slice(350, 500) if weak.start == 0 else slice(0, 150)] = 1e9
+    cut, steady = 150 if weak.start == 0 else 350, np.ones(1)
+    lower = Component(0, spectrum[:cut], steady, Location(0))
+    upper = Component(cut, spectrum[cut:], steady, Location(0))
+    assert not merging._adjoin(lower, upper, DEEP_VALLEY)
