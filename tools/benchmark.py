@@ -141,7 +141,8 @@ def field(_):
     """Time a second of that scene, and 32768 samples of it against 262144."""
     second, short, longer = map(field_recording, (int(scenes.RATE), 2**15, 2**18))
     print(f"{'':6}{len(arrayloc.localize(second).sources)} rows for the 4 emitters")
-    ours, theirs = medians(partial(arrayloc.localize, second), fft_pass(second), rounds=5)
+    # In turn with the search, the FFTs would wait for fresh memory, and seem several times slower.
+    (ours,), (theirs,) = medians(partial(arrayloc.localize, second)), medians(fft_pass(second))
     yield report("a second in the field", ours, "its 4096-point FFTs", theirs, 8)
     times = medians(*(partial(arrayloc.localize, each) for each in (short, longer)), rounds=5)
     yield report("32768 samples of it", times[0], "262144 samples", times[1], 1.5)
