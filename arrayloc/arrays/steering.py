@@ -37,12 +37,7 @@ def propagation(positions: Floats, speed: float, locations: Floats, *, jacobian:
 
 def centred(terms: Floats) -> Floats:
     """Return `propagation`'s terms relative to the average sensor."""
-    relative, amplitudes = terms - terms.mean(axis=-1, keepdims=True), terms[1, :, :1]
-    amplitudes = amplitudes / np.sqrt(np.mean(amplitudes**2, axis=-1, keepdims=True))
-    relative[1, :, :1] = amplitudes
-    # The log of the rms changes by the mean of the logs' changes, weighted by power.
-    relative[1, :, 1:] -= np.mean(amplitudes**2 * relative[1, :, 1:], axis=-1, keepdims=True)
-    return np.asarray(relative)
+    return _centred(terms)
 
 
 def steering_vectors(frequencies: Floats, delays: Floats, amplitudes: Floats) -> Complexes:
@@ -85,6 +80,19 @@ def _fill_propagation(positions: Floats, speed: float, locations: Floats, terms:
                 terms[1, i, 1 + axis, p] = -curvature * slopes[axis] / ratio
             terms[1, i, 3, p] -= path / ratio
             terms[0, i, 4, p], terms[1, i, 4, p] = path / speed, 0.0
+
+
+@kernel
+def _centred(terms: Floats) -> Floats:
+    relative = terms.copy()
+    for i in range(terms.shape[1]):
+        delays, amplitudes = relative[0, i], relative[1, i]
+        amplitudes[0] /= np.sqrt(np.mean(amplitudes[0] ** 2))
+        for term in range(len(delays)):
+            delays[term] -= delays[term].mean()
+            if term:  # the log of the rms changes by the logs' mean change, weighted by power
+                amplitudes[term] -= np.mean(amplitudes[0] ** 2 * amplitudes[term])
+    return relative
 
 
 @kernel

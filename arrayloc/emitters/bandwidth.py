@@ -16,7 +16,9 @@ from arrayloc.support.types import Floats, Indices, Interval
 # A finite window spills this share of a band's density into the next few bins.
 _SKIRT_LEVEL = 0.06
 _LEAKED_LEVEL = 0.02  # of a band's density
-_SIDELOBE, _SIDELOBE_POWER = 0.02, 0.02  # of its density, and of its power on either side
+# Of its density, and of its power on either side, that sidelobes have. Clipping may fold harmonics
+# back onto it: the third has up to a ninth of its power in three times its width.
+_SIDELOBES, _HARMONICS = (0.02, 0.02), (0.06, 0.15)
 _MOST_INWARD = 32  # bins by which an edge can be in doubt; a fade further in is no edge
 _LINE_BINS = 8  # no wider than this, a band is placed by its centroid
 _TONE_BINS = 2  # on either side of a line, that hold its power under a Hann taper
@@ -37,9 +39,12 @@ class Line:
 
 
 def band_in_model(
-    model: CovarianceModel, component: Component, others: list[Component]
+    model: CovarianceModel, component: Component, others: list[Component], *, folded: bool
 ) -> Interval:
-    """Return the edges of its band in hertz, from the model's own bins."""
+    """Return the edges of its band in hertz, from the model's own bins.
+
+    `folded` says that harmonics of it lie among those.
+    """
     snapshots, floor = model.snapshots, model.noise.floor[component.span]
     neighbours = sum(each.spectrum_over(component.span) for each in others if each.meets(component))
     leaked = floor / snapshots.sensors + _LEAKED_LEVEL * neighbours
@@ -49,12 +54,13 @@ def band_in_model(
         component.activity / model.noise.level
     )
     first = component.start - span.start
-    edges = _edges(profile, first, component.spectrum, component.spectrum / floor, leaked)
+    core = _main_lobes(component.spectrum, leaked, _HARMONICS if folded else _SIDELOBES)
+    edges = _edges(profile, first + core.start, (component.spectrum / floor)[core])
     low, high = snapshots.frequencies[span.start] + snapshots.spacing * np.array(edges)
     return float(low), float(high)
 
 
-def band_in_excerpt(band: Baseband, start: float, stop: float) -> Interval | None:
+def band_in_excerpt(band: Baseband, start: float, stop: float, *, folded: bool) -> Interval | None:
     """Return the edges in hertz of what it holds between these samples, if that stands out."""
     excerpt, steps = band.excerpt, band.steps
     samples, _ = excerpt.places(steps)
@@ -72,10 +78,18 @@ def band_in_excerpt(band: Baseband, start: float, stop: float) -> Interval | Non
     snr *= snr * np.sqrt(np.repeat(np.diff(cuts), np.diff(cuts))) > _SIGMAS
     if not snr.any():
         return None
-    edges = _edges(Profile(energies, counts, energies, 1.0), 0, snr * noise, snr, noise)
+    core = _main_lobes(snr * noise, noise, _HARMONICS if folded else _SIDELOBES)
+    edges = _edges(Profile(energies, counts, energies, 1.0), core.start, snr[core])
     hertz = excerpt.spacing * steps / len(wave)
     low, high = excerpt.frequencies[band.start] + hertz * np.array(edges)
     return float(low), float(high)
+
+
+def holds_own_harmonic(band: Baseband) -> bool:
+    """Return whether the third harmonic that clipping would give it folds back within its bins."""
+    excerpt, middle = band.excerpt, np.average(np.arange(band.width), weights=band.signal + 1e-300)
+    third = excerpt.zero - 3 * (band.start + middle - excerpt.zero)
+    return bool((third - band.start) % excerpt.period < band.width)
 
 
 def as_line(band: Baseband) -> Line | None:
@@ -113,15 +127,13 @@ def as_line(band: Baseband) -> Line | None:
     return Line(float(frequency), hertz * float(np.sqrt(max(12 * spread, 1))), float(energy))
 
 
-def _edges(profile: Profile, first: int, spectrum: Floats, snr: Floats, leaked: Floats) -> Interval:
+def _edges(profile: Profile, first: int, snr: Floats) -> Interval:
     """Return the edges in bins of the profile, where bin ``k`` covers ``k - 0.5`` to ``k + 0.5``.
 
-    `spectrum` and `snr` begin at bin `first`. What is far under the band and also under `leaked`
-    may be leakage. Each edge is the median, given the data, of where the level becomes a skirt.
+    `snr` is that of its main lobes, from bin `first` on. Each edge is the median, given the data,
+    of where the level becomes a skirt.
     """
-    faint = np.minimum(leaked, _LEAKED_LEVEL * (spectrum @ spectrum) / spectrum.sum())
-    core = _main_lobes(spectrum * (spectrum > faint))
-    snr, size = snr[core], len(profile.gain)
+    size = len(profile.gain)
 
     def edge(bins: Indices, inside: Floats) -> float:
         """Return how many of `bins`, which run outward from within the band, belong to it."""
@@ -133,7 +145,7 @@ def _edges(profile: Profile, first: int, spectrum: Floats, snr: Floats, leaked: 
 
     quarter, inward = -(-len(snr) // 4), min(len(snr) // 2, _MOST_INWARD)
     outward = inward + min(len(snr) // 2 + 2, 2 * _MOST_INWARD)
-    below, above = first + core.start + inward, first + core.stop - inward
+    below, above = first + inward, first + len(snr) - inward
     low = below - edge(np.arange(max(below - outward, 0), below)[::-1], snr[:quarter])
     high = above + edge(np.arange(above, min(above + outward, size)), snr[-quarter:])
     width, middle = max(high - low, 1), (low + high - 1) / 2
@@ -143,19 +155,20 @@ def _edges(profile: Profile, first: int, spectrum: Floats, snr: Floats, leaked: 
     return middle - width / 2, middle + width / 2
 
 
-def _main_lobes(spectrum: Floats) -> slice:
-    """Return the bins that are left without the skirts, and without sidelobes 17 dB down.
+def _main_lobes(spectrum: Floats, leaked: Floats, sidelobes: tuple[float, float]) -> slice:
+    """Return the bins that are left without the skirts, and without such `sidelobes`.
 
     Square symbols put 1% of their power beyond twenty times their width, which is not their band.
-    A carrier's sidebands are as far below it, and are its band.
+    A carrier's sidebands are as far below it, and are its band. What is far under the band and
+    also under `leaked` may be leakage.
     """
+    faint = np.minimum(leaked, _LEAKED_LEVEL * (spectrum @ spectrum) / spectrum.sum())
+    spectrum = spectrum * (spectrum > faint)
     occupied, level = without_skirts(spectrum), spectrum @ spectrum / spectrum.sum()
     if spectrum.sum() / level <= _LINE_BINS / 2:
         return occupied
-    bulk, strong = (
-        without_skirts(spectrum, _SIDELOBE_POWER),
-        np.flatnonzero(spectrum > _SIDELOBE * level),
-    )
+    density, power = sidelobes
+    bulk, strong = without_skirts(spectrum, power), np.flatnonzero(spectrum > density * level)
     start, stop = min(bulk.start, strong[0]), max(bulk.stop, strong[-1] + 1)
     return slice(int(max(start, occupied.start)), int(min(stop, occupied.stop)))
 

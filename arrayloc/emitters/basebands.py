@@ -16,10 +16,11 @@ from arrayloc.support.masks import widened
 from arrayloc.support.types import Complexes, Floats, Indices, Mask
 
 UNRESOLVED = 0.98  # correlation of two steering vectors above which neither can be nulled
-_LINE_BINS, _OVERWHELMED = 8, 1e-3  # a width, and a share of the strongest power
+NARROW_BINS = 48  # of the model; no wider, and its bins are too coarse to measure a band by
+_OVERWHELMED = 1e-3  # of the strongest power
 _SKIRT, _RIM = 0.025, 32  # of the power on either side; and bins that keep a line whole
 _SOFT_EDGE = 8  # bins of the model; a burst then rings 50 dB down after half a frame
-_MOST_WORK = 2**22  # multiplications in working out one beamformer
+_MOST_WORK = 2**18  # multiplications in working out one beamformer
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,8 +80,7 @@ class Baseband:
 
     def blocks(self, steps: int) -> tuple[Indices, Mask]:
         """Return the block of each step of its `waveform`, and whether that step can be trusted."""
-        samples, inside = self.excerpt.places(steps)
-        blocks = np.searchsorted(self.edges[1:-1], samples, "right")
+        (_, inside), blocks = self.excerpt.places(steps), self.excerpt.blocks(steps, self.edges)
         return blocks, inside & self.clear[blocks]
 
     def gap_to(self, other: "Baseband") -> int:
@@ -161,18 +161,18 @@ def _gated(excerpt: Excerpt, values: Complexes, rim: int, clear: Mask, edges: In
     rising = np.sin(np.pi / 2 * (np.arange(rim) + 0.5) / rim) ** 2
     taper = np.concatenate([rising, np.ones(len(values) - 2 * rim), rising[::-1]])
     wave = ifft(values * taper, 1 << (2 * len(values) - 1).bit_length())
-    samples, _ = excerpt.places(len(wave))
-    wave[: len(samples)] *= clear[np.searchsorted(edges[1:-1], samples, "right")]
+    blocks = excerpt.blocks(len(wave), edges)
+    wave[: len(blocks)] *= clear[blocks]
     return fft(wave)[rim : len(values) - rim]
 
 
 def is_overwhelmed(component: Component, others: Sequence[Component]) -> bool:
-    """Return whether it is a line, seen in the pauses of a burst that is far stronger.
+    """Return whether it is narrow, and seen in the pauses of a burst that is far stronger.
 
     Such a burst lowers the gain of a cheap receiver, and so modulates all its spurs alike.
     """
     strongest = max([component, *others], key=lambda each: each.power)
-    if component.width > _LINE_BINS or component.power > _OVERWHELMED * strongest.power:
+    if component.width > NARROW_BINS or component.power > _OVERWHELMED * strongest.power:
         return False
     pauses = _pauses(strongest)
     return bool(pauses.mean() > 0.25 and np.mean(component.activity[pauses] > 0) > 0.5)

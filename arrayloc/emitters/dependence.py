@@ -227,11 +227,13 @@ def echo(band: Baseband, original: Baseband) -> Correlation:
 
 def _envelope(band: Baseband) -> Complexes:
     """Return the spectrum of the squared envelope, less its mean, in bins of the excerpt."""
-    wave, (_, trusted) = band.waveform(band.steps), band.blocks(band.steps)
+    _, trusted = band.blocks(band.steps)
     if not trusted.any():
         return np.zeros(0, complex)
+    wave = _wave(band, band.start, band.steps)[: len(trusted)]
     power = wave.real**2 + wave.imag**2
-    return rfft(np.where(trusted, power - power[trusted].mean(), 0), band.steps)[: band.width]
+    power -= power.mean(where=trusted, dtype=float)
+    return rfft(power * trusted, band.steps)[: band.width].astype(complex)
 
 
 def _segment_powers(waves: Complexes | Floats) -> Floats:
@@ -276,8 +278,8 @@ def _wave(band: Baseband, start: int, steps: int) -> Complexes:
     """Return a whole period of it, of size about 1, with the excerpt's bin `start` at 0 Hz."""
     spectrum = np.zeros(steps, np.complex64)
     scale = steps / (np.linalg.norm(band.spectrum) + 1e-300)
-    np.put(spectrum, np.arange(band.start, band.stop) - start, scale * band.spectrum, mode="wrap")
-    return ifft(spectrum)
+    spectrum[: band.width] = scale * band.spectrum
+    return ifft(np.roll(spectrum, band.start - start))
 
 
 def _predicted(wave: Complexes, distorted: Complexes, start: int) -> Prediction:

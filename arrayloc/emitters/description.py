@@ -8,8 +8,8 @@ import numpy as np
 
 from arrayloc.arrays.array import angular_difference
 from arrayloc.arrays.manifold import AZIMUTH, Location
-from arrayloc.emitters.bandwidth import as_line, band_in_excerpt, band_in_model
-from arrayloc.emitters.basebands import Baseband, baseband_of, is_overwhelmed, summed
+from arrayloc.emitters.bandwidth import as_line, band_in_excerpt, band_in_model, holds_own_harmonic
+from arrayloc.emitters.basebands import NARROW_BINS, Baseband, baseband_of, is_overwhelmed, summed
 from arrayloc.emitters.bearings import Estimate, with_bearing
 from arrayloc.emitters.spatial_spectrum import CrossSpectra, cross_spectra_under
 from arrayloc.emitters.timing import (
@@ -30,7 +30,6 @@ from arrayloc.support.types import Interval
 
 Clock = Callable[[float], float]  # from a sample of the recording to seconds
 
-_NARROW_BINS = 48  # of the model; no wider, and its bins are too coarse to measure a band by
 _MOST_MEASURED_BURSTS = 32
 _LEAST_TIMED = 256  # snapshots; a narrower band is widened for timing, if it has skirts
 _RIM = 0.05  # of a window, at each end, that the tapers of its frames hide
@@ -61,7 +60,7 @@ class Describer:
 
     `noise_share` is the share of the floor that is the sensors' noise. If the recording is
     `steady`, only a source that a stronger one masks is timed. If it holds `speech`, an emitter's
-    bursts are syllables, and not packets.
+    bursts are syllables, and not packets. If it is `clipped`, the strongest emitter is to blame.
     """
 
     model: CovarianceModel
@@ -71,6 +70,7 @@ class Describer:
     noise_share: float = 1.0
     steady: bool = True
     speech: bool = False
+    clipped: bool = False
 
     def finding(
         self, parts: Sequence[Component], echoes: Sequence[Component], *, doubtful: bool
@@ -79,8 +79,9 @@ class Describer:
         snapshots, whole = self.model.snapshots, _as_one(parts)
         band = summed([self.bands[each] for each in parts])
         low, high = self._band(parts)
+        measure = partial(band_in_excerpt, folded=self._is_folded(parts))
         first, last = snapshots.edges[[0, -1]]
-        power, narrow = whole.power, high - low <= _NARROW_BINS * snapshots.spacing
+        power, narrow = whole.power, high - low <= NARROW_BINS * snapshots.spacing
         steady = whole.activity.all() or is_overwhelmed(parts[0], list(self.bands))
         margin = max(each.margin for each in parts)
         faint = not steady and margin < SURE and band.excerpt.whole
@@ -96,7 +97,7 @@ class Describer:
             low, high = line.frequency - line.width / 2, line.frequency + line.width / 2
         elif snapshots.blur and (narrow or faint):
             seen = self._with_surroundings(whole, parts) if faint else band
-            low, high = band_in_excerpt(seen, *_longest(band, start, stop)) or (low, high)
+            low, high = measure(seen, *_longest(band, start, stop)) or (low, high)
 
         source = self._source(power, on / (last - first), (low, high))
         source = replace(source, kind="tone" if line else "band", duty=float(on / (stop - start)))
@@ -111,7 +112,7 @@ class Describer:
             edges = (low, high)
             if measured:
                 then_on = summed([self.bands[part] for part in each.parts])
-                edges = band_in_excerpt(then_on, each.start, each.stop) or self._band(each.parts)
+                edges = measure(then_on, each.start, each.stop) or self._band(each.parts)
             length = each.stop - each.start
             own = self._source(
                 power * each.energy * (last - first) / length, each.on / length, edges
@@ -147,7 +148,12 @@ class Describer:
         return component.power * float(np.average(squares, weights=component.spectrum))
 
     def _band(self, parts: Sequence[Component]) -> Interval:
-        return band_in_model(self.model, _as_one(parts), [c for c in self.bands if c not in parts])
+        others = [each for each in self.bands if each not in parts]
+        return band_in_model(self.model, _as_one(parts), others, folded=self._is_folded(parts))
+
+    def _is_folded(self, parts: Sequence[Component]) -> bool:
+        clips = self.clipped and max(self.bands, key=lambda each: each.power) in parts
+        return clips and holds_own_harmonic(summed([self.bands[each] for each in parts]))
 
     def _with_surroundings(self, whole: Component, parts: Sequence[Component]) -> Baseband:
         """Return its signal, with as much again of the free spectrum on either side.

@@ -70,12 +70,25 @@ class Excerpt:
 
         Also return whether each is clear of the tapers.
         """
-        ends = np.cumsum(np.diff(self.pieces)[:, 0])
-        along = np.arange(-(-steps * self.length // self.period)) * (self.period / steps)
-        piece = np.searchsorted(ends, along, "right").clip(max=len(ends) - 1)
-        starts, stops = self.pieces[piece].T
-        samples = stops - (ends[piece] - along)
-        return samples, (samples >= starts + self.taper) & (samples < stops - self.taper)
+        if steps not in self._places:
+            along = np.arange(-(-steps * self.length // self.period)) * (self.period / steps)
+            lengths = np.diff(self.pieces)[:, 0]
+            ends = np.cumsum(lengths)
+            counts = np.diff(np.searchsorted(along, ends[:-1]), prepend=0, append=len(along))
+            along -= (ends - lengths).repeat(counts)
+            inside = (along >= self.taper) & (along < (lengths - self.taper).repeat(counts))
+            self._places[steps] = along + self.pieces[:, 0].repeat(counts), inside
+        return self._places[steps]
+
+    def blocks(self, steps: int, edges: Indices) -> Indices:
+        """Return the block, of those that `edges` bound, in which each of its `places` lies."""
+        samples, _ = self.places(steps)
+        counts = np.diff(np.searchsorted(samples, edges[1:-1]), prepend=0, append=len(samples))
+        return np.arange(len(counts)).repeat(counts)
+
+    @cached_property
+    def _places(self) -> dict[int, tuple[Floats, Mask]]:
+        return {}
 
 
 def of_window(snapshots: Snapshots, center_frequency: float) -> Excerpt:

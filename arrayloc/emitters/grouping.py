@@ -18,6 +18,7 @@ from arrayloc.emitters.groups import COPY, MUCH, PRODUCT, SOME, Group, Groups, k
 from arrayloc.emitters.spectrum_rules import (
     MAIN_LOBE,
     Rules,
+    correlation_at,
     is_key_click,
     is_settling,
     is_spike,
@@ -223,8 +224,7 @@ def _summed(groups: Groups, components: Sequence[Component]) -> Baseband:
 
 def _same_beam(groups: Groups, first: Component, second: Component) -> bool:
     model = groups.model
-    frequencies = model.snapshots.frequencies[[(second.start + second.stop) // 2]]
-    unlike = 1 - model.manifold.correlation(frequencies, first.location, second.location)
+    unlike = 1 - correlation_at(model, first, second)
     if min(model.beam_snr(first), model.beam_snr(second)) < _PRECISE:
         return unlike < MAIN_LOBE
     return unlike < min(_NEARLY_ALIKE + 3 * (first.misfit + second.misfit), MAIN_LOBE)

@@ -2,15 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-
-import numpy as np
+from functools import reduce
+from operator import or_
 
 from arrayloc.emitters.basebands import Baseband
 from arrayloc.emitters.spectrum_rules import Rules
 from arrayloc.model.component import Component
 from arrayloc.model.covariance import CovarianceModel
 from arrayloc.results.result import ArtefactKind
-from arrayloc.support.masks import widened
 
 # A receiver's products lie at least 10 dB below what makes them, and a part that is so far below
 # the rest of its emitter cannot condemn it.
@@ -87,5 +86,5 @@ class Groups:
 
 def keeps_within(component: Component, parents: Sequence[Component]) -> bool:
     """Return whether it is mostly on when they are, as anything that they cause must be."""
-    near = widened(np.any([each.activity for each in parents], axis=0))
-    return bool(2 * np.count_nonzero(component.activity[near]) >= component.on.bit_count())
+    on = reduce(or_, (each.on for each in parents))
+    return 2 * (component.on & (on | on << 1 | on >> 1)).bit_count() >= component.on.bit_count()

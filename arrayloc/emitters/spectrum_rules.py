@@ -38,6 +38,7 @@ _SPURIOUS = 1e-3  # of a transmitter's power: the most that regulations leave ou
 # Of a transmitter's power: 43 dB down, which is a usual limit on what it emits far from its band.
 _FAR_SPURIOUS = 5e-5
 _COMB_STEPS = 2  # of its spacing, within which a comb's next line lies if one is missed
+_SKIRT_REACH = 0.25  # of a band's width, beyond its edge
 _PARTLY_ON = 0.1  # of its highest level; less is the taper's spill into the next block
 _HOP_LEVELS = 2.5  # 4 dB, within which a transmitter's hops are measured to be equally strong
 _CLICK_SHARE = 0.01  # of its power, at most
@@ -129,7 +130,8 @@ def is_leakage(model: CovarianceModel, component: Component, stronger: Sequence[
         for each in stronger
     )
     if component.margin < SLIGHT:
-        left += _NULL_DEPTH * sum(each.density_under(component) for each in stronger)
+        over = (each for each in stronger if each.covers(component))
+        left += _NULL_DEPTH * sum(each.density_under(component) for each in over)
     return bool(component.spectrum.sum() < left)
 
 
@@ -193,16 +195,23 @@ def is_trace(
 
     It may if it continues a comb of them. A wave that is barely significant, or under the noise
     even in its own beam, has no waveform to test, and then its direction alone must do;
-    within their band, where their null bends it, that need only be in their beam.
+    within or just beside their band, where their null bends it, that need only be in their beam.
     """
     span = joint_span(parts)
     gap = max(component.start - span.stop, span.start - component.stop)
     continues = len(parts) > 2 and gap <= _COMB_STEPS * (span.stop - span.start) / len(parts)
     untested = (component.margin < SLIGHT or model.beam_snr(component) < 1) and model.manifold.axes
-    under = untested and model.correlation(parts[0], component) > MAIN_LOBE
+    near = untested and gap < _SKIRT_REACH * (span.stop - span.start)
+    under = near and correlation_at(model, parts[0], component) > MAIN_LOBE
     limit = _SPURIOUS if continues or under else _FAR_SPURIOUS * bool(untested)
     faint = component.margin > 0 and component.power < limit * power
     return faint and (bool(under) or same_location(model, parts[0], component))
+
+
+def correlation_at(model: CovarianceModel, other: Component, component: Component) -> float:
+    """Return that of their steering vectors, in the middle of the `component`'s band."""
+    frequencies = model.snapshots.frequencies[[(component.start + component.stop) // 2]]
+    return model.manifold.correlation(frequencies, other.location, component.location)
 
 
 def takes_turns(model: CovarianceModel, first: Component, second: Component) -> bool:

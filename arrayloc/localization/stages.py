@@ -145,7 +145,14 @@ def outcome_of(
     rules = replace(task.rules, offset=task.offset, channels=fit.channels)
     groups = grouped(model, excerpt, fit.components, rules)
     describer = Describer(
-        model, fit.span, groups.bands, task.clock, noise_share, task.steady, rules.sound
+        model,
+        fit.span,
+        groups.bands,
+        task.clock,
+        noise_share,
+        task.steady,
+        rules.sound,
+        rules.clipped,
     )
     emitters = _emitters(model, groups.ranked, task.options.n_sources or 0)
     artefacts = []

@@ -75,9 +75,11 @@ class Beam:
             totals[columns] += model.unseen_noise(directions) - energy(nulled)
         passed = np.maximum(overlaps.trace().real, 1e-15)
         gain = np.maximum(energy(overlaps) / passed, 1e-15)
-        arrays = np.reshape([energy(outputs) / passed, gain, totals], (3, -1, snapshots.blocks))
+        # One sensor's beam lies in every null, which would take its noise too.
+        energies = totals if snapshots.sensors == 1 else energy(outputs) / passed
+        arrays = [each.reshape(-1, snapshots.blocks) for each in (energies, gain, totals)]
         if model.noise.coherence and (surge := model.noise.surge) is not None:
-            arrays /= surge
+            arrays = [each / surge for each in arrays]
         return cls(span, arrays[0], arrays[1], arrays[2], snapshots.count, snapshots.sensors)
 
     def over_frequency(self, activity: Floats) -> Profile:

@@ -134,6 +134,10 @@ class Component:
         """Return whether the two share a bin at some time."""
         return self.touches(other.span) and bool(self.on & other.on)
 
+    def covers(self, other: "Component") -> bool:
+        """Return whether it is on in the other's band for all that one's time, but two blocks."""
+        return self.meets(other) and (other.on & ~self.on).bit_count() <= 2
+
     def overlap(self, span: slice) -> tuple[slice, slice]:
         """Return the bins that it shares with `span`, counted from its start and the span's."""
         low, high = max(self.start, span.start), min(self.stop, span.stop)
@@ -159,6 +163,16 @@ class Component:
 def without(components: Sequence[Component], *unwanted: Component) -> list[Component]:
     """Return the other `components`."""
     return [each for each in components if each not in unwanted]
+
+
+def changed_nulls(now: Sequence[Component], before: Sequence[Component]) -> list[Component]:
+    """Return those of either whose null is not among the other's."""
+
+    def null(of: Component) -> tuple[object, ...]:
+        return of.start, id(of.spectrum), id(of.activity), of.location, of.gain_errors
+
+    kept = set(map(null, now)) & set(map(null, before))
+    return [each for each in (*now, *before) if null(each) not in kept]
 
 
 def joint_span(components: Sequence[Component]) -> slice:

@@ -22,7 +22,7 @@ from arrayloc.model.effort import Effort
 from arrayloc.model.noise import Noise
 from arrayloc.model.snapshots import Snapshots, flattened
 from arrayloc.spectra.inverse_covariance import InverseCovariance
-from arrayloc.spectra.vectors import energy
+from arrayloc.spectra.vectors import energy, scaled_columns
 from arrayloc.support.types import Complexes, Floats
 
 # Amplitudes this much larger turn a Wiener filter's nulls into projections, as in the paper's OMP.
@@ -66,8 +66,8 @@ class CovarianceModel:
 
     def white(self, span: slice) -> Complexes:
         """Return the snapshots in units of the noise, (rows, sensors, bins of `span` * blocks)."""
-        scale = (self.noise.density(span) ** -0.5).astype(complex)
-        return flattened(self.decorrelated.values[:, :, span] * scale)
+        values, scale = self.decorrelated.values, self.noise.density(span).ravel() ** -0.5
+        return scaled_columns(flattened(values), span.start * values.shape[3], scale)
 
     def snr(self, component: Component) -> Floats:
         """Return its density over the noise's at one sensor, (its bins, blocks)."""

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from arrayloc.model.snapshots import Snapshots
+from arrayloc.spectra.block_spectra import block_spectra
 from arrayloc.spectra.stft import Stft
 from arrayloc.support.errors import InputError
 from arrayloc.support.types import Floats, Indices
@@ -77,7 +78,7 @@ class Framing:
         long = sum(map(len, stft.starts)) > blocks * stft.sensors and stft.length == _LONGEST_FRAME
         large = 2 * blocks * stft.length * stft.sensors**2 > _MOST_BLOCK_VALUES
         paired = long and large and blocks > 1 and not stft.real
-        spectra = stft.in_blocks(blocks, self.bins, keep_offset=keep_offset, paired=paired)
+        spectra = block_spectra(stft, blocks, self.bins, keep_offset=keep_offset, paired=paired)
         bin_power, blur = (2 if stft.real else 1) / stft.length, stft.blur * self.sample_rate
         snapshots = Snapshots(
             self.frequencies, spectra.roots, spectra.count, spectra.edges, bin_power, blur

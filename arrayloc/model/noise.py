@@ -34,7 +34,7 @@ class Coherence:
 
     def pieces(self, bins: Indices) -> Indices:
         """Return the piece that each of `bins` lies in."""
-        return np.asarray(((bins - self.start) // self.size).clip(0, len(self.whiteners) - 1))
+        return self._firsts.searchsorted(bins, "right")
 
     @cached_property
     def roots(self) -> Complexes:
@@ -62,12 +62,12 @@ class Coherence:
 
         `bins` says which bin each column belongs to, in ascending order.
         """
-        first, last = (
-            min(max((int(bins[end]) - self.start) // self.size, 0), len(matrices) - 1)
-            for end in (0, -1)
-        )
-        cuts = np.searchsorted(bins, self.start + self.size * np.arange(first + 1, last + 1))
-        return piecewise_products(matrices[first : last + 1], cuts, vectors)
+        return piecewise_products(matrices, bins.searchsorted(self._firsts), vectors)
+
+    @cached_property
+    def _firsts(self) -> Indices:
+        """The first bin of each piece but the first."""
+        return self.start + self.size * np.arange(1, len(self.whiteners))
 
     @cached_property
     def _whitened(self) -> WeakKeyDictionary[Snapshots, Snapshots]:

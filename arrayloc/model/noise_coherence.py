@@ -30,20 +30,18 @@ _NARROWBAND = 0.02  # rms cycles by which the phases change across the spectrum,
 _CYCLES_PER_PIECE, _MOST_DIVISIONS = 0.005, 8  # for a whitener to hold across its piece
 _PLANE_WAVE = 0.8  # squared correlation with one, above which what the channels share is a source
 _FIT_STEPS, _SWEEPS = 3, 300
+_NEGLIGIBLE = 1e-9  # nats a snapshot, that a sweep of the fit gains
 _LOADING = 1e-4  # of the diagonal: no array's noise is more coherent than this leaves it
 
 
 def estimate_coherence(
-    model: CovarianceModel, components: list[Component], span: slice, quiet: Mask
+    model: CovarianceModel, components: list[Component], span: slice, usable: Mask
 ) -> Coherence | None:
     """Return the coherence of the noise within `span`, or None if it is white.
 
-    It is measured in the bins that are `quiet`, (bins,), and beside the `components` in theirs.
+    It is measured beside the `components`, in the bins that are `usable`, (bins,).
     """
     snapshots, sensors = model.snapshots, model.snapshots.sensors
-    usable = quiet.copy()
-    for component in components:
-        usable[component.span] = True
     per_bin, bins = snapshots.count * snapshots.blocks, span.stop - span.start
     pieces = min(int(usable[span].sum() * per_bin / _SNAPSHOTS_PER_SENSOR / sensors), _MOST_PIECES)
     if sensors == 1 or not pieces:
@@ -182,8 +180,12 @@ def _solve_nonnegative(grams: Floats, weights: Floats) -> None:
     """Improve `weights` by coordinate descent; the last column of `grams` is the target's."""
     for gram, own in zip(grams, weights):  # noqa: B905
         for _ in range(_SWEEPS):
+            gained = 0.0
             for j in range(len(own)):
                 slope = gram[j, -1]
                 for k in range(len(own)):
                     slope -= gram[j, k] * own[k]
-                own[j] = max(own[j] + slope / (gram[j, j] + 1e-12), 0.0)
+                step = max(slope / (gram[j, j] + 1e-12), -own[j])
+                own[j], gained = own[j] + step, gained + gram[j, j] * step**2
+            if gained < _NEGLIGIBLE:
+                break

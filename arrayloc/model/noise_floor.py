@@ -6,7 +6,7 @@ from itertools import chain, groupby
 import numpy as np
 
 from arrayloc.model.averaging import averaged, leaves_room
-from arrayloc.model.component import Component, joint_span, overlapping_groups
+from arrayloc.model.component import Component, changed_nulls, joint_span, overlapping_groups
 from arrayloc.model.covariance import CovarianceModel
 from arrayloc.model.noise import Noise
 from arrayloc.model.snapshots import Snapshots
@@ -47,29 +47,59 @@ def noise_by_shape(snapshots: Snapshots, passband: slice) -> Noise:
     return Noise(np.maximum(floor, _lowest(snapshots)), level)
 
 
-def noise_beside(model: CovarianceModel, components: list[Component]) -> Noise:
-    """Return the noise with its floor measured in the directions that hold no component.
+class FloorMeter:
+    """Measures the floor in the directions that hold no component, so that it may have any shape.
 
-    It may then have any shape. Where there is no such direction, it stays what it was.
+    It remembers what it last saw in each bin, and looks again only where the nulls have changed.
     """
-    snapshots, noise, sensors = model.snapshots, model.noise, model.snapshots.sensors
-    if sensors == 1:
-        return noise
-    blocks = snapshots.blocks
-    left: Floats = model.averaged.decorrelated.energies[:, 0] / noise.floor
-    free = np.full(snapshots.bins, float(sensors * blocks))
-    groups = overlapping_groups(components)
-    for roomy, run in groupby(groups, lambda group: blocks == 1 or leaves_room(model, group)):
-        part = list(chain(*run))
-        span = joint_span(part)
-        view, part = (model.averaged, averaged(part)) if roomy and blocks > 1 else (model, part)
-        left[span], free[span] = _beside(view, part, span)
-        free[span] *= blocks // view.snapshots.blocks
-    left = noise.floor * np.where(free > 0, left, snapshots.count)
-    counts = snapshots.count * np.maximum(free, 1)
-    shortest = int(np.ceil(_LEAST_COUNT / (snapshots.count * blocks * (sensors - 1))))
-    floor = levels(left, counts, partition(left, counts, shortest=shortest))
-    return replace(noise, floor=np.maximum(floor, _lowest(snapshots)))
+
+    def __init__(self) -> None:
+        self._seen: Snapshots | None = None
+        self._nulled: list[Component] = []
+        self._energies = self._dimensions = np.zeros(0)
+
+    def noise_beside(self, model: CovarianceModel, components: list[Component]) -> Noise:
+        """Return the noise with its floor measured again; one sensor's stays what it was."""
+        snapshots, sensors, blocks = (
+            model.snapshots,
+            model.snapshots.sensors,
+            model.snapshots.blocks,
+        )
+        if sensors == 1:
+            return model.noise
+        self._look(model, components)
+        left = np.where(self._dimensions > 0, self._energies, snapshots.count * model.noise.floor)
+        counts = snapshots.count * np.maximum(self._dimensions, 1)
+        shortest = int(np.ceil(_LEAST_COUNT / (snapshots.count * blocks * (sensors - 1))))
+        floor = levels(left, counts, partition(left, counts, shortest=shortest))
+        return replace(model.noise, floor=np.maximum(floor, _lowest(snapshots)))
+
+    def _look(self, model: CovarianceModel, components: list[Component]) -> None:
+        blocks = model.snapshots.blocks
+        seen = (model.averaged if blocks > 1 else model).decorrelated
+        spans = [each.span for each in changed_nulls(components, self._nulled)]
+        if seen is not self._seen:
+            spans, (self._energies, self._dimensions) = (
+                [slice(0, seen.bins)],
+                np.empty((2, seen.bins)),
+            )
+        for span in spans:
+            self._energies[span] = seen.energies[span, 0]
+            self._dimensions[span] = seen.sensors * blocks
+        self._seen, self._nulled = seen, list(components)
+
+        def kind(group: list[Component]) -> tuple[bool, bool]:
+            stale = any(each.touches(span) for each in group for span in spans)
+            return stale, stale and blocks > 1 and leaves_room(model, group)
+
+        for (stale, roomy), run in groupby(overlapping_groups(components), kind):
+            if stale:
+                part = list(chain(*run))
+                span = joint_span(part)
+                view, part = (model.averaged, averaged(part)) if roomy else (model, part)
+                left, free = _beside(view, part, span)
+                self._energies[span] = left * model.noise.floor[span]
+                self._dimensions[span] = free * (blocks if roomy else 1)
 
 
 def _beside(model: CovarianceModel, group: list[Component], span: slice) -> tuple[Floats, Floats]:
@@ -84,7 +114,7 @@ def _beside(model: CovarianceModel, group: list[Component], span: slice) -> tupl
 
 
 def _lowest(snapshots: Snapshots) -> float:
-    return DEEPEST * float(snapshots.energies.max()) / snapshots.count / snapshots.sensors + 1e-300
+    return DEEPEST * snapshots.strongest / snapshots.count / snapshots.sensors + 1e-300
 
 
 def _piece_levels(energies: Floats, count: float) -> tuple[Floats, float]:

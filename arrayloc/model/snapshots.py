@@ -72,6 +72,11 @@ class Snapshots:
         return energy(flattened(self.values)).reshape(self.bins, self.blocks)
 
     @cached_property
+    def strongest(self) -> float:
+        """The greatest of the `energies`."""
+        return float(self.energies.max())
+
+    @cached_property
     def outline(self) -> Outline:
         """The coarse shape of the mean spectrum."""
         return Outline.of(self.energies.sum(axis=1) / self.sensors, self.count * self.blocks)

@@ -7,9 +7,9 @@ from arrayloc.model.component import Component
 from arrayloc.model.covariance import CovarianceModel
 from arrayloc.pursuit.detection import Detector
 from arrayloc.pursuit.stretches import FAINT, PRESENT, Stretches
-from arrayloc.spectra.bands import without_skirts
-from arrayloc.support.masks import bridged, widened
-from arrayloc.support.types import Floats
+from arrayloc.spectra.bands import partition, without_skirts
+from arrayloc.support.masks import bridged, runs, widened
+from arrayloc.support.types import Floats, Mask
 
 _HIDDEN = 0.5  # of its usual gain; with less, a component may be on without showing
 _PARTS = 8  # of a band, over which its level in decibels is averaged
@@ -46,10 +46,12 @@ def _activity(
     first = component.start - beam.span.start
     bins = slice(first + core.start, first + core.stop)
     profile = beam.over_time(bins)
-    stretches = Stretches.of(profile, detector, model.noise.tolerance)
-    lengths = stretches.stops - stretches.starts
-    if len(lengths) == 1:
-        return np.ones(lengths[0])
+    cuts = partition(profile.energies, np.full(len(profile.energies), profile.count))
+    if len(cuts) == 2:
+        return np.ones(len(profile.energies))
+    # Under another's null the beam shows only noise, as it does in a pause.
+    cuts = np.union1d(cuts, runs(profile.gain < _HIDDEN * profile.gain.max()))
+    stretches, lengths = Stretches.of(profile, detector, model.noise.tolerance, cuts), np.diff(cuts)
 
     parts = np.unique(np.arange(_PARTS) * (core.stop - core.start) // _PARTS)
     inside, total = (
@@ -69,6 +71,7 @@ def _activity(
     present = stretches.nats > threshold
     on = present & (heights >= heights[best] / 2)
     on &= dominance >= min(dominance[best] / 2, np.log(beam.sensors))
+    on |= _as_strong(stretches, profile.count, best)
     on[best] = True
     # Where it would not have shown, the lack of it is no evidence, unless it was seen to stop.
     brief = (stretches.nats[best] * lengths / lengths[best] < threshold) & ~widened(on)
@@ -83,3 +86,14 @@ def _activity(
     on |= present & widened(on)
     activity = on * np.repeat(snrs, lengths)
     return np.asarray(activity / activity[on].mean())
+
+
+def _as_strong(stretches: Stretches, count: float, best: int) -> Mask:
+    """Return those that stand out at all, and are not significantly weaker than the `best`.
+
+    A stronger burst cuts a faint steady signal in two, and either part may be too short to count.
+    """
+    counts = count * (stretches.stops - stretches.starts)
+    weights = counts * counts[best] / (counts + counts[best])
+    nats = weights * (np.log1p(stretches.snrs[best]) - np.log1p(stretches.snrs)) ** 2 / 2
+    return np.asarray((nats < PRESENT) & (stretches.nats > 0))

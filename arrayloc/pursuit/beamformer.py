@@ -8,7 +8,7 @@ import numpy as np
 
 from arrayloc.arrays.grid import grid_over
 from arrayloc.arrays.manifold import PHASE_STEP
-from arrayloc.model.component import Component
+from arrayloc.model.component import Component, changed_nulls
 from arrayloc.model.covariance import CovarianceModel
 from arrayloc.model.snapshots import Snapshots
 from arrayloc.spectra.beam_power import beam_power
@@ -97,7 +97,7 @@ class Beamformer:
             ratios = (last.floor / floor).reshape(-1, pool)
             stale = np.ptp(ratios, axis=1) > _ROUNDING * ratios[:, 0]
             stale |= occupied & (np.abs(ratios[:, 0] - 1) > _SAME_FLOOR)
-            stale |= self._pools_under(_changed(found, last.nulled) + _changed(last.nulled, found))
+            stale |= self._pools_under(changed_nulls(found, last.nulled))
             np.multiply(last.beams, ratios[:, :1, None].astype(np.float32), out=beams)
             np.multiply(last.totals, ratios[:, :1], out=totals)
         for bins in self._stretches(stale, occupied):
@@ -153,30 +153,24 @@ class Beamformer:
     ) -> tuple[Floats, Floats]:
         """Return the `residual` in these bins of the span."""
         span = slice(self.span.start + bins.start, self.span.start + bins.stop)
-        white, blocks, through = model.white(span), model.snapshots.blocks, None
+        white, blocks, directions = model.white(span), model.snapshots.blocks, None
         total = (model.decorrelated.energies[span] / model.noise.density(span)).ravel()
         if any(each.touches(span) for each in found):
             inverse = model.inverse(found, span, projecting=True)
             projected, directions = inverse.projected(white), inverse.directions()
             total += model.unseen_noise(directions) - energy(projected)
-            add_combinations(white, -projected.swapaxes(0, 1), directions)
-            through = 1 - self._power(directions, bins.start, blocks) / self.pool
+        totals = total.reshape(-1, self.pool, blocks).sum(axis=1)
+        if model.snapshots.sensors == 1:  # as `Beam` has it
+            return totals[..., None], totals
+        if directions is None:
+            return self._power(white, bins.start, blocks), totals
+        add_combinations(white, -projected.swapaxes(0, 1), directions)
+        through = 1 - self._power(directions, bins.start, blocks) / self.pool
         beams = self._power(white, bins.start, blocks)
-        if through is not None:
-            beams /= through.clip(_DEEPEST_NULL, None, out=through)
-        return beams, total.reshape(-1, self.pool, blocks).sum(axis=1)
+        beams /= through.clip(_DEEPEST_NULL, None, out=through)
+        return beams, totals
 
     def _power(self, vectors: Complexes, start: int, blocks: int) -> Floats:
         """Return the power, (pools, blocks, beams), of `vectors` from the span's bin `start` on."""
         values = vectors.reshape(*vectors.shape[:2], -1, blocks)
         return beam_power(values, self._weights[start // self._group :], self._group, self.pool)
-
-
-def _changed(components: list[Component], before: list[Component]) -> list[Component]:
-    """Return those whose null is not among the ones `before`."""
-
-    def null(of: Component) -> tuple[object, ...]:
-        return of.start, id(of.spectrum), id(of.activity), of.location, of.gain_errors
-
-    known = set(map(null, before))
-    return [each for each in components if null(each) not in known]

@@ -47,14 +47,14 @@ class Detector:
     sensors: int
     false_alarm: float
 
-    def threshold(self, widths: Indices | int, duration: int) -> Floats:
-        """Return the nats that a box must gain, for each width in bins and `duration` in blocks.
+    def threshold(self, widths: Indices | int, durations: Indices | int) -> Floats:
+        """Return the nats that a box must gain, for its width in bins and duration in blocks.
 
         Each octave of widths gets a share of the false alarms that falls with the root of the
         width, since a wide source has more bins in which to show itself. Steady boxes get half.
         """
         places = _OCTAVES * (self.span.stop - self.span.start) / np.sqrt(widths)
-        times = min(self.blocks, 2) * (1 if duration == self.blocks else 2 * self.blocks)
+        times = min(self.blocks, 2) * (2 * self.blocks) ** (durations < self.blocks)
         return np.asarray(np.log(places * times * self.beams / self.false_alarm) - _SLACK)
 
     def log_ratios(

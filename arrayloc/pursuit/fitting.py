@@ -6,16 +6,16 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from arrayloc.model.averaging import TRIFLING
-from arrayloc.model.component import Component, overlapping_groups, without
+from arrayloc.model.component import Component, joint_span, overlapping_groups, without
 from arrayloc.model.covariance import CovarianceModel
 from arrayloc.model.noise_coherence import estimate_coherence
-from arrayloc.model.noise_floor import noise_beside, noise_by_shape
+from arrayloc.model.noise_floor import FloorMeter, noise_by_shape
 from arrayloc.model.snapshots import Snapshots
 from arrayloc.pursuit.detection import Detector
 from arrayloc.pursuit.merging import alike_pair, merged
 from arrayloc.pursuit.refinement import refine
-from arrayloc.pursuit.relocation import refined_beyond
-from arrayloc.pursuit.self_calibration import recalibrated
+from arrayloc.pursuit.relocation import RAISED, refined_beyond
+from arrayloc.pursuit.self_calibration import self_calibrate
 from arrayloc.pursuit.support import estimate_support
 from arrayloc.support.types import Floats, Mask
 
@@ -40,13 +40,17 @@ class Fitter:
         A stretch this far below both sides lies between two sources whose skirts meet.
     quiet
         (bins,) those in which the spectrum shows no source.
+    shape
+        (bins,) the floor that the spectrum's shape gives.
     """
 
     model: CovarianceModel
     detector: Detector
     valley: float
     quiet: Mask
+    shape: Floats
     restore: Restore | None
+    _meter: FloorMeter = field(default_factory=FloorMeter)
     _exact: set[Component] = field(default_factory=set)  # as the last polishing left them
 
     def refit(
@@ -56,15 +60,15 @@ class Fitter:
 
         A support is found again if it is coupled to one of `causes`, or its noise has changed.
         """
-        first_floor = self.model.noise.floor
+        first_floor, resting = self.model.noise.floor, list[Component]()
         if len(causes) > 1:  # until now, the floor has taken them in
             self._measure_floor(moving + fixed)
         for attempt in range(_MOST_ROUNDS):
             moving = [replace(each, stale=True) for each in self.refined(moving, fixed)]
             floor, before = self.model.noise.floor, list(moving)
             solved = self._renew(moving + fixed)
-            fall = max(self._fall(floor, each) for each in moving + fixed)
-            unsettled = fall > (_RIDGE_MOVED if solved else _FLOOR_MOVED)
+            most = _RIDGE_MOVED if solved else _FLOOR_MOVED
+            unsettled = [each for each in moving + fixed if self._fall(floor, each) > most]
             if unsettled and not solved and attempt < _MOST_ROUNDS // 2:
                 continue  # the locations were weighted wrongly, so supports would be premature
             for component in before:
@@ -72,11 +76,19 @@ class Fitter:
                 if changed or any(self.coupled(component, cause) for cause in causes):
                     moving = self._split(component, moving, fixed)
             moving, fixed = self._merged(moving, fixed)
-            agreed = not unsettled and (attempt > _MOST_ROUNDS // 2 or _alike(before, moving))
+            reshaped = _unlike(before, moving) + _unlike(moving, before)
+            agreed = not unsettled and (attempt > _MOST_ROUNDS // 2 or not reshaped)
             if agreed or self.model.effort.exhausted:
                 break
-        if not _alike(before, moving):  # bins given up by a band would seem to have no noise
+            for group in [] if solved else overlapping_groups(moving):
+                if not any(each.touches(joint_span(group)) for each in unsettled + reshaped):
+                    moving, fixed, resting = without(moving, *group), fixed + group, resting + group
+        if _unlike(before, moving + fixed):  # bins given up by a band would seem to have no noise
             self._measure_floor(moving + fixed)
+        moving, fixed = (
+            moving + [each for each in fixed if each in resting],
+            without(fixed, *resting),
+        )
 
         def upset(each: Component) -> bool:
             return solved or any(c.power > each.power and c.meets(each) for c in moving)
@@ -90,7 +102,7 @@ class Fitter:
             others = without(found, stale)
             pieces = self._split(stale, [stale], others)
             found = others + pieces
-            causes += [] if _alike([stale], pieces) else pieces
+            causes += pieces if _unlike(pieces, [stale]) else []
         if found and causes:
             near = [each for each in found if any(each.touches(cause.span) for cause in causes)]
             found = self.refit(near, without(found, *near), causes)
@@ -125,7 +137,7 @@ class Fitter:
         self, group: list[Component], fixed: list[Component], settled: float
     ) -> list[Component]:
         for i, each in enumerate(group):
-            group[i] = recalibrated(self.model, each, without(group, each) + fixed)
+            group[i] = self_calibrate(self.model, each, without(group, each) + fixed, grow=False)
         group = refine(self.model, group, fixed, settled)
         for i, each in enumerate(group):
             group[i] = refined_beyond(self.model, each, without(group, each) + fixed, settled)
@@ -137,8 +149,11 @@ class Fitter:
 
     def measure_coherence(self, components: list[Component]) -> None:
         """Estimate again how the sensors share the noise."""
-        model = self.model
-        coherence = estimate_coherence(model, components, self.detector.span, self.quiet)
+        model, usable = self.model, self.quiet.copy()
+        for span in (each.span for each in components):
+            # A raised floor is the component's misfit, which would grow to take in all of it.
+            usable[span] = model.noise.floor[span] < RAISED * self.shape[span]
+        coherence = estimate_coherence(model, components, self.detector.span, usable)
         if coherence and model.noise.coherence and coherence.agrees_with(model.noise.coherence):
             return
         if coherence or model.noise.coherence:
@@ -179,7 +194,7 @@ class Fitter:
         return bool(snapshots)
 
     def _measure_floor(self, components: list[Component]) -> None:
-        if (noise := noise_beside(self.model, components)) is not self.model.noise:
+        if (noise := self._meter.noise_beside(self.model, components)) is not self.model.noise:
             self.model = replace(self.model, noise=noise)
 
     def _fall(self, before: Floats, component: Component) -> float:
@@ -220,10 +235,11 @@ def _left_out(before: Component, after: Component) -> list[Component]:
     ]
 
 
-def _alike(before: list[Component], after: list[Component]) -> bool:
-    """Return whether the components keep their supports, to within a tenth."""
-    return len(before) == len(after) and all(
-        abs(new.start - old.start) + abs(new.stop - old.stop) <= new.width / 10
-        and (new.on ^ old.on).bit_count() <= new.on.bit_count() / 10
-        for old, new in zip(before, after, strict=True)
-    )
+def _unlike(components: list[Component], others: list[Component]) -> list[Component]:
+    """Return those whose support none of the `others` has, to within a tenth."""
+
+    def alike(one: Component, other: Component) -> bool:
+        ends = abs(one.start - other.start) + abs(one.stop - other.stop)
+        return ends <= one.width / 10 and (one.on ^ other.on).bit_count() <= one.on.bit_count() / 10
+
+    return [each for each in components if not any(alike(each, other) for other in others)]

@@ -9,7 +9,7 @@ from arrayloc.model.averaging import TRIFLING
 from arrayloc.model.beam import Beam
 from arrayloc.model.component import Component, without
 from arrayloc.model.covariance import CovarianceModel
-from arrayloc.model.noise_floor import noise_beside
+from arrayloc.model.noise_floor import FloorMeter
 from arrayloc.pursuit.fitting import Fitter, Restore
 from arrayloc.pursuit.peaks import SURE, PeakFinder
 from arrayloc.pursuit.relocation import RAISED, relocated, unplaced
@@ -53,10 +53,10 @@ class GaussianSteps:
             self._shape = self._shape * level.mean()
             surge = np.maximum(level / level.mean(), 1) if np.ptp(level) else None
             model = replace(model, noise=replace(model.noise, level=level**0, surge=surge))
-        model = replace(model, noise=noise_beside(model, []))
+        model = replace(model, noise=FloorMeter().noise_beside(model, []))
         self.finder = PeakFinder(model, span, false_alarm, narrowest)
         quiet = (model.noise.floor < _QUIET * self._shape) & (model.noise.floor > self._shape / 1e3)
-        self._fitter = Fitter(model, self.finder.detector, valley, quiet, restore)
+        self._fitter = Fitter(model, self.finder.detector, valley, quiet, self._shape, restore)
         self._fitter.measure_coherence([])
         self._latest: list[Component] = []
         self._tried = WeakSet[Component]()  # for further gain errors, and unchanged since
@@ -146,9 +146,7 @@ class GaussianSteps:
         calibrated = self_calibrate(self.model, component, others, grow=True)
         if component.orders:
             return calibrated if calibrated.orders > component.orders else component
-        if calibrated.orders:
-            calibrated = self_calibrate(self.model, calibrated, others, grow=False)
-        elif not self._leaves_much(component):
+        if not (calibrated.orders or self._leaves_much(component)):
             return component
         return relocated(self.model, component, calibrated, others)
 
@@ -185,7 +183,9 @@ class GaussianSteps:
                     if excess(kept) < whole / 2:
                         return kept
                     corrected = each
-                stronger[i] = self_calibrate(self.model, corrected, around, grow=False)
+                if corrected is each:
+                    corrected = self_calibrate(self.model, each, around, grow=False)
+                stronger[i] = corrected
             before, left = left, excess(stronger + others)
             if left > _PROGRESS * before:
                 break
@@ -242,7 +242,9 @@ class GaussianSteps:
         It does if the support of one from another box reaches it. So does a rival in the same box
         that lies by a null, where beams do not have the pattern that singled it out.
         """
-        rivals = [each for each, seen in peaks.items() if seen.key[:3] == peak.key[:3]]
+        rivals = [
+            each for each, seen in peaks.items() if (seen.span, seen.on) == (peak.span, peak.on)
+        ]
         if rivals and any(self.model.correlation(peak, each) > _BY_A_NULL for each in found):
             return True
         return any(each.meets(peak) and each not in rivals for each in peaks)

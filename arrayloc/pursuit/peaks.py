@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
@@ -60,23 +62,8 @@ class PeakFinder:
         self, beams: Floats, totals: Floats, snapshots: float, count: int, barred: list[Component]
     ) -> Iterator[_Box]:
         """Yield the `count` best boxes, and any more that are sure, such that none overlap."""
-        pool, first, blocks = self.beamformer.pool, self.detector.span.start, beams.shape[1]
-        parts = []
-        for times, summed in _durations(beams):
-            duration = times.stop - times.start
-            narrowest = max(self._narrowest, _SMALLEST_BOX // duration * (blocks > 1))
-            starts, stops = windows(len(beams), max(narrowest // pool, 1))
-            energies, others = _best_energies(summed, starts, stops), totals[:, times].sum(axis=1)
-            inside = snapshots * pool * duration
-            margins = self.detector.log_ratios(energies, others, inside, starts, stops)
-            # Where nothing stands out, a count that is given is made up of steady boxes.
-            kept = np.flatnonzero(margins > (_LEAST_NATS if duration < blocks else 0))
-            if duration == blocks and len(kept) < MOST_ATOMS:
-                kept = np.arange(len(margins))
-            starts, stops = starts[kept], stops[kept]
-            margins = margins[kept] - self.detector.threshold((stops - starts) * pool, duration)
-            parts.append([margins, starts, stops, 0 * kept + times.start, 0 * kept + times.stop])
-        margins, starts, stops, begins, ends = map(np.concatenate, zip(*parts, strict=True))
+        pool, first = self.beamformer.pool, self.detector.span.start
+        margins, starts, stops, begins, ends = self._candidates(beams, totals, snapshots)
         for peak in barred:
             on = np.flatnonzero(peak.activity)
             low, high = (peak.start - first) / pool, (peak.stop - first) / pool
@@ -96,6 +83,28 @@ class PeakFinder:
             )
             apart = (starts[left] >= stops[best]) | (stops[left] <= starts[best])
             left = left[apart | (begins[left] >= ends[best]) | (ends[left] <= begins[best])]
+
+    def _candidates(self, beams: Floats, totals: Floats, snapshots: float) -> list[Any]:
+        """Return the likely boxes: their margins, and the starts and stops of pools and blocks."""
+        pool, blocks = self.beamformer.pool, beams.shape[1]
+        nats, places, times = [], [], []
+        for (begin, end), summed, others in _durations(beams, totals):
+            duration = end - begin
+            narrowest = max(self._narrowest, _SMALLEST_BOX // duration * (blocks > 1))
+            starts, stops = windows(len(beams), max(narrowest // pool, 1))
+            energies, inside = _best_energies(summed, starts, stops), snapshots * pool * duration
+            ratios = self.detector.log_ratios(energies, others, inside, starts, stops)
+            # Where nothing stands out, a count that is given is made up of steady boxes.
+            kept = np.flatnonzero(ratios > (_LEAST_NATS if duration < blocks else 0))
+            if duration == blocks and len(kept) < MOST_ATOMS:
+                kept = np.arange(len(ratios))
+            nats.append(ratios[kept])
+            places.append([starts[kept], stops[kept]])
+            times.append([begin, end])
+        starts, stops = np.concatenate(places, axis=1)
+        begins, ends = np.repeat(np.transpose(times), [len(each) for each in nats], axis=1)
+        thresholds = self.detector.threshold((stops - starts) * pool, ends - begins)
+        return [np.concatenate(nats) - thresholds, starts, stops, begins, ends]
 
     def _in_box(
         self, model: CovarianceModel, beams: Floats, totals: Floats, box: _Box
@@ -131,17 +140,18 @@ class PeakFinder:
             yield peak(pools, int(sums[i].argmax()), margins[i])
 
 
-def _durations(beams: Floats) -> Iterator[tuple[slice, Floats]]:
-    """Yield spans of blocks, doubling in length and overlapping by half, with their sums."""
-    blocks = beams.shape[1]
-    parts, length = np.ascontiguousarray(beams.swapaxes(0, 1)), 1
-    yield from ((slice(block, block + 1), parts[block]) for block in range(blocks))
+def _durations(beams: Floats, totals: Floats) -> Iterator[tuple[tuple[int, int], Floats, Floats]]:
+    """Yield spans of blocks, doubling in length and overlapping by half, with the sums of both."""
+    blocks, length = beams.shape[1], 1
+    parts = list(zip(np.ascontiguousarray(beams.swapaxes(0, 1)), totals.T.copy(), strict=True))
+    yield from (((block, block + 1), *part) for block, part in enumerate(parts))
     for _ in range((blocks - 1).bit_length()):
-        pairs = parts[:-1] + parts[1:]
-        for i, pair in enumerate(pairs):
-            yield slice(i * length, min((i + 2) * length, blocks)), pair
-        parts = np.concatenate([pairs[::2], parts[len(parts) // 2 * 2 :]])
-        length *= 2
+        longer = []
+        for i, (one, other) in enumerate(pairwise(parts)):
+            pair = one[0] + other[0], one[1] + other[1]
+            yield (i * length, min((i + 2) * length, blocks)), *pair
+            longer += [pair] * (i % 2 == 0)
+        parts, length = longer + parts[2 * len(longer) :], 2 * length
 
 
 @kernel

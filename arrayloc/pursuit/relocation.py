@@ -60,8 +60,13 @@ def relocated(
         best = relocated(model.averaged, plain.averaged, calibrated.averaged, averaged(others))
         return with_activity(best, calibrated)
     freedom = 2 * (model.manifold.sensors - 1) - len(model.manifold.axes) - 1
-    candidates = list(_elsewhere(model, calibrated, others)) if freedom > 0 else []
-    if not candidates:
+    allowed = _CHANCE ** (2 / max(freedom, 1))
+    manifolds = [
+        each
+        for each in _wider(model, plain) * (freedom > 0)
+        if _changes_gains(each) or _share_in_gains(model, calibrated) < allowed
+    ]
+    if not (candidates := list(_elsewhere(model, manifolds, calibrated, others))):
         return calibrated
     before, least, *after = (
         Beam.of(model, each, others).outside(plain.activity)
@@ -70,7 +75,7 @@ def relocated(
     best, left = candidates[int(np.argmin(after))], min(after)
     if not calibrated.orders:
         return best if left < before / 2 else calibrated
-    explained = left - least < _CHANCE ** (2 / freedom) * (before - least)
+    explained = left - least < allowed * (before - least)
     return best if explained and left < before else calibrated
 
 
@@ -102,7 +107,9 @@ def unplaced(
         wave = Component(start, model.noise.floor[band].copy(), activity, location, margin=np.inf)
         if any(each.touches(band) for each in taken):
             continue
-        wave = next(_elsewhere(model, wave, []), None) or _best_beam(model, wave, [])
+        wave = next(_elsewhere(model, _wider(model, wave), wave, []), None) or _best_beam(
+            model, wave, []
+        )
         dominance, gains = principal_gains(model, wave)
         if abs(gains.sum()) ** 2 / len(gains) < _NEARLY_PLANE:
             wave = _best_beam(model, replace(wave, location=location), [])
@@ -120,11 +127,27 @@ def _wider(model: CovarianceModel, component: Component) -> list[Manifold]:
     return wider_manifolds(model.manifold, 2 ** np.ceil(np.log2(top)))
 
 
+def _changes_gains(manifold: Manifold) -> bool:
+    """Return whether another location may change the sensors' gains, and not only their phases."""
+    return bool(
+        manifold.curvature[1] or manifold.array.pattern or manifold.array.coupling is not None
+    )
+
+
+def _share_in_gains(model: CovarianceModel, component: Component) -> float:
+    """Return the share of its errors that no change of the phases could remove."""
+    if not component.gain_errors:
+        return 0.0
+    frequencies = even_shares(model.snapshots.frequencies[component.span], component.spectrum)
+    gains = component.gain_errors.gains(frequencies)
+    return float(np.abs(gains).var(axis=0).sum() / (gains.var(axis=0).sum() + 1e-300))
+
+
 def _elsewhere(
-    model: CovarianceModel, component: Component, others: list[Component]
+    model: CovarianceModel, manifolds: list[Manifold], component: Component, others: list[Component]
 ) -> Iterator[Component]:
-    """Yield the component, without gain errors, at its best location on each wider manifold."""
-    for manifold in _wider(model, component):
+    """Yield the component, without gain errors, at its best location on each of `manifolds`."""
+    for manifold in manifolds:
         wider = replace(model, manifold=manifold)
         start = (
             _likest(wider, component) if component.orders else _best_beam(wider, component, others)

@@ -10,6 +10,7 @@ from functools import cache
 
 import numpy as np
 from scipy.linalg import solve_triangular
+from scipy.linalg.lapack import zpotrf
 
 from arrayloc.arrays.manifold import Location, Manifold
 from arrayloc.model.averaging import averaged, can_average, with_activity
@@ -40,19 +41,12 @@ _NODES = 16  # places at which the information is evaluated
 def self_calibrate(
     model: CovarianceModel, component: Component, others: list[Component], *, grow: bool
 ) -> Component:
-    """Return `component` after one step of Fisher scoring on its gain and phase errors.
+    """Return `component` after a step of Fisher scoring on its errors, or two if the first is long.
 
     With `grow`, it gains as many orders as are significant; without, it keeps those it has.
     """
-    return _step(model, component, others, grow=grow)[0]
-
-
-def recalibrated(
-    model: CovarianceModel, component: Component, others: list[Component]
-) -> Component:
-    """Return `component` with the errors that it has fitted again, in one step or two."""
-    component, nats = _step(model, component, others, grow=False)
-    return self_calibrate(model, component, others, grow=False) if nats > _LONG_STEP else component
+    component, nats = _step(model, component, others, grow=grow)
+    return _step(model, component, others, grow=False)[0] if nats > _LONG_STEP else component
 
 
 def _step(
@@ -168,10 +162,9 @@ _quadrature = cache(np.polynomial.legendre.leggauss)
 def _factor(information: Signal) -> Signal | None:
     """Return Cholesky's factor of the information and the prior; None if rounding spoils it."""
     ridge = _USUAL_ERROR**-2 + _ROUNDING * information.diagonal().real.max()
-    try:
-        return np.linalg.cholesky(information + ridge * np.eye(len(information)))
-    except np.linalg.LinAlgError:
-        return None
+    information.flat[:: len(information) + 1] += ridge
+    factor, failed = zpotrf(information, lower=True)
+    return None if failed else factor
 
 
 def _most_misfit(component: Component, others: list[Component]) -> float:

@@ -7,6 +7,7 @@ import numpy as np
 from arrayloc.model.beam import Profile
 from arrayloc.pursuit.detection import Detector
 from arrayloc.spectra.bands import partition
+from arrayloc.support.jit import kernel
 from arrayloc.support.types import Floats, Indices, Mask
 
 # Nats at which a stretch beside a component belongs to it: 3.5 sigma, as its place is given.
@@ -31,15 +32,11 @@ class Stretches:
         if cuts is None:
             cuts = partition(profile.energies, np.full(len(profile.energies), profile.count))
         starts, stops = cuts[:-1], cuts[1:]
-        within, offsets = slice(cuts[0], cuts[-1]), starts - cuts[0]
-        energies = np.add.reduceat(profile.energies[within], offsets) / (1 + tolerance)
+        energies = np.add.reduceat(profile.energies[: cuts[-1]], starts) / (1 + tolerance)
         nats = detector.log_ratios(energies, profile.totals, profile.count, starts, stops)
-        # A rough mean, then one step of Fisher scoring.
-        excess, gain = profile.energies[within] / profile.count - 1, profile.gain[within]
-        rough = np.maximum(np.add.reduceat(excess, offsets) / np.add.reduceat(gain, offsets), 0)
-        weights = gain / (1 + np.repeat(rough, stops - starts) * gain) ** 2
-        snrs = np.add.reduceat(weights * excess, offsets) / np.add.reduceat(weights * gain, offsets)
-        return cls(starts, stops, nats, np.maximum(snrs, 1e-9))
+        return cls(
+            starts, stops, nats, _snrs(profile.energies / profile.count - 1, profile.gain, cuts)
+        )
 
     def __getitem__(self, which: slice | Mask) -> "Stretches":
         """Return some of them."""
@@ -57,3 +54,17 @@ class Stretches:
             return -np.inf
         threshold = detector.threshold(int(self.stops[-1] - self.starts[0]), duration)
         return float(self.nats.sum() - PRESENT * (len(self.nats) - 1) - threshold)
+
+
+@kernel
+def _snrs(excess: Floats, gain: Floats, cuts: Indices) -> Floats:
+    """Return the SNR in each stretch: a rough mean, then one step of Fisher scoring."""
+    snrs = np.empty(len(cuts) - 1)
+    for i in range(len(snrs)):
+        own, gains = excess[cuts[i] : cuts[i + 1]], gain[cuts[i] : cuts[i + 1]]
+        rough, score, information = max(own.sum() / gains.sum(), 0.0), 0.0, 0.0
+        for k in range(len(own)):
+            weight = gains[k] / (1 + rough * gains[k]) ** 2
+            score, information = score + weight * own[k], information + weight * gains[k]
+        snrs[i] = max(score / information, 1e-9)
+    return snrs

@@ -40,7 +40,7 @@ def estimate_support(
     Its density is constant, relative to the floor, between the cuts that the data call for. It
     ends at a stretch that is a share `valley` of the level on both sides.
     """
-    searched, over = detector.span, [each for each in others if _covers(each, component)]
+    searched, over = detector.span, [each for each in others if each.covers(component)]
     reach = max(component.width // (8 if component.power else 3), _LEAST_REACH)
     for _ in range(_MOST_WIDENINGS):
         span = slice(
@@ -133,11 +133,6 @@ def _joined(
             break
         low, high = grown
     return present[low : high + 1]
-
-
-def _covers(other: Component, component: Component) -> bool:
-    """Return whether the `other` is on in its band for all its time, but a block at each end."""
-    return other.meets(component) and (component.on & ~other.on).bit_count() <= 2
 
 
 def _with_fringes(own: Stretches, stretches: Stretches, cover: Floats) -> Stretches:

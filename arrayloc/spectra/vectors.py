@@ -20,6 +20,13 @@ def energy(vectors: Complexes) -> Floats:
     return total
 
 
+def scaled_columns(vectors: Complexes, start: int, scale: Floats) -> Complexes:
+    """Return the bins of `vectors`, (n, sensors, all bins), from `start` on, times `scale`."""
+    scaled = np.empty((*vectors.shape[:2], len(scale)), complex)
+    _fill_scaled(np.ascontiguousarray(vectors, complex), start, scale, scaled)
+    return scaled
+
+
 def inner(left: Complexes, right: Complexes, *, lower: bool = False) -> Complexes:
     """Return ``x^H y``, (m, n, bins), for (m, sensors, bins) and (n, sensors, bins).
 
@@ -80,6 +87,15 @@ def _fill_products(
 def _add_multiple(total: Complexes, factor: complex, values: Complexes) -> None:
     for k in range(len(total)):
         total[k] += factor * values[k]
+
+
+@kernel
+def _fill_scaled(vectors: Complexes, start: int, scale: Floats, scaled: Complexes) -> None:
+    for i in range(len(vectors)):
+        for p in range(vectors.shape[1]):
+            own, row = vectors[i, p, start:], scaled[i, p]
+            for k in range(len(scale)):
+                row[k] = complex(own[k].real * scale[k], own[k].imag * scale[k])
 
 
 @kernel

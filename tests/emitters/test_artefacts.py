@@ -187,6 +187,27 @@ def test_a_burst_that_saturates_the_receiver_leaves_the_floor_and_the_spurs_as_t
     assert 10 * np.log10(result.spectrum.floor * site.rate) == pytest.approx(0, abs=1)
 
 
+@pytest.mark.parametrize("offset", [-47.5e3, 52.5e3])
+def test_a_harmonic_that_folds_back_beside_a_clipped_signal_is_not_its_band(offset):
+    site = radio(0, array=False, length=2**15)
+    site.send(signals.fm_voice, offset, 32)
+    clean = arrayloc.localize(site.record()).sources[0]
+    (source,) = site.match(arrayloc.localize(site.record(clipped_at(15))), share=0.8)
+    assert source.bandwidth < 1.1 * clean.bandwidth
+
+
+def test_faint_spurs_are_on_both_before_and_after_a_burst_that_hides_them():
+    kinds = []
+    for seed in range(6):
+        site = radio(seed, array=False, length=2**16)
+        site.send(signals.keyed(partial(signals.hiss, width=60e3), (0.1, 0.22)), 50e3, 30)
+        for offset in (23e3, 28.3e3, 36.9e3, 40.1e3, 51.7e3, 58.2e3, 71.4e3, 75.9e3):
+            site.send(signals.carrier, offset, -26)
+        kinds += [each.kind for each in arrayloc.localize(site.record()).sources[1:]]
+    assert kinds.count("tone") >= 40  # of 48
+    assert "band" not in kinds
+
+
 @seeded
 def test_spurs_stay_tones_beside_a_burst_that_lowers_the_gain(seed):
     site = radio(seed, array=False, length=2**16)

@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose
 
 import arrayloc
 from arrayloc.arrays.manifold import AZIMUTH, Location
+from arrayloc.model.noise_floor import FloorMeter
 from arrayloc.pursuit import peaks
 from arrayloc.pursuit.beamformer import Beamformer
 from arrayloc.pursuit.detection import windows
@@ -47,6 +48,17 @@ def test_a_later_scan_is_as_if_it_were_the_first(scene):
         afresh = Beamformer(now, dense.SPAN).residual(now, nulled)
         for ours, expected in zip(former.residual(now, nulled), afresh, strict=True):
             assert_allclose(ours, expected, rtol=1e-4, atol=1e-4)
+
+
+def test_a_later_measurement_of_the_floor_is_as_if_it_were_the_first(scene):
+    meter, (first, *rest) = FloorMeter(), scene.components
+    narrower = replace(first, spectrum=first.spectrum[:15])
+    level = np.ones_like(scene.model.noise.level)  # as an array's always is
+    model, floors = replace(scene.model, noise=replace(scene.model.noise, level=level)), []
+    for nulled in ([], [first], [first, *rest], [narrower, *rest], [narrower], rest, []):
+        floors.append(meter.noise_beside(model, nulled).floor)
+        assert_allclose(floors[-1], FloorMeter().noise_beside(model, nulled).floor)
+    assert floors[0].max() > 10 * floors[2].max()
 
 
 @pytest.mark.parametrize(
@@ -102,10 +114,11 @@ def test_each_window_gets_its_best_beam():
 @pytest.mark.parametrize("blocks", [1, 2, 5, 8, 13])
 def test_each_span_of_time_gets_the_sum_of_its_blocks(blocks):
     beams = np.random.default_rng(0).exponential(size=(6, blocks, 3))
-    spans = list(peaks._durations(beams))
-    assert spans[-1][0] == slice(0, blocks)
-    for span, summed in spans:
-        assert_allclose(summed, beams[:, span].sum(axis=1))
+    spans = list(peaks._durations(beams, 2 * beams[..., 0]))
+    assert spans[-1][0] == (0, blocks)
+    for (begin, end), summed, totals in spans:
+        assert_allclose(summed, beams[:, begin:end].sum(axis=1))
+        assert_allclose(totals, 2 * summed[:, 0])
 
 
 def turned(component, degrees):

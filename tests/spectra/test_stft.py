@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from arrayloc.spectra import stft as module
+from arrayloc.spectra.block_spectra import block_spectra
 from arrayloc.spectra.roots import square_root, summed_products
 from arrayloc.spectra.stft import Stft
 from tests import scenes
@@ -33,7 +34,7 @@ def test_each_block_keeps_the_covariance_of_its_frames(samples, blocks):
     assert all(any(a <= start <= b - 128 for a, b in RUNS) for start in starts)
     spectra = np.array([np.fft.fft(samples[:, s : s + 128] * stft.window) for s in starts])
     bins = np.arange(65) if stft.real else np.arange(-64, 64)
-    ours, middles = stft.in_blocks(blocks, bins, keep_offset=True), starts + 64
+    ours, middles = block_spectra(stft, blocks, bins, keep_offset=True), starts + 64
     assert ours.roots.shape == (3, 3, 65 if stft.real else 128, blocks)
     assert ours.edges[[0, -1]].tolist() == [0, 9000]
     assert ours.count * blocks == pytest.approx((3001 + 5500) / 128, rel=0.03)
@@ -48,7 +49,9 @@ def test_each_block_keeps_the_covariance_of_its_frames(samples, blocks):
 
 def test_paired_bins_are_the_sums_of_two_and_the_mean_keeps_them_apart(samples):
     stft, bins = stft_of(samples.astype(np.result_type(samples, 1j))), np.arange(-64, 64)
-    plain, paired = (stft.in_blocks(7, bins, keep_offset=True, paired=p) for p in (False, True))
+    plain, paired = (
+        block_spectra(stft, 7, bins, keep_offset=True, paired=p) for p in (False, True)
+    )
     sums = np.array([products(plain.roots[..., block]) for block in range(7)])
     assert plain.unpaired is None
     assert paired.count == 2 * plain.count
@@ -62,7 +65,7 @@ def test_paired_bins_are_the_sums_of_two_and_the_mean_keeps_them_apart(samples):
 
 
 def test_an_offset_is_measured_and_taken_out(samples):
-    spectra = stft_of(samples + 5).in_blocks(1, np.arange(65), keep_offset=False)
+    spectra = block_spectra(stft_of(samples + 5), 1, np.arange(65), keep_offset=False)
     assert spectra.offset == pytest.approx(3 * 25, rel=0.01)
     assert np.abs(products(spectra.roots[..., 0])).max() < 1.6 * spectra.count
 
