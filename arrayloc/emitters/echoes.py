@@ -97,7 +97,8 @@ def _comes_first(groups: Groups, weaker: Component, stronger: Component, delay: 
         for each in (weaker, stronger)
     )
     earlier = delay < 0 if delay else one > other
-    return bool(one > _CLEARLY * other or (earlier and weaker.power > PRODUCT * stronger.power))
+    least = PRODUCT**2 if one > _CLEARLY * other else PRODUCT if earlier else np.inf
+    return weaker.power > least * stronger.power
 
 
 def _is_swamped(groups: Groups, component: Component, others: list[Component]) -> bool:

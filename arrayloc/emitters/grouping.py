@@ -19,6 +19,7 @@ from arrayloc.emitters.spectrum_rules import (
     MAIN_LOBE,
     Rules,
     correlation_at,
+    is_absent_in_pauses,
     is_key_click,
     is_settling,
     is_spike,
@@ -82,7 +83,8 @@ def _set_aside_products(groups: Groups) -> None:
         # Each sensor clips at its own instants, so a product fills every direction.
         products = [each for each in weaker if groups.of[each].kind] * groups.rules.clipped
         for each in (each for each in weaker if not groups.of[each].kind):
-            if any(other.meets(each) and other.power > each.power for other in products):
+            under = any(other.meets(each) and other.power > each.power for other in products)
+            if under or (groups.rules.clipped and is_absent_in_pauses(each, groups.bands)):
                 groups.set_aside(each, "clipping", dominant[0])
 
 

@@ -10,7 +10,7 @@ from itertools import combinations
 
 import numpy as np
 
-from arrayloc.emitters.basebands import Baseband
+from arrayloc.emitters.basebands import Baseband, is_overwhelmed
 from arrayloc.model.component import Component, joint_span
 from arrayloc.model.covariance import CovarianceModel
 from arrayloc.pursuit.gaussian_steps import SLIGHT
@@ -29,6 +29,7 @@ _DRIFT_WIDTH = 0.02
 _SAME_CHANNEL = 0.7  # of either band, that the other covers
 MAIN_LOBE = 0.5  # correlation of two steering vectors within one beam
 _WRAPPED_BINS = 32
+_SIDELOBE, _SIDELOBE_BINS = 0.01, 4  # the frames' taper puts -21 dB of a line within this reach
 _UNFITTED = 0.01  # of the power in its gain and phase errors, that their series may fail to follow
 _NULL_DEPTH = 0.02  # of a source's density, under which slight evidence of another is not trusted
 _CREST = 10.0  # times its mean, the power that a signal may have at the instant of switching
@@ -125,6 +126,12 @@ def is_leakage(model: CovarianceModel, component: Component, stronger: Sequence[
             skirt = component.spectrum.mean() < each.spectrum_over(end).max()
             if each.power > 20 * component.power and (skirt or component.width <= _WRAPPED_BINS):
                 return True
+    if model.snapshots.blur and component.width < _SIDELOBE_BINS:
+        around = slice(component.stop - _SIDELOBE_BINS - 1, component.start + _SIDELOBE_BINS + 1)
+        for line in (each for each in stronger if each.touches(around)):
+            beside = not line.touches(component.span) and line.activity.all()
+            if beside and component.power < _SIDELOBE * line.spectrum_over(around).max():
+                return True
     left = sum(
         (4 * model.blurred(each) + _UNFITTED * each.misfit) * each.density_under(component)
         for each in stronger
@@ -188,6 +195,15 @@ def is_spurious(component: Component, keyed: Component, rules: Rules) -> bool:
     return bool((faint and (skirt or alike)) or (switched and rules.clipped))
 
 
+def is_absent_in_pauses(component: Component, bands: dict[Component, Baseband]) -> bool:
+    """Return whether it only seems steady: nothing shows between a far stronger one's bursts."""
+    band = bands[component]
+    noise = band.noise * band.clear.mean()
+    excess = np.vdot(band.spectrum, band.spectrum).real - noise.sum()
+    chance = _SIGMAS * np.sqrt(noise @ band.noise)
+    return bool(excess < chance) and is_overwhelmed(component, list(bands))
+
+
 def is_trace(
     model: CovarianceModel, component: Component, parts: Sequence[Component], power: float
 ) -> bool:
@@ -201,7 +217,8 @@ def is_trace(
     gap = max(component.start - span.stop, span.start - component.stop)
     continues = len(parts) > 2 and gap <= _COMB_STEPS * (span.stop - span.start) / len(parts)
     untested = (component.margin < SLIGHT or model.beam_snr(component) < 1) and model.manifold.axes
-    near = untested and gap < _SKIRT_REACH * (span.stop - span.start)
+    edge = model.manifold.axes and gap == 0 and component.width < NOTCH * (span.stop - span.start)
+    near = edge or (untested and gap < _SKIRT_REACH * (span.stop - span.start))
     under = near and correlation_at(model, parts[0], component) > MAIN_LOBE
     limit = _SPURIOUS if continues or under else _FAR_SPURIOUS * bool(untested)
     faint = component.margin > 0 and component.power < limit * power

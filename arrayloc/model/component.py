@@ -9,6 +9,7 @@ import numpy as np
 
 from arrayloc.arrays.manifold import Location
 from arrayloc.spectra.legendre import legendre_polynomials
+from arrayloc.spectra.vectors import energy
 from arrayloc.support.types import Complexes, Floats
 
 _NODES = 16
@@ -46,8 +47,7 @@ class GainErrors:
     @cached_property
     def misfits(self) -> Floats:
         """The share of the power that they take off the manifold, at even steps across the band."""
-        gains = self.gains(np.linspace(*self.band, _NODES))
-        return np.asarray(1 - np.abs(gains.mean(axis=0)) ** 2 / np.mean(np.abs(gains) ** 2, axis=0))
+        return misfits_of(self.gains(np.linspace(*self.band, _NODES)))
 
     @cached_property
     def _gains(self) -> dict[bytes, Complexes]:
@@ -158,6 +158,11 @@ class Component:
             return 0.0
         level = self.activity @ other.activity / other.activity.sum()
         return float(self.spectrum[self.overlap(other.span)[0]].sum() * level)
+
+
+def misfits_of(gains: Complexes) -> Floats:
+    """Return the share of the power, (n,), that `gains`, (sensors, n), take off the manifold."""
+    return np.asarray(1 - np.abs(gains.sum(axis=0)) ** 2 / (len(gains) * energy(gains)))
 
 
 def without(components: Sequence[Component], *unwanted: Component) -> list[Component]:

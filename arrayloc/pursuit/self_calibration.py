@@ -14,7 +14,7 @@ from scipy.linalg.lapack import zpotrf
 
 from arrayloc.arrays.manifold import Location, Manifold
 from arrayloc.model.averaging import averaged, can_average, with_activity
-from arrayloc.model.component import Component, GainErrors
+from arrayloc.model.component import Component, GainErrors, misfits_of
 from arrayloc.model.covariance import CovarianceModel
 from arrayloc.model.snapshots import flattened
 from arrayloc.spectra.bands import without_skirts
@@ -28,7 +28,8 @@ _BINS_PER_ORDER = 8
 _SIGMAS = 3.7  # so that one true plane wave in 10000 is given errors, which costs accuracy
 _USUAL_ERROR = 0.3  # a prior, for what the data leave open
 _ROUNDING = 1e-13  # of the largest information
-_GROSS, _LOPSIDED = 0.15, 8.0  # a share of the power, and its ratio to that in the best third
+_GROSS = 0.15  # of the power
+_BUMP, _LOPSIDED = 0.05, 8.0  # a share of the power somewhere, and its ratio to the best third's
 _SKIRT = 2e-3  # of the power on either side, beyond which the errors are held as they are
 _MOSTLY = 0.5  # of the power; with more off its manifold, it is an echo taking in the direct path
 _RIVAL = 0.01  # of its density; another wave so strong in its band could be taken in
@@ -186,13 +187,12 @@ def _lopsided(component: Component) -> bool:
     Sensor errors and reflections affect the whole band. This is another source being taken in.
     """
     assert component.gain_errors is not None
-    misfits = np.sort(component.gain_errors.misfits)
-    gains = component.gain_errors.gains(np.linspace(*component.gain_errors.band, 3 * _NODES))
-    low, _, high = (each.mean(axis=1) for each in np.split(gains, 3, axis=1))
+    gains = component.gain_errors.gains(np.linspace(*component.gain_errors.band, 3 * _MOST_ORDERS))
+    misfits = np.sort(misfits_of(gains))
+    low, _, high = gains.reshape(len(gains), 3, -1).mean(axis=2).T
     unlike = 1 - abs(np.vdot(low, high)) ** 2 / (np.vdot(low, low) * np.vdot(high, high)).real
-    return bool(
-        unlike > 2 * _GROSS or misfits[-1] > max(_GROSS, _LOPSIDED * misfits[len(misfits) // 3])
-    )
+    usual = misfits[len(misfits) // 3]
+    return bool(unlike > 2 * _GROSS or misfits[-1] > max(_BUMP, _LOPSIDED * usual))
 
 
 def _penalty(freedom: int) -> float:

@@ -23,6 +23,9 @@ from arrayloc.support.types import Floats, Indices, Mask
 NOTCH = 0.03
 # Fading seldom makes a wide valley 20 dB deep. If sources are known to be missing, 5 dB will do.
 DEEP_VALLEY, SHALLOW_VALLEY = 0.01, 0.3
+# A guard band need only be 14 dB deep, if it is so for most of its width at 6 dB. A fade is a
+# parabola, and is so for at most 0.4 of that.
+_GUARD_DEPTH, _SHOULDER, _FLAT_BOTTOM = 0.04, 0.25, 0.6
 _LEAST_REACH = 32  # bins beyond its band, within which a component's edges are looked for
 _MOST_WIDENINGS = 10  # of that reach, fourfold each
 MANY_FRINGES = 3  # the fewest that can be told from two neighbouring channels
@@ -64,7 +67,8 @@ def estimate_support(
 def valleys(spectrum: Floats, depth: float) -> Mask:
     """Return the bins that lie below `depth` times the density on both sides of them."""
     bins = np.arange(len(spectrum))
-    return spectrum < depth * _rims(_sustained(spectrum, bins, bins + 1, len(spectrum)))
+    heights = _sustained(spectrum, bins, bins + 1, len(spectrum))
+    return _in_valley(spectrum, heights, np.ones(len(bins), np.intp), depth)
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,9 +120,9 @@ def _joined(
     low = high = best = int(leading[np.argmax(present.nats[leading])])
     # A source not yet found raises the floor, which makes a valley in the SNR and none in these.
     densities = present.snrs * floor[(present.starts + present.stops) // 2]
-    heights = valley * _sustained(densities, present.starts, present.stops, least_width)
+    heights = _sustained(densities, present.starts, present.stops, least_width)
     below, above = (
-        _before_valley(present[side], densities[side], _rims(heights[side]), least_width)
+        _before_valley(present[side], densities[side], heights[side], valley, least_width)
         for side in (slice(best, None, -1), slice(best, None))
     )
     lowest, highest = best - below, best + above
@@ -149,12 +153,14 @@ def _with_fringes(own: Stretches, stretches: Stretches, cover: Floats) -> Stretc
     return stretches[min(first, fringes[0, 0]) : max(last + 1, fringes[-1, 1])]
 
 
-def _before_valley(outward: Stretches, densities: Floats, deep: Floats, least_width: int) -> int:
-    """Return how many stretches, after the first, come before the bottom of a `deep` valley."""
-    for start, stop in runs(densities < deep):
+def _before_valley(
+    outward: Stretches, densities: Floats, heights: Floats, depth: float, least_width: int
+) -> int:
+    """Return how many stretches, after the first, come before the bottom of a valley."""
+    widths = outward.stops - outward.starts
+    for start, stop in runs(_in_valley(densities, heights, widths, depth)):
         ends = outward.starts[[0, stop]], outward.stops[[0, stop]]
-        width = np.sum((outward.stops - outward.starts)[start:stop])
-        if width > NOTCH * max(ends[1].max() - ends[0].min(), least_width):
+        if widths[start:stop].sum() > NOTCH * max(ends[1].max() - ends[0].min(), least_width):
             return int(start + np.argmin(densities[start:stop]))
     return len(densities) - 1
 
@@ -171,7 +177,11 @@ def _sustained(densities: Floats, starts: Indices, stops: Indices, width: int) -
     return np.asarray(np.minimum((high - low) / (2 * reach), densities))
 
 
-def _rims(levels: Floats) -> Floats:
-    """Return, for each level, the lower of the highest before it and the highest after it."""
-    before, after = np.maximum.accumulate(levels), np.maximum.accumulate(levels[::-1])[::-1]
-    return np.asarray(np.minimum(before, after))
+def _in_valley(densities: Floats, heights: Floats, widths: Indices, depth: float) -> Mask:
+    """Return the stretches under `depth` times the `heights` on both sides, or in a guard band."""
+    rims = np.minimum(np.maximum.accumulate(heights), np.maximum.accumulate(heights[::-1])[::-1])
+    deep, low = densities < depth * rims, densities < _GUARD_DEPTH * rims
+    for start, stop in runs(densities < _SHOULDER * rims) if low.any() else []:
+        own = slice(start, stop)
+        deep[own] |= low[own] & (widths[own] @ low[own] > _FLAT_BOTTOM * widths[own].sum())
+    return np.asarray(deep)

@@ -149,3 +149,29 @@ def test_lobes_that_fold_round_the_end_of_the_spectrum_are_part_of_their_signal(
     site = radio(seed, array=False)
     site.send(partial(signals.dsss, chip_rate=10e3), 70e3, 22)
     site.match(arrayloc.localize(site.record()))
+
+
+@seeded
+@with_and_without_array
+def test_a_shallow_guard_band_parts_two_channels_of_one_mast(array, seed):
+    site = radio(seed, array, length=2**16)
+    site.send(partial(signals.hiss, width=40e3), -27e3, 30, azimuth=70)
+    site.send(partial(signals.hiss, width=40e3), 27e3, 30, azimuth=70)
+    site.send(partial(signals.hiss, width=60e3), 0, 16, azimuth=70)  # their skirts, 16 dB down
+    site.sent.pop()
+    site.match(arrayloc.localize(site.record()), share=0.9)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_fade_as_deep_leaves_a_channel_whole(seed):
+    site = radio(seed, array=False, length=2**16)
+    sent = site.send(partial(signals.hiss, width=100e3), 10e3, 30)
+    site.reflect(sent, -2.5, 2e-5, 0)
+    site.match(arrayloc.localize(site.record()), share=0.9)
+
+
+def test_the_sidelobe_of_the_taper_is_no_source_beside_a_tone():
+    for offset in 20e3 + np.linspace(0, 200e3 / 4096, 24, endpoint=False):
+        site = radio(0, array=False, length=2**16)
+        site.send(signals.carrier, offset, 5)
+        site.match(arrayloc.localize(site.record()))
