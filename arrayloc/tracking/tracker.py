@@ -36,9 +36,10 @@ _ELEVATION_STD = 3.0  # from one window to the next, beyond what noise explains
 _CENTRE_STD, _FIRST_DRIFT_STD, _DRIFT_PROCESS_NOISE = 0.15, 0.3, 0.03
 _BAND_GATE = 1.2  # times the distance at which two bands just touch, as a sweep's do
 _WIDTH_GATE = 5.0  # ratio of widths past which, without a bearing, a source is another emitter
+_LEVEL_GATE_DB = 30.0  # and likewise a step in power, since no fade is so deep for a whole window
 _KEYING_BLUR = 10.0  # over its duration: the width that even a tone has when it is that brief
 _LEAST_BINS = 2  # the width given to a tone
-_LEVEL_STD_DB = 4.0  # breaks ties only, since levels fade and swell
+_LEVEL_STD_DB = 4.0  # within that, it only breaks ties, since levels fade and swell
 
 _UNPAIRED = 1e6
 
@@ -180,9 +181,10 @@ class Tracker:
         blur = _KEYING_BLUR / min(burst.end - burst.start, track.end - track.start)
         widening = abs(math.log(max(width, blur) / max(track.width, blur)))
         cost = (3 * min(apart, _BAND_GATE)) ** 2 + 2 * widening**2
-        cost += math.log1p(((source.power_db - track.source.power_db) / _LEVEL_STD_DB) ** 2)
+        step = abs(source.power_db - track.source.power_db)
+        cost += math.log1p((step / _LEVEL_STD_DB) ** 2)
         if track.azimuth is None or source.azimuth is None:
-            alike = widening < math.log(_WIDTH_GATE)
+            alike = widening < math.log(_WIDTH_GATE) and step < _LEVEL_GATE_DB
             return _Match(cost, burst, frequency, track.azimuth) if alike else None
 
         azimuth = track.azimuth.later(ahead, _ANGLE_PROCESS_NOISE)

@@ -34,12 +34,19 @@ _DETECTION_FIELDS = ("track", "file", "start", "end")
 _TEXT_FIELDS = {"file", "start_time", "ambiguities", "kind", "position", "warnings"}
 _HDF5_SUFFIXES = (".h5", ".hdf5")
 _LEAST_ROTATION = 5.0  # degrees from first to last that the table shows, if past the noise too
+# A cheap receiver is free of spurs over no more than this range, and they stand no higher than this
+# over its noise.
+_SPUR_FREE_DB, _FAINT_DB = 50.0, 10.0
 _MOST_ROWS = 24  # what a terminal shows at once
 
 
 def leading_tracks(tracks: Mapping[int, Track], *, everything: bool) -> dict[int, Track]:
-    """Return those that get a row: all but the faint tones, and of many those with most energy."""
+    """Return those that get a row: not the likely spurs, and of many those with most energy."""
     rows = unfolded({n: track.source for n, track in tracks.items()}, everything=everything)
+    least = max((each.power_db for each in rows.values()), default=0.0) - _SPUR_FREE_DB
+    faint = (n for n, each in rows.items() if each.snr_db < _FAINT_DB or is_faint_tone(each))
+    spurs = {n for n in faint if rows[n].power_db < least}
+    rows = rows if everything else {n: each for n, each in rows.items() if n not in spurs}
     ranked = sorted(rows, key=lambda number: -energy_db(tracks[number]))
     return {
         number: tracks[number] for number in sorted(ranked[: None if everything else _MOST_ROWS])

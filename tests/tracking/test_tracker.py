@@ -108,3 +108,9 @@ def test_bursts_are_tracks_of_their_own_unless_a_gap_is_given():
     windows = [bursts((0.1, 0.3), (0.8, 1)), bursts((0, 0.1), (0.5, 0.6))]
     assert numbers(windows) == [[0, 1], [1, 2]]
     assert numbers(windows, max_gap=0.45) == [[0, 1], [1, 1]]
+
+
+def test_without_a_bearing_a_burst_does_not_continue_a_far_weaker_track():
+    spur = replace(source(), power_db=-80.0, snr_db=2.0)
+    swell = replace(spur, power_db=-60.0)
+    assert numbers([[spur], [source()], [spur], [swell]]) == [[0], [1], [0], [0]]
