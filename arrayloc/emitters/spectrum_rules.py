@@ -142,18 +142,22 @@ def is_leakage(model: CovarianceModel, component: Component, stronger: Sequence[
     return bool(component.spectrum.sum() < left)
 
 
-def is_transient(model: CovarianceModel, component: Component) -> bool:
+def is_brief(component: Component) -> bool:
+    """Return whether nearly all its energy comes within a small part of the recording."""
+    return len(_loudest_blocks(component)) <= _BRIEF * len(component.activity)
+
+
+def _is_transient(model: CovarianceModel, component: Component) -> bool:
     """Return whether it is brief and spans an octave, as a clap, a blast or an earthquake does."""
     low, high = model.snapshots.frequencies[[component.start, component.stop - 1]]
-    brief = len(_loudest_blocks(component)) <= _BRIEF * model.snapshots.blocks
-    return bool(0 < 2 * low <= high and brief)
+    return bool(0 < 2 * low <= high) and is_brief(component)
 
 
 def is_coda(model: CovarianceModel, component: Component, first: Component) -> bool:
     """Return whether it comes with a transient, whose scattered waves are too many to match."""
     on, own = _loudest_blocks(first), _loudest_blocks(component)
     steady = not np.ptp(component.activity)
-    return on[0] - 1 <= own[0] <= on[-1] + 1 and not steady and is_transient(model, first)
+    return on[0] - 1 <= own[0] <= on[-1] + 1 and not steady and _is_transient(model, first)
 
 
 def is_key_click(model: CovarianceModel, component: Component, keyed: Component) -> bool:

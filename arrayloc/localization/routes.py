@@ -13,7 +13,7 @@ import numpy as np
 
 from arrayloc.emitters import excerpt
 from arrayloc.emitters.separation import FrameWaveforms, Silence, WindowWaveforms
-from arrayloc.emitters.spectrum_rules import is_transient
+from arrayloc.emitters.spectrum_rules import is_brief
 from arrayloc.localization.speech import search_speech
 from arrayloc.localization.stages import Outcome, Task, fit_components, outcome_of
 from arrayloc.model.coherent_bins import bursty_snapshots, speech_length
@@ -145,7 +145,7 @@ def _search_frames(screened: Screened, task: Task, *, short: bool) -> Outcome:
     if snapshots.energies.sum() / snapshots.count / snapshots.blocks <= _ROUNDING * offset + 1e-200:
         return _silence(framing.frequencies, (sensors, total), task, 0)
     fit = fit_components(snapshots, task, None)
-    lasting = [each for each in fit.components[:1] if not is_transient(fit.model, each)]
+    lasting = [each for each in fit.components[:1] if not is_brief(each)]
     if short and any(fit.model.blurred(each) > _MOST_BLURRED for each in lasting):
         return search_exactly(_samples(screened), Everything(), stop - start, window_task, start)
     spectrum = fit.components and excerpt.of_frames(

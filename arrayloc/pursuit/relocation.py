@@ -149,9 +149,10 @@ def _elsewhere(
     """Yield the component, without gain errors, at its best location on each of `manifolds`."""
     for manifold in manifolds:
         wider = replace(model, manifold=manifold)
-        start = (
-            _likest(wider, component) if component.orders else _best_beam(wider, component, others)
-        )
+        # Gross errors describe only a part of the wave, and may point to one of its sidelobes.
+        described = component.orders and component.misfit < 1 - _NEARLY_PLANE
+        plain = replace(component, gain_errors=None)
+        start = _likest(wider, component) if described else _best_beam(wider, plain, others)
         yield refine(wider, [start], others, _SETTLED)[0]
 
 

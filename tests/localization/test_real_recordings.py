@@ -52,3 +52,16 @@ def test_an_acoustic_camera_places_both_sources_within_a_centimetre(shared):
     sources = arrayloc.localize(recording, elevation=(0, 90), distance=(0.3, 3)).sources
     truth = [(-0.179, 0.176, 0.7375), (0.263, 0.199, 0.7375)]
     np.testing.assert_allclose(sorted(each.position for each in sources), truth, atol=0.007)
+
+
+def test_an_earthquake_taken_for_sound_is_one_source_with_advice_on_its_speed(shared):
+    pytest.importorskip("obspy")
+    folder = shared / "recordings/seismic"
+    recording = arrayloc.read(
+        folder / "aftershock.mseed", array=folder / "stations.xml", start=79, duration=4
+    )
+    result = arrayloc.localize(recording, band=(2, 20))
+    (source,) = result.sources
+    assert 90 - source.azimuth == pytest.approx(35, abs=10)  # the back-azimuth by f-k analysis
+    (advice,) = (each for each in result.diagnostics if each.code == "off_the_level")
+    assert advice.figures["speed"] > 3000
