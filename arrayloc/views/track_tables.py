@@ -40,13 +40,17 @@ _SPUR_FREE_DB, _FAINT_DB = 50.0, 10.0
 _MOST_ROWS = 24  # what a terminal shows at once
 
 
-def leading_tracks(tracks: Mapping[int, Track], *, everything: bool) -> dict[int, Track]:
-    """Return those that get a row: not the likely spurs, and of many those with most energy."""
+def without_spurs(tracks: Mapping[int, Track], *, everything: bool) -> list[int]:
+    """Return the numbers of all but faint tones, and faint tracks far under the strongest."""
     rows = unfolded({n: track.source for n, track in tracks.items()}, everything=everything)
     least = max((each.power_db for each in rows.values()), default=0.0) - _SPUR_FREE_DB
-    faint = (n for n, each in rows.items() if each.snr_db < _FAINT_DB or is_faint_tone(each))
-    spurs = {n for n in faint if rows[n].power_db < least}
-    rows = rows if everything else {n: each for n, each in rows.items() if n not in spurs}
+    faint = {n for n, each in rows.items() if each.snr_db < _FAINT_DB or is_faint_tone(each)}
+    return [n for n in rows if everything or n not in faint or rows[n].power_db >= least]
+
+
+def leading_tracks(tracks: Mapping[int, Track], *, everything: bool) -> dict[int, Track]:
+    """Return those that get a row: not the likely spurs, and of many those with most energy."""
+    rows = without_spurs(tracks, everything=everything)
     ranked = sorted(rows, key=lambda number: -energy_db(tracks[number]))
     return {
         number: tracks[number] for number in sorted(ranked[: None if everything else _MOST_ROWS])
