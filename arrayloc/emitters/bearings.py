@@ -9,6 +9,7 @@ from arrayloc.arrays.ambiguities import grating_lobes, mirror_image
 from arrayloc.arrays.array import angular_difference, toward
 from arrayloc.arrays.manifold import AZIMUTH, ELEVATION, Location, Manifold
 from arrayloc.emitters.ranging import at_limits, out_of_range, with_distance_and_speed
+from arrayloc.model.component import misfits_of
 from arrayloc.results.diagnostics import Diagnostic, diagnostic
 from arrayloc.results.result import Ambiguity, Source
 from arrayloc.support.types import Complexes, Floats
@@ -67,7 +68,7 @@ def with_bearing(
     variance, fit, diagnostics = estimate.variance.copy(), estimate.fit, []
     errors = estimate.hidden
     if (gains := estimate.gains) is not None:
-        fit = float(np.mean(np.abs(gains.mean(1)) ** 2 / np.mean(np.abs(gains) ** 2, 1)))
+        fit = 1 - float(misfits_of(gains.T).mean())
         errors += _size_of_errors(gains, len(manifold.axes))
         middle = len(frequencies) // 2
         if paths := _two_paths(manifold, location, frequencies[middle], gains[middle]):

@@ -7,8 +7,9 @@ import numpy as np
 from arrayloc.model.component import Component, joint_span, overlapping_groups
 from arrayloc.model.covariance import CovarianceModel
 from arrayloc.model.snapshots import flattened
+from arrayloc.spectra.bands import partition
 from arrayloc.spectra.vectors import beam_outputs, energy, inner
-from arrayloc.support.types import Floats
+from arrayloc.support.types import Floats, Indices
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +30,10 @@ class Profile:
     gain: Floats
     totals: Floats
     count: float
+
+    def cuts(self) -> Indices:
+        """Return its ends, and the places between at which its level changes significantly."""
+        return partition(self.energies, np.full(len(self.energies), self.count))
 
 
 @dataclass(frozen=True, eq=False)

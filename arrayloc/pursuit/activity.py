@@ -7,7 +7,7 @@ from arrayloc.model.component import Component
 from arrayloc.model.covariance import CovarianceModel
 from arrayloc.pursuit.detection import Detector
 from arrayloc.pursuit.stretches import FAINT, PRESENT, Stretches
-from arrayloc.spectra.bands import partition, without_skirts
+from arrayloc.spectra.bands import without_skirts
 from arrayloc.support.masks import bridged, runs, widened
 from arrayloc.support.types import Floats, Mask
 
@@ -46,7 +46,7 @@ def _activity(
     first = component.start - beam.span.start
     bins = slice(first + core.start, first + core.stop)
     profile = beam.over_time(bins)
-    cuts = partition(profile.energies, np.full(len(profile.energies), profile.count))
+    cuts = profile.cuts()
     if len(cuts) == 2:
         return np.ones(len(profile.energies))
     # Under another's null the beam shows only noise, as it does in a pause.

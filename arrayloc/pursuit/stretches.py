@@ -6,7 +6,6 @@ import numpy as np
 
 from arrayloc.model.beam import Profile
 from arrayloc.pursuit.detection import Detector
-from arrayloc.spectra.bands import partition
 from arrayloc.support.jit import kernel
 from arrayloc.support.types import Floats, Indices, Mask
 
@@ -29,8 +28,7 @@ class Stretches:
         cls, profile: Profile, detector: Detector, tolerance: float, cuts: Indices | None = None
     ) -> "Stretches":
         """Return those between `cuts`, by default wherever the level changes significantly."""
-        if cuts is None:
-            cuts = partition(profile.energies, np.full(len(profile.energies), profile.count))
+        cuts = profile.cuts() if cuts is None else cuts
         starts, stops = cuts[:-1], cuts[1:]
         energies = np.add.reduceat(profile.energies[: cuts[-1]], starts) / (1 + tolerance)
         nats = detector.log_ratios(energies, profile.totals, profile.count, starts, stops)
