@@ -195,6 +195,11 @@ _OF_THE_RECORDING: dict[str, Callable[..., str]] = {
         "The spectrum rises toward 0 Hz, which is taken for drift and not listed; if it is a "
         f"source, use {option('keep_dc', True)}."
     ),
+    "spurs": lambda count, **_: (
+        f"{count} faint signal{'s are' if count > 1 else ' is'} so far below the strongest that "
+        "the receiver may be the cause, and not listed; to list every signal, use "
+        f"{option('all') if on_command_line() else option('keep_spurs', True)}."
+    ),
     "distortion": lambda count, **_: (
         f"The receiver is overdriven, and {count} of its products {'is' if count == 1 else 'are'} "
         "set aside; lower the gain."

@@ -11,6 +11,7 @@ import numpy as np
 from arrayloc.arrays.array import angular_difference
 from arrayloc.results.diagnostics import Diagnostic
 from arrayloc.results.result import Burst, Source
+from arrayloc.results.spurs import is_spur
 from arrayloc.results.wording import sentence
 from arrayloc.support.types import Floats
 from arrayloc.tracking.sightings import WindowResult
@@ -28,6 +29,7 @@ def summarise(
     *,
     file: str | None,
     start_time: datetime | None,
+    keep_spurs: bool,
 ) -> tuple[list[Track], list[Diagnostic]]:
     """Return the tracks in the order in which they start, and each code of diagnostic once.
 
@@ -64,7 +66,15 @@ def summarise(
         )
         for first, since, count in tally.values()
     ]
+    if not keep_spurs and (spurs := _spurs(kept)):
+        kept = {number: track for number, track in kept.items() if number not in spurs}
+        diagnostics.append(Diagnostic("spurs", figures={"count": len(spurs)}))
     return _with_emitters(kept, siblings), diagnostics
+
+
+def _spurs(tracks: dict[int, Track]) -> set[int]:
+    strongest = max((each.source.power_db for each in tracks.values()), default=0.0)
+    return {number for number, track in tracks.items() if is_spur(track.source, strongest)}
 
 
 def _with_emitters(tracks: dict[int, Track], siblings: dict[int, int]) -> list[Track]:

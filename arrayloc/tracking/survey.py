@@ -41,6 +41,7 @@ def scan(
     *,
     window: float | None = None,
     max_gap: float | None = None,
+    keep_spurs: bool = False,
     workers: int = 1,
     scheduler: str | None = None,
     checkpoint: FilePath | None = None,
@@ -58,6 +59,8 @@ def scan(
     max_gap
         The longest silence, in seconds, that a track outlasts. By default three windows, except
         that each short burst is a track of its own.
+    keep_spurs
+        Whether to list faint signals 50 dB below the strongest, which a radio may make itself.
     workers
         Local processes to use. With more than one, a script must call this under
         ``if __name__ == "__main__":``.
@@ -86,7 +89,7 @@ def scan(
     >>> [(round(track.start, 2), round(track.end, 2)) for track in found.tracks]
     [(0.02, 0.04)]
     """
-    settings = Settings(window, max_gap, workers, scheduler, checkpoint, options)
+    settings = Settings(window, max_gap, workers, scheduler, checkpoint, options, keep_spurs)
     with start_survey(settings, progress) as survey:
         if isinstance(recording, Recording):
             return survey.of_recording(recording).scan
@@ -106,6 +109,7 @@ class Settings:
     scheduler: str | None = None
     checkpoint: FilePath | None = None
     options: Mapping[str, Any] = field(default_factory=dict)
+    keep_spurs: bool = False
 
     def __post_init__(self) -> None:
         if unknown := self.options.keys() - self.reading.keys() - self.search.keys():
@@ -234,7 +238,14 @@ class Survey:
                 yield result
 
         tracker = Tracker(plan.length / recording.sample_rate, settings.max_gap)
-        tracks, found = summarise(results(), tracker, file=file, start_time=recording.start_time)
+        from_radio = recording.samples.dtype.kind == "c"
+        tracks, found = summarise(
+            results(),
+            tracker,
+            file=file,
+            start_time=recording.start_time,
+            keep_spurs=settings.keep_spurs or bool(checked.n_sources) or not from_radio,
+        )
         diagnostics = plan.diagnostics + found
         warnings = [sentence(each, "scan") for each in diagnostics]
         return Scanned(file, recording, stretch, plan, Scan(tracks, warnings, {}, diagnostics))

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 
 from arrayloc.recordings.recording import Recording
 from arrayloc.results.result import Ambiguity, Artefact, Result, Source, is_measured, least_value
+from arrayloc.results.spurs import is_faint_tone
 from arrayloc.support.types import Interval
 from arrayloc.support.units import format_hertz, format_seconds, prefix_for
 from arrayloc.views.records import compass_bearing
@@ -14,8 +15,7 @@ _MISSING = "-"
 _STEADY = 0.95  # of the time, for which a source is on if the table gives no times
 # A sparse array has grating lobes without number; JSON lists them all.
 _MOST_AMBIGUITIES = 4
-# Over the noise in one bin. A cheap dongle's spurs reach about 25 dB in bins of 60 Hz.
-_FAINT_TONE_DB, _FEWEST_FOLDED = 30.0, 3
+_FEWEST_FOLDED = 3
 _ARTEFACT_NAMES = {
     "echo": ("echo", "echoes"),
     "image": ("mirror image", "mirror images"),
@@ -80,11 +80,6 @@ def time_columns(sources: Sequence[Source]) -> dict[str, list[str]]:
     starts, ends = [s.start or 0.0 for s in sources], [s.end or 0.0 for s in sources]
     times = time_format(starts, ends)
     return {"Start": list(map(times, starts)), "End": list(map(times, ends))}
-
-
-def is_faint_tone(source: Source) -> bool:
-    """Return whether it is a line such as a cheap receiver makes by the dozen."""
-    return source.kind == "tone" and source.snr_db < _FAINT_TONE_DB
 
 
 def unfolded(sources: Mapping[int, Source], *, everything: bool) -> dict[int, Source]:

@@ -13,7 +13,7 @@ from arrayloc.tracking.tracks import Track
 from arrayloc.views.figures import FAINT, new_figure
 from arrayloc.views.palette import colour
 from arrayloc.views.records import compass_bearing
-from arrayloc.views.track_tables import energy_db, without_spurs
+from arrayloc.views.track_tables import energy_db, without_faint_tones
 
 _MOST_LABELS = 40  # more numbers would hide the picture; the tracks with most energy get them
 _SPREAD = 2  # standard deviations shown on either side of a bearing
@@ -31,8 +31,8 @@ def tracks_figure(
     heading: float | None = None,
     everything: bool = False,
 ) -> Figure:
-    """Draw numbered tracks, less the likely spurs. With a `heading`, bearings are a compass's."""
-    shown = without_spurs(tracks, everything=everything)
+    """Draw numbered tracks, less the faint tones. With a `heading`, bearings are a compass's."""
+    shown = without_faint_tones(tracks, everything=everything)
     tracks = {number: tracks[number] for number in shown}
     located = any(track.source.azimuth is not None for track in tracks.values())
     figure = new_figure(title, width=12, height=8 if located else 5.5)

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from arrayloc.results.spurs import is_faint_tone
 from arrayloc.support.errors import InputError
 from arrayloc.tracking.inputs import TRACKS_FORMAT
 from arrayloc.tracking.tracks import Detection, Scan, Track
@@ -22,7 +23,6 @@ from arrayloc.views.spreadsheet import write_csv
 from arrayloc.views.tables import (
     describe_tones,
     format_table,
-    is_faint_tone,
     source_columns,
     time_format,
     unfolded,
@@ -34,23 +34,17 @@ _DETECTION_FIELDS = ("track", "file", "start", "end")
 _TEXT_FIELDS = {"file", "start_time", "ambiguities", "kind", "position", "warnings"}
 _HDF5_SUFFIXES = (".h5", ".hdf5")
 _LEAST_ROTATION = 5.0  # degrees from first to last that the table shows, if past the noise too
-# A cheap receiver is free of spurs over no more than this range, and they stand no higher than this
-# over its noise.
-_SPUR_FREE_DB, _FAINT_DB = 50.0, 10.0
 _MOST_ROWS = 24  # what a terminal shows at once
 
 
-def without_spurs(tracks: Mapping[int, Track], *, everything: bool) -> list[int]:
-    """Return the numbers of all but faint tones, and faint tracks far under the strongest."""
-    rows = unfolded({n: track.source for n, track in tracks.items()}, everything=everything)
-    least = max((each.power_db for each in rows.values()), default=0.0) - _SPUR_FREE_DB
-    faint = {n for n, each in rows.items() if each.snr_db < _FAINT_DB or is_faint_tone(each)}
-    return [n for n in rows if everything or n not in faint or rows[n].power_db >= least]
+def without_faint_tones(tracks: Mapping[int, Track], *, everything: bool) -> list[int]:
+    """Return the numbers of those that are not folded into one line."""
+    return list(unfolded({n: track.source for n, track in tracks.items()}, everything=everything))
 
 
 def leading_tracks(tracks: Mapping[int, Track], *, everything: bool) -> dict[int, Track]:
-    """Return those that get a row: not the likely spurs, and of many those with most energy."""
-    rows = without_spurs(tracks, everything=everything)
+    """Return those that get a row: not the faint tones, and of many those with most energy."""
+    rows = without_faint_tones(tracks, everything=everything)
     ranked = sorted(rows, key=lambda number: -energy_db(tracks[number]))
     return {
         number: tracks[number] for number in sorted(ranked[: None if everything else _MOST_ROWS])

@@ -1,7 +1,6 @@
 import pytest
 
 from arrayloc import scan
-from arrayloc.views.track_tables import leading_tracks
 from tests.tracking.scenes import turn
 
 # Model-labelled from a spectrogram: start and end in ms, which lie just inside each burst, and
@@ -54,9 +53,7 @@ def test_the_infrasound_arrivals(shared):
     assert abs(turn(90 - 318.2, arrivals[0].source.azimuth)) < 3
 
 
-def test_the_table_of_an_nb_iot_device_has_its_bursts_and_none_of_the_receivers_spurs(shared):
+def test_an_nb_iot_device_has_its_bursts_and_none_of_the_receivers_spurs(shared):
     found = scan(shared / "recordings/bursts/V16-beacon-NB-IoT-uplink.sigmf-meta")
-    tracks = dict(enumerate(found.tracks))
-    rows = leading_tracks(tracks, everything=False).values()
-    assert [each.source.snr_db > 45 for each in rows] == [True] * 10  # a preamble and nine bursts
-    assert len(leading_tracks(tracks, everything=True)) == len(tracks) > 10
+    # A preamble and nine bursts.
+    assert [each.source.snr_db > 45 for each in found.tracks] == [True] * 10

@@ -128,3 +128,14 @@ def test_bad_options_are_refused(options, message):
 def test_bare_samples_are_refused():
     with pytest.raises(InputError, match="takes a Recording"):
         scan(np.zeros(1000))
+
+
+@pytest.mark.parametrize(("strong_db", "array"), [(40, False), (60, False), (60, True)])
+def test_a_faint_band_far_below_a_burst_is_a_spur_unless_it_has_a_bearing(strong_db, array):
+    burst = emitter(-25e3, 20e3, strong_db, 30, on=[(0.05, 0.07)])
+    recording = scene(0.3, burst, emitter(25e3, 10e3, 3, 150), array=array)
+    found, whole = (scan(recording, window=WINDOW, keep_spurs=each) for each in (False, True))
+    spurs = int(strong_db > 50 and not array)
+    assert (len(found.tracks), len(whole.tracks), whole.warnings) == (2 - spurs, 2, [])
+    assert [each.figures for each in found.diagnostics] == [{"count": 1}] * spurs
+    assert ["keep_spurs=True" in each for each in found.warnings] == [True] * spurs

@@ -92,8 +92,10 @@ def scan(
     from arrayloc.views.records import to_json
 
     options = reader.given() | search.keywords()
-    settings = Settings(window, max_gap, workers, scheduler, checkpoint or _cache(), options)
-    origin = provenance(files, reader, search, heading=heading, window=window, max_gap=max_gap)
+    checkpoint = checkpoint or _cache()
+    settings = Settings(window, max_gap, workers, scheduler, checkpoint, options, everything)
+    own = {"window": window, "max_gap": max_gap, "keep_spurs": everything}
+    origin = provenance(files, reader, search, heading=heading, **own)
     folder = files[0] if is_folder(files) else None
     members = files if folder is None else recordings_in(folder)
     report = _Report(folder, files, origin, search, heading, plot, annotations, json, everything)
