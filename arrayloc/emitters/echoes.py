@@ -8,11 +8,12 @@ import numpy as np
 from arrayloc.emitters import dependence
 from arrayloc.emitters.basebands import UNRESOLVED, independent_part
 from arrayloc.emitters.dependence import THRESHOLD
-from arrayloc.emitters.groups import COPY, MUCH, PRODUCT, SOME, Groups, keeps_within
+from arrayloc.emitters.groups import COPY, MUCH, PRODUCT, SOME, Groups
 from arrayloc.emitters.spectrum_rules import is_coda, is_leakage
 from arrayloc.model.beam import Beam
 from arrayloc.model.component import Component
 from arrayloc.pursuit.gaussian_steps import CLEAR
+from arrayloc.pursuit.merging import keeps_within
 from arrayloc.pursuit.support import MANY_FRINGES
 
 _ALL_PATHS = 4.0  # times the density of the direct path, that its echoes reach where they add up
@@ -37,11 +38,10 @@ def set_aside_echoes(groups: Groups) -> None:
                 under[stronger][weaker] = found
             # Sources too faint to be found get into two faint beams alike, with no delay.
             certain = found.delay or groups.model.beam_snr(stronger) > CLEAR
-            if not found.holds(SOME if certain else COPY):
+            if not (found.holds(SOME if certain else COPY) and keeps_within(weaker, [stronger])):
                 continue
             if same:
-                free = not (groups.of[weaker].kind or groups.of[stronger].kind)
-                if free and keeps_within(weaker, [stronger]):
+                if not (groups.of[weaker].kind or groups.of[stronger].kind):
                     groups.join(stronger, weaker)  # the same samples, described twice
             else:
                 first = _comes_first(groups, weaker, stronger, found.delay)

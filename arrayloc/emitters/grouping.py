@@ -5,6 +5,7 @@ come from one transmitter: as its parts if they share its direction, and else as
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import combinations, pairwise
 
 import numpy as np
@@ -14,12 +15,11 @@ from arrayloc.emitters.basebands import Baseband, baseband_of, summed
 from arrayloc.emitters.dependence import ENVELOPE_THRESHOLD, Prediction
 from arrayloc.emitters.echoes import set_aside_echoes
 from arrayloc.emitters.excerpt import Excerpt
-from arrayloc.emitters.groups import COPY, MUCH, PRODUCT, SOME, Group, Groups, keeps_within
+from arrayloc.emitters.groups import COPY, MUCH, PRODUCT, SOME, Group, Groups
 from arrayloc.emitters.spectrum_rules import (
     MAIN_LOBE,
     Rules,
     correlation_at,
-    is_absent_in_pauses,
     is_key_click,
     is_settling,
     is_spike,
@@ -29,7 +29,9 @@ from arrayloc.emitters.spectrum_rules import (
 )
 from arrayloc.model.component import Component, joint_span, without
 from arrayloc.model.covariance import CovarianceModel
+from arrayloc.pursuit.merging import keeps_within
 from arrayloc.results.result import ArtefactKind
+from arrayloc.support.masks import widened
 
 # Parts of one emitter that have this SNR in their beams agree far better, unless echoes bend them.
 _PRECISE, _NEARLY_ALIKE = 30.0, 0.04
@@ -83,8 +85,7 @@ def _set_aside_products(groups: Groups) -> None:
         # Each sensor clips at its own instants, so a product fills every direction.
         products = [each for each in weaker if groups.of[each].kind] * groups.rules.clipped
         for each in (each for each in weaker if not groups.of[each].kind):
-            under = any(other.meets(each) and other.power > each.power for other in products)
-            if under or (groups.rules.clipped and is_absent_in_pauses(each, groups.bands)):
+            if any(other.meets(each) and other.power > each.power for other in products):
                 groups.set_aside(each, "clipping", dominant[0])
 
 
@@ -110,7 +111,7 @@ def _join_by_shape_and_envelope(groups: Groups) -> None:
         groups.join(first, second)
     candidates = [each for each in groups.bands if groups.of[each].kind in (None, "echo")]
     candidates.sort(key=lambda each: -each.power)
-    scores = np.triu(dependence.envelope_scores([groups.bands[each] for each in candidates]))
+    scores = np.triu(dependence.envelope_scores([_without_clicks(groups, c) for c in candidates]))
     pairs = np.argwhere(np.abs(scores) > ENVELOPE_THRESHOLD)
     for i, j in pairs[np.argsort(-np.abs(scores[tuple(pairs.T)]))]:
         one, other = sorted((candidates[i], candidates[j]), key=lambda each: -groups.of[each].power)
@@ -123,13 +124,26 @@ def _join_by_shape_and_envelope(groups: Groups) -> None:
         ):
             continue
         # What is far weaker and falls as a burst rises is a victim of the receiver's lowered gain.
-        victim = scores[i, j] < 0 and other.power < _MINOR * one.power
+        victim = scores[i, j] < 0 and other.power < _MINOR * leading.parts[0].power
         if victim or (scores[i, j] > 0 and not keeps_within(other, leading.parts)):
             continue
         if not leading.kind and _same_beam(groups, one, other):
             groups.join(one, other)
         elif scores[i, j] > 0:
             _set_aside_follower(groups, other, one)
+
+
+def _without_clicks(groups: Groups, component: Component) -> Baseband:
+    """Return its signal, not to be trusted while a far stronger one switches, if it lasts longer.
+
+    A click gets into every band at once, and would make all their envelopes rise together.
+    """
+    band, own = groups.bands[component], component.activity > 0
+    stronger = (each for each in groups.bands if _MINOR * each.power > component.power)
+    clear = band.clear.copy()
+    for on in (each.activity > 0 for each in stronger):
+        clear &= ~(widened(~on, 2) & widened(on))
+    return replace(band, clear=clear) if clear[own].mean() > 1 / 3 else band
 
 
 def _join_combs(groups: Groups) -> None:
@@ -142,6 +156,7 @@ def _join_combs(groups: Groups) -> None:
             len({groups.of[each] for each in trio}) > 1
             and uneven <= max(each.width for each in trio)
             and weakest.power > _MINOR * outer.power
+            and 2 * weakest.on.bit_count() > middle.on.bit_count()
             and all(_same_beam(groups, middle, each) for each in (weakest, outer))
             and _follows(
                 groups, weakest, dependence.regrowth(_summed(groups, [middle, outer]))[:1], COPY

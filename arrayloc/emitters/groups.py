@@ -1,9 +1,6 @@
 """The record of which components are one emitter, and which have been set aside."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, field
-from functools import reduce
-from operator import or_
 
 from arrayloc.emitters.basebands import Baseband
 from arrayloc.emitters.spectrum_rules import Rules
@@ -82,9 +79,3 @@ class Groups:
         if one is not other:
             joined = Group(one.parts + other.parts)
             self.of.update(dict.fromkeys(joined.parts, joined))
-
-
-def keeps_within(component: Component, parents: Sequence[Component]) -> bool:
-    """Return whether it is mostly on when they are, as anything that they cause must be."""
-    on = reduce(or_, (each.on for each in parents))
-    return 2 * (component.on & (on | on << 1 | on >> 1)).bit_count() >= component.on.bit_count()

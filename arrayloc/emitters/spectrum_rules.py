@@ -10,11 +10,12 @@ from itertools import combinations
 
 import numpy as np
 
-from arrayloc.emitters.basebands import Baseband, is_overwhelmed
+from arrayloc.emitters.basebands import Baseband
 from arrayloc.model.component import Component, joint_span
 from arrayloc.model.covariance import CovarianceModel
 from arrayloc.pursuit.gaussian_steps import SLIGHT
 from arrayloc.pursuit.merging import same_location
+from arrayloc.pursuit.peaks import SURE
 from arrayloc.pursuit.support import NOTCH
 from arrayloc.spectra.bands import without_skirts
 from arrayloc.support.masks import widened
@@ -194,18 +195,11 @@ def is_spurious(component: Component, keyed: Component, rules: Rules) -> bool:
         near.mean() < _KEYED,
     )
     skirt = 0 <= gap <= NOTCH * keyed.width and own.mean() < _KEYED
+    inner = on & ~widened(~on, 2)  # the stronger one shows for longer
     alike = switched and own.sum() > _SAME_CHANNEL * on.sum()
+    alike = alike and (component.margin < SURE or own[inner].all())
     faint = component.power < _SPURIOUS * keyed.power
     return bool((faint and (skirt or alike)) or (switched and rules.clipped))
-
-
-def is_absent_in_pauses(component: Component, bands: dict[Component, Baseband]) -> bool:
-    """Return whether it only seems steady: nothing shows between a far stronger one's bursts."""
-    band = bands[component]
-    noise = band.noise * band.clear.mean()
-    excess = np.vdot(band.spectrum, band.spectrum).real - noise.sum()
-    chance = _SIGMAS * np.sqrt(noise @ band.noise)
-    return bool(excess < chance) and is_overwhelmed(component, list(bands))
 
 
 def is_trace(
@@ -219,7 +213,8 @@ def is_trace(
     """
     span = joint_span(parts)
     gap = max(component.start - span.stop, span.start - component.stop)
-    continues = len(parts) > 2 and gap <= _COMB_STEPS * (span.stop - span.start) / len(parts)
+    lines = sum(2 * each.on.bit_count() > parts[0].on.bit_count() for each in parts)  # no clicks
+    continues = lines > 2 and gap <= _COMB_STEPS * (span.stop - span.start) / lines
     untested = (component.margin < SLIGHT or model.beam_snr(component) < 1) and model.manifold.axes
     edge = model.manifold.axes and gap == 0 and component.width < NOTCH * (span.stop - span.start)
     near = edge or (untested and gap < _SKIRT_REACH * (span.stop - span.start))

@@ -118,13 +118,15 @@ def stretches_of_envelope(band: Baseband, activity: Floats) -> list[Stretch]:
     signal = band.signal * taper**2 + band.noise * taper**2
     count = signal.sum() ** 2 / (signal @ signal) * excerpt.length / excerpt.period / len(firsts)
     counts = np.full(len(firsts), count)
-    cuts = partition(envelope * count, counts, shortest=math.ceil(_SHORTEST_LEVEL / count))
+    shortest = math.ceil(_SHORTEST_LEVEL / count)
+    cuts = partition(envelope * count, counts, shortest=shortest)
     snr = np.maximum(levels(envelope * count, counts, cuts) - 1, 1e-9) * near[blocks[firsts]]
     usual = snr @ snr / (snr.sum() + 1e-300)
     if usual < _WEAKEST_TIMED:
         return []
     on = snr > min(_OFF_SHARE * usual, max(_IN_THE_NOISE, _DEEP_SHARE * usual))
-    hidden = ~on & ((activity > 0) & ~band.clear)[blocks[firsts]]
+    # Steps are placed no finer than the shortest level, so one may lie just outside those blocks.
+    hidden = ~on & widened(((activity > 0) & ~band.clear)[blocks[firsts]], shortest)
     on, snr = bridged(on, hidden), np.where(hidden, usual, snr)
     edges = np.append(samples[firsts], excerpt.pieces[-1, 1])
     return _stretches(snr, on, edges, _SHORTEST_SILENCE / count)

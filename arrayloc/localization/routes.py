@@ -15,7 +15,7 @@ from arrayloc.emitters import excerpt
 from arrayloc.emitters.separation import FrameWaveforms, Silence, WindowWaveforms
 from arrayloc.emitters.spectrum_rules import is_brief
 from arrayloc.localization.speech import search_speech
-from arrayloc.localization.stages import Outcome, Task, fit_components, outcome_of
+from arrayloc.localization.stages import Fit, Outcome, Task, fit_components, outcome_of
 from arrayloc.model.coherent_bins import bursty_snapshots, speech_length
 from arrayloc.model.exact_window import TAPER_BINS, TAPER_LEAKAGE, ExactWindow
 from arrayloc.model.framing import Framing, frame_length, timing_length
@@ -145,8 +145,7 @@ def _search_frames(screened: Screened, task: Task, *, short: bool) -> Outcome:
     if snapshots.energies.sum() / snapshots.count / snapshots.blocks <= _ROUNDING * offset + 1e-200:
         return _silence(framing.frequencies, (sensors, total), task, 0)
     fit = fit_components(snapshots, task, None)
-    lasting = [each for each in fit.components[:1] if not is_brief(each)]
-    if short and any(fit.model.blurred(each) > _MOST_BLURRED for each in lasting):
+    if short and _needs_window(fit):
         return search_exactly(_samples(screened), Everything(), stop - start, window_task, start)
     spectrum = fit.components and excerpt.of_frames(
         framing, snapshots, fit.components, keep_offset=options.keep_dc
@@ -162,6 +161,18 @@ def _search_frames(screened: Screened, task: Task, *, short: bool) -> Outcome:
         waveforms=waveforms,
         diagnostics=[*screened.diagnostics, *notes, *outcome.diagnostics],
     )
+
+
+def _needs_window(fit: Fit) -> bool:
+    """Return whether the frames have shown nothing that makes up for their leakage and blur.
+
+    One steady recording in a thousand fails the test for steadiness by chance.
+    """
+    noise, components = fit.model.noise, fit.components
+    levels = [noise.level, *(each.activity for each in components)]
+    changing = noise.surge is not None or any(map(np.ptp, levels))
+    lasting = [each for each in components[:1] if not is_brief(each)]
+    return not changing or any(fit.model.blurred(each) > _MOST_BLURRED for each in lasting)
 
 
 def _is_offset(mean_square: float, density: float, screened: Screened) -> bool:

@@ -1,15 +1,20 @@
 """When two components are one: they adjoin, keep the same times, and share a location."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from arrayloc.model.component import Component, joint_span
 from arrayloc.model.covariance import CovarianceModel
+from arrayloc.pursuit.peaks import SURE
 from arrayloc.pursuit.support import NOTCH, valleys
+from arrayloc.support.masks import widened
 
 _DISTINCT = 8.0  # nats that two locations must gain over one: four sigma
 _RIPPLE = 0.002  # by so much, on a real array, parts of one band may differ in steering vector
+# Shares of its energy that come while its cause is on. A faint one may not show when it stops.
+_WITHIN, _WITHIN_IF_FAINT = 0.85, 0.5
 
 
 def alike_pair(
@@ -26,8 +31,9 @@ def alike_pair(
             together and (lower in moving or upper in moving) and _adjoin(lower, upper, valley)
         ):
             continue
-        if same_location(model, lower, upper):
-            return (lower, upper) if lower.power >= upper.power else (upper, lower)
+        stronger, weaker = (lower, upper) if lower.power >= upper.power else (upper, lower)
+        if keeps_within(weaker, [stronger]) and same_location(model, lower, upper):
+            return stronger, weaker
     return None
 
 
@@ -36,6 +42,13 @@ def merged(stronger: Component, weaker: Component) -> Component:
     span = joint_span([stronger, weaker])
     spectrum = stronger.spectrum_over(span) + weaker.spectrum_over(span)
     return replace(stronger, start=span.start, spectrum=spectrum, stale=True)
+
+
+def keeps_within(component: Component, parents: Sequence[Component]) -> bool:
+    """Return whether it is mostly on when they are, as anything that they cause must be."""
+    on = widened(np.any([each.activity for each in parents], axis=0))
+    least = _WITHIN if component.margin > SURE else _WITHIN_IF_FAINT
+    return bool(component.activity @ on >= least * component.activity.sum())
 
 
 def same_location(model: CovarianceModel, first: Component, second: Component) -> bool:

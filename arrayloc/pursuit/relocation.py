@@ -15,12 +15,11 @@ from arrayloc.model.component import Component, GainErrors
 from arrayloc.model.covariance import CovarianceModel
 from arrayloc.pursuit.beamformer import Beamformer
 from arrayloc.pursuit.refinement import refine
-from arrayloc.pursuit.self_calibration import principal_gains
+from arrayloc.pursuit.self_calibration import principal_gains, share_left_by_chance
 from arrayloc.spectra.bands import even_shares
 from arrayloc.support.masks import runs
 from arrayloc.support.types import Floats
 
-_CHANCE = 0.01  # that random gain and phase errors pass for another location
 # Times faster and slower than was assumed: a seismic wave across an infrasound array, and a size
 # that was given as a radius for a diameter.
 _FASTEST, _SLOWEST = 50.0, 2.5
@@ -51,16 +50,15 @@ def relocated(
 ) -> Component:
     """Return `calibrated`, unless a location out of range explains nearly as much as its errors do.
 
-    `plain` is the same component without errors. The share of random errors that one more
-    parameter leaves has a Beta law, whose tail sets how little may be left. If no errors
-    could be fitted, the location must take in half of all that was outside the beam.
+    `plain` is the same component without errors. If no errors could be fitted, the location must
+    take in half of all that was outside the beam.
     """
     others = [each for each in others if each.touches(plain.span)]
     if can_average(model, [plain], others):
         best = relocated(model.averaged, plain.averaged, calibrated.averaged, averaged(others))
         return with_activity(best, calibrated)
     freedom = 2 * (model.manifold.sensors - 1) - len(model.manifold.axes) - 1
-    allowed = _CHANCE ** (2 / max(freedom, 1))
+    allowed = share_left_by_chance(freedom)
     manifolds = [
         each
         for each in _wider(model, plain) * (freedom > 0)

@@ -35,6 +35,8 @@ _MOSTLY = 0.5  # of the power; with more off its manifold, it is an echo taking 
 _RIVAL = 0.01  # of its density; another wave so strong in its band could be taken in
 _LONG_STEP = 20.0  # nats; scoring converges quadratically, so a shorter step leaves next to none
 _MOST_TRIED = 3
+_CHANCE = 0.01  # that random gain and phase errors pass for another location
+_ECHO_LEFT = 0.25  # of the errors; an echo leaves a half or more that is no such change
 _NULL = 0.03  # a measured gain this small is no larger than its own error
 _NODES = 16  # places at which the information is evaluated
 
@@ -91,7 +93,8 @@ def _step(
         calibrated = with_errors(
             model, component, replace(errors, terms=errors.terms[:order] + step)
         )
-        if calibrated.misfit <= _most_misfit(calibrated, others) and not _lopsided(calibrated):
+        gross = calibrated.misfit > _most_misfit(calibrated, others)
+        if not (gross or _lopsided(calibrated) or _wanders(model, calibrated)):
             return calibrated, float(nats[order - 1])
     return component, 0.0
 
@@ -193,6 +196,34 @@ def _lopsided(component: Component) -> bool:
     unlike = 1 - abs(np.vdot(low, high)) ** 2 / (np.vdot(low, low) * np.vdot(high, high)).real
     usual = misfits[len(misfits) // 3]
     return bool(unlike > 2 * _GROSS or misfits[-1] > max(_BUMP, _LOPSIDED * usual))
+
+
+def _wanders(model: CovarianceModel, component: Component) -> bool:
+    """Return whether its errors do little but change its location from one frequency to the next.
+
+    That is another source within its beam being taken in. An echo's phase turns across the band,
+    so it changes the sensors' gains as much as their phases.
+    """
+    manifold, errors = model.manifold, component.gain_errors
+    if errors is None or component.orders == 1:
+        return False
+    gains = errors.gains(model.snapshots.frequencies[component.span])
+    changes = np.log(gains / gains.mean(axis=0))
+    changes -= changes.mean(axis=0)
+    weights = component.spectrum / component.spectrum.sum()
+    changes = (changes - (changes @ weights)[:, None]) * np.sqrt(weights)
+    slopes = np.linalg.qr(manifold.terms(component.location)[0, 1:].T)[0]
+    share = np.sum((slopes.T @ changes.imag) ** 2) / np.vdot(changes, changes).real
+    freedom = 2 * (manifold.sensors - 1) - len(manifold.axes)
+    return bool(1 - share < min(share_left_by_chance(freedom), _ECHO_LEFT))
+
+
+def share_left_by_chance(freedom: int) -> float:
+    """Return the least share of random errors that a change of location is likely to leave.
+
+    With so many real dimensions left, that share has a Beta law, and this is its tail.
+    """
+    return float(_CHANCE ** (2 / max(freedom, 1)))
 
 
 def _penalty(freedom: int) -> float:
