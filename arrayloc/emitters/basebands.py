@@ -18,6 +18,7 @@ from arrayloc.support.types import Complexes, Floats, Indices, Mask
 UNRESOLVED = 0.98  # correlation of two steering vectors above which neither can be nulled
 NARROW_BINS = 48  # of the model; no wider, and its bins are too coarse to measure a band by
 _OVERWHELMED = 1e-3  # of the strongest power
+_LEAST_PAUSES = 0.25  # of the time, for a weak signal to be judged by those alone
 _SKIRT, _RIM = 0.025, 32  # of the power on either side; and bins that keep a line whole
 _SOFT_EDGE = 8  # bins of the model; a burst then rings 50 dB down after half a frame
 _MOST_WORK = 2**18  # multiplications in working out one beamformer
@@ -94,6 +95,13 @@ class Baseband:
         core = without_skirts(self.signal, _SKIRT)
         return self.within(self.start + core.start - _RIM, self.start + core.stop + _RIM)
 
+    def gated(self, clear: Mask) -> "Baseband":
+        """Return it silent in the blocks that are not `clear`."""
+        if np.array_equal(clear, self.clear) or not self.width:
+            return self
+        spectrum = _gated(self.excerpt, self.spectrum, 0, clear, self.edges)
+        return replace(self, spectrum=spectrum, clear=clear)
+
     def within(self, start: int, stop: int) -> "Baseband":
         """Return the part between these bins of the excerpt."""
         start = max(start, self.start)
@@ -138,7 +146,9 @@ def baseband_of(
     expected, leakage = expected + in_beam, leakage + in_beam * (noise.level - 1)
     clear = (leakage < expected) | (snapshots.blocks == 1)
     if is_overwhelmed(component, others):
-        clear &= _pauses(max(others, key=lambda each: each.power))
+        pauses = _pauses(max(others, key=lambda each: each.power))
+        if excerpt.coverage(snapshots.edges) @ pauses > _LEAST_PAUSES * excerpt.length:
+            clear &= pauses
 
     rim = 0 if clear.all() or start == stop else round(_SOFT_EDGE * fineness)
     nearest = np.arange(-rim, stop - start + rim).clip(0, stop - start - 1) if rim else slice(None)
@@ -175,7 +185,7 @@ def is_overwhelmed(component: Component, others: Sequence[Component]) -> bool:
     if component.width > NARROW_BINS or component.power > _OVERWHELMED * strongest.power:
         return False
     pauses = _pauses(strongest)
-    return bool(pauses.mean() > 0.25 and np.mean(component.activity[pauses] > 0) > 0.5)
+    return bool(pauses.mean() > _LEAST_PAUSES and np.mean(component.activity[pauses] > 0) > 0.5)
 
 
 def _pauses(component: Component) -> Mask:

@@ -86,6 +86,10 @@ class Excerpt:
         counts = np.diff(np.searchsorted(samples, edges[1:-1]), prepend=0, append=len(samples))
         return np.arange(len(counts)).repeat(counts)
 
+    def coverage(self, edges: Indices) -> Indices:
+        """Return how many samples it has of each of the blocks that `edges` bound."""
+        return np.diff(edges.clip(self.pieces[:, :1], self.pieces[:, 1:])).sum(axis=0)
+
     @cached_property
     def _places(self) -> dict[int, tuple[Floats, Mask]]:
         return {}

@@ -5,7 +5,6 @@ come from one transmitter: as its parts if they share its direction, and else as
 """
 
 from collections.abc import Sequence
-from dataclasses import replace
 from itertools import combinations, pairwise
 
 import numpy as np
@@ -15,7 +14,7 @@ from arrayloc.emitters.basebands import Baseband, baseband_of, summed
 from arrayloc.emitters.dependence import ENVELOPE_THRESHOLD, Prediction
 from arrayloc.emitters.echoes import set_aside_echoes
 from arrayloc.emitters.excerpt import Excerpt
-from arrayloc.emitters.groups import COPY, MUCH, PRODUCT, SOME, Group, Groups
+from arrayloc.emitters.groups import COPY, MINOR, MUCH, PRODUCT, SOME, Group, Groups
 from arrayloc.emitters.spectrum_rules import (
     MAIN_LOBE,
     Rules,
@@ -31,11 +30,9 @@ from arrayloc.model.component import Component, joint_span, without
 from arrayloc.model.covariance import CovarianceModel
 from arrayloc.pursuit.merging import keeps_within
 from arrayloc.results.result import ArtefactKind
-from arrayloc.support.masks import widened
 
 # Parts of one emitter that have this SNR in their beams agree far better, unless echoes bend them.
 _PRECISE, _NEARLY_ALIKE = 30.0, 0.04
-_MINOR = 0.01  # a part that is 20 dB below the rest of its emitter cannot speak for it
 _FAINTEST_LOBE = 1e-7  # of an emitter's power; further down, what a window's ends leave can match
 _BEAT = 0.2  # of two envelopes; a symbol rate that two transmitters share makes less of them
 _MOST_ROUNDS = 8  # in each, a comb of lines can triple its width
@@ -51,8 +48,9 @@ def grouped(
         if is_spike(model, component, band, rules) or is_settling(component, bands, rules):
             groups.of[component].kind = "drift" if rules.real else "dc spike"
     if len(groups.candidates()) > 1:
+        _set_aside_images(groups)
         set_aside_echoes(groups)
-        _set_aside_products(groups)
+        _set_aside_harmonics(groups)
         if model.snapshots.blocks > 1:
             _join_key_clicks(groups)
         _join_by_shape_and_envelope(groups)
@@ -65,18 +63,20 @@ def grouped(
     return groups
 
 
-def _set_aside_products(groups: Groups) -> None:
-    """Set aside the mirror images and the harmonics, which only a receiver can make."""
-    if groups.rules.real:
-        return
-    candidates = groups.candidates()
+def _set_aside_images(groups: Groups) -> None:
+    """Set aside the mirror images. They are exact copies, so no later test need doubt them."""
+    candidates = groups.candidates() * (not groups.rules.real)
     for parent in candidates:
         weaker = [each for each in candidates if each.power < PRODUCT * parent.power]
         if weaker and not groups.of[parent].kind:
             image = dependence.mirror_image(groups.bands[parent])
             _set_aside_followers(groups, [image], weaker, COPY, "image", [parent])
+
+
+def _set_aside_harmonics(groups: Groups) -> None:
+    """Set aside the multiples of a signal's offset, which only a receiver can make."""
     dominant, weaker = _dominant(groups)
-    if weaker:
+    if weaker and not groups.rules.real:
         band = _summed(groups, dominant)
         predictions = dependence.harmonics(band)
         if groups.rules.clipped:  # or else the same products are a signal's own lobes
@@ -106,12 +106,12 @@ def _join_key_clicks(groups: Groups) -> None:
 
 def _join_by_shape_and_envelope(groups: Groups) -> None:
     """Join what the spectrum shows to be one, and what rises and falls together or in turn."""
-    candidates = [c for c in groups.candidates() if c.power >= _MINOR * groups.of[c].parts[0].power]
+    candidates = [c for c in groups.candidates() if c.power >= MINOR * groups.of[c].parts[0].power]
     for first, second in one_by_shape(groups.model, candidates, groups.rules):
         groups.join(first, second)
     candidates = [each for each in groups.bands if groups.of[each].kind in (None, "echo")]
     candidates.sort(key=lambda each: -each.power)
-    scores = np.triu(dependence.envelope_scores([_without_clicks(groups, c) for c in candidates]))
+    scores = np.triu(dependence.envelope_scores([groups.between_clicks(c) for c in candidates]))
     pairs = np.argwhere(np.abs(scores) > ENVELOPE_THRESHOLD)
     for i, j in pairs[np.argsort(-np.abs(scores[tuple(pairs.T)]))]:
         one, other = sorted((candidates[i], candidates[j]), key=lambda each: -groups.of[each].power)
@@ -119,31 +119,18 @@ def _join_by_shape_and_envelope(groups: Groups) -> None:
         if (
             trailing is leading
             or trailing.kind
-            or other.power < _MINOR * trailing.parts[0].power
-            or one.power < _MINOR * other.power
+            or other.power < MINOR * trailing.parts[0].power
+            or one.power < MINOR * other.power
         ):
             continue
         # What is far weaker and falls as a burst rises is a victim of the receiver's lowered gain.
-        victim = scores[i, j] < 0 and other.power < _MINOR * leading.parts[0].power
+        victim = scores[i, j] < 0 and other.power < MINOR * leading.parts[0].power
         if victim or (scores[i, j] > 0 and not keeps_within(other, leading.parts)):
             continue
         if not leading.kind and _same_beam(groups, one, other):
             groups.join(one, other)
         elif scores[i, j] > 0:
             _set_aside_follower(groups, other, one)
-
-
-def _without_clicks(groups: Groups, component: Component) -> Baseband:
-    """Return its signal, not to be trusted while a far stronger one switches, if it lasts longer.
-
-    A click gets into every band at once, and would make all their envelopes rise together.
-    """
-    band, own = groups.bands[component], component.activity > 0
-    stronger = (each for each in groups.bands if _MINOR * each.power > component.power)
-    clear = band.clear.copy()
-    for on in (each.activity > 0 for each in stronger):
-        clear &= ~(widened(~on, 2) & widened(on))
-    return replace(band, clear=clear) if clear[own].mean() > 1 / 3 else band
 
 
 def _join_combs(groups: Groups) -> None:
@@ -155,8 +142,8 @@ def _join_combs(groups: Groups) -> None:
         if (
             len({groups.of[each] for each in trio}) > 1
             and uneven <= max(each.width for each in trio)
-            and weakest.power > _MINOR * outer.power
-            and 2 * weakest.on.bit_count() > middle.on.bit_count()
+            and weakest.power > MINOR * outer.power
+            and all(map(middle.keeps_time_with, (weakest, outer)))
             and all(_same_beam(groups, middle, each) for each in (weakest, outer))
             and _follows(
                 groups, weakest, dependence.regrowth(_summed(groups, [middle, outer]))[:1], COPY
@@ -256,7 +243,8 @@ def _cause(groups: Groups, parent: Component, product: Component) -> ArtefactKin
 def _follows(
     groups: Groups, component: Component, predictions: list[Prediction], share: float
 ) -> bool:
-    band, clear = groups.bands[component].core(), groups.model.beam_snr(component) > _PRECISE
+    band = groups.between_clicks(component).core()
+    clear = groups.model.beam_snr(component) > _PRECISE
     return any(
         each.followed_by(band).holds(max(share, MUCH) if clear and each.beside else share)
         for each in predictions

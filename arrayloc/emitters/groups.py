@@ -7,14 +7,17 @@ from arrayloc.emitters.spectrum_rules import Rules
 from arrayloc.model.component import Component
 from arrayloc.model.covariance import CovarianceModel
 from arrayloc.results.result import ArtefactKind
+from arrayloc.support.masks import widened
 
 # A receiver's products lie at least 10 dB below what makes them, and a part that is so far below
 # the rest of its emitter cannot condemn it.
 PRODUCT = 0.1
+MINOR = 0.01  # a part that is 20 dB below the rest of its emitter cannot speak for it
 # Shares of a component's power that must be explained. An image is an exact copy. A nonlinearity
 # is known only roughly, and an echo may be one of many in its beam.
 COPY, SOME = 0.5, 0.05
 MUCH = 0.2  # of a clear component; the skirt of a stronger one that gets into its beam is less
+_LEAST_CLEAR = 1 / 3  # of its time; one that has less between the clicks may be made of them
 
 
 @dataclass(eq=False)
@@ -39,6 +42,21 @@ class Groups:
     ) -> None:
         self.model, self.bands, self.rules = model, bands, rules
         self.of = {each: Group([each]) for each in bands}
+        self._between_clicks: dict[Component, Baseband] = {}
+
+    def between_clicks(self, component: Component) -> Baseband:
+        """Return its signal, silent wherever a far stronger one switches on or off.
+
+        The click gets into every band at once, and would make them all depend on one another.
+        """
+        if component not in self._between_clicks:
+            band, clear = self.bands[component], self.bands[component].clear.copy()
+            for on in (c.activity > 0 for c in self.bands if MINOR * c.power > component.power):
+                clear &= ~(widened(on) & widened(~on, 2))
+            seen = band.excerpt.coverage(band.edges) * (component.activity > 0)
+            lasts = seen @ clear > _LEAST_CLEAR * seen.sum()
+            self._between_clicks[component] = band.gated(clear) if lasts else band
+        return self._between_clicks[component]
 
     @property
     def ranked(self) -> list[Group]:

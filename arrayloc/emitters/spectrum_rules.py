@@ -43,6 +43,7 @@ _COMB_STEPS = 2  # of its spacing, within which a comb's next line lies if one i
 _SKIRT_REACH = 0.25  # of a band's width, beyond its edge
 _PARTLY_ON = 0.1  # of its highest level; less is the taper's spill into the next block
 _HOP_LEVELS = 2.5  # 4 dB, within which a transmitter's hops are measured to be equally strong
+_HOP_WIDTHS = 3.0  # and the ratio within which they are equally wide, clicks and all
 _CLICK_SHARE = 0.01  # of its power, at most
 
 
@@ -177,6 +178,7 @@ def is_key_click(model: CovarianceModel, component: Component, keyed: Component)
     else:
         steps = own.mean() <= _BRIEF and on[own].all() and 2 * component.width > distance > 1
     splatter = steps * keyed.spectrum.sum() * snapshots.bins / (2 * np.pi**2 * distance)
+    splatter *= component.width / (distance + component.width)  # the part within its bins
     most = min(_CREST * splatter / np.ptp(snapshots.edges), _CLICK_SHARE * keyed.power)
     return bool(component.power < most)
 
@@ -231,14 +233,15 @@ def correlation_at(model: CovarianceModel, other: Component, component: Componen
 
 
 def takes_turns(model: CovarianceModel, first: Component, second: Component) -> bool:
-    """Return whether one begins as the other ends, as strong and from one place, as hops do."""
+    """Return whether one begins as the other ends, from one place and alike, as hops do."""
     one, other = (each.activity > _PARTLY_ON * each.activity.max() for each in (first, second))
     inner = [~widened(~np.pad(on, 1))[1:-1] for on in (one, other)]
     if (inner[0] & other).any() or (inner[1] & one).any() or not (one & ~other).any():
         return False
     abut = widened(one) & other
     ratio = first.spectrum.sum() / second.spectrum.sum()
-    alike = 1 / _HOP_LEVELS < ratio < _HOP_LEVELS
+    narrower, wider = sorted(np.ptp(_core(each)) for each in (first, second))
+    alike = 1 / _HOP_LEVELS < ratio < _HOP_LEVELS and wider < _HOP_WIDTHS * narrower
     return bool(
         abut.any() and (other & ~one).any() and alike and same_location(model, first, second)
     )

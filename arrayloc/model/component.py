@@ -134,6 +134,10 @@ class Component:
         """Return whether the two share a bin at some time."""
         return self.touches(other.span) and bool(self.on & other.on)
 
+    def keeps_time_with(self, other: "Component") -> bool:
+        """Return whether both are on for most of the time that either is."""
+        return 2 * (self.on & other.on).bit_count() > (self.on | other.on).bit_count()
+
     def covers(self, other: "Component") -> bool:
         """Return whether it is on in the other's band for all that one's time, but two blocks."""
         return self.meets(other) and (other.on & ~self.on).bit_count() <= 2

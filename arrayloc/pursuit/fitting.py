@@ -83,7 +83,9 @@ class Fitter:
             for group in [] if solved else overlapping_groups(moving):
                 if not any(each.touches(joint_span(group)) for each in unsettled + reshaped):
                     moving, fixed, resting = without(moving, *group), fixed + group, resting + group
-        if _unlike(before, moving + fixed):  # bins given up by a band would seem to have no noise
+        supports = {(each.start, each.stop, each.on) for each in moving + fixed}
+        # Bins given up by a band would seem to have no noise.
+        if any((each.start, each.stop, each.on) not in supports for each in before):
             self._measure_floor(moving + fixed)
         moving, fixed = (
             moving + [each for each in fixed if each in resting],
@@ -104,7 +106,7 @@ class Fitter:
             found = others + pieces
             causes += pieces if _unlike(pieces, [stale]) else []
         if found and causes:
-            near = [each for each in found if any(each.touches(cause.span) for cause in causes)]
+            near = moved_by(causes, found)
             found = self.refit(near, without(found, *near), causes)
         rough = [c for g in overlapping_groups(found) if not self._exact.issuperset(g) for c in g]
         exact = without(found, *rough)
@@ -236,10 +238,25 @@ def _left_out(before: Component, after: Component) -> list[Component]:
 
 
 def _unlike(components: list[Component], others: list[Component]) -> list[Component]:
-    """Return those whose support none of the `others` has, to within a tenth."""
+    """Return those whose support none of the `others` has, but for a tenth or for faint skirts."""
+
+    def within(one: Component, other: Component) -> bool:
+        shared = one.spectrum_over(other.span).sum()
+        return bool(shared > (1 - TRIFLING) * one.spectrum.sum())
 
     def alike(one: Component, other: Component) -> bool:
+        if not one.meets(other) or (one.on ^ other.on).bit_count() > one.on.bit_count() / 10:
+            return False
         ends = abs(one.start - other.start) + abs(one.stop - other.stop)
-        return ends <= one.width / 10 and (one.on ^ other.on).bit_count() <= one.on.bit_count() / 10
+        return ends <= one.width / 10 or (within(one, other) and within(other, one))
 
     return [each for each in components if not any(alike(each, other) for other in others)]
+
+
+def moved_by(causes: list[Component], components: list[Component]) -> list[Component]:
+    """Return the `components` that share bins with a cause which is no trifle beside them."""
+    return [
+        each
+        for each in components
+        if any(each.touches(cause.span) and cause.power > TRIFLING * each.power for cause in causes)
+    ]

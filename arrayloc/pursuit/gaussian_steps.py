@@ -10,7 +10,7 @@ from arrayloc.model.beam import Beam
 from arrayloc.model.component import Component, without
 from arrayloc.model.covariance import CovarianceModel
 from arrayloc.model.noise_floor import FloorMeter
-from arrayloc.pursuit.fitting import Fitter, Restore
+from arrayloc.pursuit.fitting import Fitter, Restore, moved_by
 from arrayloc.pursuit.peaks import SURE, PeakFinder
 from arrayloc.pursuit.relocation import RAISED, relocated, unplaced
 from arrayloc.pursuit.self_calibration import principal_gains, self_calibrate
@@ -91,20 +91,21 @@ class GaussianSteps:
     def _extended(self, found: list[Component], new: list[Component]) -> list[Component]:
         fitter, fixed, moving = self._fitter, found, list[Component]()
         peaks: dict[Component, Component] = {}  # by the newcomer that each became
-        changed: list[Component] = []  # the scan did not null these as they now are
+        unnulled: list[Component] = []  # changed since the scan, or waiting for the next
         for peak in new:
             if self._overtaken(peak, peaks, found) or self.model.effort.exhausted:
                 continue
-            if any(each.meets(peak) for each in changed):
+            if any(each.meets(peak) for each in unnulled):
                 continue
             newcomer = fitter.with_support(peak, fixed + moving)
             if peaks and self._in_doubt(peak, newcomer, list(peaks)):
+                unnulled.append(newcomer)
                 continue
             peaks[newcomer] = peak
             near = [each for each in fixed + moving if self._interact(each, newcomer)]
             rest = without(fixed + moving, *near)
             if corrected := self._corrected_for(newcomer, near, rest):
-                changed += corrected
+                unnulled += corrected
                 joining = corrected
             else:
                 near = [each for each in near if newcomer.power > TRIFLING * each.power]
@@ -136,7 +137,7 @@ class GaussianSteps:
                     corrected.orders > component.orders
                     or corrected.location[1:] != component.location[1:]
                 ):
-                    near = [each for each in others if each.touches(component.span)]
+                    near = moved_by([corrected], others)
                     found = fitter.refit([corrected, *near], without(others, *near), [corrected])
                     changed = True
         return fitter.polished(found, pruned=[]) if changed else found

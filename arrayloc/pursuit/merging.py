@@ -26,10 +26,8 @@ def alike_pair(
     near = starts - stops[:, None] <= NOTCH * (stops - starts[:, None])
     for i, j in np.argwhere(np.triu(near, 1)):
         lower, upper = ordered[i], ordered[j]
-        together = 2 * (lower.on & upper.on).bit_count() > (lower.on | upper.on).bit_count()
-        if not (
-            together and (lower in moving or upper in moving) and _adjoin(lower, upper, valley)
-        ):
+        either_moves = lower in moving or upper in moving
+        if not (either_moves and lower.keeps_time_with(upper) and _adjoin(lower, upper, valley)):
             continue
         stronger, weaker = (lower, upper) if lower.power >= upper.power else (upper, lower)
         if keeps_within(weaker, [stronger]) and same_location(model, lower, upper):
