@@ -32,9 +32,9 @@ def main(arguments: Sequence[str] | None = None) -> None:
     """Run the command line, by default that of this process, and exit."""
     if arguments is None:
         arguments = sys.argv[1:]
-        # Numba's import makes some 100 000 lasting objects. Searching them for cycles, as they are
+        # Numba's import makes some 300 000 lasting objects. Searching them for cycles, as they are
         # made and again at exit, would be a quarter of a short command's time.
-        gc.set_threshold(100_000)
+        gc.set_threshold(400_000)
         atexit.register(gc.freeze)
     with warnings.catch_warnings(), naming_flags():
         warnings.showwarning = lambda message, *_, **__: warn(str(message))

@@ -3,7 +3,6 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import stdtrit
 
 from arrayloc.arrays.ambiguities import grating_lobes, mirror_image
 from arrayloc.arrays.array import angular_difference, toward
@@ -121,6 +120,8 @@ def with_bearing(
 
 def _size_of_errors(gains: Complexes, axes: int) -> float:
     """Return the variance of each sensor's phase error, if those that are not seen are alike."""
+    from scipy.special import stdtrit  # slow to import, and seldom needed
+
     errors = gains / gains.mean(axis=1, keepdims=True) - 1
     seen = np.mean(np.sum(np.abs(errors) ** 2, axis=1))
     phase_only = np.mean(np.sum(errors.imag**2, axis=1))

@@ -17,7 +17,7 @@ Reader = Callable[[int, int], Signal]  # from start and stop to samples, (sensor
 
 TIME_BANDWIDTH = 3.0
 _CHUNK_VALUES = 2**17  # transformed at once; they stay in the processor's cache
-_READ_VALUES = 2**21
+_READ_VALUES = 2**22
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,10 +83,9 @@ class Stft:
     ) -> Iterator[Complexes]:
         """Yield the DFTs of a batch's frames, over `level`, a few at a time and in one buffer."""
         size = max(_CHUNK_VALUES // (self.sensors * self.length), 4)
+        transform = self._transformer(samples, offsets, 1 / self.level)
         for i in range(0, len(batch), size):
-            starts = batch[i : i + size] - batch[0]
-            chunk = samples[:, starts[0] : starts[-1] + self.length]
-            yield self._transformed(chunk, starts - starts[0], offsets, 1 / self.level)
+            yield transform(batch[i : i + size] - batch[0])
 
     def filtered(
         self, change: Callable[[Complexes, Indices], Complexes], outputs: int, total: int
@@ -103,7 +102,7 @@ class Stft:
             low, high = max(first - hop, start), min(last + hop, stop)
             padded[:, low - first + hop : high - first + hop] = self.read(low, high)
             starts = np.arange(0, last - first + 1, hop)
-            spectra = change(self._transformed(padded, starts), first + starts)
+            spectra = change(self._transformer(padded)(starts), first + starts)
             frames = (irfft(spectra, self.length) if self.real else ifft(spectra)) * self.window
             joined = (frames[:-1, :, hop:] + frames[1:, :, :hop]).transpose(1, 0, 2)
             end = min(last, stop)
@@ -113,22 +112,26 @@ class Stft:
     def _pieces(self) -> Iterator[tuple[int, int, int, int]]:
         """Yield each run's ends with those of its pieces, which are whole numbers of hops."""
         hop = self.length // 2
-        size = hop * max(_READ_VALUES // (4 * self.sensors * self.length), 1)
+        size = hop * max(_READ_VALUES // (8 * self.sensors * self.length), 1)
         for start, stop in self.runs:
             for first in range(start, stop, size):
                 yield start, stop, first, first + min(size, -((first - stop) // hop) * hop)
 
-    def _transformed(
-        self, samples: Signal, starts: Indices, offsets: Signal | None = None, scale: float = 1.0
-    ) -> Complexes:
-        """Return the frames' DFTs, in a buffer that the next call overwrites."""
-        plan = real_workspace if self.real else workspace
-        frames, transform = plan((len(starts), self.sensors, self.length), samples.dtype)
+    def _transformer(
+        self, samples: Signal, offsets: Signal | None = None, scale: float = 1.0
+    ) -> Callable[[Indices], Complexes]:
+        """Return a function from frames' starts to their DFTs, in a buffer that it reuses."""
+        plan, rows = real_workspace if self.real else workspace, list(map(_own, samples))
         window = (scale * self.window).astype(samples.real.dtype)
-        for sensor, row in enumerate(samples):
-            offset = samples.dtype.type(0 if offsets is None else offsets[sensor])
-            _cut_frames(_own(row), starts, offset, window, frames, sensor)
-        return transform()
+        offsets = np.asarray(np.zeros(len(rows)) if offsets is None else offsets, samples.dtype)
+
+        def transformed(starts: Indices) -> Complexes:
+            frames, transform = plan((len(starts), self.sensors, self.length), samples.dtype)
+            for sensor, row in enumerate(rows):
+                _cut_frames(row, starts, offsets[sensor], window, frames, sensor)
+            return transform()
+
+        return transformed
 
 
 def tapered_mean(samples: Signal) -> Signal:
