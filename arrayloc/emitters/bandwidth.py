@@ -63,8 +63,8 @@ def band_in_model(
 def band_in_excerpt(band: Baseband, start: float, stop: float, *, folded: bool) -> Interval | None:
     """Return the edges in hertz of what it holds between these samples, if that stands out."""
     excerpt, steps = band.excerpt, band.steps
-    samples, _ = excerpt.places(steps)
-    wave = band.waveform(steps)[(samples >= start) & (samples < stop)]
+    (samples, _), (blocks, _) = excerpt.places(steps), band.blocks(steps)
+    wave = band.waveform(steps)[(samples >= start) & (samples < stop) & band.clear[blocks]]
     bins = len(wave) * band.width // steps
     if bins < _LINE_BINS:
         return None

@@ -95,12 +95,18 @@ class Baseband:
         core = without_skirts(self.signal, _SKIRT)
         return self.within(self.start + core.start - _RIM, self.start + core.stop + _RIM)
 
+    def silenced(self, spectrum: Complexes) -> Complexes:
+        """Return a `spectrum` over its bins, silent in the blocks that are not clear."""
+        if self.clear.all() or not self.width:
+            return spectrum
+        return _gated(self.excerpt, spectrum, 0, self.clear, self.edges)
+
     def gated(self, clear: Mask) -> "Baseband":
-        """Return it silent in the blocks that are not `clear`."""
-        if np.array_equal(clear, self.clear) or not self.width:
+        """Return it with only these blocks `clear`."""
+        if np.array_equal(clear, self.clear):
             return self
-        spectrum = _gated(self.excerpt, self.spectrum, 0, clear, self.edges)
-        return replace(self, spectrum=spectrum, clear=clear)
+        band = replace(self, clear=clear)
+        return replace(band, spectrum=band.silenced(self.spectrum))
 
     def within(self, start: int, stop: int) -> "Baseband":
         """Return the part between these bins of the excerpt."""

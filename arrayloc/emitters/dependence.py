@@ -120,7 +120,7 @@ class Prediction:
         covered = float(band.signal.sum() / (whole + 1e-300))
         if band.width < 2:
             return Correlation(0.0, 0.0)
-        predicted = self.spectrum[band.start - self.start : band.stop - self.start]
+        predicted = band.silenced(self.spectrum[band.start - self.start : band.stop - self.start])
         scale = 1 / np.sqrt(band.signal + band.noise)
         observed, predicted = band.spectrum * scale, predicted * scale
         product = abs(np.vdot(predicted, observed)) ** 2

@@ -88,7 +88,8 @@ class Excerpt:
 
     def coverage(self, edges: Indices) -> Indices:
         """Return how many samples it has of each of the blocks that `edges` bound."""
-        return np.diff(edges.clip(self.pieces[:, :1], self.pieces[:, 1:])).sum(axis=0)
+        inside = edges.clip(self.pieces[:, :1], self.pieces[:, 1:])
+        return np.asarray(np.diff(inside).sum(axis=0))
 
     @cached_property
     def _places(self) -> dict[int, tuple[Floats, Mask]]:

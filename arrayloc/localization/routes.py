@@ -20,7 +20,8 @@ from arrayloc.model.coherent_bins import bursty_snapshots, speech_length
 from arrayloc.model.exact_window import TAPER_BINS, TAPER_LEAKAGE, ExactWindow
 from arrayloc.model.framing import Framing, frame_length, timing_length
 from arrayloc.model.snapshots import Snapshots
-from arrayloc.model.stationarity import is_steady
+from arrayloc.model.stationarity import change_margin
+from arrayloc.pursuit.gaussian_steps import SLIGHT
 from arrayloc.recordings.recording import Recording
 from arrayloc.recordings.screening import FEWEST_SAMPLES, Screened, screen
 from arrayloc.results.diagnostics import Diagnostic, diagnostic
@@ -124,14 +125,14 @@ def _search_frames(screened: Screened, task: Task, *, short: bool) -> Outcome:
     taper *= options.dictionary == "slepian"
 
     brief = length if wanted else timing_length(length, screened.length, task.crossing)
-    framing, snapshots, steady = _framing(screened, brief, taper), None, True
+    framing, snapshots, change = _framing(screened, brief, taper), None, 0.0
     if framing.most_blocks >= _FEWEST_BLOCKS and not options.by_the_paper:
         snapshots, offset = _snapshots(framing, framing.most_blocks, task)
-        steady = is_steady(snapshots, task.searched(snapshots.frequencies, check=False))
-        if steady:
+        change = change_margin(snapshots, task.searched(snapshots.frequencies, check=False))
+        if change <= 0:
             snapshots = (snapshots.finer or snapshots.averaged) if brief == length else None
-    task = replace(task, steady=steady)
-    if short and steady:
+    task = replace(task, steady=change <= 0)
+    if short and task.steady:
         return search_exactly(_samples(screened), Everything(), stop - start, task, start)
     if snapshots is None:
         framing = _framing(screened, length, taper)
@@ -145,7 +146,7 @@ def _search_frames(screened: Screened, task: Task, *, short: bool) -> Outcome:
     if snapshots.energies.sum() / snapshots.count / snapshots.blocks <= _ROUNDING * offset + 1e-200:
         return _silence(framing.frequencies, (sensors, total), task, 0)
     fit = fit_components(snapshots, task, None)
-    if short and _needs_window(fit):
+    if short and (_is_blurred(fit) or (change < SLIGHT and _is_steady(fit))):
         return search_exactly(_samples(screened), Everything(), stop - start, window_task, start)
     spectrum = fit.components and excerpt.of_frames(
         framing, snapshots, fit.components, keep_offset=options.keep_dc
@@ -163,16 +164,16 @@ def _search_frames(screened: Screened, task: Task, *, short: bool) -> Outcome:
     )
 
 
-def _needs_window(fit: Fit) -> bool:
-    """Return whether the frames have shown nothing that makes up for their leakage and blur.
+def _is_blurred(fit: Fit) -> bool:
+    lasting = [each for each in fit.components[:1] if not is_brief(each)]
+    return any(fit.model.blurred(each) > _MOST_BLURRED for each in lasting)
 
-    One steady recording in a thousand fails the test for steadiness by chance.
-    """
-    noise, components = fit.model.noise, fit.components
-    levels = [noise.level, *(each.activity for each in components)]
-    changing = noise.surge is not None or any(map(np.ptp, levels))
-    lasting = [each for each in components[:1] if not is_brief(each)]
-    return not changing or any(fit.model.blurred(each) > _MOST_BLURRED for each in lasting)
+
+def _is_steady(fit: Fit) -> bool:
+    """Return whether nothing in it changes, as when a recording has failed that test by chance."""
+    noise = fit.model.noise
+    levels = [noise.level, *(each.activity for each in fit.components)]
+    return noise.surge is None and not any(map(np.ptp, levels))
 
 
 def _is_offset(mean_square: float, density: float, screened: Screened) -> bool:

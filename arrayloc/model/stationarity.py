@@ -18,8 +18,8 @@ _NARROWEST = 4  # bins: the width of the taper's main lobe
 _LEAKAGE = 1e-6
 
 
-def is_steady(snapshots: Snapshots, span: slice) -> bool:
-    """Return whether no band within `span` is significantly stronger at one time than another.
+def change_margin(snapshots: Snapshots, span: slice) -> float:
+    """Return the nats over threshold for a change in time within `span`; at most 0 if it is steady.
 
     A band's energy in a block has a Gamma law, whose shape is the count times
     ``tr(R)^2 / tr(R^2)``: noise counts once for each sensor, and a strong source only once.
@@ -32,15 +32,14 @@ def is_steady(snapshots: Snapshots, span: slice) -> bool:
     squares = squares.sum(axis=1) * squares.shape[1] + _LEAKAGE**2 * _NARROWEST
     threshold = np.log(max(energies.size * np.log2(snapshots.blocks), 1) / _CHANCE) - _SLACK
     changes = _greatest_changes(energies * scale, traces * scale, squares, snapshots.count)
-    if changes[:, 0].max() > threshold:
-        return False
+    best = changes[:, 0].max()
     likely = changes[(changes[:, 0] > threshold / 2) & (snapshots.sensors > 1)]
     for low, high, first, last in likely[:, 1:].astype(int):
         bins = slice(span.start + low, min(span.start + high, span.stop))
         small = 0 < (high - low) * (last - first) <= _SMALL_BOX * energies.size
-        if small and _gain_in_a_beam(snapshots, bins, slice(first, last)) > threshold:
-            return False
-    return True
+        if small and best <= threshold:
+            best = max(best, _gain_in_a_beam(snapshots, bins, slice(first, last)))
+    return float(best - threshold)
 
 
 def _gain_in_a_beam(snapshots: Snapshots, bins: slice, blocks: slice) -> float:

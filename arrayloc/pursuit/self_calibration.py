@@ -248,7 +248,8 @@ def _score(
     gradient = basis @ (steering.conj() * noise.whitened(score, bins, adjoint=True)).T
 
     # The information is that of a regression on the component's amplitude, through R^-1.
-    weights = snr.ravel() * (energy(amplitudes) + count * inner(vector, nulled)[0, 0].real) / 2
+    expected = count * inner(vector, nulled)[0, 0].real.clip(0)  # rounding can make it negative
+    weights = snr.ravel() * (energy(amplitudes) + expected) / 2
     weights, present = weights.reshape(-1, blocks).sum(axis=1), np.flatnonzero(component.spectrum)
     # It jumps at the edges of the others, since errors cannot be seen along their nulls.
     edges = [edge - span.start for each in others for edge in (each.start, each.stop)]

@@ -1,14 +1,19 @@
 """What the surroundings and the receiver add is explained, and set aside."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 import pytest
 
 import arrayloc
+from arrayloc.arrays.manifold import Location
+from arrayloc.emitters.spectrum_rules import is_trace
+from arrayloc.model.component import Component
 from tests import scenes
 from tests.emitters import signals
-from tests.emitters.site import codes, radio, seeded, with_and_without_array
+from tests.emitters.site import Site, codes, radio, seeded, with_and_without_array
+from tests.model import dense
 
 
 def clipped_at(rail):
@@ -229,3 +234,38 @@ def test_a_dc_correction_that_settles_after_a_burst_is_no_source(seed):
     result = arrayloc.localize(site.record(lambda samples: samples + tail))
     site.match(result)
     assert "dc_spike" in codes(result)
+
+
+@pytest.mark.parametrize("seed", [8, 12])
+def test_a_far_weaker_copy_that_clipping_makes_is_never_the_direct_path(seed):
+    site = radio(seed)
+    site.send(partial(signals.hiss, width=25e3), 20e3, 36)
+    result = arrayloc.localize(site.record(clipped_at(60)))
+    assert site.pair(result.sources) == result.sources[:1]
+
+
+@pytest.mark.parametrize("seed", [0, 19])
+def test_the_misfit_of_two_unequal_channels_is_not_taken_for_noise_that_they_share(seed):
+    site = Site(seed, [[0, 0, 0], [0.06, 0, 0]], length=12000, rate=10e6, carrier=2.4e9)
+    site.send(partial(signals.hiss, width=6e6), 0, 14, azimuth=70)
+    shared = 0.6 * np.exp(2j * np.pi * site.rng.random((2, 1))) * scenes.noise(site.rng, 12000)
+    site.field[1] *= 0.35
+    site.match(arrayloc.localize(site.record(lambda x: x + shared)), degrees=10)
+
+
+@pytest.mark.parametrize(("gap", "width", "trace"), [(0, 2, True), (0, 30, False), (20, 2, False)])
+def test_only_a_sliver_that_adjoins_a_band_is_its_trace(gap, width, trace):
+    model = dense.scene().model
+    band = Component(
+        0, np.full(100, 1e5), np.ones(model.snapshots.blocks), Location(40.0), margin=1e4
+    )
+    # Both are clear of the noise, so only their places can tell.
+    clear = replace(model, noise=replace(model.noise, floor=np.ones(200)))
+    model = replace(
+        clear,
+        snapshots=replace(
+            model.snapshots, frequencies=model.snapshots.frequencies[0] + np.arange(200.0)
+        ),
+    )
+    beside = replace(band, start=100 + gap, spectrum=np.full(width, 20.0), location=Location(44.0))
+    assert is_trace(model, beside, [band], band.power) == trace

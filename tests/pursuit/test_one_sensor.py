@@ -6,6 +6,7 @@ import pytest
 
 import arrayloc
 from arrayloc.arrays.manifold import Location
+from arrayloc.localization import routes
 from arrayloc.model.component import Component
 from arrayloc.pursuit import merging
 from arrayloc.pursuit.support import DEEP_VALLEY
@@ -226,3 +227,9 @@ def test_a_weak_band_at_the_end_of_a_strong_ones_skirt_does_not_adjoin_it(weak):
     lower = Component(0, spectrum[:cut], steady, Location(0))
     upper = Component(cut, spectrum[cut:], steady, Location(0))
     assert not merging._adjoin(lower, upper, DEEP_VALLEY)
+
+
+def test_a_steady_recording_that_seems_to_change_by_chance_keeps_its_range(monkeypatch):
+    monkeypatch.setattr(routes, "change_margin", lambda *_: 1.0)
+    bands = [Band(CARRIER + 300e3, 24e3, 84), Band(CARRIER + 350e3, 24e3, 24)]
+    match(arrayloc.localize(scenes.render(bands, length=2**14)[0]), bands, width=0.1)

@@ -136,6 +136,7 @@ def test_a_faint_band_far_below_a_burst_is_a_spur_unless_it_has_a_bearing(strong
     recording = scene(0.3, burst, emitter(25e3, 10e3, 3, 150), array=array)
     found, whole = (scan(recording, window=WINDOW, keep_spurs=each) for each in (False, True))
     spurs = int(strong_db > 50 and not array)
-    assert (len(found.tracks), len(whole.tracks), whole.warnings) == (2 - spurs, 2, [])
-    assert [each.figures for each in found.diagnostics] == [{"count": 1}] * spurs
-    assert ["keep_spurs=True" in each for each in found.warnings] == [True] * spurs
+    assert (len(found.tracks), len(whole.tracks)) == (2 - spurs, 2)
+    told = [each.figures for each in found.diagnostics if each not in whole.diagnostics]
+    assert told == [{"count": 1}] * spurs
+    assert sum("keep_spurs=True" in each for each in found.warnings) == spurs

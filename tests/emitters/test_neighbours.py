@@ -1,0 +1,90 @@
+"""A weaker transmitter stays a source of its own beside a strong one."""
+
+from functools import partial
+
+import numpy as np
+import pytest
+
+import arrayloc
+from tests.emitters import signals
+from tests.emitters.site import codes, radio, seeded, with_and_without_array
+
+BURST = 0.03, 0.06  # seconds, of the 0.082 that a site records
+
+
+def found(sites, **limits):
+    """Return how many of the sites give one source for each transmitter, and no more."""
+
+    def holds(site):
+        sources = arrayloc.localize(site.record()).sources
+        return None not in site.pair(sources, **limits) and len(sources) == len(site.sent)
+
+    return sum(map(holds, sites))
+
+
+def beside_a_burst(seed, array, *weaker):
+    site = radio(seed, array)
+    site.send(signals.keyed(signals.hiss, BURST), 60e3, 36, azimuth=100)
+    for modulation, offset in weaker:
+        site.send(modulation, offset, 2, azimuth=130)
+    return site
+
+
+@with_and_without_array
+def test_steady_signals_are_not_joined_by_the_clicks_of_a_burst(array):
+    weaker = (signals.hiss, 22e3), (signals.qpsk, -62e3)
+    assert found(beside_a_burst(seed, array, *weaker) for seed in range(8)) == 8
+
+
+@with_and_without_array
+def test_a_shorter_transmission_within_a_burst_is_not_its_spurious_emission(array):
+    weaker = signals.keyed(signals.hiss, (0.04, 0.06)), -60e3
+    assert found(beside_a_burst(seed, array, weaker) for seed in range(8)) == 8
+
+
+def test_a_faint_steady_band_is_on_throughout_a_burst_that_hides_it():
+    for seed in range(8):
+        site = radio(seed, array=False, length=2**13)
+        site.send(signals.keyed(signals.hiss, (0.01, 0.03)), -50e3, 47)
+        site.send(partial(signals.hiss, width=20e3), 50e3, -6)
+        _, faint = site.match(arrayloc.localize(site.record()))
+        assert faint.bandwidth == pytest.approx(20e3, rel=0.2)
+        assert faint.duty * (faint.end - faint.start) > 0.9 * site.time[-1]
+
+
+def test_a_source_in_the_beam_and_under_the_lobes_of_another_is_not_its_gain_errors():
+    sites = [radio(seed) for seed in range(12)]
+    for site in sites:
+        wide = site.send(signals.ook, -30e3, 25)
+        site.send(partial(signals.hiss, width=12e3), 30e3, 12, wide.azimuth + 7)
+    assert found(sites, degrees=1.5) >= 9  # the beam is some 50 degrees wide
+
+
+def test_two_stations_of_unlike_widths_that_alternate_are_no_hopper():
+    site = radio(0, array=False)
+    site.send(signals.keyed(partial(signals.hiss, width=30e3), (0, 0.04)), -50e3, 15)
+    site.send(signals.keyed(partial(signals.hiss, width=4e3), (0.04, 1)), 40e3, 15)
+    site.match(arrayloc.localize(site.record()))
+
+
+def test_the_many_lobes_of_square_keying_leave_effort_for_the_other_sources():
+    site = radio(0, length=2**17, rate=400e3)
+    site.send(signals.keyed(signals.ook, (0.01, 0.12)), -150e3, 25, azimuth=118)
+    site.send(signals.qpsk, -90e3, 16, azimuth=270)
+    site.send(signals.keyed(signals.hiss, (0, 0.13)), 140e3, 31, azimuth=222)
+    site.send(signals.keyed(signals.hiss, (0.1, 0.23)), 95e3, 13, azimuth=122)
+    result = arrayloc.localize(site.record())
+    site.match(result, degrees=4)
+    assert "effort_exhausted" not in codes(result)
+
+
+@seeded
+def test_an_image_is_traced_in_a_long_recording_whose_excerpt_lies_within_a_burst(seed):
+    site = radio(seed, length=2**19)
+    site.send(signals.keyed(signals.hiss, (0.5, 1.6)), -60e3, 25)
+    site.send(signals.keyed(signals.qpsk, (1.0, 1.3)), -15e3, 15)
+    site.send(signals.fm_voice, 30e3, 20)
+    imbalance = 0.02 * np.exp(2j * np.pi * site.rng.random((5, 1)))
+    result = arrayloc.localize(site.record(lambda x: x + imbalance * x.conj()))
+    site.match(result)
+    assert {each.kind for each in result.artefacts if each.power_db > -25} == {"image"}
