@@ -126,6 +126,7 @@ def baseband_of(
 ) -> Baseband:
     """Return the output of a beam that passes `component` whole, and nulls those that it meets."""
     snapshots, noise, model = model.snapshots, model.noise, replace(model, separable=False)
+    component = _short_of_neighbours(model, component, others)
     fineness = snapshots.spacing / excerpt.spacing
     # A quarter of a bin settles the ties at the edges.
     places = (np.array([component.start, component.stop]) - 0.5) * snapshots.spacing
@@ -167,6 +168,18 @@ def baseband_of(
     return Baseband(
         excerpt, start, values, floor / passed, signal, clear, snapshots.edges, weights, steering
     )
+
+
+def _short_of_neighbours(
+    model: CovarianceModel, component: Component, others: Sequence[Component]
+) -> Component:
+    """Return it without any skirt that reaches into a neighbour which no beam could keep out."""
+    start, stop, core = component.start, component.stop, component.core
+    for other in (each for each in others if each.covers(component)):
+        if model.correlation(component, other) > UNRESOLVED:
+            start = max(start, other.core.stop) if other.core.stop <= core.start else start
+            stop = min(stop, other.core.start) if other.core.start >= core.stop else stop
+    return replace(component, start=start, spectrum=component.spectrum_over(slice(start, stop)))
 
 
 def _gated(excerpt: Excerpt, values: Complexes, rim: int, clear: Mask, edges: Indices) -> Complexes:

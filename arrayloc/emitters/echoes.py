@@ -29,6 +29,7 @@ def set_aside_echoes(groups: Groups) -> None:
     swamped = {each for each in candidates if _is_swamped(groups, each, candidates)}
     under = {each: dict[Component, dependence.Correlation]() for each in candidates}
     for i, weaker in enumerate(candidates):
+        earlier = []
         for stronger in candidates[:i]:
             if stronger in swamped or not _could_echo(stronger, weaker):
                 continue
@@ -38,16 +39,21 @@ def set_aside_echoes(groups: Groups) -> None:
                 under[stronger][weaker] = found
             # Sources too faint to be found get into two faint beams alike, with no delay.
             certain = found.delay or groups.model.beam_snr(stronger) > CLEAR
-            if not (found.holds(SOME if certain else COPY) and keeps_within(weaker, [stronger])):
+            if not found.holds(SOME if certain else COPY):
                 continue
             if same:
-                if not (groups.of[weaker].kind or groups.of[stronger].kind):
+                free = not (groups.of[weaker].kind or groups.of[stronger].kind)
+                if free and keeps_within(weaker, [stronger]):
                     groups.join(stronger, weaker)  # the same samples, described twice
-            else:
-                first = _comes_first(groups, weaker, stronger, found.delay)
-                later, earlier = (stronger, weaker) if first else (weaker, stronger)
-                if not groups.of[later].kind and not (first and groups.of[earlier].kind):
-                    groups.set_aside(later, "echo", earlier)
+            elif groups.of[stronger].kind or not _comes_first(
+                groups, weaker, stronger, found.delay
+            ):
+                earlier.append(stronger)
+            elif not groups.of[weaker].kind:
+                groups.set_aside(stronger, "echo", weaker)
+        causes = earlier + [cause for each in earlier if (cause := groups.of[each].parent)]
+        if earlier and not groups.of[weaker].kind and keeps_within(weaker, causes):
+            groups.set_aside(weaker, "echo", earlier[0])
         if not groups.of[weaker].kind and is_leakage(groups.model, weaker, candidates[:i]):
             nearest = max(candidates[:i], key=lambda each: each.density_under(weaker))
             groups.set_aside(weaker, "leakage", nearest)
@@ -69,7 +75,8 @@ def _set_aside_fringes(
     if sum(fringes) > THRESHOLD and not groups.of[parent].kind:
         least = SOME if len(fringes) >= MANY_FRINGES else MUCH
         for component, found in tests.items():
-            if found.share > least and not groups.of[component].kind:
+            free = not groups.of[component].kind
+            if found.share > least and free and keeps_within(component, [parent]):
                 groups.set_aside(component, "echo", parent)
 
 

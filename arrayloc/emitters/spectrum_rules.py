@@ -79,7 +79,7 @@ def is_spike(model: CovarianceModel, component: Component, band: Baseband, rules
         return False
     if rules.real:  # an array tells drift from sound by its coherence
         falling = component.start == 0 and spectrum[:2].max() >= spectrum.max()
-        slow = without_skirts(spectrum).stop <= _DRIFT_WIDTH * snapshots.bins
+        slow = component.core.stop <= _DRIFT_WIDTH * snapshots.bins
         return bool(snapshots.sensors == 1 and falling and slow)
     if not band.start <= excerpt.zero < band.stop:
         return False
@@ -110,7 +110,7 @@ def is_settling(component: Component, bands: dict[Component, Baseband], rules: R
     band, strongest = bands[component], max(bands, key=lambda each: each.power)
     centred = all(b.start <= band.excerpt.zero < b.stop for b in (band, bands[strongest]))
     narrow = band.width <= _DRIFT_WIDTH * band.excerpt.period
-    upset = not strongest.activity.all() and component.power < _SPURIOUS * strongest.power
+    upset = not strongest.activity.all() and component.power < _CLICK_SHARE * strongest.power
     return centred and narrow and upset and not (rules.real or rules.keep_dc)
 
 
@@ -170,7 +170,7 @@ def is_key_click(model: CovarianceModel, component: Component, keyed: Component)
     symbols, shows by its splatter: brief, and at least half as wide as it is far from the signal.
     """
     snapshots, on, own = model.snapshots, keyed.activity > 0, component.activity > 0
-    middle, switches = sum(_core(keyed)) / 2, np.diff(on, append=on[-1])
+    middle, switches = (keyed.core.start + keyed.core.stop) / 2, np.diff(on, append=on[-1])
     away = (middle - component.stop) % snapshots.bins, (component.start - middle) % snapshots.bins
     distance = 1 if component.start <= middle <= component.stop else max(min(away), 1)
     if not own[~widened(switches, 2)].any():
@@ -178,7 +178,7 @@ def is_key_click(model: CovarianceModel, component: Component, keyed: Component)
     else:
         steps = own.mean() <= _BRIEF and on[own].all() and 2 * component.width > distance > 1
     splatter = steps * keyed.spectrum.sum() * snapshots.bins / (2 * np.pi**2 * distance)
-    splatter *= component.width / (distance + component.width)  # the part within its bins
+    splatter *= min(component.width / distance, 1)  # a narrow one holds only a part
     most = min(_CREST * splatter / np.ptp(snapshots.edges), _CLICK_SHARE * keyed.power)
     return bool(component.power < most)
 
@@ -240,7 +240,7 @@ def takes_turns(model: CovarianceModel, first: Component, second: Component) -> 
         return False
     abut = widened(one) & other
     ratio = first.spectrum.sum() / second.spectrum.sum()
-    narrower, wider = sorted(np.ptp(_core(each)) for each in (first, second))
+    narrower, wider = sorted(each.core.stop - each.core.start for each in (first, second))
     alike = 1 / _HOP_LEVELS < ratio < _HOP_LEVELS and wider < _HOP_WIDTHS * narrower
     return bool(
         abut.any() and (other & ~one).any() and alike and same_location(model, first, second)
@@ -252,7 +252,7 @@ def one_by_shape(
 ) -> Iterator[tuple[Component, Component]]:
     """Yield pairs of components from one location that are taken for one source."""
     snapshots = model.snapshots
-    cores = np.array([_core(each) for each in components]).reshape(-1, 2)
+    cores = np.array([(each.core.start, each.core.stop) for each in components]).reshape(-1, 2)
     (low, high), middles = cores.T, cores.mean(axis=1)
     shared = np.minimum(high, high[:, None]) - np.maximum(low, low[:, None])
     alike = shared > _SAME_CHANNEL * np.maximum(high - low, (high - low)[:, None])
@@ -277,11 +277,6 @@ def one_by_shape(
 def _loudest_blocks(component: Component) -> range:
     core = without_skirts(component.activity)
     return range(core.start, core.stop)
-
-
-def _core(component: Component) -> tuple[int, int]:
-    core = without_skirts(component.spectrum)
-    return component.start + core.start, component.start + core.stop
 
 
 def _energy(band: Baseband) -> float:

@@ -20,8 +20,8 @@ _MOST_STEPS = 8192
 _SHORTEST_LEVEL = 8  # snapshots; a noise-like signal swings for a few by chance
 _SHORTEST_SILENCE = 48  # snapshots; briefer pauses are a signal's own keying
 # Levels are over the noise's. Below the first an emitter is too weak to time. It is off where it
-# falls below a quarter of its usual level and also into the noise, or 25 dB below that level.
-_WEAKEST_TIMED, _OFF_SHARE, _IN_THE_NOISE, _DEEP_SHARE = 1.0, 0.25, 0.5, 10**-2.5
+# falls below a quarter of its usual level and also into the noise, or 20 dB below that level.
+_WEAKEST_TIMED, _OFF_SHARE, _IN_THE_NOISE, _DEEP_SHARE = 1.0, 0.25, 0.5, 0.01
 _LEAST_ENERGY = 1e-3  # of the emitter's; less is the click of a neighbour that keys on
 _RETUNING = 0.05  # of a hop; a briefer gap before the next is no silence
 _PEAK_SHARE = 0.1  # of a stretch, over which its level is averaged to find its peak

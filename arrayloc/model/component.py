@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from arrayloc.arrays.manifold import Location
+from arrayloc.spectra.bands import without_skirts
 from arrayloc.spectra.legendre import legendre_polynomials
 from arrayloc.spectra.vectors import energy
 from arrayloc.support.types import Complexes, Floats
@@ -95,6 +96,12 @@ class Component:
     def span(self) -> slice:
         """Its bins."""
         return slice(self.start, self.stop)
+
+    @cached_property
+    def core(self) -> slice:
+        """Its bins, less the skirts."""
+        core = without_skirts(self.spectrum)
+        return slice(self.start + core.start, self.start + core.stop)
 
     @cached_property
     def power(self) -> float:

@@ -7,7 +7,6 @@ from arrayloc.model.component import Component
 from arrayloc.model.covariance import CovarianceModel
 from arrayloc.pursuit.detection import Detector
 from arrayloc.pursuit.stretches import FAINT, PRESENT, Stretches
-from arrayloc.spectra.bands import without_skirts
 from arrayloc.support.masks import bridged, runs, widened
 from arrayloc.support.types import Floats, Mask
 
@@ -42,9 +41,8 @@ def _activity(
     and in a block on either side that it fills in part. Decibels are averaged across the band, so
     that another source in a corner of it does not count.
     """
-    core = without_skirts(component.spectrum)
-    first = component.start - beam.span.start
-    bins = slice(first + core.start, first + core.stop)
+    core = component.core
+    bins = slice(core.start - beam.span.start, core.stop - beam.span.start)
     profile = beam.over_time(bins)
     cuts = profile.cuts()
     if len(cuts) == 2:
