@@ -14,7 +14,7 @@ from arrayloc.model.snapshots import Snapshots
 from arrayloc.pursuit.detection import Detector
 from arrayloc.pursuit.merging import alike_pair, merged
 from arrayloc.pursuit.refinement import refine
-from arrayloc.pursuit.relocation import RAISED, refined_beyond
+from arrayloc.pursuit.relocation import refined_beyond
 from arrayloc.pursuit.self_calibration import self_calibrate
 from arrayloc.pursuit.support import estimate_support
 from arrayloc.support.types import Floats, Mask
@@ -27,6 +27,7 @@ _ROUGH, _FINE = 0.5, 0.01  # nats left on the table while searching, and at the 
 # Falls in the log of the floor that call for another round: in the ridge of a solve, and in
 # the weights of the other estimates, which mind less.
 _RIDGE_MOVED, _FLOOR_MOVED = 0.4, 1.0
+_RAISED = 4.0  # times the floor that the spectrum's shape allows: 6 dB, which noise never reaches
 _COUPLED = 0.06  # correlation below which two components hardly affect each other's estimates
 
 
@@ -52,6 +53,11 @@ class Fitter:
     restore: Restore | None
     _meter: FloorMeter = field(default_factory=FloorMeter)
     _exact: set[Component] = field(default_factory=set)  # as the last polishing left them
+
+    @property
+    def raised(self) -> Mask:
+        """The bins, (bins,), in which a wave or its misfit has gone into the floor."""
+        return np.asarray(self.model.noise.floor > _RAISED * self.shape)
 
     def refit(
         self, moving: list[Component], fixed: list[Component], causes: list[Component]
@@ -151,10 +157,10 @@ class Fitter:
 
     def measure_coherence(self, components: list[Component]) -> None:
         """Estimate again how the sensors share the noise."""
-        model, usable = self.model, self.quiet.copy()
+        model, usable, raised = self.model, self.quiet.copy(), self.raised
         for span in (each.span for each in components):
             # A raised floor is the component's misfit, which would grow to take in all of it.
-            usable[span] = model.noise.floor[span] < RAISED * self.shape[span]
+            usable[span] = ~raised[span]
         coherence = estimate_coherence(model, components, self.detector.span, usable)
         if coherence and model.noise.coherence and coherence.agrees_with(model.noise.coherence):
             return

@@ -12,7 +12,7 @@ from arrayloc.model.covariance import CovarianceModel
 from arrayloc.model.noise_floor import FloorMeter
 from arrayloc.pursuit.fitting import Fitter, Restore, moved_by
 from arrayloc.pursuit.peaks import SURE, PeakFinder
-from arrayloc.pursuit.relocation import RAISED, relocated, unplaced
+from arrayloc.pursuit.relocation import relocated, unplaced
 from arrayloc.pursuit.self_calibration import principal_gains, self_calibrate
 
 _BY_A_NULL = 0.25  # correlation with a component that is nulled
@@ -47,16 +47,16 @@ class GaussianSteps:
         valley: float,
         restore: Restore | None,
     ) -> None:
-        self._shape = model.noise.floor
+        shape = model.noise.floor
         if model.snapshots.sensors > 1:  # the other directions show its changes in time
             level = model.noise.level
-            self._shape = self._shape * level.mean()
+            shape = shape * level.mean()
             surge = np.maximum(level / level.mean(), 1) if np.ptp(level) else None
             model = replace(model, noise=replace(model.noise, level=level**0, surge=surge))
         model = replace(model, noise=FloorMeter().noise_beside(model, []))
         self.finder = PeakFinder(model, span, false_alarm, narrowest)
-        quiet = (model.noise.floor < _QUIET * self._shape) & (model.noise.floor > self._shape / 1e3)
-        self._fitter = Fitter(model, self.finder.detector, valley, quiet, self._shape, restore)
+        quiet = (model.noise.floor < _QUIET * shape) & (model.noise.floor > shape / 1e3)
+        self._fitter = Fitter(model, self.finder.detector, valley, quiet, shape, restore)
         self._fitter.measure_coherence([])
         self._latest: list[Component] = []
         self._tried = WeakSet[Component]()  # for further gain errors, and unchanged since
@@ -81,7 +81,7 @@ class GaussianSteps:
 
     def unplaced(self, found: list[Component]) -> list[Component]:
         """Return the strong waves, apart from `found`, for which no beam stands out."""
-        return unplaced(self.model, self.finder.detector.span, self._shape, found)
+        return unplaced(self.model, self.finder.detector.span, self._fitter.raised, found)
 
     def estimate(self, found: list[Component], new: list[Component]) -> list[Component]:
         """Find the supports of the `new` peaks, and refit them with the components they overlap."""
@@ -153,8 +153,7 @@ class GaussianSteps:
 
     def _leaves_much(self, component: Component) -> bool:
         """Return whether its band holds one wave, much of which has gone into the floor."""
-        raised = self.model.noise.floor[component.span] > RAISED * self._shape[component.span]
-        return bool(raised.mean() > 0.5 and self._is_alone(component))
+        return bool(self._fitter.raised[component.span].mean() > 0.5 and self._is_alone(component))
 
     def _corrected_for(
         self, newcomer: Component, near: list[Component], rest: list[Component]

@@ -18,14 +18,13 @@ from arrayloc.pursuit.refinement import refine
 from arrayloc.pursuit.self_calibration import principal_gains, share_left_by_chance
 from arrayloc.spectra.bands import even_shares
 from arrayloc.support.masks import runs
-from arrayloc.support.types import Floats
+from arrayloc.support.types import Mask
 
 # Times faster and slower than was assumed: a seismic wave across an infrasound array, and a size
 # that was given as a radius for a diameter.
 _FASTEST, _SLOWEST = 50.0, 2.5
 _MOST_VALUES = 2**19  # beams times sensors
 _SETTLED = 0.1  # nats
-RAISED = 4.0  # times the floor that the spectrum's shape allows: 6 dB, which noise never reaches
 _DOMINANT = 4.0  # times the next eigenvalue, for a band to hold one wave
 _NEARLY_PLANE = 0.8  # of its power, from which Fisher scoring can find its errors
 
@@ -89,17 +88,15 @@ def refined_beyond(
 
 
 def unplaced(
-    model: CovarianceModel, span: slice, shape: Floats, taken: list[Component]
+    model: CovarianceModel, span: slice, raised: Mask, taken: list[Component]
 ) -> list[Component]:
     """Return a component for each strong wave in `span` that has gone into the floor.
 
     No beam stands out for a wave from overhead, or on an array that is not calibrated. The floor
-    then rises over the `shape`, (bins,), that one sensor would give it.
+    is then `raised`, (bins,), over the one that a single sensor would give.
     """
-    raised = np.zeros(len(shape), bool)
-    raised[span] = model.noise.floor[span] > RAISED * shape[span]
     found = []
-    for start, stop in runs(raised):
+    for start, stop in span.start + runs(raised[span]):
         band, activity = slice(start, stop), np.ones(model.snapshots.blocks)
         location = model.manifold.confine(model.manifold.ranges.mean(axis=1))
         wave = Component(start, model.noise.floor[band].copy(), activity, location, margin=np.inf)

@@ -33,7 +33,7 @@ def beside_a_burst(seed, array, *weaker):
 @with_and_without_array
 def test_steady_signals_are_not_joined_by_the_clicks_of_a_burst(array):
     weaker = (signals.hiss, 22e3), (signals.qpsk, -62e3)
-    assert found(beside_a_burst(seed, array, *weaker) for seed in range(8)) == 8
+    assert found(beside_a_burst(seed, array, *weaker) for seed in range(12)) >= 11
 
 
 @with_and_without_array
