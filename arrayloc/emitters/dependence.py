@@ -25,6 +25,8 @@ _ENVELOPE_SHARE = 0.1
 _RIPPLE = 0.01  # variance of an envelope over its squared mean, from a leak that is 23 dB down
 _CLIPPING_ORDERS = (-3, 5, -7, 9)
 _DOPPLER_BINS = 32
+# A periodic signal matches at many lags. One that has the weaker path first must be so much better.
+_LATER = 2.0
 _LINE_SHARE = 0.6  # of a line that another must explain, which puts them within a third of a bin
 _LINE_REACH = np.array([1.5, 10.0])  # bins on either side of a line: its own, and its surroundings
 # Times the median around it, for a prediction to have a line. Noise does so once in 300 tries.
@@ -217,7 +219,8 @@ def echo(band: Baseband, original: Baseband) -> Correlation:
     lags = ifft(next(pieces) * next(pieces).conj())
     moving = np.abs(fft(np.ascontiguousarray(lags.T)) * steps).max(axis=1) ** 2
     best = max(still, moving, key=np.max)
-    lag = (int(best.argmax()) + len(best) // 2) % len(best) - len(best) // 2
+    favoured = np.where(np.arange(len(best)) < len(best) // 2, _LATER, 1.0) * best
+    lag = (int(favoured.argmax()) + len(best) // 2) % len(best) - len(best) // 2
     energies = np.vdot(reference, reference).real * _signal_energy(band, observed, scale)
     # Two BPSK or MSK signals of one rate and carrier put all the variance into one phase.
     nats = best.max() / (2 * variance) - np.log(2 * steps)

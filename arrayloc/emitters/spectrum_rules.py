@@ -151,7 +151,7 @@ def is_brief(component: Component) -> bool:
 
 def _is_transient(model: CovarianceModel, component: Component) -> bool:
     """Return whether it is brief and spans an octave, as a clap, a blast or an earthquake does."""
-    low, high = model.snapshots.frequencies[[component.start, component.stop - 1]]
+    low, high = model.snapshots.frequencies[[component.core.start, component.core.stop - 1]]
     return bool(0 < 2 * low <= high) and is_brief(component)
 
 

@@ -42,6 +42,7 @@ _FEWEST_BLOCKS = 4  # that can show a change in time
 # Of a wave's power, that frames may lose because its delays put different samples into each
 # sensor's. More would bias the delays toward zero.
 _MOST_BLURRED = 0.05
+_LEAKING = 1e4  # an SNR from which the frames' taper leaks more than the noise, several bins away
 _OFFSET = 30.0  # times its mean square in noise; under a taper, a chance of one in a million
 _ROUNDING = 1e-9  # of a constant's power: all that is left of it in single precision
 
@@ -146,7 +147,7 @@ def _search_frames(screened: Screened, task: Task, *, short: bool) -> Outcome:
     if snapshots.energies.sum() / snapshots.count / snapshots.blocks <= _ROUNDING * offset + 1e-200:
         return _silence(framing.frequencies, (sensors, total), task, 0)
     fit = fit_components(snapshots, task, None)
-    if short and (_is_blurred(fit) or (change < SLIGHT and _is_steady(fit))):
+    if short and (_is_blurred(fit) or (change < SLIGHT and _leaks_in_vain(fit))):
         return search_exactly(_samples(screened), Everything(), stop - start, window_task, start)
     spectrum = fit.components and excerpt.of_frames(
         framing, snapshots, fit.components, keep_offset=options.keep_dc
@@ -169,11 +170,18 @@ def _is_blurred(fit: Fit) -> bool:
     return any(fit.model.blurred(each) > _MOST_BLURRED for each in lasting)
 
 
-def _is_steady(fit: Fit) -> bool:
-    """Return whether nothing in it changes, as when a recording has failed that test by chance."""
-    noise = fit.model.noise
-    levels = [noise.level, *(each.activity for each in fit.components)]
-    return noise.surge is None and not any(map(np.ptp, levels))
+def _leaks_in_vain(fit: Fit) -> bool:
+    """Return whether the frames' leakage could hide a source, though they show no change in time.
+
+    One steady recording in a thousand seems to change by chance.
+    """
+    noise, components = fit.model.noise, fit.components
+    changes = (
+        noise.surge is not None
+        or np.ptp(noise.level)
+        or any(np.ptp(each.activity) for each in components)
+    )
+    return not changes and any(fit.model.snr(each).max() > _LEAKING for each in components)
 
 
 def _is_offset(mean_square: float, density: float, screened: Screened) -> bool:

@@ -7,7 +7,7 @@ import pytest
 
 import arrayloc
 from tests.emitters import signals
-from tests.emitters.site import codes, radio, seeded, with_and_without_array
+from tests.emitters.site import codes, hall, radio, seeded, with_and_without_array
 
 BURST = 0.03, 0.06  # seconds, of the 0.082 that a site records
 
@@ -88,3 +88,29 @@ def test_an_image_is_traced_in_a_long_recording_whose_excerpt_lies_within_a_burs
     result = arrayloc.localize(site.record(lambda x: x + imbalance * x.conj()))
     site.match(result)
     assert {each.kind for each in result.artefacts if each.power_db > -25} == {"image"}
+
+
+@with_and_without_array
+def test_beeps_and_machines_that_are_switched_are_not_taken_for_speech(array):
+    sites = [hall(seed, array) for seed in range(4)]
+    for site in sites:
+        site.send(signals.keyed(signals.carrier, (0.3, 0.7), (1.2, 1.5)), 2300, 22)
+        site.send(signals.keyed(partial(signals.hiss, width=500), (0.5, 0.9)), 5200, 15)
+        site.send(partial(signals.hiss, width=300), 900, 8)
+    assert found(sites) == 4
+
+
+def test_a_brief_narrow_sound_is_no_transient_whose_coda_hides_the_others():
+    sites = [hall(seed) for seed in range(4)]
+    for site in sites:
+        site.send(signals.keyed(partial(signals.hiss, width=400), (0.5, 0.9)), 3500, 28)
+        site.send(signals.keyed(partial(signals.hiss, width=400), (0.6, 1.3)), 1000, 12)
+    assert found(sites) == 4
+
+
+def test_the_echo_of_a_periodic_sweep_does_not_seem_to_come_first():
+    sites = [hall(seed) for seed in range(6)]
+    for site in sites:
+        sweep = site.send(partial(signals.fmcw, width=400, period=0.1), 1500, 15)
+        site.reflect(sweep, -7, 0.007, sweep.azimuth + 100)
+    assert found(sites) == 6
