@@ -29,7 +29,7 @@ def set_aside_echoes(groups: Groups) -> None:
     swamped = {each for each in candidates if _is_swamped(groups, each, candidates)}
     under = {each: dict[Component, dependence.Correlation]() for each in candidates}
     for i, weaker in enumerate(candidates):
-        earlier = []
+        paths = []
         for stronger in candidates[:i]:
             if stronger in swamped or not _could_echo(stronger, weaker):
                 continue
@@ -41,19 +41,16 @@ def set_aside_echoes(groups: Groups) -> None:
             certain = found.delay or groups.model.beam_snr(stronger) > CLEAR
             if not found.holds(SOME if certain else COPY):
                 continue
-            if same:
-                free = not (groups.of[weaker].kind or groups.of[stronger].kind)
-                if free and keeps_within(weaker, [stronger]):
-                    groups.join(stronger, weaker)  # the same samples, described twice
-            elif groups.of[stronger].kind or not _comes_first(
-                groups, weaker, stronger, found.delay
-            ):
-                earlier.append(stronger)
-            elif not groups.of[weaker].kind:
+            free = not (groups.of[weaker].kind or groups.of[stronger].kind)
+            if same and free and keeps_within(weaker, [stronger]):
+                groups.join(stronger, weaker)  # the same samples, described twice
+            elif not same and free and _comes_first(groups, weaker, stronger, found.delay):
                 groups.set_aside(stronger, "echo", weaker)
-        causes = earlier + [cause for each in earlier if (cause := groups.of[each].parent)]
-        if earlier and not groups.of[weaker].kind and keeps_within(weaker, causes):
-            groups.set_aside(weaker, "echo", earlier[0])
+            elif not same:
+                paths.append(stronger)
+        causes = paths + [cause for each in paths if (cause := groups.of[each].parent)]
+        if paths and not groups.of[weaker].kind and keeps_within(weaker, causes):
+            groups.set_aside(weaker, "echo", paths[0])
         if not groups.of[weaker].kind and is_leakage(groups.model, weaker, candidates[:i]):
             nearest = max(candidates[:i], key=lambda each: each.density_under(weaker))
             groups.set_aside(weaker, "leakage", nearest)

@@ -27,6 +27,7 @@ _SPIKE_SHARE, _SIGMAS = 0.9, 3.0
 _FLICKER_WIDTH = 0.005  # of the spectrum, at most, unless it comes to a cusp at the carrier
 _FLICKER_SNR = 10.0
 _DRIFT_WIDTH = 0.02
+_SETTLING = 0.01  # of a burst's power, at most, that it leaves in the DC correction
 _SAME_CHANNEL = 0.7  # of either band, that the other covers
 MAIN_LOBE = 0.5  # correlation of two steering vectors within one beam
 _WRAPPED_BINS = 32
@@ -110,7 +111,7 @@ def is_settling(component: Component, bands: dict[Component, Baseband], rules: R
     band, strongest = bands[component], max(bands, key=lambda each: each.power)
     centred = all(b.start <= band.excerpt.zero < b.stop for b in (band, bands[strongest]))
     narrow = band.width <= _DRIFT_WIDTH * band.excerpt.period
-    upset = not strongest.activity.all() and component.power < _CLICK_SHARE * strongest.power
+    upset = not strongest.activity.all() and component.power < _SETTLING * strongest.power
     return centred and narrow and upset and not (rules.real or rules.keep_dc)
 
 

@@ -16,7 +16,7 @@ from arrayloc.emitters.separation import FrameWaveforms, Silence, WindowWaveform
 from arrayloc.emitters.spectrum_rules import is_brief
 from arrayloc.localization.speech import search_speech
 from arrayloc.localization.stages import Fit, Outcome, Task, fit_components, outcome_of
-from arrayloc.model.coherent_bins import bursty_snapshots, speech_length
+from arrayloc.model.burstiness import bursty_snapshots, speech_length
 from arrayloc.model.exact_window import TAPER_BINS, TAPER_LEAKAGE, ExactWindow
 from arrayloc.model.framing import Framing, frame_length, timing_length
 from arrayloc.model.snapshots import Snapshots

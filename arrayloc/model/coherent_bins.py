@@ -1,4 +1,4 @@
-"""Sound that comes and goes, such as speech, and the STFT bins in which one direction prevails.
+"""The STFT bins in which one direction prevails, in a sound such as speech.
 
 Few bins hold more than one talker, and in some the direct path outweighs the reverberation. Those
 are the coherent ones, loud or not, and each is a vote for a direction.
@@ -8,31 +8,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from arrayloc.model.framing import Framing
+from arrayloc.model.burstiness import bin_energies
 from arrayloc.model.snapshots import Snapshots
 from arrayloc.spectra.roots import summed_products
 from arrayloc.support.jit import kernel
-from arrayloc.support.masks import runs, widened
-from arrayloc.support.types import Complexes, Floats, Indices, Interval, Mask
-
-_LEAST_BINS = 16
-_LEAST_FRAMES = 48  # fewer cannot show that a sound comes and goes
-_LONGEST_FRAME = 1024
-
-# A steady Gaussian bin passes 25 times its 20th percentile at most once in 260 tries.
-_BURST = 25.0
-_PARTS = 6  # of a recording, each with a percentile of its own
-_BURSTY_TIME = 0.03
-_BURSTY_SPECTRUM = 0.05
-_FAINT = 0.01  # of the strongest bin, or frame; less counts as outside a band, or as a pause
-# A level's squared mean over its mean square. It is 1 if constant; real speech was under 0.65.
-_EVEN = 0.7
-_NEARLY_ALL = 0.8  # of the bursts' energy; their clicks have some of the rest
+from arrayloc.support.types import Complexes, Floats, Indices
 
 _COHERENT = 0.75  # of a neighbourhood's energy, roughly, in its main direction
 _TINY = np.finfo(np.float32).tiny
 _FEWEST_CHOSEN, _MOST_CHOSEN = 500, 4000  # more leave the same error, which is the room's
-_MOST_VALUES = 2**24  # of all the sensors, that are looked at; more add nothing
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,66 +47,10 @@ class CoherentBins:
         return float(self.snapshots.frequencies[self.bins[len(self.bins) * 9 // 10]])
 
 
-def speech_length(total: int, delay: float) -> int:
-    """Return a frame length that leaves about as many frames as bins; both are in samples."""
-    return int(2 ** round(np.log2(max(min(1.7 * np.sqrt(total), _LONGEST_FRAME), 16 * delay, 64))))
-
-
-def bursty_snapshots(framing: Framing, band: Interval | None) -> Snapshots | None:
-    """Return every frame within `band`, if the sound comes in bursts over an octave or more."""
-    stft, (low, high) = framing.stft, band or (-np.inf, np.inf)
-    inside = (framing.frequencies >= low) & (framing.frequencies <= high)
-    batches = stft.batches()
-    count = sum(map(len, batches))
-    if count < _LEAST_FRAMES or inside.sum() < _LEAST_BINS:
-        return None
-    batches = batches[:: -(-count * stft.sensors * stft.length // 2 // _MOST_VALUES)]
-    spectra = stft.spectra(batches, slice(framing.bins[inside][0], framing.bins[inside][-1] + 1))
-
-    # A sound that comes and stays is no burst, so the quiet is that of the louder side.
-    energies = _energies(spectra)
-    parts = np.array_split(energies, min(len(spectra) // _LEAST_FRAMES * 2, _PARTS))
-    samples = [part[:: max(len(part) // _LEAST_FRAMES, 1)] for part in parts]
-    quiet = [np.partition(each, len(each) // 5, axis=0)[len(each) // 5] for each in samples]
-    loud = [
-        part > _BURST * np.max(quiet[max(i - 1, 0) : i + 2], axis=0) for i, part in enumerate(parts)
-    ]
-    counts = [np.count_nonzero(each, axis=0) for each in loud]
-    busy = np.sort(counts, axis=0)[-2:].sum(axis=0)  # a talker may be silent for most of the time
-    bursty = framing.frequencies[inside][busy > _BURSTY_TIME * 2 * len(parts[0])]
-    if len(bursty) < max(_BURSTY_SPECTRUM * inside.sum(), 8) or bursty[-1] < 2 * bursty[0]:
-        return None
-    if _are_switched(framing.frequencies[inside], energies, np.concatenate(loud)):
-        return None
-    starts = np.concatenate(batches) + stft.length // 4
-    edges = np.append(starts, starts[-1] + stft.length // 2)
-    # The values stay in single precision, so their scale goes into the power of a bin.
-    bin_power, blur = (2 * stft.level / stft.length) ** 2, stft.blur * framing.sample_rate
-    values = spectra.transpose(1, 2, 0)[None]
-    return Snapshots(framing.frequencies[inside], values, 1.0, edges, bin_power, blur)
-
-
-def _are_switched(frequencies: Floats, energies: Floats, loud: Mask) -> bool:
-    """Return whether the `loud` of the `energies`, (frames, bins), are narrow sounds of even level.
-
-    Beeps and machines are switched on and off, and a voice or a clap swells and dies away.
-    """
-    bursts, switched = np.einsum("tk,tk->k", energies, loud), 0.0
-    for start, stop in runs(widened(bursts > _FAINT * bursts.max())):
-        level = np.convolve(energies[:, start:stop].sum(axis=1, dtype=float), np.ones(3), "valid")
-        level -= np.quantile(level, 0.1)
-        level = level[level >= _FAINT * level.max()]
-        even = level.sum() ** 2 > _EVEN * len(level) * (level @ level)
-        switched += bursts[start:stop].sum() * (
-            even and frequencies[stop - 1] < 2 * frequencies[start]
-        )
-    return bool(switched > _NEARLY_ALL * bursts.sum())
-
-
 def coherent_bins(snapshots: Snapshots) -> CoherentBins:
     """Return the bins of `bursty_snapshots` in which one direction prevails."""
     spectra = np.ascontiguousarray(snapshots.values[0].transpose(2, 0, 1))
-    energies = _energies(spectra)
+    energies = bin_energies(spectra)
     coherence = _over_neighbours(_alignments(spectra), energies)
     chosen = coherence >= _COHERENT
     if np.count_nonzero(chosen) < _FEWEST_CHOSEN:
@@ -138,18 +66,6 @@ def coherent_bins(snapshots: Snapshots) -> CoherentBins:
     floor = np.maximum(least, 1e-7 * density + 1e-30)
     vectors, own = _main_directions(spectra, frames, bins), energies[frames, bins].astype(float)
     return CoherentBins(snapshots, bins, frames, own, vectors, density, floor)
-
-
-@kernel
-def _energies(spectra: Complexes) -> Floats:
-    frames, sensors, bins = spectra.shape
-    energies = np.zeros((frames, bins), np.float32)
-    for t in range(frames):
-        for p in range(sensors):
-            for k in range(bins):
-                value = spectra[t, p, k]
-                energies[t, k] += value.real * value.real + value.imag * value.imag
-    return energies
 
 
 @kernel

@@ -5,7 +5,6 @@ from weakref import WeakSet
 
 import numpy as np
 
-from arrayloc.model.averaging import TRIFLING
 from arrayloc.model.beam import Beam
 from arrayloc.model.component import Component, without
 from arrayloc.model.covariance import CovarianceModel
@@ -108,7 +107,7 @@ class GaussianSteps:
                 unnulled += corrected
                 joining = corrected
             else:
-                near = [each for each in near if newcomer.power > TRIFLING * each.power]
+                near = moved_by([newcomer], near)
                 joining = near + [newcomer] * self._has_room(newcomer, fixed + moving)
             fixed, moving = without(fixed, *near), without(moving, *near) + joining
         fitted = fitter.refit(moving, fixed, list(peaks)) if moving else fixed

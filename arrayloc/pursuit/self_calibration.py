@@ -213,7 +213,7 @@ def _wanders(model: CovarianceModel, component: Component) -> bool:
     weights = component.spectrum / component.spectrum.sum()
     changes = (changes - (changes @ weights)[:, None]) * np.sqrt(weights)
     slopes = np.linalg.qr(manifold.terms(component.location)[0, 1:].T)[0]
-    share = np.sum((slopes.T @ changes.imag) ** 2) / np.vdot(changes, changes).real
+    share = np.sum((slopes.T @ changes.imag) ** 2) / (np.vdot(changes, changes).real + 1e-300)
     freedom = 2 * (manifold.sensors - 1) - len(manifold.axes)
     return bool(1 - share < min(share_left_by_chance(freedom), _ECHO_LEFT))
 

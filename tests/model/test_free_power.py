@@ -41,7 +41,7 @@ def test_bins_follow_the_angular_gaussian_law():
 
 def test_a_bin_is_compared_with_its_neighbours():
     spectra = scenes.noise(np.random.default_rng(0), 7, 3, 40).astype(np.complex64)
-    along, energies = coherent_bins._alignments(spectra), coherent_bins._energies(spectra)
+    along, energies = coherent_bins._alignments(spectra), coherent_bins.bin_energies(spectra)
     coherence = coherent_bins._over_neighbours(along, energies)
     assert np.count_nonzero(coherence) == 5 * 36
     for frame, k in [(1, 2), (3, 20), (5, 37)]:
