@@ -15,6 +15,7 @@ from arrayloc.results.result import Source, is_measured, least_value
 from arrayloc.support.types import Floats
 
 _SIGMAS = 3.0  # by which a curvature that was not asked for must differ from zero
+_AT_LIMIT = 0.1  # standard deviations; with gain errors, the last step of a fit may end so far in
 _NOTABLE_TILT = 25.0  # degrees; a small flat array cannot be sure of less
 _NOTABLE_SLOWNESS = 0.1  # wind and temperature change the speed of sound by less
 _NOTABLE_BEND = PHASE_STEP / 2  # rms radians, which cost a plane wave a tenth of the power
@@ -49,7 +50,7 @@ def at_limits(manifold: Manifold, location: Location, spreads: Floats) -> list[D
         std = value * float(spreads[axis]) / location[axis]
         if not is_measured(value, std):
             found.append(diagnostic(code, least=least_value(value, std)))
-        elif np.isclose(location[axis], manifold.ranges[axis], atol=0).any():
+        elif np.abs(location[axis] - manifold.ranges[axis]).min() <= _AT_LIMIT * spreads[axis]:
             found.append(diagnostic(f"{name}_at_limit", limit=value))
     return found
 

@@ -86,7 +86,7 @@ def test_a_value_held_back_by_its_range_says_so():
     assert [source.distance for source in result.sources] == pytest.approx([2])
     assert "distance_at_limit" in codes(result)
     result = localize(infrasound((70, 420, LOW)), speed=(250, 410))
-    assert [source.speed for source in result.sources] == pytest.approx([410])
+    assert [source.speed for source in result.sources] == pytest.approx([410], abs=0.5)
     assert "speed_at_limit" in codes(result)
 
 
