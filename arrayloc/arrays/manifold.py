@@ -79,6 +79,11 @@ class Manifold:
         return [axis for axis, (low, high) in enumerate(self.ranges) if low < high]
 
     @cached_property
+    def prior_information(self) -> Floats:
+        """The inverse variance, (axes,), of a parameter that could be anywhere in its range."""
+        return np.asarray(12 / np.ptp(self.ranges[self.axes], axis=1) ** 2)
+
+    @cached_property
     def scatter(self) -> Floats:
         """The covariance of the sensors' positions, (3, 3) square metres."""
         offsets = self.array.positions - self.array.positions.mean(axis=0)

@@ -146,7 +146,7 @@ def baseband_of(
             leakage += correlation * other.spectrum_over(component.span).sum() * other.activity
     weights, steering = _beamformer(model, component, nulled, frequencies, bins)
     passed = inner(weights, steering)[0, 0].real
-    weights = weights / passed
+    weights = weights * (1 / passed)
 
     expected = component.spectrum.sum() * component.activity
     in_beam = noise.floor[component.span].sum() / snapshots.sensors

@@ -136,7 +136,7 @@ def _variance_from_errors(
 ) -> Floats:
     """Return the variance, (axes,), that phase errors of that variance give the location."""
     slopes = 2 * np.pi * frequencies.mean() * manifold.terms(location)[0, 1:]
-    prior = np.diag(12 / np.ptp(manifold.ranges[manifold.axes], axis=1) ** 2)
+    prior = np.diag(manifold.prior_information)
     return np.diag(np.linalg.inv(slopes @ slopes.T / errors + prior)).copy()
 
 

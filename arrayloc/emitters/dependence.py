@@ -162,8 +162,8 @@ def mirror_image(band: Baseband) -> Prediction:
     return Prediction(2 * band.excerpt.zero - band.stop + 1, band.spectrum[::-1].conj())
 
 
-def regrowth(band: Baseband) -> list[Prediction]:
-    """Return what compression and limiting make of a signal, within its own width of either side.
+def regrowth(band: Baseband, *, limiting: bool = True) -> list[Prediction]:
+    """Return what compression and `limiting` make of a signal, within its width of either side.
 
     A transmitter of constant or keyed amplitude does the like to itself: the lobes and lines
     outside any band of it are the ones that restore its envelope.
@@ -173,8 +173,11 @@ def regrowth(band: Baseband) -> list[Prediction]:
     start = band.start - (steps - band.width) // 2
     wave = _wave(band, start, steps)
     power = wave.real**2 + wave.imag**2
-    limited = wave / np.sqrt(power + 0.1 * np.mean(power**2) / (power.mean() + 1e-30) + 1e-30)
-    predictions = [_predicted(wave, distorted, start) for distorted in (wave * power, limited)]
+    gains = [power]
+    if limiting:
+        knee = 0.1 * np.mean(power**2) / (power.mean() + 1e-30) + 1e-30
+        gains.append(1 / np.sqrt(power + knee))
+    predictions = [_predicted(wave, wave * gain, start) for gain in gains]
     return predictions if band.excerpt.real else [each.aliased(period) for each in predictions]
 
 
@@ -190,7 +193,7 @@ def harmonics(band: Baseband) -> list[Prediction]:
     middle, steps = (band.start + band.stop) // 2, min(1 << (4 * band.width).bit_length(), period)
     wave = _wave(band, middle, steps)
     power = wave.real**2 + wave.imag**2
-    phasor = wave / (np.sqrt(power) + np.float32(1e-20))
+    phasor = wave * (1 / (np.sqrt(power) + np.float32(1e-20)))
     twice, product, predictions = phasor * phasor, power * phasor, []
     for order in _CLIPPING_ORDERS:
         product = product * twice

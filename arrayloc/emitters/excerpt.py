@@ -83,8 +83,9 @@ class Excerpt:
     def blocks(self, steps: int, edges: Indices) -> Indices:
         """Return the block, of those that `edges` bound, in which each of its `places` lies."""
         samples, _ = self.places(steps)
-        counts = np.diff(np.searchsorted(samples, edges[1:-1]), prepend=0, append=len(samples))
-        return np.arange(len(counts)).repeat(counts)
+        ends = samples.searchsorted(edges)
+        ends[0], ends[-1] = 0, len(samples)
+        return np.arange(len(ends) - 1).repeat(ends[1:] - ends[:-1])
 
     def coverage(self, edges: Indices) -> Indices:
         """Return how many samples it has of each of the blocks that `edges` bound."""

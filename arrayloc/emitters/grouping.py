@@ -145,9 +145,7 @@ def _join_combs(groups: Groups) -> None:
             and weakest.power > MINOR * outer.power
             and all(map(middle.keeps_time_with, (weakest, outer)))
             and all(_same_beam(groups, middle, each) for each in (weakest, outer))
-            and _follows(
-                groups, weakest, dependence.regrowth(_summed(groups, [middle, outer]))[:1], COPY
-            )
+            and _follows(groups, weakest, _third_order(groups, [middle, outer]), COPY)
         ):
             groups.join(middle, outer)
             groups.join(middle, weakest)
@@ -164,14 +162,13 @@ def _join_regrowth(groups: Groups) -> None:
             band, leader = _summed(groups, group.parts), group.parts[0]
             weaker = [g.parts[0] for g in groups.ranked if g.power < group.power and not g.kind]
             weaker = [each for each in weaker if each.power > _FAINTEST_LOBE * group.power]
+            weaker = [each for each in weaker if keeps_within(each, group.parts)]
             near = [c for c in weaker if band.gap_to(groups.bands[c]) < band.width]
             predictions = dependence.regrowth(band) if near else []
             if groups.rules.real and (above := [c for c in weaker if c.start > leader.stop]):
                 near, predictions = near + above, predictions + dependence.harmonics(band)
             for other in dict.fromkeys(near):
-                if not (
-                    keeps_within(other, group.parts) and _follows(groups, other, predictions, SOME)
-                ):
+                if not _follows(groups, other, predictions, SOME):
                     continue
                 if _same_beam(groups, leader, other):
                     groups.join(leader, other)
@@ -199,7 +196,7 @@ def _set_aside_intermodulation(groups: Groups) -> None:
     """Set aside the third-order products of the strong signals together."""
     dominant, weaker = _dominant(groups)
     if weaker and len({groups.of[each] for each in dominant}) > 1:
-        predictions = dependence.regrowth(_summed(groups, dominant))[:1]
+        predictions = _third_order(groups, dominant)
         _set_aside_followers(groups, predictions, weaker, SOME, "intermodulation", dominant)
 
 
@@ -224,6 +221,10 @@ def _dominant(groups: Groups) -> tuple[list[Component], list[Component]]:
 
 def _summed(groups: Groups, components: Sequence[Component]) -> Baseband:
     return summed([groups.bands[each] for each in components])
+
+
+def _third_order(groups: Groups, components: Sequence[Component]) -> list[Prediction]:
+    return dependence.regrowth(_summed(groups, components), limiting=False)
 
 
 def _same_beam(groups: Groups, first: Component, second: Component) -> bool:

@@ -7,8 +7,6 @@ has as many times fewer values as there are blocks.
 from collections.abc import Sequence
 from dataclasses import replace
 
-import numpy as np
-
 from arrayloc.model.component import Component
 from arrayloc.model.covariance import CovarianceModel
 
@@ -35,7 +33,7 @@ def can_average(
     if model.snapshots.blocks == 1 or any(_parts(a, b) for a in moving for b in (*moving, *fixed)):
         return False
     return all(
-        np.mean(each.activity**2) / each.activity.mean() ** 2 - 1
+        len(each.activity) * (each.activity @ each.activity) / each.activity.sum() ** 2 - 1
         < _LOSS * (1 + model.beam_snr(each))
         for each in moving
     )

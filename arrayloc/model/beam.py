@@ -1,5 +1,6 @@
 """One beam with the other components nulled: ``|a^H R^-1 z|^2 / a^H R^-1 a`` in each bin."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,7 +10,9 @@ from arrayloc.model.covariance import CovarianceModel
 from arrayloc.model.snapshots import flattened
 from arrayloc.spectra.bands import partition
 from arrayloc.spectra.vectors import beam_outputs, energy, inner
-from arrayloc.support.types import Floats, Indices
+from arrayloc.support.types import Complexes, Floats, Indices
+
+_PART = 16  # snapshots; independent signals then seem to share a sixteenth of their energy
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,12 +41,16 @@ class Profile:
 
 @dataclass(frozen=True, eq=False)
 class Beam:
-    """A `Profile`'s three arrays over both axes, (bins of `span`, blocks)."""
+    """A `Profile`'s three arrays over both axes, (bins of `span`, blocks).
+
+    Its `outputs`, (rows, bins, blocks), are the values behind the energies, each to some scale.
+    """
 
     span: slice
     energies: Floats
     gain: Floats
     totals: Floats
+    outputs: Complexes
     count: float
     sensors: int
 
@@ -58,40 +65,40 @@ class Beam:
         """Point at `component`, over its own bins or those of `span`."""
         span, snapshots = span or component.span, model.snapshots
         steering, data = model.white_steering(component, span)[0], model.decorrelated
-        density, own = model.noise.density(span), inner(steering, steering)
-        totals, rank = (data.energies[span] / density).ravel(), len(steering)
+        values, blocks, rank = flattened(data.values), snapshots.blocks, len(steering)
+        density, totals = model.noise.density(span).ravel(), data.energies[span].flatten()
         # The steering vectors' overlaps with the snapshots, and with themselves.
-        outputs = flattened(beam_outputs(steering, data.values, span.start) * density**-0.5)
-        overlaps = own.repeat(snapshots.blocks, axis=2)
+        outputs = flattened(beam_outputs(steering, data.values, span.start))
+        overlaps = inner(steering, steering).repeat(blocks, axis=2)
         model.effort.spend(outputs.size * snapshots.sensors, rank)
         for group in overlapping_groups([each for each in others if each.touches(span)]):
             joint = joint_span(group)
             low, high = max(joint.start, span.start), min(joint.stop, span.stop)
             bins = slice(low - span.start, high - span.start)
-            columns = slice(bins.start * snapshots.blocks, bins.stop * snapshots.blocks)
-            inverse = model.inverse(group, slice(low, high), projecting=True)
-            directions = inverse.directions()
-            lost = inner(directions, steering[..., bins].repeat(snapshots.blocks, axis=2)).swapaxes(
-                0, 1
-            )
-            nulled = inner(directions, model.white(slice(low, high))).swapaxes(0, 1)
-            outputs[..., columns] -= inner(lost, nulled)
+            columns = slice(bins.start * blocks, bins.stop * blocks)
+            directions = model.inverse(group, slice(low, high), projecting=True).directions()
+            lost = inner(directions, steering[..., bins].repeat(blocks, axis=2)).swapaxes(0, 1)
+            nulled = inner(directions, values, low * blocks)
+            outputs[..., columns] -= inner(lost, nulled.swapaxes(0, 1))
             overlaps[..., columns] -= inner(lost, lost)
-            totals[columns] += model.unseen_noise(directions) - energy(nulled)
-        passed = np.maximum(overlaps.trace().real, 1e-15)
+            totals[columns] += model.unseen_noise(directions) * density[columns] - energy(nulled)
+        passed = np.maximum(overlaps.real.trace(), 1e-15)
         gain = np.maximum(energy(overlaps) / passed, 1e-15)
+        totals /= density
         # One sensor's beam lies in every null, which would take its noise too.
-        energies = totals if snapshots.sensors == 1 else energy(outputs) / passed
-        arrays = [each.reshape(-1, snapshots.blocks) for each in (energies, gain, totals)]
+        energies = totals if snapshots.sensors == 1 else energy(outputs) / (passed * density)
+        arrays = [each.reshape(-1, blocks) for each in (energies, gain, totals)]
         if model.noise.coherence and (surge := model.noise.surge) is not None:
             arrays = [each / surge for each in arrays]
-        return cls(span, arrays[0], arrays[1], arrays[2], snapshots.count, snapshots.sensors)
+        first = outputs[0].reshape(-1, *arrays[0].shape)
+        return cls(span, arrays[0], arrays[1], arrays[2], first, snapshots.count, snapshots.sensors)
 
     def over_frequency(self, activity: Floats) -> Profile:
         """Return the spectrum of the blocks in which `activity` is on."""
         on = (activity > 0).astype(float)
-        gain = self.gain @ activity / on.sum()
-        return Profile(self.energies @ on, gain, self.totals @ on, self.count * on.sum())
+        duration = np.count_nonzero(on)
+        gain = self.gain.dot(activity / duration)
+        return Profile(self.energies.dot(on), gain, self.totals.dot(on), self.count * duration)
 
     def over_time(self, bins: slice) -> Profile:
         """Return the level of each block within `bins`, which count from the span's start."""
@@ -107,3 +114,18 @@ class Beam:
         """Return the energy by which it outdoes the mean of the other directions meanwhile."""
         inside = float(np.sum(self.energies, where=activity > 0))
         return inside - self.outside(activity) / (self.sensors - 1)
+
+    def coherent_with(self, other: "Beam", activity: Floats) -> float:
+        """Return the energy meanwhile that is a multiple of the `other`'s output, in the same bins.
+
+        The multiple may change from one small part of the band to the next.
+        """
+        on = activity > 0
+        own, theirs = self.outputs[..., on], other.outputs[..., on]
+        own = own * np.sqrt(self.energies[:, on] / (np.sum(np.abs(own) ** 2, axis=0) + 1e-300))
+        starts = np.arange(0, len(self.energies), math.ceil(_PART / (self.count * on.sum())))
+        cross, power = (
+            np.add.reduceat(np.sum(theirs.conj() * each, axis=(0, 2)), starts)
+            for each in (own, theirs)
+        )
+        return float(np.sum(np.abs(cross / np.sqrt(power.real + 1e-300)) ** 2))

@@ -32,9 +32,9 @@ class GainErrors:
     band: tuple[float, float]
 
     def basis(self, frequencies: Floats) -> Floats:
-        """Return the Legendre polynomials, (orders, frequencies)."""
+        """Return the Legendre polynomials, (orders, frequencies), which are level past the band."""
         low, high = self.band
-        across = ((2 * frequencies - low - high) / (high - low)).clip(-1, 1)
+        across = (2 * frequencies - (low + high)) / (high - low)
         return legendre_polynomials(across, len(self.terms))
 
     def gains(self, frequencies: Floats) -> Complexes:
@@ -42,7 +42,9 @@ class GainErrors:
         if len(self.terms) == 1:
             return np.repeat(1 + self.terms.T, len(frequencies), axis=1)
         if (key := frequencies.tobytes()) not in self._gains:
-            self._gains[key] = 1 + self.terms.T @ self.basis(frequencies)
+            parts = np.ascontiguousarray(self.terms, complex).view(float)  # for a real product
+            errors = (self.basis(frequencies).T @ parts).view(complex)
+            self._gains[key] = np.add(1, errors.T, order="C")
         return self._gains[key]
 
     @cached_property

@@ -22,13 +22,16 @@ from arrayloc.model.effort import Effort
 from arrayloc.model.noise import Noise
 from arrayloc.model.snapshots import Snapshots, flattened
 from arrayloc.spectra.inverse_covariance import InverseCovariance
-from arrayloc.spectra.vectors import energy, scaled_columns
+from arrayloc.spectra.vectors import add_waves, energy, scaled_columns
 from arrayloc.support.types import Complexes, Floats
 
 # Amplitudes this much larger turn a Wiener filter's nulls into projections, as in the paper's OMP.
 # A component then accounts for all that comes from its direction within its support, even where
 # that is 20 dB above its mean, as the peaks of a chirp or a keyed signal are.
 _PROJECTING = 10.0
+
+# A component's white steering vectors, after the setting for which they hold.
+_Steered = WeakKeyDictionary[Component, tuple[object, Complexes]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +52,7 @@ class CovarianceModel:
     manifold: Manifold
     separable: bool = False
     effort: Effort = field(default_factory=Effort)
+    _steered: _Steered = field(default_factory=WeakKeyDictionary)
 
     @cached_property
     def averaged(self) -> "CovarianceModel":
@@ -66,7 +70,7 @@ class CovarianceModel:
 
     def white(self, span: slice) -> Complexes:
         """Return the snapshots in units of the noise, (rows, sensors, bins of `span` * blocks)."""
-        values, scale = self.decorrelated.values, self.noise.density(span).ravel() ** -0.5
+        values, scale = self.decorrelated.values, np.sqrt(1 / self.noise.density(span).ravel())
         return scaled_columns(flattened(values), span.start * values.shape[3], scale)
 
     def snr(self, component: Component) -> Floats:
@@ -105,49 +109,50 @@ class CovarianceModel:
     ) -> Complexes:
         """Return its `steering` over the bins of `span`, on the axes of the whitened noise."""
         vectors = self.steering(component, self.snapshots.frequencies[span], jacobian=jacobian)
-        if self.noise.coherence is None:
-            return vectors
-        return self.noise.whitened(vectors, np.arange(span.start, span.stop))
+        if self.noise.coherence:
+            vectors = self.noise.whitened(vectors, np.arange(span.start, span.stop))
+        if span == component.span:
+            self._steered[component] = self._setting, vectors[0]
+        return vectors
 
-    def vectors(self, component: Component) -> Complexes:
-        """Return its columns of ``V``, (rank, sensors, its bins, blocks)."""
-        vectors = self._vectors.get(component)
-        return self._scaled(component, jacobian=False)[0] if vectors is None else vectors
-
-    def vectors_with_jacobian(self, component: Component) -> Complexes:
-        """Return its `vectors`, then their derivative by each parameter, along a new first axis."""
-        return self._scaled(component, jacobian=True)
+    def own_steering(self, component: Component) -> Complexes:
+        """Return its `white_steering`, (rank, sensors, its bins). Copies of the model share it."""
+        setting, vectors = self._steered.get(component, (None, None))
+        if vectors is None or setting != self._setting:
+            vectors = self.white_steering(component, component.span)[0]
+        return np.asarray(vectors)
 
     def rows(self, components: Sequence[Component]) -> dict[Component, slice]:
         """Return where each component lies in a `stack`. Those that never meet share rows."""
         rows: dict[Component, slice] = {}
         for component in sorted(components, key=lambda each: each.start):
-            rank = len(self.vectors(component))
-            taken = {row.start for other, row in rows.items() if other.meets(component)}
-            ends = [row.stop for other, row in rows.items() if other.meets(component)]
-            first = max(ends, default=0) if self.separable else min({0, *ends} - taken)
-            rows[component] = slice(first, first + rank)
+            met = [row for other, row in rows.items() if other.meets(component)]
+            ends = {0, *(row.stop for row in met)}
+            first = max(ends) if self.separable else min(ends - {row.start for row in met})
+            rows[component] = slice(first, first + len(self.own_steering(component)))
         return rows
 
-    def stack(self, components: Sequence[Component], span: slice) -> Complexes:
-        """Return ``V``, (rows, sensors, bins of `span` * blocks)."""
+    def stack(self, components: Sequence[Component], span: slice, gain: float = 1.0) -> Complexes:
+        """Return ``V``, (rows, sensors, bins of `span` * blocks), times a `gain`."""
         rows = self.rows([each for each in components if each.touches(span)])
         depth = max((each.stop for each in rows.values()), default=0)
         shape = depth, self.manifold.sensors, span.stop - span.start, self.snapshots.blocks
-        stacked = np.zeros(shape, complex)
+        stacked, floor = np.zeros(shape, complex), self.noise.floor[span]
         for component, own_rows in rows.items():
             own, shared = component.overlap(span)
-            stacked[own_rows, :, shared] += self.vectors(component)[:, :, own]
+            by_bin = np.sqrt(component.spectrum[own] / floor[shared])
+            amplitudes = by_bin[:, None] * np.sqrt(gain**2 * component.activity / self.noise.level)
+            steering = self.own_steering(component)[:, :, own]
+            add_waves(stacked[own_rows], shared.start, steering, amplitudes)
         return flattened(stacked)
 
     def inverse(
         self, components: Sequence[Component], span: slice, *, projecting: bool = False
     ) -> InverseCovariance:
         """Return ``R^-1`` over `span`; if `projecting`, with nulls deep enough for any peak."""
-        vectors = self.stack(components, span)
+        deep = projecting and self.snapshots.blocks > 1
+        vectors = self.stack(components, span, _PROJECTING if deep else 1.0)
         self.effort.spend(vectors.size + self.snapshots.values[:, :, span].size, len(vectors))
-        if projecting and self.snapshots.blocks > 1:
-            vectors *= _PROJECTING
         return InverseCovariance.of(vectors)
 
     def unseen_noise(self, directions: Complexes) -> Floats | float:
@@ -181,15 +186,11 @@ class CovarianceModel:
         spectrum = (component.spectrum > 0) * self.noise.floor[component.span] / ridge
         return replace(component, spectrum=spectrum)
 
-    def _scaled(self, component: Component, *, jacobian: bool) -> Complexes:
-        steering = self.white_steering(component, component.span, jacobian=jacobian)
-        vectors = steering[..., None] * np.sqrt(self.snr(component)).astype(complex)
-        self._vectors[component] = vectors[0]
-        return np.asarray(vectors)
-
-    @cached_property
-    def _vectors(self) -> WeakKeyDictionary[Component, Complexes]:
-        return WeakKeyDictionary()
+    @property
+    def _setting(self) -> object:
+        """All but the component that its `white_steering` depends on."""
+        axis = self.snapshots.frequencies[0], self.snapshots.spacing
+        return self.manifold, self.noise.coherence, self.separable, axis
 
 
 @cache

@@ -1,6 +1,5 @@
 """The proxy: a grid of beams in every bin and block, with the components found so far nulled."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import compress, pairwise
 
@@ -12,12 +11,15 @@ from arrayloc.model.component import Component, changed_nulls
 from arrayloc.model.covariance import CovarianceModel
 from arrayloc.model.snapshots import Snapshots
 from arrayloc.spectra.beam_power import beam_power
+from arrayloc.spectra.inverse_covariance import InverseCovariance
 from arrayloc.spectra.vectors import add_combinations, energy
+from arrayloc.support.threads import on_threads
 from arrayloc.support.types import Complexes, Floats, Mask
 
 _MOST_TABLE_VALUES = 2**24  # past this the grid is made coarser
 _MOST_BEAM_VALUES = 2**23  # formed in one scan; past this neighbouring bins are pooled
 _GROUP_VALUES = 2**14  # of the snapshots; nulls are applied to whole groups, which are kept small
+_PART_VALUES = 2**17  # fewer are not worth a thread, and many more would not stay in its cache
 # Single precision cannot say how little of a beam gets through a deep null.
 _DEEPEST_NULL = 1e-4
 _ROUNDING = 1e-6  # of single precision
@@ -100,9 +102,13 @@ class Beamformer:
             stale |= self._pools_under(changed_nulls(found, last.nulled))
             np.multiply(last.beams, ratios[:, :1, None].astype(np.float32), out=beams)
             np.multiply(last.totals, ratios[:, :1], out=totals)
-        for bins in self._stretches(stale, occupied):
-            pools = slice(bins.start // pool, bins.stop // pool)
-            beams[pools], totals[pools] = self._scan(model, found, bins)
+
+        def scan(part: tuple[slice, InverseCovariance | None]) -> None:
+            pools = slice(part[0].start // pool, part[0].stop // pool)
+            beams[pools], totals[pools] = self._scan(model, *part)
+
+        large = model.snapshots.values.size * stale.mean() > _PART_VALUES
+        list((on_threads if large else map)(scan, self._parts(model, found, stale, occupied)))
         self._last = _Scan(model.snapshots, model.noise.level, floor, list(found), beams, totals)
         return beams, totals
 
@@ -136,38 +142,50 @@ class Beamformer:
         whole = covered[: len(covered) // self.pool * self.pool]
         return np.asarray(whole.reshape(-1, self.pool).any(axis=1))
 
-    def _stretches(self, stale: Mask, occupied: Mask) -> Iterator[slice]:
-        """Yield the bins, counted within the span, of `stale` pools that are alike in `occupied`.
+    def _parts(
+        self, model: CovarianceModel, found: list[Component], stale: Mask, occupied: Mask
+    ) -> list[tuple[slice, InverseCovariance | None]]:
+        """Return the bins of `stale` pools that are alike in `occupied`, with any nulls in them.
 
-        Each stretch begins on a group of bins.
+        They count from the start of the span, and each part begins on a group of bins.
         """
-        firsts = np.arange(0, len(stale), self._group // self.pool)
+        group, parts = self._group, list[tuple[slice, InverseCovariance | None]]()
+        most = max(_PART_VALUES // model.decorrelated.values[:, :, :group].size, 1)
+        firsts = np.arange(0, len(stale), group // self.pool)
         kinds = np.maximum.reduceat(stale * (1 + occupied), firsts)
         cuts = np.flatnonzero(np.diff(kinds, prepend=-1, append=-1))
         for start, stop in pairwise(cuts.tolist()):
-            if kinds[start]:
-                yield slice(start * self._group, min(stop * self._group, len(stale) * self.pool))
+            for first in range(start, stop, most) if kinds[start] else []:
+                last = min(first + most, stop)
+                bins = slice(first * group, min(last * group, len(stale) * self.pool))
+                span = self._in_model(bins)
+                nulled = any(each.touches(span) for each in found)
+                parts.append(
+                    (bins, model.inverse(found, span, projecting=True) if nulled else None)
+                )
+        return parts
+
+    def _in_model(self, bins: slice) -> slice:
+        return slice(self.span.start + bins.start, self.span.start + bins.stop)
 
     def _scan(
-        self, model: CovarianceModel, found: list[Component], bins: slice
+        self, model: CovarianceModel, bins: slice, inverse: InverseCovariance | None
     ) -> tuple[Floats, Floats]:
         """Return the `residual` in these bins of the span."""
-        span = slice(self.span.start + bins.start, self.span.start + bins.stop)
-        white, blocks, directions = model.white(span), model.snapshots.blocks, None
-        total = (model.decorrelated.energies[span] / model.noise.density(span)).ravel()
-        if any(each.touches(span) for each in found):
-            inverse = model.inverse(found, span, projecting=True)
+        white, blocks = model.white(self._in_model(bins)), model.snapshots.blocks
+        total = energy(white)
+        if inverse:
             projected, directions = inverse.projected(white), inverse.directions()
             total += model.unseen_noise(directions) - energy(projected)
         totals = total.reshape(-1, self.pool, blocks).sum(axis=1)
         if model.snapshots.sensors == 1:  # as `Beam` has it
             return totals[..., None], totals
-        if directions is None:
+        if not inverse:
             return self._power(white, bins.start, blocks), totals
-        add_combinations(white, -projected.swapaxes(0, 1), directions)
+        add_combinations(white, projected, directions, -1)
         through = 1 - self._power(directions, bins.start, blocks) / self.pool
         beams = self._power(white, bins.start, blocks)
-        beams /= through.clip(_DEEPEST_NULL, None, out=through)
+        beams /= np.maximum(through, _DEEPEST_NULL, out=through)
         return beams, totals
 
     def _power(self, vectors: Complexes, start: int, blocks: int) -> Floats:

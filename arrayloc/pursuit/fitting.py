@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from arrayloc.model.averaging import TRIFLING
-from arrayloc.model.component import Component, joint_span, overlapping_groups, without
+from arrayloc.model.component import Component, overlapping_groups, without
 from arrayloc.model.covariance import CovarianceModel
 from arrayloc.model.noise_coherence import estimate_coherence
 from arrayloc.model.noise_floor import FloorMeter, noise_by_shape
@@ -86,9 +86,9 @@ class Fitter:
             agreed = not unsettled and (attempt > _MOST_ROUNDS // 2 or not reshaped)
             if agreed or self.model.effort.exhausted:
                 break
-            for group in [] if solved else overlapping_groups(moving):
-                if not any(each.touches(joint_span(group)) for each in unsettled + reshaped):
-                    moving, fixed, resting = without(moving, *group), fixed + group, resting + group
+            if not solved:
+                done = without(moving, *moved_by(unsettled + reshaped, moving))
+                moving, fixed, resting = without(moving, *done), fixed + done, resting + done
         supports = {(each.start, each.stop, each.on) for each in moving + fixed}
         # Bins given up by a band would seem to have no noise.
         if any((each.start, each.stop, each.on) not in supports for each in before):
@@ -146,7 +146,9 @@ class Fitter:
     ) -> list[Component]:
         for i, each in enumerate(group):
             group[i] = self_calibrate(self.model, each, without(group, each) + fixed, grow=False)
-        group = refine(self.model, group, fixed, settled)
+        # Gain errors include any change of location, so a wave that has its bins to itself is done.
+        if settled < _ROUGH or group[1:] or not group[0].orders:
+            group = refine(self.model, group, fixed, settled)
         for i, each in enumerate(group):
             group[i] = refined_beyond(self.model, each, without(group, each) + fixed, settled)
         return group

@@ -26,6 +26,7 @@ SLIGHT = 25.0  # nats over the threshold, which small errors in the model may ac
 # to be measured again. That is what an error of 1% in its covariance costs.
 _TELLING = 1e-4
 _MOST_CALIBRATIONS = 6  # steps in which gain errors may come to explain a peak
+_COHERENT = 0.25  # of the peak; they must explain half, and their own beams may be half noise
 _PROGRESS = 0.85  # of the peak, at most, that each of those steps may leave
 
 
@@ -132,22 +133,17 @@ class GaussianSteps:
                 self._tried.add(component)
                 others = without(found, component)
                 corrected = self._corrected(component, others)
-                if (
-                    corrected.orders > component.orders
-                    or corrected.location[1:] != component.location[1:]
-                ):
+                if corrected.orders > component.orders or _is_relocated(corrected, component):
                     near = moved_by([corrected], others)
                     found = fitter.refit([corrected, *near], without(others, *near), [corrected])
                     changed = True
         return fitter.polished(found, pruned=[]) if changed else found
 
     def _corrected(self, component: Component, others: list[Component]) -> Component:
-        """Return `component` with more gain errors, or out of range, if that is significant."""
+        """Return `component` with its errors fitted again, with more of them, or out of range."""
         calibrated = self_calibrate(self.model, component, others, grow=True)
-        if component.orders:
-            return calibrated if calibrated.orders > component.orders else component
-        if not (calibrated.orders or self._leaves_much(component)):
-            return component
+        if component.orders or not (calibrated.orders or self._leaves_much(component)):
+            return calibrated
         return relocated(self.model, component, calibrated, others)
 
     def _leaves_much(self, component: Component) -> bool:
@@ -167,7 +163,12 @@ class GaussianSteps:
         def excess(nulled: list[Component]) -> float:
             return Beam.of(self.model, newcomer, nulled + rest).excess(newcomer.activity)
 
-        whole, near = excess(near), self._fitter.refined(near, rest)
+        beam = Beam.of(self.model, newcomer, near + rest)
+        whole = beam.excess(newcomer.activity)
+        theirs = (Beam.of(self.model, each, [], newcomer.span) for each in near)
+        if all(beam.coherent_with(each, newcomer.activity) < _COHERENT * whole for each in theirs):
+            return []
+        near = self._fitter.refined(near, rest)
         left, stronger = excess(near), self._outweighing(newcomer, near)
         others = without(near, *stronger)
         for _ in range(_MOST_CALIBRATIONS):
@@ -176,14 +177,12 @@ class GaussianSteps:
             for i, each in enumerate(stronger):
                 around = without(stronger, each) + others + rest
                 corrected = self._corrected(each, around)
-                if corrected.location[1:] != each.location[1:] and not corrected.orders:
+                if _is_relocated(corrected, each):
                     # The weaker ones may be pieces of it. If not, they are found again.
                     kept = [corrected, *(c for c in without(near, each) if c.power > each.power)]
                     if excess(kept) < whole / 2:
                         return kept
                     corrected = each
-                if corrected is each:
-                    corrected = self_calibrate(self.model, each, around, grow=False)
                 stronger[i] = corrected
             before, left = left, excess(stronger + others)
             if left > _PROGRESS * before:
@@ -259,3 +258,7 @@ class GaussianSteps:
             return False
         clear = max(self.model.beam_snr(old), self.model.beam_snr(new)) > CLEAR
         return clear or self._fitter.coupled(old, new)
+
+
+def _is_relocated(corrected: Component, before: Component) -> bool:
+    return not corrected.orders and corrected.location[1:] != before.location[1:]

@@ -95,7 +95,7 @@ class PeakFinder:
             energies, inside = _best_energies(summed, starts, stops), snapshots * pool * duration
             ratios = self.detector.log_ratios(energies, others, inside, starts, stops)
             # Where nothing stands out, a count that is given is made up of steady boxes.
-            kept = np.flatnonzero(ratios > (_LEAST_NATS if duration < blocks else 0))
+            (kept,) = (ratios > (_LEAST_NATS if duration < blocks else 0)).nonzero()
             if duration == blocks and len(kept) < MOST_ATOMS:
                 kept = np.arange(len(ratios))
             nats.append(ratios[kept])

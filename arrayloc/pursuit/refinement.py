@@ -13,8 +13,10 @@ import numpy as np
 from arrayloc.model.averaging import averaged, can_average, with_activity
 from arrayloc.model.component import Component, joint_span
 from arrayloc.model.covariance import CovarianceModel
-from arrayloc.spectra.vectors import add_combinations
-from arrayloc.support.types import Complexes, Floats, Indices
+from arrayloc.spectra.descent import solve_loaded
+from arrayloc.spectra.vectors import add_combinations, summed_over_blocks
+from arrayloc.support.jit import kernel
+from arrayloc.support.types import Complexes, Floats, Indices, Mask
 
 _MOST_STEPS = 20
 # Over this share of the longest step the likelihood is a parabola; the information hardly
@@ -53,7 +55,7 @@ def refine(
     for _ in range(_MOST_STEPS):
         # The limit on each step acts as a weak prior, which also settles what the data leave open.
         ridge = damping / longest**2 + _ROUNDING * np.abs(fisher.diagonal())
-        step = np.linalg.solve(fisher + np.diag(ridge), gradient)
+        step = solve_loaded(fisher, ridge, gradient)
         length = np.abs(step / longest).max()
         step /= max(length, 1)
         if (promised := gradient @ step / 2) < settled:
@@ -73,10 +75,10 @@ def refine(
         else:
             damping = max(10 * damping, 6 * promised / np.sum((step / longest) ** 2))
 
-    # A parameter of which the data say nothing could be anywhere in its range.
-    prior = np.tile([1e-4, *12 / np.ptp(manifold.ranges[manifold.axes], axis=1) ** 2], len(moving))
+    prior = np.array([1e-4, *manifold.prior_information] * len(moving))
     prior += _ROUNDING * np.abs(fisher.diagonal())
-    variances = np.abs(np.linalg.inv(fisher + np.diag(prior)).diagonal()).reshape(len(moving), -1)
+    covariance = solve_loaded(fisher, prior, np.identity(len(prior)))
+    variances = np.abs(covariance.diagonal()).reshape(len(moving), -1)
     refined = []
     for component, own in zip(moving, variances, strict=True):
         variance = component.variance.copy()
@@ -92,21 +94,27 @@ def _nodes(
 
     Information depends on the model alone, so it is smooth between the steps in the SNRs.
     """
-
-    def middles(levels: Floats, least: int) -> tuple[Indices, Indices]:
-        steps, lesser = (
-            np.ones(levels.shape[1] + 1, bool),
-            np.minimum(levels[:, 1:], levels[:, :-1]),
-        )
-        steps[1:-1] = (np.abs(levels[:, 1:] - levels[:, :-1]) > _SNR_STEP * lesser).any(axis=0)
-        steps[:: -(-levels.shape[1] // least)] = True
-        cuts = np.flatnonzero(steps)
-        return (cuts[:-1] + cuts[1:]) // 2, np.diff(cuts)
-
     spectra = np.array([each.spectrum_over(span) for each in components])
-    bins, widths = middles(spectra / model.noise.floor[span], _NODES)
-    blocks, lengths = middles(np.array([each.activity for each in components]), 1)
-    return bins, blocks, model.snapshots.count * np.outer(widths, lengths).ravel()
+    bins, widths = _middles(spectra / model.noise.floor[span], _NODES)
+    blocks, lengths = _middles(np.array([each.activity for each in components], float), 1)
+    return bins, blocks, model.snapshots.count * (widths[:, None] * lengths).ravel()
+
+
+def _middles(levels: Floats, least: int) -> tuple[Indices, Indices]:
+    """Return the middles and lengths of `least` stretches or more, over which `levels` hold."""
+    cuts = np.zeros(levels.shape[1] + 1, bool)
+    cuts[:: -(-levels.shape[1] // least)] = cuts[-1] = True
+    _mark_steps(levels, cuts)
+    (ends,) = cuts.nonzero()
+    return (ends[:-1] + ends[1:]) // 2, ends[1:] - ends[:-1]
+
+
+@kernel
+def _mark_steps(levels: Floats, cuts: Mask) -> None:
+    for row in range(len(levels)):
+        for k in range(1, levels.shape[1]):
+            before, after = levels[row, k - 1], levels[row, k]
+            cuts[k] |= abs(after - before) > _SNR_STEP * min(before, after)
 
 
 class _Point:
@@ -125,23 +133,22 @@ class _Point:
     ) -> None:
         self._count, self._blocks = model.snapshots.count, model.snapshots.blocks
         self._span, self._white = span, white
-        self._jacobians = {each: model.vectors_with_jacobian(each) for each in moving}
+        self._jacobians = {c: model.white_steering(c, c.span, jacobian=True) for c in moving}
+        self._amplitudes = {each: np.sqrt(model.snr(each)) for each in moving}
         self._rows = model.rows(moving + fixed)
         self._inverse = model.inverse(moving + fixed, span)
-        projected = self._inverse.projected(white)
-        self.cost = (
-            self._count * self._inverse.log_determinant() - np.vdot(projected, projected).real
-        )
+        self._projected = self._inverse.projected(white)
+        explained = np.vdot(self._projected, self._projected).real
+        self.cost = self._count * self._inverse.log_determinant() - explained
 
     def gradient(self) -> Floats:
-        inverse, amplitudes = self._inverse, self._inverse.amplitudes(self._white)
-        scores = inverse.filters()
-        scores *= -self._count
-        residual = inverse.apply(self._white, amplitudes)
-        add_combinations(scores, amplitudes.conj().swapaxes(0, 1), residual)
+        inverse, white = self._inverse, self._white
+        weights = inverse.amplitudes(white, self._projected).conj().swapaxes(0, 1)
+        scores = inverse.apply(add_combinations(-self._count * inverse.vectors, weights, white))
         scores, parts = scores.reshape(*scores.shape[:2], -1, self._blocks), []
         for component, jacobian in self._jacobians.items():
             own = scores[self._rows[component], :, component.overlap(self._span)[1]]
+            own = summed_over_blocks(own, self._amplitudes[component])
             parts.append(jacobian.reshape(len(jacobian), -1).view(float) @ own.ravel().view(float))
         gradient = np.array(parts)
         gradient[:, 1:] *= 2
@@ -152,12 +159,15 @@ class _Point:
         for component, jacobian in self._jacobians.items():
             places = bins + (self._span.start - component.start)
             inside = (places >= 0) & (places < component.width)
-            sampled = jacobian.take(places, axis=3, mode="clip").take(blocks, axis=4)
-            parts.append((sampled * inside[:, None]).swapaxes(0, 1))
+            sizes = self._amplitudes[component].take(places, axis=0, mode="clip")[:, blocks]
+            sampled = jacobian.take(places, axis=3, mode="clip")[..., None]
+            parts.append((sampled * (sizes * inside[:, None])).swapaxes(0, 1))
         vectors = np.concatenate(parts)
         columns, kinds, sensors = vectors.shape[:3]
         inverse = self._inverse.at((bins[:, None] * self._blocks + blocks).ravel())
         fisher = inverse.information(vectors.reshape(-1, sensors, len(counts)), kinds, counts)
+        if columns == len(parts):
+            return fisher
         firsts = list(accumulate(map(len, parts[:-1]), initial=0))
         fisher = fisher.reshape(columns, kinds, columns, kinds)
         fisher = np.add.reduceat(np.add.reduceat(fisher, firsts, axis=0), firsts, axis=2)

@@ -9,8 +9,7 @@ from dataclasses import replace
 from functools import cache
 
 import numpy as np
-from scipy.linalg import solve_triangular
-from scipy.linalg.lapack import zpotrf
+from scipy.linalg.lapack import zpotrf, ztrtrs
 
 from arrayloc.arrays.manifold import Location, Manifold
 from arrayloc.model.averaging import averaged, can_average, with_activity
@@ -18,9 +17,11 @@ from arrayloc.model.component import Component, GainErrors, misfits_of
 from arrayloc.model.covariance import CovarianceModel
 from arrayloc.model.snapshots import flattened
 from arrayloc.spectra.bands import without_skirts
+from arrayloc.spectra.descent import solve_loaded
 from arrayloc.spectra.gamma import gamma_quantile
-from arrayloc.spectra.vectors import add_combinations, energy, inner
-from arrayloc.support.types import Complexes, Floats, Signal
+from arrayloc.spectra.vectors import add_combinations, energy, inner, summed_over_blocks
+from arrayloc.support.jit import kernel
+from arrayloc.support.types import Complexes, Floats, Indices, Signal
 
 _MOST_ORDERS = 24  # enough for an echo that is 6 over the bandwidth late; a later one is a path
 _MOST_UNKNOWNS = 192
@@ -34,6 +35,7 @@ _SKIRT = 2e-3  # of the power on either side, beyond which the errors are held a
 _MOSTLY = 0.5  # of the power; with more off its manifold, it is an echo taking in the direct path
 _RIVAL = 0.01  # of its density; another wave so strong in its band could be taken in
 _LONG_STEP = 20.0  # nats; scoring converges quadratically, so a shorter step leaves next to none
+_NEGLIGIBLE = 0.1  # nats; no parameter is then off by half its standard deviation
 _MOST_TRIED = 3
 _CHANCE = 0.01  # that random gain and phase errors pass for another location
 _ECHO_LEFT = 0.25  # of the errors; an echo leaves a half or more that is no such change
@@ -49,7 +51,9 @@ def self_calibrate(
     With `grow`, it gains as many orders as are significant; without, it keeps those it has.
     """
     component, nats = _step(model, component, others, grow=grow)
-    return _step(model, component, others, grow=False)[0] if nats > _LONG_STEP else component
+    # What a step leaves is about its own gain squared, over the whole component's.
+    long = nats > _LONG_STEP and nats**2 > _NEGLIGIBLE * component.margin
+    return _step(model, component, others, grow=False)[0] if long else component
 
 
 def _step(
@@ -58,15 +62,15 @@ def _step(
     """Return the calibrated component, and the nats that the step was to gain."""
     snapshots, have = model.snapshots, component.orders
     sensors, frequencies = snapshots.sensors, snapshots.frequencies[component.span]
-    core = frequencies[without_skirts(component.spectrum, _SKIRT)]
-    most = min(_MOST_ORDERS, max(_MOST_UNKNOWNS // sensors, 1), -(-len(core) // _BINS_PER_ORDER))
-    orders = max(most, have) if grow else have
-    if sensors == 1 or model.separable or not orders:
+    if sensors == 1 or model.separable or not (have or grow):
         return component, 0.0
     others = [each for each in others if each.touches(component.span)]
     if can_average(model, [component], others):
         estimate, gained = _step(model.averaged, component.averaged, averaged(others), grow=grow)
         return with_activity(estimate, component), gained
+    core = frequencies[without_skirts(component.spectrum, _SKIRT)]
+    most = min(_MOST_ORDERS, max(_MOST_UNKNOWNS // sensors, 1), -(-len(core) // _BINS_PER_ORDER))
+    orders = max(most, have) if grow else have
     band = core[0] - snapshots.spacing / 2, core[-1] + snapshots.spacing / 2
     errors = GainErrors(np.zeros((orders, sensors), complex), band)
     if component.gain_errors:
@@ -78,7 +82,7 @@ def _step(
     # One factor serves every order, since the lower ones are its leading rows.
     if (factor := _factor(information)) is None:
         return component, 0.0
-    reduced = solve_triangular(factor, gradient, lower=True, check_finite=False)
+    reduced = ztrtrs(factor, gradient, lower=True)[0]
     nats = np.cumsum(np.abs(reduced) ** 2)[sensors - 1 :: sensors]
     margins = {
         order: nats[order - 1] - _penalty((order - have) * (sensors - 1))
@@ -87,8 +91,10 @@ def _step(
     for order in sorted(margins, key=margins.__getitem__, reverse=True)[:_MOST_TRIED]:
         if not have and margins[order] <= 0:
             break
+        if order == have and nats[order - 1] < _NEGLIGIBLE:
+            break
         size = order * sensors
-        step = solve_triangular(factor[:size, :size], reduced[:size], "C", lower=True)
+        step = ztrtrs(factor[:size, :size], reduced[:size], lower=True, trans=2)[0]
         step = step.reshape(order, sensors)
         calibrated = with_errors(
             model, component, replace(errors, terms=errors.terms[:order] + step)
@@ -110,9 +116,9 @@ def with_errors(model: CovarianceModel, component: Component, errors: GainErrors
     if pattern := manifold.array.pattern:  # the sensors' gains then tell of direction too
         slopes, phases = _against_pattern(manifold, component.location, errors)
     # Where a step of the grid barely changes the phases, they are errors, and stay where they are.
-    weak = np.diag((0.03 / manifold.steps((low + high) / 2)[manifold.axes]) ** 2)
+    weak = (0.03 / manifold.steps((low + high) / 2)[manifold.axes]) ** 2
     parameters = np.array(component.location)
-    parameters[manifold.axes] += np.linalg.solve(slopes @ slopes.T + weak, slopes @ phases)
+    parameters[manifold.axes] += solve_loaded(slopes @ slopes.T, weak, slopes @ phases)
     location = manifold.confine(parameters)
     later = manifold.delays(location) - manifold.delays(component.location)
     nodes, weights = _quadrature(len(errors.terms) + 2)
@@ -208,7 +214,8 @@ def _wanders(model: CovarianceModel, component: Component) -> bool:
     if errors is None or component.orders == 1:
         return False
     gains = errors.gains(model.snapshots.frequencies[component.span])
-    changes = np.log(gains / gains.mean(axis=0))
+    ratios = gains / gains.mean(axis=0)
+    changes = np.log(np.abs(ratios)) + 1j * np.angle(ratios)  # far quicker than the complex log
     changes -= changes.mean(axis=0)
     weights = component.spectrum / component.spectrum.sum()
     changes = (changes - (changes @ weights)[:, None]) * np.sqrt(weights)
@@ -238,32 +245,48 @@ def _score(
     snapshots, span, noise = model.snapshots, component.span, model.noise
     count, sensors, blocks = snapshots.count, snapshots.sensors, snapshots.blocks
     inverse, white = model.inverse([component, *others], span), model.white(span)
-    vector, bins = flattened(model.vectors(component)), np.arange(span.start, span.stop)
+    vector, bins = model.stack([component], span), np.arange(span.start, span.stop)
     nulled, residual = inverse.apply(vector), inverse.apply(white)
     amplitudes = inner(white, nulled)
     score = add_combinations(-count * nulled, amplitudes, residual)[0]
     plain, snr = replace(component, gain_errors=None), model.snr(component)
     steering = model.steering(plain, snapshots.frequencies[span])[0, 0]
-    score = np.einsum("pft,ft->pf", score.reshape(sensors, -1, blocks), np.sqrt(snr))
+    score = summed_over_blocks(score.reshape(sensors, -1, blocks), np.sqrt(snr))
     gradient = basis @ (steering.conj() * noise.whitened(score, bins, adjoint=True)).T
 
     # The information is that of a regression on the component's amplitude, through R^-1.
-    expected = count * inner(vector, nulled)[0, 0].real.clip(0)  # rounding can make it negative
+    expected = count * np.maximum(inner(vector, nulled)[0, 0].real, 0)  # but for rounding
     weights = snr.ravel() * (energy(amplitudes) + expected) / 2
     weights, present = weights.reshape(-1, blocks).sum(axis=1), np.flatnonzero(component.spectrum)
     # It jumps at the edges of the others, since errors cannot be seen along their nulls.
     edges = [edge - span.start for each in others for edge in (each.start, each.stop)]
-    even = np.arange(_NODES + 1) * len(present) // _NODES
-    cuts = np.union1d(even, np.searchsorted(present, edges))
+    even = (node * len(present) // _NODES for node in range(_NODES + 1))
+    cuts = np.array(sorted({*even, *present.searchsorted(edges).tolist()}))
     starts, middles = present[cuts[:-1]], present[(cuts[:-1] + cuts[1:]) // 2]
     slopes = noise.whitened(np.eye(sensors)[..., None] * steering[:, middles], bins[middles])
     busiest = int(np.argmax(component.activity))
     passed = inner(slopes, inverse.at(middles * blocks + busiest).apply(slopes)).transpose(2, 0, 1)
-    parts = np.split(basis * np.sqrt(weights), starts[1:], axis=1)
-    moments = np.stack([part @ part.T for part in parts], axis=2)
+    moments = np.empty((len(basis), len(basis), len(starts)))
+    _fill_moments(basis, weights, starts, moments)
     # A gain common to all sensors is the source's own business, and is left out.
     differing = np.eye(sensors) - 1 / sensors
     unexplained = max(np.vdot(white, residual).real / (count * snr.size * sensors), 1.0)
-    information = np.tensordot(moments / unexplained, differing @ passed @ differing, 1)
+    passed = (differing / unexplained @ passed @ differing).reshape(len(starts), -1)
+    information = (moments @ passed.view(float)).view(complex)
+    information = information.reshape(len(basis), len(basis), sensors, sensors).swapaxes(1, 2)
     gradient = (gradient @ differing).ravel() / unexplained
-    return gradient, information.swapaxes(1, 2).reshape(gradient.size, -1)
+    return gradient, information.reshape(gradient.size, -1)
+
+
+@kernel
+def _fill_moments(basis: Floats, weights: Floats, starts: Indices, moments: Floats) -> None:
+    """Sum the weighted products of each two of `basis`, from each of `starts` to the next."""
+    for node, start in enumerate(starts):
+        stop = starts[node + 1] if node + 1 < len(starts) else len(weights)
+        own = weights[start:stop]
+        for i in range(len(basis)):
+            for j in range(i + 1):
+                one, other, total = basis[i, start:], basis[j, start:], 0.0
+                for k in range(len(own)):
+                    total += one[k] * other[k] * own[k]
+                moments[i, j, node] = moments[j, i, node] = total

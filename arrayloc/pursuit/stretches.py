@@ -25,10 +25,9 @@ class Stretches:
 
     @classmethod
     def of(
-        cls, profile: Profile, detector: Detector, tolerance: float, cuts: Indices | None = None
+        cls, profile: Profile, detector: Detector, tolerance: float, cuts: Indices
     ) -> "Stretches":
-        """Return those between `cuts`, by default wherever the level changes significantly."""
-        cuts = profile.cuts() if cuts is None else cuts
+        """Return those between `cuts`."""
         starts, stops = cuts[:-1], cuts[1:]
         energies = np.add.reduceat(profile.energies[: cuts[-1]], starts) / (1 + tolerance)
         nats = detector.log_ratios(energies, profile.totals, profile.count, starts, stops)

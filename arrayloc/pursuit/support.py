@@ -5,6 +5,7 @@ along time as well as frequency.
 """
 
 from dataclasses import dataclass, field, replace
+from itertools import accumulate
 
 import numpy as np
 
@@ -87,8 +88,9 @@ class _SpectrumReader:
         detector, noise, first = self.detector, self.model.noise, self.beam.span.start
         profile = self.beam.over_frequency(component.activity / noise.level)
         floor, duration = noise.floor[self.beam.span], component.on.bit_count()
-        stretches = Stretches.of(profile, detector, noise.tolerance, self._cuts.get(component.on))
-        self._cuts[component.on] = np.append(stretches.starts, stretches.stops[-1])
+        if component.on not in self._cuts:
+            self._cuts[component.on] = profile.cuts()
+        stretches = Stretches.of(profile, detector, noise.tolerance, self._cuts[component.on])
         own = _joined(stretches[stretches.nats > PRESENT], component, first, floor, self.valley)
         if self.cover is not None and len(own.nats):
             own = _with_fringes(own, stretches, self.cover / floor)
@@ -110,32 +112,32 @@ def _joined(
 ) -> Stretches:
     """Return the component's best stretch, and those that only notches part from it."""
     start, stop = component.start - first, component.stop - first
-    inside = np.flatnonzero((present.starts < stop) & (present.stops > start))
+    (inside,) = ((present.starts < stop) & (present.stops > start)).nonzero()
     if len(inside) == 0 or len(present.nats) == 1:
         return present[: len(inside)]
-    gaps = present.starts[1:] - present.stops[:-1]
+    gaps = (present.starts[1:] - present.stops[:-1]).tolist()
     least_width = component.width * bool(component.power)
-    clusters = np.append(0, np.cumsum(gaps > NOTCH * least_width))[inside]
-    leading = inside[clusters == np.argmax(np.bincount(clusters, present.nats[inside]))]
-    low = high = best = int(leading[np.argmax(present.nats[leading])])
+    clusters = np.array([0, *accumulate(gap > NOTCH * least_width for gap in gaps)])[inside]
+    leading = inside[clusters == np.bincount(clusters, present.nats[inside]).argmax()]
+    low = high = best = int(leading[present.nats[leading].argmax()])
     # A source not yet found raises the floor, which makes a valley in the SNR and none in these.
     densities = present.snrs * floor[(present.starts + present.stops) // 2]
-    heights = _sustained(densities, present.starts, present.stops, least_width)
-    below, above = (
-        _before_valley(present[side], densities[side], heights[side], valley, least_width)
-        for side in (slice(best, None, -1), slice(best, None))
-    )
-    lowest, highest = best - below, best + above
-    for _ in range(len(present.nats)):
-        width = max(present.stops[high] - present.starts[low], least_width)
-        wide = np.flatnonzero(gaps > NOTCH * width)
-        grown = (
-            wide[wide < low].max(initial=lowest - 1) + 1,
-            wide[wide >= high].min(initial=highest),
+    lowest, highest = 0, len(gaps)
+    if (densities < max(valley, _GUARD_DEPTH) * _rims(densities)).any():
+        heights = _sustained(densities, present.starts, present.stops, least_width)
+        below, above = (
+            _before_valley(present[side], densities[side], heights[side], valley, least_width)
+            for side in (slice(best, None, -1), slice(best, None))
         )
-        if grown == (low, high):
+        lowest, highest = best - below, best + above
+    for _ in range(len(gaps)):
+        notch = NOTCH * max(present.stops[high] - present.starts[low], least_width)
+        if low > lowest and gaps[low - 1] <= notch:
+            low -= 1
+        elif high < highest and gaps[high] <= notch:
+            high += 1
+        else:
             break
-        low, high = grown
     return present[low : high + 1]
 
 
@@ -172,16 +174,21 @@ def _sustained(densities: Floats, starts: Indices, stops: Indices, width: int) -
     have valleys between its pilot tones.
     """
     sums, reach = np.cumsum(densities * (stops - starts)), max(NOTCH * width, 1) / 2
-    knots = np.stack([starts, stops], axis=1).ravel(), np.append(0, sums).repeat(2)[1:-1]
-    low, high = (np.interp((starts + stops) / 2 + side, *knots) for side in (-reach, reach))
+    knots = np.array([starts, stops]).T.ravel(), np.append(0, sums).repeat(2)[1:-1]
+    low, high = np.interp((starts + stops) / 2 + np.array([[-reach], [reach]]), *knots)
     return np.asarray(np.minimum((high - low) / (2 * reach), densities))
 
 
 def _in_valley(densities: Floats, heights: Floats, widths: Indices, depth: float) -> Mask:
     """Return the stretches under `depth` times the `heights` on both sides, or in a guard band."""
-    rims = np.minimum(np.maximum.accumulate(heights), np.maximum.accumulate(heights[::-1])[::-1])
+    rims = _rims(heights)
     deep, low = densities < depth * rims, densities < _GUARD_DEPTH * rims
     for start, stop in runs(densities < _SHOULDER * rims) if low.any() else []:
         own = slice(start, stop)
         deep[own] |= low[own] & (widths[own] @ low[own] > _FLAT_BOTTOM * widths[own].sum())
     return np.asarray(deep)
+
+
+def _rims(heights: Floats) -> Floats:
+    """Return for each of `heights` the lesser of the greatest on either side, with itself."""
+    return np.minimum(np.maximum.accumulate(heights), np.maximum.accumulate(heights[::-1])[::-1])

@@ -19,8 +19,8 @@ _CHANCE_GAIN = 1.0  # nats; a stretch with less is not worth refining
 
 def without_skirts(spectrum: Floats, share: float = SKIRT_POWER) -> slice:
     """Return the bins that hold all but an outer `share` of the power on either side."""
-    sums = np.cumsum(spectrum)
-    low, high = np.searchsorted(sums, [share * sums[-1], (1 - share) * sums[-1]])
+    sums = spectrum.cumsum()
+    low, high = sums.searchsorted((share * sums[-1], (1 - share) * sums[-1]))
     return slice(int(low), int(high) + 1)
 
 
@@ -77,15 +77,9 @@ def partition(energies: Floats, counts: Floats, *, shortest: int = 1) -> Indices
     shortest
         Least length of a stretch, in bins.
     """
-    penalty = np.log(len(energies)) + _CUT_MARGIN
     is_cut = np.zeros(len(energies) + 1, bool)
-    is_cut[[0, -1]] = True
-    whole_until = np.zeros(len(energies), np.intp)  # of stretches, by start, found to need no cut
-    for _ in range(3):  # settling the cuts can leave a stretch that needs cutting again
-        if not _add_cuts(energies, counts, shortest, penalty, is_cut, whole_until):
-            break
-        _settle(energies, counts, shortest, penalty / 2, is_cut)
-    return np.flatnonzero(is_cut)
+    _mark_cuts(energies, counts, shortest, is_cut)
+    return is_cut.nonzero()[0]
 
 
 def levels(energies: Floats, counts: Floats, boundaries: Indices) -> Floats:
@@ -93,6 +87,17 @@ def levels(energies: Floats, counts: Floats, boundaries: Indices) -> Floats:
     starts = boundaries[:-1]
     means = np.add.reduceat(energies, starts) / np.maximum(np.add.reduceat(counts, starts), 1e-9)
     return np.repeat(means, np.diff(boundaries))
+
+
+@kernel
+def _mark_cuts(energies: Floats, counts: Floats, shortest: int, is_cut: Mask) -> None:
+    penalty = np.log(len(energies)) + _CUT_MARGIN
+    is_cut[0] = is_cut[-1] = True
+    whole_until = np.zeros(len(energies), np.intp)  # of stretches, by start, found to need no cut
+    for _ in range(3):  # settling the cuts can leave a stretch that needs cutting again
+        if not _add_cuts(energies, counts, shortest, penalty, is_cut, whole_until):
+            break
+        _settle(energies, counts, shortest, penalty / 2, is_cut)
 
 
 @kernel
@@ -141,13 +146,13 @@ def _next_cut(is_cut: Mask, place: int) -> int:
 @kernel
 def _prefix_sums(energies: Floats, counts: Floats) -> Floats:
     """Return the running sums, (bins + 1, 2), with the energies in units of their mean level."""
-    sums = np.zeros((len(energies) + 1, 2))
-    energies = energies if energies.sum() > 1e-280 else counts  # silence is level too
-    scale = counts.sum() / energies.sum()
-    energy = count = 0.0
+    sums = np.empty((len(energies) + 1, 2))
+    energy = count = sums[0, 0] = sums[0, 1] = 0.0
     for k in range(len(energies)):
-        energy, count = energy + scale * energies[k], count + counts[k]
+        energy, count = energy + energies[k], count + counts[k]
         sums[k + 1, 0], sums[k + 1, 1] = energy, count
+    for k in range(len(sums)):  # silence is level too
+        sums[k, 0] = sums[k, 0] * (count / energy) if energy > 1e-280 else sums[k, 1]
     return sums
 
 
@@ -157,7 +162,8 @@ def _gain(sums: Floats, start: int, stop: int, best: float) -> float:
 
     Nearly all fall short of `best` by a bound that needs no logarithm, and then give 0.
     """
-    energy, count = sums[stop, 0] - sums[start, 0], sums[stop, 1] - sums[start, 1]
+    low, high = np.uintp(start), np.uintp(stop)  # unsigned, to spare a check
+    energy, count = sums[high, 0] - sums[low, 0], sums[high, 1] - sums[low, 1]
     total = sums[-1, 1]
     inside = min(energy, (energy + count) / 2)
     outside = total - max(energy, (energy + count) / 2)

@@ -7,6 +7,7 @@ import numpy as np
 
 from arrayloc.spectra.roots import square_root
 from arrayloc.support.jit import kernel
+from arrayloc.support.simd import add_dots
 from arrayloc.support.types import Complexes, Floats
 
 _CACHED_VALUES = 2**15  # formed at once; they stay in the processor's cache
@@ -27,9 +28,10 @@ def beam_power(values: Complexes, weights: Complexes, group: int, pool: int) -> 
     size, groups = group // pool * blocks, -(-pools * pool // group)
     rows = np.ascontiguousarray(values[:, :, : pools * pool])
     if sensors <= min(2 * count * pool, size):
-        products = np.zeros((groups * size, sensors**2), np.float32)
+        products = np.zeros((sensors**2, groups * size), np.float32)
         _fill_products(rows, pool, products)
-        power = products.reshape(groups, size, -1) @ _outer_products(weights[:groups])
+        by_group = products.reshape(-1, groups, size).transpose(1, 2, 0)
+        power = by_group @ _outer_products(weights[:groups])
         np.maximum(power, 0, out=power)
     else:
         if count * pool > sensors:
@@ -46,9 +48,9 @@ def _outer_products(weights: Complexes) -> Floats:
     """Return the factor for each real number of a covariance, (groups, sensors^2, beams)."""
     groups, sensors, beams = weights.shape
     outer = weights[:, :, None] * weights[:, None].conj()
-    lower, upper = (each[..., None] for each in (np.tri(sensors), 1 - np.tri(sensors)))
-    parts = outer.real * (2 * lower - np.eye(sensors)[..., None]) - 2 * upper * outer.imag
-    return np.asarray(parts.reshape(groups, -1, beams), np.float32)
+    row, column = np.arange(sensors)[:, None, None], np.arange(sensors)[:, None]
+    parts = np.where(row < column, -outer.imag, outer.real) * np.float32(1 + (row != column))
+    return np.asarray(parts.reshape(groups, -1, beams))
 
 
 def _of_rows(rows: Complexes, weights: Complexes) -> Floats:
@@ -83,16 +85,24 @@ def _fill_products(rows: Complexes, pool: int, products: Floats) -> None:
         for p in range(sensors):
             for q in range(p + 1):
                 sums[:] = 0
-                for row in range(count):
-                    one, other = flat[row, p, start:stop], flat[row, q, start:stop]
-                    for k in range(len(one)):
-                        sums[k] += one[k] * other[k].conjugate()
-                for k in range((stop - start) // blocks):
-                    cell = (start // blocks + k) // pool * blocks
-                    for block in range(blocks):
-                        value = sums[k * blocks + block]
-                        products[cell + block, p * sensors + q] += value.real
-                        products[cell + block, q * sensors + p] -= value.imag * (p != q)
+                add_dots(sums, flat[:, q, start:stop], flat[:, p, start:stop], True, 1)
+                real = products[p * sensors + q, start // pool :]
+                imaginary = products[q * sensors + p, start // pool :]
+                _add_pooled(sums[: stop - start], pool, blocks, real, imaginary)
+
+
+@kernel
+def _add_pooled(sums: Complexes, pool: int, blocks: int, real: Floats, imaginary: Floats) -> None:
+    """Add each `pool` bins of `sums`, (bins * blocks,), to one; the imaginary parts negated."""
+    if pool == 1:  # one long loop
+        blocks = len(sums)
+    for k in range(len(sums) // blocks):
+        own, first = sums[k * blocks :], k // pool * blocks
+        one, other = real[first:], imaginary[first:]
+        for block in range(blocks):
+            other[block] -= own[block].imag
+        for block in range(blocks):
+            one[block] += own[block].real
 
 
 @kernel

@@ -1,7 +1,5 @@
 """The cross-spectral matrices of an STFT in each block of time, summed in one pass, on threads."""
 
-import os
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import cached_property, partial
 
@@ -10,9 +8,8 @@ import numpy as np
 from arrayloc.spectra.roots import add_products, factor_in_place
 from arrayloc.spectra.stft import Stft, tapered_mean
 from arrayloc.support.jit import kernel
+from arrayloc.support.threads import on_threads
 from arrayloc.support.types import Complexes, Floats, Indices
-
-_MOST_THREADS = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,16 +49,14 @@ def block_spectra(
     cut, batches = _Blocks(stft, blocks, keep_offset), stft.batches()
     total = np.zeros((blocks, *cut.shape[:2], cut.shape[2] >> paired), complex)
     whole, removed = np.zeros((int(paired), *cut.shape), complex), 0.0
-    with ThreadPoolExecutor(min(len(batches), os.cpu_count() or 1, _MOST_THREADS)) as pool:
-        mapped = pool.map if len(batches) > 1 else map
-        for first, part, offset in mapped(cut.summed, batches):
-            if paired:
-                _add_in_pairs(part, total[first:], whole[0])
-            else:
-                total[first : first + len(part)] += part
-            removed += offset
-        factor = partial(factor_in_place, rounding=4 * float(np.finfo(part.dtype).eps))
-        list(mapped(factor, [] if cut.few else [*total, *whole]))
+    for first, part, offset in on_threads(cut.summed, batches):
+        if paired:
+            _add_in_pairs(part, total[first:], whole[0])
+        else:
+            total[first : first + len(part)] += part
+        removed += offset
+    factor = partial(factor_in_place, rounding=4 * float(np.finfo(part.dtype).eps))
+    list((on_threads if len(batches) > 1 else map)(factor, [] if cut.few else [*total, *whole]))
     return BlockSpectra(
         cut.scaled(total, bins[::2] // 2 if paired else bins, cut.sizes),
         cut.count / blocks * (1 + paired),

@@ -1,10 +1,11 @@
-"""Preconditioned conjugate gradients."""
+"""Solves linear systems: large ones by preconditioned conjugate gradients, small ones directly."""
 
 from collections.abc import Callable
 
 import numpy as np
+from scipy.linalg.lapack import dgesv
 
-from arrayloc.support.types import Signal
+from arrayloc.support.types import Floats, Signal
 
 Linear = Callable[[Signal], Signal]  # returns a new array
 
@@ -35,3 +36,16 @@ def conjugate_gradients(
         change *= size
         remainder -= change
     return solution, remainder
+
+
+def solve_loaded(matrix: Floats, loading: Floats, target: Floats) -> Floats:
+    """Return the solution for `matrix` with `loading` added to its diagonal.
+
+    NumPy's checks take several times as long as a small solve does.
+    """
+    loaded = matrix.copy()
+    loaded.flat[:: len(loaded) + 1] += loading
+    *_, solution, singular = dgesv(loaded, target)
+    if singular:
+        raise np.linalg.LinAlgError("singular matrix")
+    return np.asarray(solution)

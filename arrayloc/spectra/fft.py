@@ -18,6 +18,8 @@ from arrayloc.support.types import Complexes, Floats, Signal
 
 # Larger buffers would pin memory, and beside such a transform its planning is negligible.
 _LARGEST_KEPT = 2**20
+_SMALL = 2**14  # values; a search uses dozens of such sizes, which must not oust the large plans
+_SPARE = 72  # bins: an odd number of cache lines, and more than a kernel takes at once
 _FLAGS = ("FFTW_ESTIMATE", "FFTW_DESTROY_INPUT")
 
 
@@ -79,24 +81,28 @@ def filtered(
 
 
 def workspace(
-    shape: tuple[int, ...], dtype: np.dtype[Any]
+    shape: tuple[int, ...], dtype: np.dtype[Any], *, staggered: bool = True
 ) -> tuple[Signal, Callable[[], Complexes]]:
     """Return a buffer to fill with samples, and a function that returns their `fft` or `rfft`.
 
     This saves two copies. The next transform of that shape in this thread overwrites both arrays.
+    Spectra that are `staggered` have gaps between them, or all would fall on one part of the cache.
     """
-    plans = _planned(shape, dtype, real=dtype.kind != "c")
+    plans = _planned(shape, dtype, real=dtype.kind != "c", spare=_SPARE * staggered)
     return plans.time, plans.transform
 
 
 class _Plans:
     """Two buffers, and the transforms between them; no two threads may share one."""
 
-    def __init__(self, shape: tuple[int, ...], real: bool, single: bool, _thread: int) -> None:
+    def __init__(
+        self, shape: tuple[int, ...], real: bool, single: bool, spare: int, _thread: int
+    ) -> None:
         reals, complexes = ("float32", "complex64") if single else ("float64", "complex128")
         bins = shape[-1] // 2 + 1 if real else shape[-1]
         self.time: Signal = pyfftw.empty_aligned(shape, reals if real else complexes)
-        self.frequency: Complexes = pyfftw.empty_aligned((*shape[:-1], bins), complexes)
+        padded = pyfftw.empty_aligned((*shape[:-1], bins + spare), complexes)
+        self.frequency: Complexes = padded[..., :bins]
 
     @cached_property
     def forward(self) -> Any:
@@ -120,16 +126,17 @@ class _Plans:
         return np.asarray(self.time * (1 / self.time.shape[-1]))
 
 
-_kept_plans = lru_cache(maxsize=24)(_Plans)
+_small_plans, _large_plans = lru_cache(maxsize=96)(_Plans), lru_cache(maxsize=20)(_Plans)
 
 
 def _plans(values: Signal, length: int | None, *, real: bool) -> _Plans:
     return _planned((*values.shape[:-1], length or values.shape[-1]), values.dtype, real=real)
 
 
-def _planned(shape: tuple[int, ...], dtype: np.dtype[Any], *, real: bool) -> _Plans:
-    planner = _kept_plans if math.prod(shape) <= _LARGEST_KEPT else _Plans
-    return planner(shape, real, dtype in (np.float32, np.complex64), threading.get_ident())
+def _planned(shape: tuple[int, ...], dtype: np.dtype[Any], *, real: bool, spare: int = 0) -> _Plans:
+    size = math.prod(shape)
+    planner = _small_plans if size <= _SMALL else _large_plans if size <= _LARGEST_KEPT else _Plans
+    return planner(shape, real, dtype in (np.float32, np.complex64), spare, threading.get_ident())
 
 
 def _fill(buffer: Signal, values: Signal) -> None:

@@ -126,8 +126,7 @@ class Outline:
 
     def _rises(self) -> list[tuple[int, float, float]]:
         """Return the point, the level before and the height of each abrupt step up from a flat."""
-        padded = np.pad(self._steady, _SIDE + 1, mode="edge")
-        around = np.lib.stride_tricks.sliding_window_view(padded, 2 * _SIDE + 3)
+        around = _surroundings(self._steady, _SIDE + 1)
         below, above = around[:, _SIDE], around[:, _SIDE + 2]
         steps = above - below
         beside = np.maximum(np.abs(below - around[:, 0]), around[:, -1] - above)
@@ -191,8 +190,12 @@ def _stretched(places: Floats) -> Floats:
 
 
 def _running_median(values: Floats, width: int) -> Floats:
-    padded = np.pad(values, width // 2, mode="edge")
-    return np.sort(np.lib.stride_tricks.sliding_window_view(padded, width))[:, width // 2]
+    return np.sort(_surroundings(values, width // 2))[:, width // 2]
+
+
+def _surroundings(values: Floats, reach: int) -> Floats:
+    """Return those within `reach` of each, (values, 2 reach + 1), with the ends repeated."""
+    return values.take(np.arange(len(values))[:, None] + np.arange(-reach, reach + 1), mode="clip")
 
 
 def passband(spectrum: Floats, *, real: bool) -> slice:

@@ -18,8 +18,8 @@ def real_workspace(
     shape: tuple[int, ...], dtype: np.dtype[Any]
 ) -> tuple[Floats, Callable[[], Complexes]]:
     """Return what `workspace` does, for real frames of an even length."""
-    half = shape[-1] // 2
-    pairs, transform = workspace((*shape[:-1], half), np.result_type(dtype, np.complex64))
+    half, paired = shape[-1] // 2, np.result_type(dtype, np.complex64)
+    pairs, transform = workspace((*shape[:-1], half), paired, staggered=False)
 
     def unpaired() -> Complexes:
         spectra = np.empty((*shape[:-1], half + 1), pairs.dtype)

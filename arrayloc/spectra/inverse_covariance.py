@@ -11,6 +11,7 @@ import numpy as np
 
 from arrayloc.spectra.vectors import add_combinations, inner
 from arrayloc.support.jit import kernel
+from arrayloc.support.simd import add_dots
 from arrayloc.support.types import Complexes, Floats, Indices
 
 
@@ -47,25 +48,22 @@ class InverseCovariance:
 
     def directions(self) -> Complexes:
         """Return ``U``, (sources, sensors, bins)."""
-        return _substituted(self.factor.conj(), self.vectors.copy(), False)
-
-    def filters(self) -> Complexes:
-        """Return ``R^-1 V``, (sources, sensors, bins): the sources' Wiener filters."""
-        return _substituted(self.factor.conj(), self.directions(), True)
+        return self._solved(self.vectors.copy(), conjugate=True)
 
     def projected(self, vectors: Complexes) -> Complexes:
-        """Return ``U^H x``, (any, sources, bins), for `vectors`, (any, sensors, bins)."""
-        return _substituted(self.factor, inner(self.vectors, vectors), False).swapaxes(0, 1)
+        """Return ``U^H x``, (sources, any, bins), for `vectors`, (any, sensors, bins)."""
+        return self._solved(inner(self.vectors, vectors))
 
-    def amplitudes(self, vectors: Complexes) -> Complexes:
+    def amplitudes(self, vectors: Complexes, projected: Complexes | None = None) -> Complexes:
         """Return ``V^H R^-1 x``, (sources, any, bins): the best guess of each source in ``x``."""
-        return _substituted(self.factor, self.projected(vectors).swapaxes(0, 1), True)
+        projected = self.projected(vectors) if projected is None else projected.copy()
+        return self._solved(projected, conjugate=True, transposed=True)
 
     def apply(self, vectors: Complexes, amplitudes: Complexes | None = None) -> Complexes:
         """Return ``R^-1 x`` for each ``x`` in `vectors`, whose `amplitudes` may be at hand."""
         nulled = np.array(vectors, complex, order="C")
         amplitudes = self.amplitudes(nulled) if amplitudes is None else amplitudes
-        return add_combinations(nulled, -amplitudes, self.vectors)
+        return add_combinations(nulled, amplitudes, self.vectors, -1)
 
     def information(self, vectors: Complexes, kinds: int, counts: Floats) -> Floats:
         """Return the Fisher information of Gaussian sources, (components * kinds) squared.
@@ -82,14 +80,20 @@ class InverseCovariance:
         traces = _summed_traces(inner(vectors, self.apply(vectors)), kinds, counts)
         return np.asarray(2 * scale * traces * scale[:, None])
 
+    def _solved(
+        self, values: Complexes, *, conjugate: bool = False, transposed: bool = False
+    ) -> Complexes:
+        """Multiply `values`, (sources, any, bins), in place by that form of ``K^-1``."""
+        _substitute(self.factor, values, conjugate, transposed)
+        return values
+
 
 @kernel
 def _factorise(gram: Complexes) -> None:
     """Turn the lower triangle of ``V^H V`` into the factor, by Cholesky's method."""
     for j in range(len(gram)):
-        for i in range(j, len(gram)):
-            for k in range(j):
-                _subtract_product(gram[i, j], gram[j, k], gram[i, k], True)
+        for i in range(j, len(gram) if j else 0):
+            add_dots(gram[i, j], gram[j, :j], gram[i, :j], True, -1)
         pivots = gram[j, j]
         for k in range(len(pivots)):
             pivots[k] = 1 / np.sqrt(1 + max(pivots[k].real, 0.0))
@@ -98,31 +102,23 @@ def _factorise(gram: Complexes) -> None:
 
 
 @kernel
-def _substituted(factor: Complexes, values: Complexes, adjoint: bool) -> Complexes:
-    """Multiply `values`, (sources, any, bins), in place by ``K^-1``, or by its adjoint."""
+def _substitute(factor: Complexes, values: Complexes, conjugate: bool, transposed: bool) -> None:
     sources, columns, _ = values.shape
     for column in range(columns):
         for step in range(sources):
-            i = sources - 1 - step if adjoint else step
-            for j in range(i + 1, sources) if adjoint else range(i):
-                entries = factor[j, i] if adjoint else factor[i, j]
-                _subtract_product(values[i, column], entries, values[j, column], adjoint)
+            i = sources - 1 - step if transposed else step
+            first, last = (i + 1, sources) if transposed else (0, i)  # those already solved for
+            if step:
+                entries = factor[first:last, i] if transposed else factor[i, first:last]
+                add_dots(values[i, column], entries, values[first:last, column], conjugate, -1)
             _scale(values[i, column], factor[i, i])
-    return values
-
-
-# On rows of their own, the compiler can tell that the operands are apart, and vectorises.
-@kernel
-def _subtract_product(total: Complexes, left: Complexes, right: Complexes, conjugate: bool) -> None:
-    sign = -1.0 if conjugate else 1.0
-    for k in range(len(total)):
-        total[k] -= complex(left[k].real, sign * left[k].imag) * right[k]
 
 
 @kernel
 def _scale(values: Complexes, factors: Complexes) -> None:
+    """Multiply by `factors` that are real."""
     for k in range(len(values)):
-        values[k] *= factors[k]
+        values[k] = complex(values[k].real * factors[k].real, values[k].imag * factors[k].real)
 
 
 @kernel

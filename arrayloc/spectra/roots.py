@@ -6,13 +6,15 @@ A sum is held as its lower triangle, (sensors, sensors, bins), and a root as (ro
 import numpy as np
 
 from arrayloc.support.jit import kernel
+from arrayloc.support.simd import add_dots
 from arrayloc.support.types import Complexes
 
 _CACHED_VALUES = 2**16  # multiplied at once; they stay in the processor's cache
+_CACHED_BINS = 64  # of every frame and sensor, in the nearest cache
 
 
 def add_products(spectra: Complexes, lower: Complexes) -> None:
-    """Add ``z z^H`` of each of `spectra`, (frames, sensors, bins), to the sum `lower`."""
+    """Add ``z z^H`` of each of `spectra`, (frames, sensors, bins), to `lower`, of their type."""
     _add_products(spectra, lower)
 
 
@@ -27,7 +29,9 @@ def summed_products(spectra: Complexes) -> Complexes:
     lower = np.zeros((sensors, sensors, bins), complex)
     size = max(_CACHED_VALUES // (sensors * bins), 4)
     for i in range(0, len(spectra), size):
-        _add_products(spectra[i : i + size], lower)
+        part = np.zeros(lower.shape, spectra.dtype)  # single precision is good for a short sum
+        _add_products(np.ascontiguousarray(spectra[i : i + size]), part)
+        lower += part
     return _hermitian(lower)
 
 
@@ -37,7 +41,7 @@ def square_root(spectra: Complexes) -> Complexes:
     Both are (rows, sensors, bins).
     """
     lower = np.zeros((spectra.shape[1], *spectra.shape[1:]), complex)
-    _add_products(np.ascontiguousarray(spectra), lower)
+    _add_products(np.ascontiguousarray(spectra, complex), lower)
     _factor_in_place(lower, 4 * np.finfo(float).eps)
     return lower
 
@@ -61,18 +65,12 @@ def _hermitian(lower: Complexes) -> Complexes:
 
 @kernel
 def _add_products(spectra: Complexes, lower: Complexes) -> None:
-    """Add ``z z^H`` of each frame to the lower triangles, summing briefly in the frames' type."""
-    frames, sensors, bins = spectra.shape
-    partial = np.empty(bins, spectra.dtype)
-    for p in range(sensors):
-        for q in range(p + 1):
-            partial[:] = 0
-            for frame in range(frames):
-                left, right = spectra[frame, p], spectra[frame, q]
-                for k in range(bins):
-                    partial[k] += left[k] * right[k].conjugate()
-            for k in range(bins):
-                lower[p, q, k] += partial[k]
+    for start in range(0, spectra.shape[2], _CACHED_BINS):
+        stop = start + _CACHED_BINS
+        for p in range(spectra.shape[1]):
+            for q in range(p + 1):
+                one, other = spectra[:, q, start:stop], spectra[:, p, start:stop]
+                add_dots(lower[p, q, start:stop], one, other, True, 1)
 
 
 @kernel
@@ -97,17 +95,15 @@ def _factor_in_place(matrices: Complexes, rounding: float) -> None:
     sensors, _, bins = matrices.shape
     loading = np.full(bins, 1e-300)
     for p in range(sensors):
-        loading += rounding * matrices[p, p].real
+        for k in range(bins):
+            loading[k] += rounding * matrices[p, p, k].real
     for j in range(sensors):
-        for p in range(j, sensors):
-            column = matrices[p, j].copy()
-            for i in range(j):
-                left, right = matrices[i, p], matrices[i, j]
-                for k in range(bins):
-                    column[k] -= left[k] * right[k].conjugate()
-            if p == j:
-                column[:] = np.sqrt(np.maximum(column.real, 0) + loading)
-            else:
-                column *= 1 / matrices[j, j].real
-            matrices[p, j] = 0
-            matrices[j, p] = column
+        pivots = matrices[j, j]
+        add_dots(pivots, matrices[:j, j], matrices[:j, j], True, -1)
+        for k in range(bins):
+            pivots[k] = np.sqrt(max(pivots[k].real, 0) + loading[k])
+        for p in range(j + 1, sensors):
+            column, root = matrices[p, j], matrices[j, p]
+            add_dots(column, matrices[:j, j], matrices[:j, p], True, -1)
+            for k in range(bins):
+                root[k], column[k] = column[k] * (1 / pivots[k].real), 0

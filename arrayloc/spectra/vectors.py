@@ -7,33 +7,34 @@ long and uses the processor's wide registers, however few the sensors are.
 import numpy as np
 
 from arrayloc.support.jit import kernel
+from arrayloc.support.simd import add_dots
 from arrayloc.support.types import Complexes, Floats, Indices
 
-_CACHED_BINS = 256  # of all the sensors; they stay in the nearest cache
+_CACHED_BINS = 512  # of all the vectors and sensors; they stay in the processor's cache
 
 
 def energy(vectors: Complexes) -> Floats:
     """Return the summed squared magnitudes, (bins,), of `vectors`, (..., bins)."""
     total = np.zeros(vectors.shape[-1])
     if vectors.size:
-        _add_squares(np.ascontiguousarray(vectors, complex).reshape(-1, len(total)), total)
+        _add_squares(_dense(vectors).reshape(-1, len(total)), total)
     return total
 
 
 def scaled_columns(vectors: Complexes, start: int, scale: Floats) -> Complexes:
     """Return the bins of `vectors`, (n, sensors, all bins), from `start` on, times `scale`."""
     scaled = np.empty((*vectors.shape[:2], len(scale)), complex)
-    _fill_scaled(np.ascontiguousarray(vectors, complex), start, scale, scaled)
+    _fill_scaled(_dense(vectors), start, scale, scaled)
     return scaled
 
 
-def inner(left: Complexes, right: Complexes, *, lower: bool = False) -> Complexes:
-    """Return ``x^H y``, (m, n, bins), for (m, sensors, bins) and (n, sensors, bins).
+def inner(left: Complexes, right: Complexes, first: int = 0, *, lower: bool = False) -> Complexes:
+    """Return ``x^H y``, (m, n, bins), for (m, sensors, bins) and (n, sensors, as many or more).
 
-    With `lower`, those above the diagonal are left at zero.
+    The bins of `right` count from its `first`. With `lower`, the upper triangle is left at zero.
     """
     products = np.zeros((len(left), len(right), left.shape[2]), complex)
-    _add_inner(np.ascontiguousarray(left), np.ascontiguousarray(right), lower, products)
+    _add_inner(_dense(left), _dense(right), first, lower, products)
     return products
 
 
@@ -43,50 +44,67 @@ def beam_outputs(steering: Complexes, values: Complexes, start: int) -> Complexe
     They apply to the `values`, (n, sensors, all bins, blocks), from the bin `start` on.
     """
     if values.shape[3] == 1:  # the bins then make the longer loop
-        return inner(steering, values[:, :, start : start + steering.shape[2], 0])[..., None]
+        return inner(steering, values[..., 0], start)[..., None]
     outputs = np.zeros((len(steering), len(values), steering.shape[2], values.shape[3]), complex)
-    _add_outputs(np.ascontiguousarray(steering), np.ascontiguousarray(values), start, outputs)
+    _add_outputs(_dense(steering), _dense(values), start, outputs)
     return outputs
 
 
-def add_combinations(total: Complexes, weights: Complexes, vectors: Complexes) -> Complexes:
+def add_combinations(
+    total: Complexes, weights: Complexes, vectors: Complexes, sign: int = 1
+) -> Complexes:
     """Add `vectors`, (m, sensors, bins), times `weights`, (m, n, bins), to `total`; return it.
 
-    `total` is contiguous, (n, sensors, bins).
+    `total` is contiguous, (n, sensors, bins). A `sign` of -1 subtracts them.
     """
-    _add_combinations(np.ascontiguousarray(weights), np.ascontiguousarray(vectors), total)
+    _add_combinations(_dense(weights), _dense(vectors), sign, total)
     return total
+
+
+def add_waves(total: Complexes, first: int, steering: Complexes, amplitudes: Floats) -> None:
+    """Add `steering` vectors, (n, sensors, bins), times `amplitudes`, (bins, blocks), to `total`.
+
+    That is contiguous, (n, sensors, as many bins or more, blocks), and they start at its `first`.
+    """
+    _add_waves(_dense(steering), amplitudes, first, total)
+
+
+def summed_over_blocks(vectors: Complexes, weights: Floats) -> Complexes:
+    """Return `vectors`, (..., bins, blocks), summed with `weights`, (bins, blocks)."""
+    if weights.shape[1] == 1:
+        return np.asarray(vectors[..., 0] * weights[:, 0])
+    return np.asarray(np.vecdot(weights.astype(complex), vectors))
 
 
 def piecewise_products(matrices: Complexes, cuts: Indices, vectors: Complexes) -> Complexes:
     """Return `vectors`, (..., sensors, bins), times the next of `matrices` after each of `cuts`."""
-    rows = np.ascontiguousarray(vectors, complex).reshape(-1, *vectors.shape[-2:])
+    rows = _dense(vectors).reshape(-1, *vectors.shape[-2:])
     products = np.empty(rows.shape, complex)
-    _fill_products(np.ascontiguousarray(matrices, complex), cuts, rows, products)
+    _fill_products(_dense(matrices), cuts, rows, products)
     return products.reshape(vectors.shape)
+
+
+def _dense(vectors: Complexes) -> Complexes:
+    """Return them in the one type and layout that the kernels are compiled for."""
+    return np.ascontiguousarray(vectors, complex)
 
 
 @kernel
 def _fill_products(
     matrices: Complexes, cuts: Indices, rows: Complexes, products: Complexes
 ) -> None:
-    for piece, matrix in enumerate(matrices):
+    for piece in range(len(matrices)):
         last = cuts[piece] if piece < len(cuts) else rows.shape[2]
         for start in range(cuts[piece - 1] if piece else 0, last, _CACHED_BINS):
             stop = min(start + _CACHED_BINS, last)
-            for row in range(len(rows)):
-                for p in range(len(matrix)):
+            for p in range(rows.shape[1]):
+                terms = rows.shape[1]
+                while terms and not matrices[piece, p, terms - 1]:  # whiteners are triangular
+                    terms -= 1
+                for row in range(len(rows)):
                     total = products[row, p, start:stop]
                     total[:] = 0
-                    for q in range(len(matrix)):
-                        if matrix[p, q]:  # whiteners are triangular
-                            _add_multiple(total, matrix[p, q], rows[row, q, start:stop])
-
-
-@kernel
-def _add_multiple(total: Complexes, factor: complex, values: Complexes) -> None:
-    for k in range(len(total)):
-        total[k] += factor * values[k]
+                    add_dots(total, matrices[piece, p], rows[row, :terms, start:stop], False, 1)
 
 
 @kernel
@@ -99,6 +117,20 @@ def _fill_scaled(vectors: Complexes, start: int, scale: Floats, scaled: Complexe
 
 
 @kernel
+def _add_waves(steering: Complexes, amplitudes: Floats, first: int, total: Complexes) -> None:
+    for i in range(len(steering)):
+        for p in range(steering.shape[1]):
+            own, cells = steering[i, p], total[i, p, first:]
+            if amplitudes.shape[1] == 1:  # the bins then make the longer loop
+                for k in range(len(own)):
+                    cells[k, 0] += own[k] * amplitudes[k, 0]
+                continue
+            for k in range(len(own)):
+                for block in range(amplitudes.shape[1]):
+                    cells[k, block] += own[k] * amplitudes[k, block]
+
+
+@kernel
 def _add_squares(rows: Complexes, total: Floats) -> None:
     for row in range(len(rows)):
         for k in range(len(total)):
@@ -107,30 +139,30 @@ def _add_squares(rows: Complexes, total: Floats) -> None:
 
 
 @kernel
-def _add_inner(left: Complexes, right: Complexes, lower: bool, products: Complexes) -> None:
-    for i in range(len(left)):
-        for j in range(i + 1 if lower else len(right)):
-            for p in range(left.shape[1]):
-                for k in range(left.shape[2]):
-                    products[i, j, k] += left[i, p, k].conjugate() * right[j, p, k]
+def _add_inner(
+    left: Complexes, right: Complexes, first: int, lower: bool, products: Complexes
+) -> None:
+    for start in range(0, left.shape[2], _CACHED_BINS):
+        stop = min(start + _CACHED_BINS, left.shape[2])
+        for i in range(len(left)):
+            for j in range(i + 1 if lower else len(right)):
+                one, other = left[i, :, start:stop], right[j, :, first + start : first + stop]
+                add_dots(products[i, j, start:stop], one, other, True, 1)
 
 
 @kernel
 def _add_outputs(steering: Complexes, values: Complexes, start: int, outputs: Complexes) -> None:
     for i in range(len(steering)):
         for j in range(len(values)):
-            for p in range(steering.shape[1]):
-                for k in range(steering.shape[2]):
-                    weight, row = steering[i, p, k].conjugate(), values[j, p, start + k]
-                    total = outputs[i, j, k]
-                    for block in range(len(row)):
-                        total[block] += weight * row[block]
+            for k in range(steering.shape[2]):
+                add_dots(outputs[i, j, k], steering[i, :, k], values[j, :, start + k], True, 1)
 
 
 @kernel
-def _add_combinations(weights: Complexes, vectors: Complexes, total: Complexes) -> None:
-    for j in range(len(total)):
-        for p in range(total.shape[1]):
-            for i in range(len(vectors)):
-                for k in range(total.shape[2]):
-                    total[j, p, k] += weights[i, j, k] * vectors[i, p, k]
+def _add_combinations(weights: Complexes, vectors: Complexes, sign: int, total: Complexes) -> None:
+    for start in range(0, total.shape[2], _CACHED_BINS):
+        stop = start + _CACHED_BINS
+        for j in range(len(total)):
+            for p in range(total.shape[1]):
+                one, other = weights[:, j, start:stop], vectors[:, p, start:stop]
+                add_dots(total[j, p, start:stop], one, other, False, sign)

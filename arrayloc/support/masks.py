@@ -9,12 +9,17 @@ def runs(mask: Mask) -> Indices:
     """Return the start and stop of each run, (runs, 2)."""
     padded = np.zeros(len(mask) + 2, bool)
     padded[1:-1] = mask
-    return np.flatnonzero(padded[1:] != padded[:-1]).reshape(-1, 2)
+    (ends,) = np.not_equal(padded[1:], padded[:-1]).nonzero()
+    return np.asarray(ends.reshape(-1, 2))
 
 
 def widened(mask: Mask, reach: int = 1) -> Mask:
     """Return it with each run longer by `reach` at both ends."""
-    return np.asarray(np.convolve(mask, np.ones(2 * reach + 1))[reach:-reach] > 0)
+    wider = mask.copy()
+    for step in range(1, reach + 1):
+        wider[step:] |= mask[:-step]
+        wider[:-step] |= mask[step:]
+    return wider
 
 
 def bridged(mask: Mask, unknown: Mask) -> Mask:

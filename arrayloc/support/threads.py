@@ -1,19 +1,35 @@
-"""Keeps BLAS to one thread during a search.
+"""Shares large jobs among the cores, and keeps BLAS to one thread during a search.
 
-The matrices are small, so BLAS's threads would only spin, and take the cores from the frames' FFTs.
+The matrices are small, so BLAS's threads would only spin, and take the cores from those jobs.
 """
 
+import os
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from functools import cache
-from typing import Any
+from typing import Any, TypeVar
 
 from threadpoolctl import ThreadpoolController
 
+Part = TypeVar("Part")
+Done = TypeVar("Done")
+
+_MOST_THREADS = 4
 _lock = threading.Lock()
 _limits = ExitStack()
 _users = 0
+
+
+def on_threads(job: Callable[[Part], Done], parts: Sequence[Part]) -> Iterator[Done]:
+    """Yield the `job`'s result for each of `parts`, in order. It gains only while in kernels."""
+    threads = min(len(parts), os.cpu_count() or 1, _MOST_THREADS)
+    if threads < 2:
+        yield from map(job, parts)
+        return
+    with ThreadPoolExecutor(threads) as pool:
+        yield from pool.map(job, parts)
 
 
 @contextmanager

@@ -37,6 +37,15 @@ def test_each_beam_of_the_grid_has_the_others_nulled(scene, which):
         assert_allclose(totals, expected[2], rtol=1e-3)
 
 
+def test_a_scan_in_parts_on_threads_is_as_if_it_were_whole(scene, monkeypatch):
+    monkeypatch.setattr("arrayloc.pursuit.beamformer._GROUP_VALUES", 40)
+    whole = Beamformer(scene.model, dense.SPAN).residual(scene.model, scene.components)
+    monkeypatch.setattr("arrayloc.pursuit.beamformer._PART_VALUES", 1)
+    parts = Beamformer(scene.model, dense.SPAN).residual(scene.model, scene.components)
+    for ours, expected in zip(parts, whole, strict=True):
+        assert_allclose(ours, expected, rtol=1e-4, atol=1e-4)
+
+
 def test_a_later_scan_is_as_if_it_were_the_first(scene):
     model, former = scene.model, Beamformer(scene.model, dense.SPAN)
     first, rest = scene.components[:1], scene.components[1:]

@@ -22,9 +22,11 @@ def test_the_factored_inverse_is_the_dense_one(seed, sources, sensors):
     dense, inverse = np.linalg.inv(covariance), InverseCovariance.of(vectors)
     directions = inverse.directions()
     assert_allclose(inverse.apply(probes).T, dense @ probes.T, atol=1e-9)
-    assert_allclose(inverse.filters().T, dense @ vectors.T, atol=1e-9)
+    assert_allclose(
+        inverse.amplitudes(probes).T.mT, vectors.T.conj().mT @ dense @ probes.T, atol=1e-9
+    )
     assert_allclose(np.eye(sensors) - outer(directions, directions), dense, atol=1e-9)
-    assert_allclose(inverse.projected(probes).T, directions.T.conj().mT @ probes.T, atol=1e-9)
+    assert_allclose(inverse.projected(probes).T.mT, directions.T.conj().mT @ probes.T, atol=1e-9)
     assert_allclose(inverse.log_determinant(), np.linalg.slogdet(covariance)[1].sum(), atol=1e-9)
 
 
