@@ -1,0 +1,68 @@
+"""Count talkers in simulated rooms, whose walls' echoes must not pass for more talkers.
+
+    python -m tools.measure_talkers [--rooms N] [--seed N]
+
+Needs the `peers` extra: pyroomacoustics makes the rooms, by the image method.
+"""
+
+import argparse
+
+import numpy as np
+import pyroomacoustics
+
+import arrayloc
+from tests import scenes
+from tests.pursuit.test_talkers import LENGTH, RATE, SQUARE, voice
+
+TOLERANCE, APART = 10, 30  # degrees: of a talker from its row, and from the next talker at least
+SNR_DB = 30
+
+
+def room(seed, count):
+    """Return a recording of so many talkers in a random shoebox, and their azimuths."""
+    rng = np.random.default_rng([seed, count])
+    size = rng.uniform([5, 4.5, 2.5], [9, 7, 3.5])
+    absorption, order = pyroomacoustics.inverse_sabine(rng.uniform(0.2, 0.5), size)
+    box = pyroomacoustics.ShoeBox(
+        size, fs=RATE, materials=pyroomacoustics.Material(absorption), max_order=order
+    )
+    centre = np.append(rng.uniform(2.2, size[:2] - 2.2), 1.0)
+    box.add_microphone_array((SQUARE + centre).T)
+    gaps = APART + (360 - count * APART) * rng.dirichlet(np.ones(count))
+    azimuths = (rng.uniform(0, 360) + np.cumsum(gaps)) % 360
+    for angle in np.radians(azimuths):
+        place = rng.uniform(1, 2) * np.array([np.cos(angle), np.sin(angle), 0])
+        box.add_source(centre + place + [0, 0, 0.3], signal=voice(rng))
+    box.simulate()
+    heard = box.mic_array.signals[:, :LENGTH]
+    heard += heard.std() * 10 ** (-SNR_DB / 20) * rng.normal(size=heard.shape)
+    return arrayloc.Recording(heard, RATE, array=arrayloc.Array(SQUARE, scenes.SOUND)), azimuths
+
+
+def errors(recording, azimuths):
+    """Return each talker's degrees from the nearest row, and how many rows there are."""
+    found = [source.azimuth for source in arrayloc.localize(recording).sources]
+    return [min(scenes.apart(each, np.array(found)), default=np.inf) for each in azimuths], len(
+        found
+    )
+
+
+def main():
+    """Print the table in Markdown."""
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawTextHelpFormatter
+    )
+    parser.add_argument("--rooms", type=int, default=30)
+    parser.add_argument("--seed", type=int, default=0)
+    arguments = parser.parse_args()
+    print("| Talkers | Found | Extra rows a room | Median error |\n|---|---|---|---|")
+    for count in (1, 2, 3):
+        trials = [errors(*room(arguments.seed + i, count)) for i in range(arguments.rooms)]
+        degrees, rows = map(np.array, zip(*trials, strict=True))
+        found = degrees < TOLERANCE
+        extra = np.mean(rows - found.sum(axis=1))
+        print(f"| {count} | {found.mean():.0%} | {extra:.2f} | {np.median(degrees[found]):.1f}° |")
+
+
+if __name__ == "__main__":
+    main()
