@@ -110,7 +110,8 @@ def is_settling(component: Component, bands: dict[Component, Baseband], rules: R
     """Return whether it is the receiver's DC correction, settling after a far stronger burst."""
     band, strongest = bands[component], max(bands, key=lambda each: each.power)
     centred = all(b.start <= band.excerpt.zero < b.stop for b in (band, bands[strongest]))
-    narrow = band.width <= _DRIFT_WIDTH * band.excerpt.period
+    core = (component.core.stop - component.core.start) / component.width  # its onset clicks
+    narrow = core * band.width <= _DRIFT_WIDTH * band.excerpt.period
     upset = not strongest.activity.all() and component.power < _SETTLING * strongest.power
     return centred and narrow and upset and not (rules.real or rules.keep_dc)
 

@@ -17,6 +17,8 @@ _DELAYS = 1024  # in a frame, for the blur of a bin to stay 50 dB below a source
 _LEAST_FRAMES = 8
 _USUAL_VALUES, _MOST_VALUES = 2**17, 2**25  # in the cross-spectral matrices of one block
 _MOST_BLOCKS, _MOST_BLOCK_VALUES = 64, 2**21  # the second, in the snapshots of all the blocks
+# One sensor has no beams to search, nor their gain to make up for a block that dilutes a burst.
+_MOST_BLOCKS_ALONE = 128
 
 
 def frame_length(run: int, total: int, sensors: int, delay: float, wanted: float | None) -> int:
@@ -66,7 +68,8 @@ class Framing:
         values = sensors * len(self.bins)
         fitting = frames if frames * values <= _MOST_BLOCK_VALUES else 0
         fitting = max(fitting, _MOST_BLOCK_VALUES // (values * sensors))
-        return max(min(frames // 2, fitting, _MOST_BLOCKS), 1)
+        most = _MOST_BLOCKS if sensors > 1 else _MOST_BLOCKS_ALONE
+        return max(min(frames // 2, fitting, most), 1)
 
     def snapshots(self, blocks: int, *, keep_offset: bool) -> tuple[Snapshots, float]:
         """Return them, and the mean square of the DC offset taken out, summed over the sensors.

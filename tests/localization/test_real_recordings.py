@@ -17,6 +17,13 @@ def test_talkers_in_a_room(shared, count, distance):
     np.testing.assert_allclose(found, [180, 225, 270][:count], atol=4)
 
 
+def test_a_dc_correction_whose_settling_begins_with_a_wide_click_is_no_source(shared):
+    recording = arrayloc.read(shared / "recordings/bursts/homematic.complex32s", sample_rate=1e6)
+    result = arrayloc.localize(recording)
+    assert [source.frequency for source in result.sources] == pytest.approx([-12e3], abs=2e3)
+    assert "dc spike" in [artefact.kind for artefact in result.artefacts]
+
+
 @pytest.mark.parametrize(
     ("name", "rate", "edges", "tolerance"),
     [

@@ -97,6 +97,17 @@ def test_an_explosion_takes_the_bearing_of_its_first_arrival(echo_db, seed):
     assert [(a.kind, a.source) for a in result.artefacts if a.power_db > -10] == [("echo", 0)]
 
 
+def test_one_sensor_seldom_misses_a_burst_of_sixty_snapshots_at_three_and_a_half_decibels():
+    def rows(seed):
+        site = radio(seed, array=False, length=2**17)
+        start = site.rng.uniform(0.1, 0.5)
+        burst = signals.keyed(partial(signals.hiss, width=20e3), (start, start + 0.003))
+        site.send(burst, 30e3, -6.5)
+        return len(arrayloc.localize(site.record()).sources)
+
+    assert [rows(seed) for seed in range(20)].count(1) >= 18
+
+
 def test_a_faint_burst_has_its_whole_band():
     widths = []
     for seed in range(12):
