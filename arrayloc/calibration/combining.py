@@ -55,7 +55,8 @@ def combine(measured: Sequence[Entry]) -> Entry:
     )
     if aerial:
         entry = _with_directions(entry, aerial, first.response if splitters else None)
-    warnings = polarity_warnings(entry.cables or entry.response, entry.conditions)
+    response = entry.cables or entry.response
+    warnings = polarity_warnings(response, entry.conditions, of_cables=response is entry.cables)
     if entry.response.flat and (entry.cables is None or entry.cables.flat):
         warnings.append(
             f"The reference is a tone at {format_hertz(entry.response.frequency, digits=7)}, or as "

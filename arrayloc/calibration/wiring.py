@@ -11,8 +11,8 @@ from arrayloc.support.types import Complexes
 # Another wiring is believed if the described one misfits by this much, and it does this many times
 # better. Coupling of -15 dB alone misfits by about 0.07.
 _POOR_FIT, _BETTER = 0.1, 2.5
-# Degrees from 0 or 180. Five channels of random phase pass for reversed once in 300 times.
-_NEAR = 25.0
+_NEAR = 25.0  # degrees from 0 or 180, within which matched cables and microphones lie
+_CHANCE = 1e-4  # that tuners, which start with random phases, pass for reversed
 
 
 def find_wiring(responses: Complexes, expected: Complexes) -> tuple[int, ...]:
@@ -58,17 +58,22 @@ def wiring_warnings(wiring: tuple[int, ...], channels: tuple[int, ...]) -> list[
     return [f"{fault}. The calibration allows for it; if you change the cables, calibrate again."]
 
 
-def polarity_warnings(response: Response, conditions: Conditions) -> list[str]:
-    """Return a sentence on channels that are upside down while all the others agree."""
-    phase = response.phase
+def polarity_warnings(response: Response, conditions: Conditions, *, of_cables: bool) -> list[str]:
+    """Return a sentence on channels that are upside down while all the others agree.
+
+    Unless it is `of_cables` alone, a radio's response holds its tuners' phases too.
+    """
+    phase, near = response.phase, _NEAR
     if conditions.real and not conditions.center_frequency:
         phase = response.phase + 360 * response.delay * response.frequency / response.sample_rate
     elif len(phase) < 3:
         return []
+    elif not of_cables:  # n random lines lie within d degrees of one with a chance n (d / 90)^(n-1)
+        near = min(near, 90 * (_CHANCE / len(phase)) ** (1 / (len(phase) - 1)))
     axis = np.degrees(np.angle(np.exp(2j * np.radians(phase)).sum())) / 2
     away = np.abs(angular_difference(axis, phase))
     opposite = away > 90
-    if np.minimum(away, 180 - away).max() > _NEAR or opposite.all() or not opposite.any():
+    if np.minimum(away, 180 - away).max() > near or opposite.all() or not opposite.any():
         return []
     if (opposite.sum(), opposite[0]) > ((~opposite).sum(), False):
         opposite = ~opposite

@@ -125,6 +125,15 @@ def test_runs_are_measured_without_joining_them():
     assert entry.response.delay == pytest.approx(flawed.delay - flawed.delay[0], abs=0.005)
 
 
+@pytest.mark.parametrize(
+    ("phases", "named"), [([10, -170, 165, -15, 20], False), ([1, -2, 182, 0, 2], True)]
+)
+def test_a_radio_whose_random_phases_happen_to_lie_near_a_line_is_not_reversed(phases, named):
+    radio = replace(rig(delays=0, ripple_size=0), phase=np.array(phases))
+    warnings = calibrate(radio.record(SPLIT, length=SHORT)).warnings
+    assert any("polarity" in each for each in warnings) == named
+
+
 def test_a_microphone_of_reversed_polarity_is_named():
     sound = rig(delays=2, rate=16000, carrier=0, real=True, ripple_size=0)
     reversed_ = replace(sound, phase=np.array([0, 0, 180, 0, 0]))
