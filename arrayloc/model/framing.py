@@ -17,8 +17,9 @@ _DELAYS = 1024  # in a frame, for the blur of a bin to stay 50 dB below a source
 _LEAST_FRAMES = 8
 _USUAL_VALUES, _MOST_VALUES = 2**17, 2**25  # in the cross-spectral matrices of one block
 _MOST_BLOCKS, _MOST_BLOCK_VALUES = 64, 2**21  # the second, in the snapshots of all the blocks
-# One sensor has no beams to search, nor their gain to make up for a block that dilutes a burst.
-_MOST_BLOCKS_ALONE = 128
+# One sensor has no beam to make up for a block that dilutes a burst. With no more bins than this,
+# it can afford twice the blocks.
+_FEW_BINS = 1024
 
 
 def frame_length(run: int, total: int, sensors: int, delay: float, wanted: float | None) -> int:
@@ -68,7 +69,7 @@ class Framing:
         values = sensors * len(self.bins)
         fitting = frames if frames * values <= _MOST_BLOCK_VALUES else 0
         fitting = max(fitting, _MOST_BLOCK_VALUES // (values * sensors))
-        most = _MOST_BLOCKS if sensors > 1 else _MOST_BLOCKS_ALONE
+        most = _MOST_BLOCKS * (2 if sensors == 1 and values <= _FEW_BINS else 1)
         return max(min(frames // 2, fitting, most), 1)
 
     def snapshots(self, blocks: int, *, keep_offset: bool) -> tuple[Snapshots, float]:
