@@ -8,6 +8,7 @@ from arrayloc.emitters.basebands import Baseband
 from arrayloc.model.beam import Beam, Profile
 from arrayloc.model.component import Component
 from arrayloc.model.covariance import CovarianceModel
+from arrayloc.pursuit.stretches import PRESENT
 from arrayloc.spectra.bands import edge_median, levels, partition, without_skirts
 from arrayloc.spectra.fft import fft
 from arrayloc.support.masks import runs
@@ -74,8 +75,10 @@ def band_in_excerpt(band: Baseband, start: float, stop: float, *, folded: bool) 
     energies = np.abs(spectrum) ** 2 / (noise * steps * len(wave))
     counts = np.ones(len(energies))
     cuts = partition(energies, counts)
-    snr = levels(energies, counts, cuts) - 1
-    snr *= snr * np.sqrt(np.repeat(np.diff(cuts), np.diff(cuts))) > _SIGMAS
+    snr = np.maximum(levels(energies, counts, cuts) - 1, 0)
+    # The stretches' ends were chosen from all the bins, so noise gains more than in a given place.
+    nats = (snr - np.log1p(snr)) * np.repeat(np.diff(cuts), np.diff(cuts))
+    snr *= nats > PRESENT + np.log(len(snr))
     if not snr.any():
         return None
     core = _main_lobes(snr * noise, noise, _HARMONICS if folded else _SIDELOBES)

@@ -20,7 +20,7 @@ from arrayloc.model.burstiness import bursty_snapshots, speech_length
 from arrayloc.model.exact_window import TAPER_BINS, TAPER_LEAKAGE, ExactWindow
 from arrayloc.model.framing import Framing, frame_length, timing_length
 from arrayloc.model.snapshots import Snapshots
-from arrayloc.model.stationarity import change_margin
+from arrayloc.model.stationarity import LEAKAGE, change_margin
 from arrayloc.pursuit.gaussian_steps import SLIGHT
 from arrayloc.recordings.recording import Recording
 from arrayloc.recordings.screening import FEWEST_SAMPLES, Screened, screen
@@ -173,15 +173,13 @@ def _is_blurred(fit: Fit) -> bool:
 def _leaks_in_vain(fit: Fit) -> bool:
     """Return whether the frames' leakage could hide a source, though they show no change in time.
 
-    One steady recording in a thousand seems to change by chance.
+    One steady recording in a thousand seems to change by chance. The leakage itself always does.
     """
-    noise, components = fit.model.noise, fit.components
-    changes = (
-        noise.surge is not None
-        or np.ptp(noise.level)
-        or any(np.ptp(each.activity) for each in components)
-    )
-    return not changes and any(fit.model.snr(each).max() > _LEAKING for each in components)
+    noise, snrs = fit.model.noise, {each: fit.model.snr(each).max() for each in fit.components}
+    strongest = max(snrs.values(), default=0.0)
+    changing = [snr for each, snr in snrs.items() if np.ptp(each.activity)]
+    changing += [1.0] * bool(noise.surge is not None or np.ptp(noise.level))
+    return bool(strongest > _LEAKING and max(changing, default=0.0) < LEAKAGE * strongest)
 
 
 def _is_offset(mean_square: float, density: float, screened: Screened) -> bool:

@@ -15,7 +15,7 @@ _SLACK = 4.0  # nats, measured on noise: the boxes overlap, and the tail is thin
 _SMALL_BOX = 1 / 256  # of the spectrogram; a larger change shows in the mean spectrum anyway
 _NARROWEST = 4  # bins: the width of the taper's main lobe
 # Bins this far below the strongest may hold only its leakage, which varies in all of them at once.
-_LEAKAGE = 1e-6
+LEAKAGE = 1e-6
 
 
 def change_margin(snapshots: Snapshots, span: slice) -> float:
@@ -29,7 +29,7 @@ def change_margin(snapshots: Snapshots, span: slice) -> float:
     roots = mean.values[..., 0] * np.sqrt(scale)
     # Of a pair of bins at a band's edge, only one may count.
     squares = energy(inner(roots, roots)).reshape(snapshots.bins, -1)[span]
-    squares = squares.sum(axis=1) * squares.shape[1] + _LEAKAGE**2 * _NARROWEST
+    squares = squares.sum(axis=1) * squares.shape[1] + LEAKAGE**2 * _NARROWEST
     threshold = np.log(max(energies.size * np.log2(snapshots.blocks), 1) / _CHANCE) - _SLACK
     changes = _greatest_changes(energies * scale, traces * scale, squares, snapshots.count)
     best = changes[:, 0].max()
@@ -53,7 +53,7 @@ def _gain_in_a_beam(snapshots: Snapshots, bins: slice, blocks: slice) -> float:
     )
     count, sensors = snapshots.count * inside[0, 0].size, snapshots.sensors
     usual = np.einsum("rpk,rqk->kpq", whole, whole.conj())
-    usual += (_LEAKAGE * np.einsum("kpp->", usual).real / len(usual) + 1e-300) * np.eye(sensors)
+    usual += (LEAKAGE * np.einsum("kpp->", usual).real / len(usual) + 1e-300) * np.eye(sensors)
     # Each bin is whitened by its own mean, since only some of them may hold a steady source.
     rows = inside.transpose(2, 1, 0, 3).reshape(len(usual), sensors, -1)
     white = np.linalg.solve(np.linalg.cholesky(usual), rows)

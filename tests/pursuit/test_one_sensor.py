@@ -229,7 +229,19 @@ def test_a_weak_band_at_the_end_of_a_strong_ones_skirt_does_not_adjoin_it(weak):
     assert not merging._adjoin(lower, upper, DEEP_VALLEY)
 
 
-def test_a_steady_recording_that_seems_to_change_by_chance_keeps_its_range(monkeypatch):
+@pytest.mark.parametrize("snr_db", [84, 104], ids=["quiet", "leakage over the noise"])
+def test_a_steady_recording_that_seems_to_change_by_chance_keeps_its_range(monkeypatch, snr_db):
     monkeypatch.setattr(routes, "change_margin", lambda *_: 1.0)
-    bands = [Band(CARRIER + 300e3, 24e3, 84), Band(CARRIER + 350e3, 24e3, 24)]
+    bands = [Band(CARRIER + 300e3, 24e3, snr_db), Band(CARRIER + 350e3, 24e3, 24)]
     match(arrayloc.localize(scenes.render(bands, length=2**14)[0]), bands, width=0.1)
+
+
+@pytest.mark.parametrize("side", [-1, 1])
+def test_a_slight_swell_of_the_noise_beside_a_narrow_band_is_no_part_of_it(side):
+    length, rng = 100_000, np.random.default_rng(0)
+    away = side * (np.arange(length) - 20_000)
+    levels = np.select([np.abs(away) < 25, (away > 0) & (away < 95)], [17.0, 1.7], 1.0)
+    near = np.abs(away) < 200  # these bins have just their expected energy
+    spectrum = np.where(near, np.exp(2j * np.pi * rng.random(length)), scenes.noise(rng, length))
+    recording = arrayloc.Recording(np.fft.ifft(np.sqrt(levels) * spectrum), length)
+    assert arrayloc.localize(recording, 1).sources[0].bandwidth == pytest.approx(49, abs=5)
