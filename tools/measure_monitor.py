@@ -55,7 +55,7 @@ def follow(url: str, pid: int) -> tuple[list[float], list[float], list[list[floa
         for update in state["updates"]:
             after, found = update["number"], [each["azimuth"] for each in update["detections"]]
             times.append(time.monotonic())
-            bearings.append(sorted(found))
+            bearings.append(found)
         time.sleep(POLL)
 
 
@@ -92,7 +92,9 @@ def main() -> None:
     print(f"Recorded {channels} channels for {length / RATE:g} s, with {drops} drops")
     print(f"Updates a second: {len(times) / (times[-1] - times[0]):.1f}", end="")
     print(f", and {counts.min() / STRETCH:.1f} in the slowest {STRETCH} s")
-    right = [len(b) == len(azimuths) and np.allclose(b, azimuths, atol=tolerance) for b in bearings]
+    # A keyed emitter has a detection for each of its bursts in a window.
+    near = [np.abs(np.subtract.outer(each, azimuths)) <= tolerance for each in bearings]
+    right = [each.any(axis=0).all() and each.any(axis=1).all() for each in near]
     print(f"All bearings within {tolerance}°, and no other source: {sum(right)} of {len(right)}")
     print(f"Memory of all its processes: {early:.0f} MB early, {late:.0f} MB late")
     held = not drops and counts.min() >= LEAST_UPDATES * STRETCH and late - early < MOST_GROWTH_MB
