@@ -59,11 +59,10 @@ class InverseCovariance:
         projected = self.projected(vectors) if projected is None else projected.copy()
         return self._solved(projected, conjugate=True, transposed=True)
 
-    def apply(self, vectors: Complexes, amplitudes: Complexes | None = None) -> Complexes:
-        """Return ``R^-1 x`` for each ``x`` in `vectors`, whose `amplitudes` may be at hand."""
+    def apply(self, vectors: Complexes) -> Complexes:
+        """Return ``R^-1 x`` for each ``x`` in `vectors`."""
         nulled = np.array(vectors, complex, order="C")
-        amplitudes = self.amplitudes(nulled) if amplitudes is None else amplitudes
-        return add_combinations(nulled, amplitudes, self.vectors, -1)
+        return add_combinations(nulled, self.amplitudes(nulled), self.vectors, -1)
 
     def information(self, vectors: Complexes, kinds: int, counts: Floats) -> Floats:
         """Return the Fisher information of Gaussian sources, (components * kinds) squared.
