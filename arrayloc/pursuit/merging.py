@@ -69,8 +69,11 @@ def same_location(model: CovarianceModel, first: Component, second: Component) -
 
 
 def _adjoin(lower: Component, upper: Component, valley: float) -> bool:
-    if lower.stop - upper.start > min(lower.width, upper.width) / 2:
-        return True
+    """Return whether either lies mostly on the other, or else no `valley` parts their peaks."""
+    for one, other in ((lower, upper), (upper, lower)):
+        shared = other.spectrum_over(one.span) > valley * one.spectrum  # a far skirt does not count
+        if one.spectrum @ shared > one.spectrum.sum() / 2:
+            return True
     span = joint_span([lower, upper])
     peaks = sorted(
         each.start - span.start + int(np.argmax(each.spectrum)) for each in (lower, upper)

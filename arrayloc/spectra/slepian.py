@@ -26,6 +26,9 @@ from arrayloc.support.types import Complexes, Floats, Signal
 OVERSAMPLING = 2
 _WHITE = 4.0  # a background within this factor of its median is white enough for the Gram matrix
 _IN_THE_NOISE = 1 / 3  # of a continuation's error, as measured, shows where there is only noise
+# Of the noise in one bin. What an exact solve leaves is dropped, and is coherent with the noise. So
+# little cannot move the level of any stretch of bins by half its standard deviation.
+_DROPPED = 1 / 16
 _STEP_COST = 200  # of a step, for each atom and sensor, in complex products of a Cholesky factor
 
 
@@ -95,6 +98,7 @@ def restore(
     if sensing.share == 1 and not sensing.white and not exact:
         unseen = _continuation(measurements, frame, prior, tolerance)
         return frame.analyse(np.concatenate([measurements, unseen], axis=1))
+    tolerance = min(tolerance, _DROPPED) if exact else tolerance
     weights, left = _weights(measurements, sensing, frame, prior, exact, tolerance)
     # With samples missing, the residual is scaled up so that a source outside the fit keeps its
     # full height; what the gaps then spread of it is the aliasing.

@@ -229,6 +229,14 @@ def test_a_weak_band_at_the_end_of_a_strong_ones_skirt_does_not_adjoin_it(weak):
     assert not merging._adjoin(lower, upper, DEEP_VALLEY)
 
 
+@pytest.mark.parametrize("reach", [400, 560], ids=["both hold the gap", "the skirt runs under it"])
+def test_a_weak_band_beyond_a_faint_gap_does_not_adjoin_a_strong_one(reach):
+    levels, steady = np.repeat([1e9, 0.5, 250], [150, 250, 160]), np.ones(1)
+    strong = Component(0, np.where(levels == 250, 0.5, levels)[:reach], steady, Location(0))
+    assert not merging._adjoin(strong, Component(150, levels[150:], steady, Location(0)), 0.01)
+    assert merging._adjoin(strong, Component(150, levels[150:400], steady, Location(0)), 0.01)
+
+
 @pytest.mark.parametrize("snr_db", [84, 104], ids=["quiet", "leakage over the noise"])
 def test_a_steady_recording_that_seems_to_change_by_chance_keeps_its_range(monkeypatch, snr_db):
     monkeypatch.setattr(routes, "change_margin", lambda *_: 1.0)

@@ -81,6 +81,17 @@ def test_the_continuation_matches_a_dense_solution(real, sensors, band):
     np.testing.assert_allclose(restored, expected, atol=1e-4)
 
 
+@pytest.mark.parametrize("guess", [0.6, 1.25])
+def test_noise_between_two_bands_keeps_its_level_whatever_the_prior_guessed(guess):
+    frame, samples = FourierFrame(4096, False), scenes.noise(np.random.default_rng(0), 1, 4096)
+    prior = band_prior(frame, [(100, 140), (300, 340)], 1e9)
+    prior.background[(frame.bins > 140) & (frame.bins < 300)] = guess
+    gap = (frame.bins > 170) & (frame.bins < 270)
+    restored = restore(samples, Everything(), frame, prior, tolerance=30)
+    ratio = np.linalg.norm(restored[:, gap]) / np.linalg.norm(frame.analyse(samples)[:, gap])
+    assert ratio**2 == pytest.approx(1, abs=0.1)
+
+
 @pytest.mark.parametrize("shared_mask", [True, False])
 def test_the_gram_matrix_gives_the_exact_inverse(shared_mask):
     rng, atoms = np.random.default_rng(2), np.array([3, 4, 5, 5, 60])
