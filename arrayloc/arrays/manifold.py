@@ -5,6 +5,7 @@ and its steering vector is 1.
 """
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -177,7 +178,7 @@ class Manifold:
             return self
         return replace(self, curvature=(0.0, _NEAREST / reach))
 
-    def confine(self, parameters: Floats | Location) -> Location:
+    def confine(self, parameters: Iterable[float]) -> Location:
         """Return the nearest location within the ranges, on the reported side of any mirror.
 
         A parameter that is not searched stays as it is.

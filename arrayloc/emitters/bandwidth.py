@@ -57,7 +57,7 @@ def band_in_model(
     first = component.start - span.start
     core = _main_lobes(component.spectrum, leaked, _HARMONICS if folded else _SIDELOBES)
     edges = _edges(profile, first + core.start, (component.spectrum / floor)[core])
-    low, high = snapshots.frequencies[span.start] + snapshots.spacing * np.array(edges)
+    low, high = (snapshots.frequencies[span.start] + snapshots.spacing * each for each in edges)
     return float(low), float(high)
 
 
@@ -143,8 +143,10 @@ def _edges(profile: Profile, first: int, snr: Floats) -> Interval:
         present = np.sort(inside[inside > 0])
         level = present[len(present) // 2] * profile.gain[bins]
         signal, skirt = 1 + level, 1 + _SKIRT_LEVEL * level
-        nats = profile.energies[bins] * (1 / skirt - 1 / signal)
-        return edge_median(nats - profile.count * np.log(signal / skirt))
+        ratio = signal / skirt
+        return edge_median(
+            profile.energies[bins] * (ratio - 1) / signal - profile.count * np.log(ratio)
+        )
 
     quarter, inward = -(-len(snr) // 4), min(len(snr) // 2, _MOST_INWARD)
     outward = inward + min(len(snr) // 2 + 2, 2 * _MOST_INWARD)
@@ -165,13 +167,13 @@ def _main_lobes(spectrum: Floats, leaked: Floats, sidelobes: tuple[float, float]
     A carrier's sidebands are as far below it, and are its band. What is far under the band and
     also under `leaked` may be leakage.
     """
-    faint = np.minimum(leaked, _LEAKED_LEVEL * (spectrum @ spectrum) / spectrum.sum())
+    faint = np.minimum(leaked, _LEAKED_LEVEL * spectrum.dot(spectrum) / spectrum.sum())
     spectrum = spectrum * (spectrum > faint)
-    occupied, level = without_skirts(spectrum), spectrum @ spectrum / spectrum.sum()
-    if spectrum.sum() / level <= _LINE_BINS / 2:
+    occupied, total = without_skirts(spectrum), spectrum.sum()
+    if total / (level := spectrum.dot(spectrum) / total) <= _LINE_BINS / 2:
         return occupied
     density, power = sidelobes
-    bulk, strong = without_skirts(spectrum, power), np.flatnonzero(spectrum > density * level)
+    bulk, (strong,) = without_skirts(spectrum, power), (spectrum > density * level).nonzero()
     start, stop = min(bulk.start, strong[0]), max(bulk.stop, strong[-1] + 1)
     return slice(int(max(start, occupied.start)), int(min(stop, occupied.stop)))
 

@@ -1,5 +1,6 @@
 """Each component's own signal, cut out of an excerpt with the other components nulled."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -125,16 +126,18 @@ def baseband_of(
     model: CovarianceModel, excerpt: Excerpt, component: Component, others: Sequence[Component]
 ) -> Baseband:
     """Return the output of a beam that passes `component` whole, and nulls those that it meets."""
-    snapshots, noise, model = model.snapshots, model.noise, replace(model, separable=False)
+    snapshots, noise = model.snapshots, model.noise
+    model = replace(model, separable=False) if model.separable else model
     component = _short_of_neighbours(model, component, others)
     fineness = snapshots.spacing / excerpt.spacing
-    # A quarter of a bin settles the ties at the edges.
-    places = (np.array([component.start, component.stop]) - 0.5) * snapshots.spacing
-    places = (places + snapshots.frequencies[0] - excerpt.frequencies[0]) / excerpt.spacing
-    start, stop = np.ceil(places + 0.25).astype(int).clip(0, len(excerpt.frequencies)).tolist()
+    first = float(snapshots.frequencies[0] - excerpt.frequencies[0]) / excerpt.spacing
+    start, stop = (  # a quarter of a bin settles the ties at the edges
+        min(max(math.ceil(first + (edge - 0.5) * fineness + 0.25), 0), len(excerpt.frequencies))
+        for edge in (component.start, component.stop)
+    )
     frequencies = excerpt.frequencies[start:stop]
-    bins = (frequencies - snapshots.frequencies[0]) / snapshots.spacing + 0.49
-    bins = bins.astype(np.intp).clip(component.start, component.stop - 1)
+    bins = ((np.arange(start, stop) - first) / fineness + 0.49).astype(np.intp)
+    bins = np.minimum(np.maximum(bins, component.start), component.stop - 1)
     floor, own = noise.floor[bins], bins - component.start
 
     nulled, leakage = [], np.zeros(snapshots.blocks)
@@ -148,15 +151,7 @@ def baseband_of(
     passed = inner(weights, steering)[0, 0].real
     weights = weights * (1 / passed)
 
-    expected = component.spectrum.sum() * component.activity
-    in_beam = noise.floor[component.span].sum() / snapshots.sensors
-    expected, leakage = expected + in_beam, leakage + in_beam * (noise.level - 1)
-    clear = (leakage < expected) | (snapshots.blocks == 1)
-    if is_overwhelmed(component, others):
-        pauses = _pauses(max(others, key=lambda each: each.power))
-        if excerpt.coverage(snapshots.edges) @ pauses > _LEAST_PAUSES * excerpt.length:
-            clear &= pauses
-
+    clear = _clear_blocks(model, excerpt, component, others, leakage)
     rim = 0 if clear.all() or start == stop else round(_SOFT_EDGE * fineness)
     nearest = np.arange(-rim, stop - start + rim).clip(0, stop - start - 1) if rim else slice(None)
     sensors = excerpt.spectrum.take(np.arange(start - rim, stop + rim), axis=1, mode="clip")
@@ -170,15 +165,39 @@ def baseband_of(
     )
 
 
+def _clear_blocks(
+    model: CovarianceModel,
+    excerpt: Excerpt,
+    component: Component,
+    others: Sequence[Component],
+    leakage: Floats,
+) -> Mask:
+    """Return the blocks, (blocks,), in which it outweighs the `leakage` of others into its beam."""
+    snapshots, noise = model.snapshots, model.noise
+    if snapshots.blocks == 1:
+        return np.ones(1, bool)
+    in_beam = noise.floor[component.span].sum() / snapshots.sensors
+    expected = component.power_while_on * component.activity + in_beam
+    clear = leakage + in_beam * (noise.level - 1) < expected
+    if is_overwhelmed(component, others):
+        pauses = _pauses(max(others, key=lambda each: each.power))
+        if excerpt.coverage(snapshots.edges) @ pauses > _LEAST_PAUSES * excerpt.length:
+            clear &= pauses
+    return np.asarray(clear)
+
+
 def _short_of_neighbours(
     model: CovarianceModel, component: Component, others: Sequence[Component]
 ) -> Component:
     """Return it without any skirt that reaches into a neighbour which no beam could keep out."""
-    start, stop, core = component.start, component.stop, component.core
+    start, stop = component.start, component.stop
     for other in (each for each in others if each.covers(component)):
         if model.correlation(component, other) > UNRESOLVED:
+            core = component.core
             start = max(start, other.core.stop) if other.core.stop <= core.start else start
             stop = min(stop, other.core.start) if other.core.start >= core.stop else stop
+    if (start, stop) == (component.start, component.stop):
+        return component
     return replace(component, start=start, spectrum=component.spectrum_over(slice(start, stop)))
 
 
@@ -224,19 +243,22 @@ def _beamformer(
     """
     work = len(bins) * model.snapshots.sensors * (len(nulled) + 1) ** 2
     stride = max(min(work // _MOST_WORK, len(bins) // component.width), 1)
-    nodes = (np.arange(0, len(bins), stride) + stride // 2).clip(max=len(bins) - 1)
+    nodes = np.minimum(np.arange(stride // 2, len(bins) + stride // 2, stride), len(bins) - 1)
+    frequencies, at_nodes = frequencies[nodes], bins[nodes]
 
     def white_steering(of: Component) -> Complexes:
-        return model.noise.whitened(model.steering(of, frequencies[nodes])[0], bins[nodes])
+        return model.noise.whitened(model.steering(of, frequencies)[0], at_nodes)
 
     def amplitude(of: Component) -> Floats:
         snr = of.spectrum_over(component.span) / model.noise.floor[component.span]
-        return np.asarray(np.sqrt(snr[bins[nodes] - component.start]))
+        return np.asarray(np.sqrt(snr)[at_nodes - component.start])
 
     weights = steering = white_steering(component)
     if nulled:
         vectors = np.concatenate([white_steering(each) * amplitude(each) for each in nulled])
         weights = InverseCovariance.of(vectors).apply(steering)
+    if stride == 1:
+        return weights, steering
     nearest = np.arange(len(bins)) // stride
     return weights.take(nearest, axis=2), steering.take(nearest, axis=2)
 

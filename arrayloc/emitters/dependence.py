@@ -4,13 +4,16 @@ Separate transmitters are statistically independent, and the parts of one are no
 correlation, squared and divided by its variance under independence.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.linalg import circulant
 
 from arrayloc.emitters.basebands import Baseband
-from arrayloc.spectra.fft import fft, ifft, irfft, rfft
+from arrayloc.spectra.fft import centred_fft, fft, ifft, irfft, rfft
+from arrayloc.support.jit import kernel
 from arrayloc.support.types import Complexes, Floats
 
 # Nats. A search compares some thousands of envelopes, and makes some tens of the other tests, so
@@ -18,6 +21,7 @@ from arrayloc.support.types import Complexes, Floats
 ENVELOPE_THRESHOLD, THRESHOLD = 14.0, 10.0
 _SMOOTHING = 41  # bins; two signals whose lines coincide more closely than this are not independent
 _SEGMENTS = 16  # of an excerpt, in each of which the signals' powers are taken as constant
+_NEIGHBOURS = circulant([0.5, 0.25, *[0.0] * (_SEGMENTS - 3), 0.25])
 _COARSEST, _FINEST = 16, 4096  # envelope frequencies that are compared, in cycles an excerpt
 # Of their variance, noise apart. Parts of one transmitter were measured to share a quarter or more,
 # and neighbours whose skirts overlap under a twentieth.
@@ -53,11 +57,13 @@ def envelope_scores(bands: Sequence[Baseband]) -> Floats:
     The skirt of one transmitter in another's band explains little of it, and scores nothing.
     """
     count, excerpt = len(bands), bands[0].excerpt
-    spectra = np.zeros((count, _FINEST), complex)
     widths = np.array([each.width * excerpt.length / excerpt.period for each in bands])
+    spectra = np.zeros((count, min(int(widths.max()) + 2, _FINEST)), complex)
     for i in np.flatnonzero(widths >= _COARSEST).tolist():
         # The period holds more than the excerpt, so neighbouring bins are not all independent.
-        values = _envelope(bands[i])[:: round(excerpt.period / excerpt.length)][1:_FINEST]
+        values = _envelope(bands[i])[:: round(excerpt.period / excerpt.length)][
+            1 : spectra.shape[1]
+        ]
         spectra[i, 1 : len(values) + 1] = values / (np.abs(values) + 1e-300)
     clarity = np.array([b.signal.sum() / (b.signal.sum() + b.noise.sum() + 1e-300) for b in bands])
     least, best = _ENVELOPE_SHARE * np.outer(clarity, clarity) ** 2, np.zeros((count, count))
@@ -197,7 +203,7 @@ def harmonics(band: Baseband) -> list[Prediction]:
     twice, product, predictions = phasor * phasor, power * phasor, []
     for order in _CLIPPING_ORDERS:
         product = product * twice
-        spectrum = np.fft.fftshift(fft(product if order > 0 else product.conj()))
+        spectrum = centred_fft(product if order > 0 else product.conj())
         start = excerpt.zero + order * (middle - excerpt.zero) - steps // 2
         predictions.append(Prediction(start, spectrum).aliased(period))
     return predictions
@@ -234,29 +240,40 @@ def echo(band: Baseband, original: Baseband) -> Correlation:
 def _envelope(band: Baseband) -> Complexes:
     """Return the spectrum of the squared envelope, less its mean, in bins of the excerpt."""
     _, trusted = band.blocks(band.steps)
-    if not trusted.any():
+    if not (count := np.count_nonzero(trusted)):
         return np.zeros(0, complex)
     wave = _wave(band, band.start, band.steps)[: len(trusted)]
     power = wave.real**2 + wave.imag**2
-    power -= power.mean(where=trusted, dtype=float)
+    power -= power[trusted].sum(dtype=float) / count
     return rfft(power * trusted, band.steps)[: band.width].astype(complex)
 
 
 def _segment_powers(waves: Complexes | Floats) -> Floats:
     """Return the mean squares, (..., segments), each averaged with its neighbours'."""
     size = waves.shape[-1] // _SEGMENTS
-    powers = np.abs(waves[..., : size * _SEGMENTS].reshape(*waves.shape[:-1], _SEGMENTS, size)) ** 2
-    powers = powers.mean(axis=-1)
-    return np.asarray(powers / 2 + (np.roll(powers, 1, -1) + np.roll(powers, -1, -1)) / 4)
+    segments = waves[..., : size * _SEGMENTS].reshape(*waves.shape[:-1], _SEGMENTS, size)
+    return np.asarray(np.vecdot(segments, segments).real @ _NEIGHBOURS / size)
 
 
 def _variance_over_frequency(band: Baseband, first: Complexes, second: Complexes) -> float:
     """Return that of their inner product, if they are independent and steady."""
     padding = band.excerpt.period / band.excerpt.length
-    reach, places = round(padding * _SMOOTHING / 2), np.arange(len(first))
-    low, high = (places - reach).clip(0), (places + reach + 1).clip(max=len(first))
-    sums = np.append(0, np.cumsum(np.abs(first) ** 2))
-    return float((sums[high] - sums[low]) / (high - low) @ np.abs(second) ** 2 * padding + 1e-300)
+    one, other = (np.ascontiguousarray(each, complex) for each in (first, second))
+    return _smoothed_product(one, other, round(padding * _SMOOTHING / 2)) * padding + 1e-300
+
+
+@kernel
+def _smoothed_product(first: Complexes, second: Complexes, reach: int) -> float:
+    """Return the sum of the `second`'s power times the `first`'s mean power within `reach`."""
+    sums, total = np.zeros(len(first) + 1), 0.0
+    for k in range(len(first)):
+        sums[k + 1] = sums[k] + (first[k].real ** 2 + first[k].imag ** 2)
+    for k in range(len(first)):
+        low, high = max(k - reach, 0), min(k + reach + 1, len(first))
+        total += (
+            (sums[high] - sums[low]) / (high - low) * (second[k].real ** 2 + second[k].imag ** 2)
+        )
+    return total
 
 
 def _concentration(band: Baseband, first: Complexes, second: Complexes) -> float:
@@ -283,9 +300,12 @@ def _signal_energy(band: Baseband, observed: Complexes, scale: Floats) -> float:
 def _wave(band: Baseband, start: int, steps: int) -> Complexes:
     """Return a whole period of it, of size about 1, with the excerpt's bin `start` at 0 Hz."""
     spectrum = np.zeros(steps, np.complex64)
-    scale = steps / (np.linalg.norm(band.spectrum) + 1e-300)
-    spectrum[: band.width] = scale * band.spectrum
-    return ifft(np.roll(spectrum, band.start - start))
+    scale = steps / (math.sqrt(np.vdot(band.spectrum, band.spectrum).real) + 1e-300)
+    first = (band.start - start) % steps
+    before_the_end, after = band.spectrum[: steps - first], band.spectrum[steps - first :]
+    spectrum[first : first + band.width] = scale * before_the_end
+    spectrum[: len(after)] = scale * after
+    return ifft(spectrum)
 
 
 def _predicted(wave: Complexes, distorted: Complexes, start: int) -> Prediction:

@@ -1,5 +1,6 @@
 """From a group of components to the figures that are reported of its emitter."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -100,10 +101,17 @@ class Describer:
             low, high = measure(seen, *_longest(band, start, stop)) or (low, high)
 
         source = self._source(power, on / (last - first), (low, high))
-        source = replace(source, kind="tone" if line else "band", duty=float(on / (stop - start)))
-        source = replace(source, start=self.clock(start), end=self.clock(stop))
-        estimate = self._estimate(parts, echoes)
-        source, diagnostics = with_bearing(source, self.model.manifold, estimate)
+        source = replace(
+            source,
+            kind="tone" if line else "band",
+            start=self.clock(start),
+            end=self.clock(stop),
+            duty=float(on / (stop - start)),
+        )
+        diagnostics: list[Diagnostic] = []
+        if self.model.manifold.axes:
+            estimate = self._estimate(parts, echoes)
+            source, diagnostics = with_bearing(source, self.model.manifold, estimate)
         if margin <= 0 or doubtful:
             diagnostics.insert(0, Diagnostic("insignificant"))
         measured = band.excerpt.whole and 1 < len(stretches) <= _MOST_MEASURED_BURSTS
@@ -171,14 +179,15 @@ class Describer:
     def _source(self, power: float, duty: float, band: Interval) -> Source:
         """Return one of mean `power`, as a `Component` has it, that is on for a share `duty`."""
         snapshots, (low, high) = self.model.snapshots, band
-        first, last = (np.array(band) - snapshots.frequencies[0]) / snapshots.spacing + 0.5
-        bins = np.arange(int(first), int(last) + 1).clip(0, snapshots.bins - 1)
-        noise = self.noise_share * self.model.noise.floor[bins].mean() * (last - first)
+        lowest = float(snapshots.frequencies[0])
+        first, last = ((edge - lowest) / snapshots.spacing + 0.5 for edge in band)
+        floor = self.model.noise.floor.take(np.arange(int(first), int(last) + 1), mode="clip")
+        noise = self.noise_share * float(floor.sum()) / len(floor) * (last - first)
         return Source(
             frequency=(low + high) / 2,
             bandwidth=high - low,
-            power_db=float(10 * np.log10(power * snapshots.bin_power)),
-            snr_db=float(10 * np.log10(power / duty / noise)),
+            power_db=10 * math.log10(power * snapshots.bin_power),
+            snr_db=10 * math.log10(power / duty / noise),
         )
 
     def _stretches(self, parts: Sequence[Component], occupied: Interval) -> list[Stretch]:
@@ -206,14 +215,14 @@ class Describer:
     def _masked(self, whole: Component) -> bool:
         """Return whether it is clear in its beam, yet could switch unseen under a stronger one."""
         strongest = max(each.density_under(whole) for each in self.bands)
-        return self.model.beam_snr(whole) > CLEAR and strongest > 2 * whole.spectrum.sum()
+        return self.model.beam_snr(whole) > CLEAR and strongest > 2 * whole.power_while_on
 
     def _estimate(self, parts: Sequence[Component], echoes: Sequence[Component]) -> Estimate:
         """Return the location of the strongest part, averaged with those that agree with it."""
         model, leader = self.model, parts[0]
         location, variance = np.array(leader.location), leader.variance.copy()
         axes = model.manifold.axes
-        if len(parts) > 1 and axes:
+        if len(parts) > 1:
             offsets = np.array([each.location for each in parts]) - location
             offsets[:, AZIMUTH] = angular_difference(0, offsets[:, AZIMUTH])
             offsets, variances = offsets[:, axes], np.array([each.variance[axes] for each in parts])
@@ -228,7 +237,7 @@ class Describer:
         frequencies = even_shares(snapshots.frequencies[leader.span], weights)
         tested = not (model.separable or model.effort.exhausted)  # for gain and phase errors
         further = sorted(each.density_under(leader) for each in echoes)[:-1]
-        hidden = _UNRESOLVED_ECHO * sum(further) / leader.spectrum.sum()
+        hidden = _UNRESOLVED_ECHO * sum(further) / leader.power_while_on
         return Estimate(
             model.manifold.confine(location),
             variance,
@@ -245,7 +254,7 @@ def _as_one(parts: Sequence[Component]) -> Component:
     if len(parts) == 1:
         return parts[0]
     span = joint_span(parts)
-    activity = np.sum([each.spectrum.sum() * each.activity for each in parts], axis=0)
+    activity = np.sum([each.power_while_on * each.activity for each in parts], axis=0)
     activity /= activity[activity > 0].mean()
     spectrum = np.sum([each.spectrum_over(span) * each.activity.mean() for each in parts], axis=0)
     return replace(

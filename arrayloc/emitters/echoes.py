@@ -35,7 +35,7 @@ def set_aside_echoes(groups: Groups) -> None:
                 continue
             found = _echo(groups, weaker, stronger, most)
             same = not found.delay and _unresolved(groups, weaker, stronger)
-            if not same and weaker.spectrum.sum() < _ALL_PATHS * stronger.density_under(weaker):
+            if not same and weaker.power_while_on < _ALL_PATHS * stronger.density_under(weaker):
                 under[stronger][weaker] = found
             # Sources too faint to be found get into two faint beams alike, with no delay.
             certain = found.delay or groups.model.beam_snr(stronger) > CLEAR
@@ -108,7 +108,7 @@ def _comes_first(groups: Groups, weaker: Component, stronger: Component, delay: 
 def _is_swamped(groups: Groups, component: Component, others: list[Component]) -> bool:
     """Return whether its beam holds mostly another, which is too close to be nulled."""
     return any(
-        component.spectrum.sum() < PRODUCT * each.density_under(component)
+        component.power_while_on < PRODUCT * each.density_under(component)
         and _unresolved(groups, component, each)
         for each in others
     )
@@ -120,4 +120,4 @@ def _unresolved(groups: Groups, first: Component, second: Component) -> bool:
 
 def _could_echo(original: Component, copy: Component) -> bool:
     """Return whether it is strong enough in the other's band; its mere skirt there is not."""
-    return original.density_under(copy) > PRODUCT * float(copy.spectrum.sum())
+    return original.density_under(copy) > PRODUCT * copy.power_while_on

@@ -10,7 +10,7 @@ import numpy as np
 from arrayloc.model.component import Component
 from arrayloc.model.framing import Framing
 from arrayloc.model.snapshots import Snapshots
-from arrayloc.spectra.fft import fast_length, fft, rfft
+from arrayloc.spectra.fft import centred_fft, fast_length, rfft
 from arrayloc.spectra.stft import tapered_mean
 from arrayloc.support.types import Complexes, Floats, Indices, Mask
 
@@ -131,7 +131,7 @@ def of_frames(
         piece[:, : len(rising)] *= rising
         piece[:, -len(rising) :] *= rising[::-1]
         done += stop - start
-    spectrum = rfft(joined) if stft.real else np.fft.fftshift(fft(joined), -1)
+    spectrum = rfft(joined) if stft.real else centred_fft(joined)
     zero = 0 if stft.real else period // 2
     offsets = (np.arange(spectrum.shape[1]) - zero) * (framing.sample_rate / period)
     spectrum = _of_sensors(snapshots, spectrum)
@@ -143,7 +143,7 @@ def of_frames(
 def _enough(framing: Framing, components: Sequence[Component]) -> int:
     """Return how many samples would do. Wide, strong and steady components need few."""
     total = sum(stop - start for start, stop in framing.stft.runs)
-    if any(np.ptp(each.activity) or each.margin <= 0 for each in components):
+    if any(not each.steady or each.margin <= 0 for each in components):
         return total
     narrowest, faintest = min(c.width for c in components), min(c.margin for c in components)
     return int(max(_SNAPSHOTS * framing.stft.length / narrowest, _NATS * total / faintest))

@@ -49,8 +49,11 @@ class Groups:
 
         The click gets into every band at once, and would make them all depend on one another.
         """
+        band = self.bands[component]
+        if len(band.clear) == 1:
+            return band
         if component not in self._between_clicks:
-            band, clear = self.bands[component], self.bands[component].clear.copy()
+            clear = band.clear.copy()
             for on in (c.activity > 0 for c in self.bands if MINOR * c.power > component.power):
                 clear &= ~(widened(on) & widened(~on, 2))
             seen = band.excerpt.coverage(band.edges) * (component.activity > 0)

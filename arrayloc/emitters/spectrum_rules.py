@@ -143,7 +143,7 @@ def is_leakage(model: CovarianceModel, component: Component, stronger: Sequence[
     if component.margin < SLIGHT:
         over = (each for each in stronger if each.covers(component))
         left += _NULL_DEPTH * sum(each.density_under(component) for each in over)
-    return bool(component.spectrum.sum() < left)
+    return bool(component.power_while_on < left)
 
 
 def is_brief(component: Component) -> bool:
@@ -159,9 +159,10 @@ def _is_transient(model: CovarianceModel, component: Component) -> bool:
 
 def is_coda(model: CovarianceModel, component: Component, first: Component) -> bool:
     """Return whether it comes with a transient, whose scattered waves are too many to match."""
+    if component.steady:
+        return False
     on, own = _loudest_blocks(first), _loudest_blocks(component)
-    steady = not np.ptp(component.activity)
-    return on[0] - 1 <= own[0] <= on[-1] + 1 and not steady and _is_transient(model, first)
+    return on[0] - 1 <= own[0] <= on[-1] + 1 and _is_transient(model, first)
 
 
 def is_key_click(model: CovarianceModel, component: Component, keyed: Component) -> bool:
@@ -179,7 +180,7 @@ def is_key_click(model: CovarianceModel, component: Component, keyed: Component)
         steps = switches.sum()
     else:
         steps = own.mean() <= _BRIEF and on[own].all() and 2 * component.width > distance > 1
-    splatter = steps * keyed.spectrum.sum() * snapshots.bins / (2 * np.pi**2 * distance)
+    splatter = steps * keyed.power_while_on * snapshots.bins / (2 * np.pi**2 * distance)
     splatter *= min(component.width / distance, 1)  # a narrow one holds only a part
     most = min(_CREST * splatter / np.ptp(snapshots.edges), _CLICK_SHARE * keyed.power)
     return bool(component.power < most)
@@ -215,6 +216,8 @@ def is_trace(
     even in its own beam, has no waveform to test, and then its direction alone must do;
     within or just beside their band, where their null bends it, that need only be in their beam.
     """
+    if component.margin <= 0 or component.power >= _SPURIOUS * power:
+        return False
     span = joint_span(parts)
     gap = max(component.start - span.stop, span.start - component.stop)
     lines = sum(2 * each.on.bit_count() > parts[0].on.bit_count() for each in parts)  # no clicks
@@ -223,9 +226,8 @@ def is_trace(
     edge = model.manifold.axes and gap == 0 and component.width < NOTCH * (span.stop - span.start)
     near = edge or (untested and gap < _SKIRT_REACH * (span.stop - span.start))
     under = near and correlation_at(model, parts[0], component) > MAIN_LOBE
-    limit = _SPURIOUS if continues or under else _FAR_SPURIOUS * bool(untested)
-    faint = component.margin > 0 and component.power < limit * power
-    return faint and (bool(under) or same_location(model, parts[0], component))
+    faint = continues or under or (untested and component.power < _FAR_SPURIOUS * power)
+    return bool(faint and (under or same_location(model, parts[0], component)))
 
 
 def correlation_at(model: CovarianceModel, other: Component, component: Component) -> float:
@@ -241,7 +243,7 @@ def takes_turns(model: CovarianceModel, first: Component, second: Component) -> 
     if (inner[0] & other).any() or (inner[1] & one).any() or not (one & ~other).any():
         return False
     abut = widened(one) & other
-    ratio = first.spectrum.sum() / second.spectrum.sum()
+    ratio = first.power_while_on / second.power_while_on
     narrower, wider = sorted(each.core.stop - each.core.start for each in (first, second))
     alike = 1 / _HOP_LEVELS < ratio < _HOP_LEVELS and wider < _HOP_WIDTHS * narrower
     return bool(
@@ -267,7 +269,7 @@ def one_by_shape(
             pieces = inside[(on[inside] & on[owner]).sum(1) > _SAME_CHANNEL * on[inside].sum(1)]
             alike[owner, pieces] = alike[pieces, owner] = True
     if rules.sound:
-        varying = np.array([np.ptp(each.activity) > 0 for each in components])
+        varying = np.array([not each.steady for each in components])
         alike |= varying & varying[:, None]
     keyed = [each for each in components if not each.activity.all()]
     yield from (pair for pair in combinations(keyed, 2) if takes_turns(model, *pair))

@@ -177,7 +177,7 @@ def _leaks_in_vain(fit: Fit) -> bool:
     """
     noise, snrs = fit.model.noise, {each: fit.model.snr(each).max() for each in fit.components}
     strongest = max(snrs.values(), default=0.0)
-    changing = [snr for each, snr in snrs.items() if np.ptp(each.activity)]
+    changing = [snr for each, snr in snrs.items() if not each.steady]
     changing += [1.0] * bool(noise.surge is not None or np.ptp(noise.level))
     return bool(strongest > _LEAKING and max(changing, default=0.0) < LEAKAGE * strongest)
 

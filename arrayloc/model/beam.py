@@ -64,6 +64,9 @@ class Beam:
     ) -> "Beam":
         """Point at `component`, over its own bins or those of `span`."""
         span, snapshots = span or component.span, model.snapshots
+        if snapshots.sensors == 1:  # its beam lies in every null, which would take its noise too
+            totals, gain = model.nulled_alone(others, span)
+            return cls(span, totals, gain, totals, snapshots.values[:, 0, span], snapshots.count, 1)
         steering, data = model.white_steering(component, span)[0], model.decorrelated
         values, blocks, rank = flattened(data.values), snapshots.blocks, len(steering)
         density, totals = model.noise.density(span).ravel(), data.energies[span].flatten()
@@ -85,8 +88,7 @@ class Beam:
         passed = np.maximum(overlaps.real.trace(), 1e-15)
         gain = np.maximum(energy(overlaps) / passed, 1e-15)
         totals /= density
-        # One sensor's beam lies in every null, which would take its noise too.
-        energies = totals if snapshots.sensors == 1 else energy(outputs) / (passed * density)
+        energies = energy(outputs) / (passed * density)
         arrays = [each.reshape(-1, blocks) for each in (energies, gain, totals)]
         if model.noise.coherence and (surge := model.noise.surge) is not None:
             arrays = [each / surge for each in arrays]
@@ -95,6 +97,9 @@ class Beam:
 
     def over_frequency(self, activity: Floats) -> Profile:
         """Return the spectrum of the blocks in which `activity` is on."""
+        if len(activity) == 1:
+            gain = self.gain[:, 0] * activity[0]
+            return Profile(self.energies[:, 0], gain, self.totals[:, 0], self.count)
         on = (activity > 0).astype(float)
         duration = np.count_nonzero(on)
         gain = self.gain.dot(activity / duration)

@@ -106,14 +106,24 @@ class Component:
         return slice(self.start + core.start, self.start + core.stop)
 
     @cached_property
+    def power_while_on(self) -> float:
+        """Its density summed over the bins."""
+        return float(self.spectrum.sum())
+
+    @cached_property
     def power(self) -> float:
         """Its density summed over the bins and averaged over all the blocks."""
-        return float(self.spectrum.sum() * self.activity.sum()) / len(self.activity)
+        return self.power_while_on * float(self.activity.sum()) / len(self.activity)
 
     @cached_property
     def on(self) -> int:
-        """The blocks in which it is on, as the bits of a number."""
-        return int.from_bytes(np.packbits(self.activity > 0).tobytes())
+        """The blocks in which it is on, as a number with a bit for each."""
+        return int.from_bytes((self.activity > 0).tobytes())
+
+    @property
+    def steady(self) -> bool:
+        """Whether it has one level in all the blocks."""
+        return len(self.activity) == 1 or bool(self.activity.min() == self.activity.max())
 
     @cached_property
     def averaged(self) -> "Component":
@@ -130,10 +140,15 @@ class Component:
         """The share of its power that the manifold misses, in most of its band."""
         return statistics.median(self.gain_errors.misfits.tolist()) if self.gain_errors else 0.0
 
+    @cached_property
+    def box(self) -> tuple[int, int, int]:
+        """Its bins and blocks: `start`, `stop` and `on`."""
+        return self.start, self.stop, self.on
+
     @property
     def key(self) -> tuple[Hashable, ...]:
         """Its support, its direction to a degree, and the order of its gain errors."""
-        return self.start, self.stop, self.on, tuple(map(round, self.location[:2])), self.orders
+        return self.box, tuple(map(round, self.location[:2])), self.orders
 
     def touches(self, span: slice) -> bool:
         """Return whether it has bins in `span`."""
@@ -141,7 +156,7 @@ class Component:
 
     def meets(self, other: "Component") -> bool:
         """Return whether the two share a bin at some time."""
-        return self.touches(other.span) and bool(self.on & other.on)
+        return self.start < other.stop and other.start < self.stop and bool(self.on & other.on)
 
     def keeps_time_with(self, other: "Component") -> bool:
         """Return whether both are on for most of the time that either is."""

@@ -164,10 +164,34 @@ class CovarianceModel:
             return 0.0
         return self.snapshots.count * (1 - _PROJECTING**-2) * energy(directions)
 
+    def nulled_alone(self, components: Sequence[Component], span: slice) -> tuple[Floats, Floats]:
+        """Return one sensor's ``z^H R^-1 z`` with its `unseen_noise`, and ``R^-1``, over `span`.
+
+        Both are (bins, blocks). ``R`` is then a number, so it needs no factoring.
+        """
+        snapshots, density = self.snapshots, self.noise.density(span)
+        energies, passed = snapshots.energies[span] / density, np.ones(density.shape)
+        self.effort.spend(energies.size, rank=1)
+        if not (near := [each for each in components if each.touches(span)]):
+            return energies, passed
+        depth = _PROJECTING**2 if snapshots.blocks > 1 else 1.0
+        for component in near:
+            own, shared = component.overlap(span)
+            passed[shared] += (
+                depth * component.spectrum[own, None] * component.activity / density[shared]
+            )
+        np.reciprocal(passed, out=passed)
+        energies *= passed
+        if snapshots.blocks > 1:
+            energies += snapshots.count * (1 - 1 / depth) * (1 - passed)
+        return energies, passed
+
     def correlation(self, first: Component, second: Component) -> float:
         """Return that of their steering vectors, from 0 to 1, in the bins that they share."""
         if not first.touches(second.span):
             return 0.0
+        if first.location == second.location:
+            return 1.0
         low, high = max(first.start, second.start), min(first.stop, second.stop) - 1
         frequencies = self.snapshots.frequencies[[low, (low + high) // 2, high]]
         return self.manifold.correlation(frequencies, first.location, second.location)

@@ -17,13 +17,14 @@ from arrayloc.model.noise_floor import DEEPEST
 from arrayloc.model.pilot_error import pilot_misleads
 from arrayloc.model.snapshots import Snapshots
 from arrayloc.spectra.bands import levels, partition
-from arrayloc.spectra.fft import fft, rfft
+from arrayloc.spectra.fft import centred_fft, rfft
 from arrayloc.spectra.multitaper import count_tapers
 from arrayloc.spectra.pilot import PilotSpectrum, pilot_spectrum, with_skirts
 from arrayloc.spectra.prior import Prior, Waves
 from arrayloc.spectra.slepian import FourierFrame, Sensing, fit, restore
 from arrayloc.spectra.tapers import slepian_tapers
 from arrayloc.spectra.vectors import energy
+from arrayloc.support.masks import widened
 from arrayloc.support.types import Complexes, Floats, Indices, Signal
 
 # The first look at the spectrum, before any band is known: three tapers that keep 100 dB of range.
@@ -92,10 +93,9 @@ class ExactWindow:
     @cached_property
     def eigenspectra(self) -> Complexes:
         """The proxy ``A^H y`` in the Slepian space about each bin, (tapers, sensors, bins)."""
-        tapered = self._tapers[:, None] * (
-            self.sensing.spread(self.measurements) / self.sensing.share
-        )
-        return self._in_bins((rfft if self.frame.real else fft)(tapered))
+        proxy = self.sensing.spread(self.measurements) * (1 / self.sensing.share)
+        tapered = self._tapers[:, None] * proxy
+        return self._in_bins(rfft(tapered)) if self.frame.real else centred_fft(tapered)
 
     def frequencies(self, bins: Floats) -> Floats:
         """Return the absolute frequencies of DFT bins, in hertz."""
@@ -120,7 +120,7 @@ class ExactWindow:
     def with_noise(self) -> "ExactWindow":
         """Return the window, with a faint fixed noise if it has none to measure sources by."""
         power = energy(self.eigenspectra[0])
-        if not self.complete or np.median(power) * _NOISELESS > power.max():
+        if not self.complete or 2 * np.count_nonzero(power > power.max() / _NOISELESS) > len(power):
             return self
         shape, real = self.measurements.shape, self.frame.real
         level = power.max() / shape[0] * (_DITHER_ARRAY if self.spatial else _DITHER)
@@ -244,15 +244,14 @@ class ExactWindow:
 
     def _sharpened(self, snapshots: Snapshots) -> Snapshots:
         """Return them fitted again by their own levels, if they show gaps that the tapers hid."""
+        widest, background = int(_WIDEST_GAP * self.taper_bins), self._pilot.background
+        near = widened(_GAP * background > background.min() / 2, widest)  # a band that high
+        if not near.any() or not _has_gaps(snapshots.energies[near, 0], widest):
+            return snapshots
         nothing, counts = self._pilot_waves([]), np.ones(snapshots.bins)
-        for turn in range(_SHARPENINGS):
+        for _ in range(_SHARPENINGS):
             energies = snapshots.energies[:, 0]
-            cuts = partition(energies, counts)
-            fine = levels(energies, counts, cuts)
-            heights, narrow = fine[cuts[:-1]], np.diff(cuts)[1:-1] < _WIDEST_GAP * self.taper_bins
-            gaps = narrow & (heights[1:-1] < _GAP * np.minimum(heights[:-2], heights[2:]))
-            if not (turn or gaps.any()):
-                break
+            fine = levels(energies, counts, partition(energies, counts))
             sharper = self._restored(self._prior(fine, nothing, _SOURCE_MARGIN))
             if self._runs_away(sharper):
                 break
@@ -323,3 +322,11 @@ class ExactWindow:
             density[self._bin_of_atom], margin, circular=not self.frame.real
         )
         return softened, self._bin_of_atom[atoms]
+
+
+def _has_gaps(energies: Floats, widest: int) -> bool:
+    """Return whether a stretch of fewer bins than `widest` lies far below both its neighbours."""
+    counts = np.ones(len(energies))
+    cuts = partition(energies, counts)
+    heights, narrow = levels(energies, counts, cuts)[cuts[:-1]], np.diff(cuts)[1:-1] < widest
+    return bool(np.any(narrow & (heights[1:-1] < _GAP * np.minimum(heights[:-2], heights[2:]))))

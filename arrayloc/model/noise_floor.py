@@ -34,6 +34,8 @@ def noise_by_shape(snapshots: Snapshots, passband: slice) -> Noise:
 
     Outside the receiver's `passband` it is held at its value at the edge.
     """
+    if snapshots.blocks == 1 and passband == slice(0, snapshots.bins):
+        return Noise(np.maximum(snapshots.outline.floor(), _lowest(snapshots)), np.ones(1))
     energies, count = snapshots.energies[passband] / snapshots.sensors, snapshots.count
     usable, level = ~_desensitised(energies, count), np.ones(snapshots.blocks)
     level[usable] = _common_level(energies[:, usable], count)

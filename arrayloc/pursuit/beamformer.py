@@ -90,8 +90,12 @@ class Beamformer:
         scan reads both, so they must not be changed.
         """
         pool, size = self.pool, (self.span.stop - self.span.start) // self.pool * self.pool
-        floor, occupied = model.noise.floor[self.span][:size], self._pools_under(found)
         shape = size // pool, model.snapshots.blocks
+        if model.snapshots.sensors == 1:  # as `Beam` has it
+            totals = model.nulled_alone(found, self.span)[0]
+            totals = totals[:size].reshape(-1, pool, shape[1]).sum(axis=1) if pool > 1 else totals
+            return totals[..., None].astype(np.float32), totals
+        floor, occupied = model.noise.floor[self.span][:size], self._pools_under(found)
         beams, totals = np.empty((*shape, len(self.grid.locations)), np.float32), np.empty(shape)
         last, stale = self._last, np.ones(size // pool, bool)
         if last and last.snapshots is model.snapshots and last.level is model.noise.level:
@@ -178,8 +182,6 @@ class Beamformer:
             projected, directions = inverse.projected(white), inverse.directions()
             total += model.unseen_noise(directions) - energy(projected)
         totals = total.reshape(-1, self.pool, blocks).sum(axis=1)
-        if model.snapshots.sensors == 1:  # as `Beam` has it
-            return totals[..., None], totals
         if not inverse:
             return self._power(white, bins.start, blocks), totals
         add_combinations(white, projected, directions, -1)

@@ -8,8 +8,8 @@ snapshots of noise alone, the generalised log-likelihood ratio is
 The noise's snapshots are those of the other directions, and the floor, which counts as a few more.
 """
 
+import math
 from dataclasses import dataclass
-from functools import lru_cache
 
 import numpy as np
 
@@ -53,9 +53,9 @@ class Detector:
         Each octave of widths gets a share of the false alarms that falls with the root of the
         width, since a wide source has more bins in which to show itself. Steady boxes get half.
         """
-        places = _OCTAVES * (self.span.stop - self.span.start) / np.sqrt(widths)
-        times = min(self.blocks, 2) * (2 * self.blocks) ** (durations < self.blocks)
-        return np.asarray(np.log(places * times * self.beams / self.false_alarm) - _SLACK)
+        tries = _OCTAVES * (self.span.stop - self.span.start) * min(self.blocks, 2) * self.beams
+        brief = (durations < self.blocks) * math.log(2 * self.blocks)
+        return np.asarray(math.log(tries / self.false_alarm) - _SLACK + brief - np.log(widths) / 2)
 
     def log_ratios(
         self, energies: Floats, totals: Floats, count: float, starts: Indices, stops: Indices
@@ -77,20 +77,6 @@ class Detector:
         )
 
 
-@lru_cache(maxsize=32)
-def windows(places: int, narrowest: int) -> tuple[Indices, Indices]:
-    """Return starts and stops of windows, each size half again the last, overlapping by half."""
-    starts, stops, width = [], [], min(narrowest, places)
-    for _ in range(places):
-        step = max(width // 2, 1)
-        starts.append(np.minimum(np.arange(0, places - width + step, step), places - width))
-        stops.append(starts[-1] + width)
-        if width == places:
-            break
-        width = min(max(3 * width // 2, 2 * width if width < 8 else 0), places)
-    return np.concatenate(starts), np.concatenate(stops)
-
-
 @kernel
 def _log_ratios(
     energies: Floats,
@@ -107,9 +93,10 @@ def _log_ratios(
         sums[k + 1] = sums[k] + totals[k]
     ratios = np.zeros(len(starts))
     for i in range(len(starts)):
+        start, stop = np.uintp(starts[i]), np.uintp(stops[i])  # unsigned, to spare a check
         inside = count * (stops[i] - starts[i])
         rest = inside * (sensors - 1) + trust
-        outside = sums[stops[i]] - sums[starts[i]] - energies[i] if sensors > 1 else 0.0
+        outside = sums[stop] - sums[start] - energies[i] if sensors > 1 else 0.0
         expected = inside * (max(outside, least * inside * (sensors - 1)) + trust)
         above = max(energies[i] * rest - expected, 0.0)
         if above * above * (inside - 0.7) > 6 * expected * expected:  # else not worth logarithms

@@ -70,7 +70,10 @@ class Fitter:
         if len(causes) > 1:  # until now, the floor has taken them in
             self._measure_floor(moving + fixed)
         for attempt in range(_MOST_ROUNDS):
-            moving = [replace(each, stale=True) for each in self.refined(moving, fixed)]
+            moving = [
+                each if each in moving else replace(each, stale=True)
+                for each in self.refined(moving, fixed)
+            ]
             floor, before = self.model.noise.floor, list(moving)
             solved = self._renew(moving + fixed)
             most = _RIDGE_MOVED if solved else _FLOOR_MOVED
@@ -79,7 +82,7 @@ class Fitter:
                 continue  # the locations were weighted wrongly, so supports would be premature
             for component in before:
                 changed = solved or self._fall(first_floor, component) > _FLOOR_MOVED
-                if changed or any(self.coupled(component, cause) for cause in causes):
+                if changed or any(self.coupled(component, c) for c in without(causes, component)):
                     moving = self._split(component, moving, fixed)
             moving, fixed = self._merged(moving, fixed)
             reshaped = _unlike(before, moving) + _unlike(moving, before)
@@ -89,9 +92,9 @@ class Fitter:
             if not solved:
                 done = without(moving, *moved_by(unsettled + reshaped, moving))
                 moving, fixed, resting = without(moving, *done), fixed + done, resting + done
-        supports = {(each.start, each.stop, each.on) for each in moving + fixed}
+        supports = {each.box for each in moving + fixed}
         # Bins given up by a band would seem to have no noise.
-        if any((each.start, each.stop, each.on) not in supports for each in before):
+        if any(each.box not in supports for each in before):
             self._measure_floor(moving + fixed)
         moving, fixed = (
             moving + [each for each in fixed if each in resting],
@@ -209,6 +212,8 @@ class Fitter:
 
     def _fall(self, before: Floats, component: Component) -> float:
         """Return the mean fall in the log of the floor under `component`."""
+        if before is self.model.noise.floor:
+            return 0.0
         falls = np.log(before[component.span] / self.model.noise.floor[component.span])
         return float(falls.sum()) / len(falls)
 
@@ -241,7 +246,7 @@ def _left_out(before: Component, after: Component) -> list[Component]:
     return [
         replace(before, start=start, spectrum=spectrum)
         for start, spectrum in sides
-        if spectrum.sum() > TRIFLING * before.spectrum.sum()
+        if spectrum.sum() > TRIFLING * before.power_while_on
     ]
 
 
@@ -250,7 +255,7 @@ def _unlike(components: list[Component], others: list[Component]) -> list[Compon
 
     def within(one: Component, other: Component) -> bool:
         shared = one.spectrum_over(other.span).sum()
-        return bool(shared > (1 - TRIFLING) * one.spectrum.sum())
+        return bool(shared > (1 - TRIFLING) * one.power_while_on)
 
     def alike(one: Component, other: Component) -> bool:
         if not one.meets(other) or (one.on ^ other.on).bit_count() > one.on.bit_count() / 10:

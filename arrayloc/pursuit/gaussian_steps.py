@@ -193,11 +193,11 @@ class GaussianSteps:
         """Return those of `near` of whose misfit the newcomer could be made."""
 
         def outweighs(component: Component) -> bool:
-            twice = component.density_under(newcomer) > 2 * float(newcomer.spectrum.sum())
+            twice = component.density_under(newcomer) > 2 * newcomer.power_while_on
             if self.model.beam_snr(component) > CLEAR and (twice or component.orders):
                 return twice
             rivals = sum(each.density_under(component) for each in without(near, component))
-            alone = component.meets(newcomer) and rivals < 2 * component.spectrum.sum()
+            alone = component.meets(newcomer) and rivals < 2 * component.power_while_on
             return alone and self._dominates(component)
 
         return list(filter(outweighs, near)) if self.model.snapshots.sensors > 1 else []
@@ -240,9 +240,7 @@ class GaussianSteps:
         It does if the support of one from another box reaches it. So does a rival in the same box
         that lies by a null, where beams do not have the pattern that singled it out.
         """
-        rivals = [
-            each for each, seen in peaks.items() if (seen.span, seen.on) == (peak.span, peak.on)
-        ]
+        rivals = [each for each, seen in peaks.items() if seen.box == peak.box]
         if rivals and any(self.model.correlation(peak, each) > _BY_A_NULL for each in found):
             return True
         return any(each.meets(peak) and each not in rivals for each in peaks)

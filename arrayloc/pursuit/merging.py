@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import combinations
 
 import numpy as np
 
@@ -21,11 +22,9 @@ def alike_pair(
     model: CovarianceModel, valley: float, moving: list[Component], fixed: list[Component]
 ) -> tuple[Component, Component] | None:
     """Return two that are one, the stronger first, of which either is among the `moving`."""
-    ordered = sorted(moving + fixed, key=lambda each: each.start)
-    starts, stops = np.array([[each.start, each.stop] for each in ordered]).reshape(-1, 2).T
-    near = starts - stops[:, None] <= NOTCH * (stops - starts[:, None])
-    for i, j in np.argwhere(np.triu(near, 1)):
-        lower, upper = ordered[i], ordered[j]
+    for lower, upper in combinations(sorted(moving + fixed, key=lambda each: each.start), 2):
+        if upper.start - lower.stop > NOTCH * (upper.stop - lower.start):
+            continue
         either_moves = lower in moving or upper in moving
         if not (either_moves and lower.keeps_time_with(upper) and _adjoin(lower, upper, valley)):
             continue
@@ -44,6 +43,8 @@ def merged(stronger: Component, weaker: Component) -> Component:
 
 def keeps_within(component: Component, parents: Sequence[Component]) -> bool:
     """Return whether it is mostly on when they are, as anything that they cause must be."""
+    if any(not component.on & ~each.on for each in parents):
+        return True
     on = widened(np.any([each.activity for each in parents], axis=0))
     least = _WITHIN if component.margin > SURE else _WITHIN_IF_FAINT
     return bool(component.activity @ on >= least * component.activity.sum())
@@ -72,7 +73,7 @@ def _adjoin(lower: Component, upper: Component, valley: float) -> bool:
     """Return whether either lies mostly on the other, or else no `valley` parts their peaks."""
     for one, other in ((lower, upper), (upper, lower)):
         shared = other.spectrum_over(one.span) > valley * one.spectrum  # a far skirt does not count
-        if one.spectrum @ shared > one.spectrum.sum() / 2:
+        if one.spectrum @ shared > one.power_while_on / 2:
             return True
     span = joint_span([lower, upper])
     peaks = sorted(

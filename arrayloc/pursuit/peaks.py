@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -10,17 +9,27 @@ import numpy as np
 from arrayloc.model.component import Component
 from arrayloc.model.covariance import CovarianceModel
 from arrayloc.pursuit.beamformer import Beamformer
-from arrayloc.pursuit.detection import Detector, windows
+from arrayloc.pursuit.boxes import best_energies, disjoint, durations, windows
+from arrayloc.pursuit.detection import Detector
 from arrayloc.pursuit.loop import MOST_ATOMS
 from arrayloc.spectra.bands import partition
-from arrayloc.support.jit import kernel
-from arrayloc.support.types import Floats, Indices
+from arrayloc.support.types import Floats
 
 SURE = 100.0  # nats, which no error in the floor or the other components' edges comes near
 _COMPARABLE = 0.01  # of the best peak's nats; a weaker one may be its skirt
 _LEAST_NATS = 5.0  # no threshold is lower, so a box with fewer is not worth keeping
 _MOST_CANDIDATES = 2**16
 _SMALLEST_BOX = 4  # bins times blocks: the main lobe of the frames' taper
+
+
+@dataclass(frozen=True, eq=False)
+class _Proxy:
+    """A `Beamformer.residual`, in which noise gives `count` once the blocks have their `weights`."""
+
+    beams: Floats
+    weights: Floats
+    totals: Floats
+    count: float
 
 
 @dataclass(frozen=True)
@@ -51,19 +60,18 @@ class PeakFinder:
             self.beamformer = Beamformer(model, self.detector.span)
         beams, totals = self.beamformer.residual(model, found)
         model.effort.spend(beams.size * beams.shape[1].bit_length(), rank=0)
+        weights = np.ones(beams.shape[1])
         if model.noise.coherence:
-            surge = np.ones(1) if model.noise.surge is None else model.noise.surge
-            beams = np.divide(beams, (1 + model.noise.tolerance) * surge[:, None], dtype=np.float32)
-            totals = totals / surge
-        boxes = self._boxes(beams, totals, model.snapshots.count, count, barred)
-        return [peak for box in boxes for peak in self._in_box(model, beams, totals, box)]
+            weights = weights if model.noise.surge is None else 1 / model.noise.surge
+            totals, weights = totals * weights, weights / (1 + model.noise.tolerance)
+        proxy = _Proxy(beams, weights, totals, model.snapshots.count * self.beamformer.pool)
+        boxes = self._boxes(proxy, count, barred)
+        return [peak for box in boxes for peak in self._in_box(model, proxy, box)]
 
-    def _boxes(
-        self, beams: Floats, totals: Floats, snapshots: float, count: int, barred: list[Component]
-    ) -> Iterator[_Box]:
+    def _boxes(self, proxy: _Proxy, count: int, barred: list[Component]) -> Iterator[_Box]:
         """Yield the `count` best boxes, and any more that are sure, such that none overlap."""
         pool, first = self.beamformer.pool, self.detector.span.start
-        margins, starts, stops, begins, ends = self._candidates(beams, totals, snapshots)
+        margins, starts, stops, begins, ends = self._candidates(proxy)
         for peak in barred:
             on = np.flatnonzero(peak.activity)
             low, high = (peak.start - first) / pool, (peak.stop - first) / pool
@@ -74,26 +82,26 @@ class PeakFinder:
         left = np.flatnonzero(margins >= (min(sure, margins.max()) if count == 1 else -np.inf))
         if len(left) > _MOST_CANDIDATES:  # the others wait for the next scan
             left = left[np.argpartition(-margins[left], _MOST_CANDIDATES)[:_MOST_CANDIDATES]]
-        for picked in range(MOST_ATOMS):
-            best = left[margins[left].argmax()] if len(left) else None
-            if best is None or margins[best] <= (-np.inf if picked < count else sure):
+        left = left[np.argsort(-margins[left], kind="stable")]
+        boxes = np.stack([starts[left], stops[left], begins[left], ends[left]], axis=1)
+        for picked, i in enumerate(disjoint(boxes, MOST_ATOMS)):
+            if (margin := float(margins[left[i]])) <= (-np.inf if picked < count else sure):
                 return
-            yield _Box(
-                slice(starts[best], stops[best]), slice(begins[best], ends[best]), margins[best]
-            )
-            apart = (starts[left] >= stops[best]) | (stops[left] <= starts[best])
-            left = left[apart | (begins[left] >= ends[best]) | (ends[left] <= begins[best])]
+            start, stop, begin, end = boxes[i].tolist()
+            yield _Box(slice(start, stop), slice(begin, end), margin)
 
-    def _candidates(self, beams: Floats, totals: Floats, snapshots: float) -> list[Any]:
+    def _candidates(self, proxy: _Proxy) -> list[Any]:
         """Return the likely boxes: their margins, and the starts and stops of pools and blocks."""
-        pool, blocks = self.beamformer.pool, beams.shape[1]
+        pool, (pools, blocks) = self.beamformer.pool, proxy.totals.shape
         nats, places, times = [], [], []
-        for (begin, end), summed, others in _durations(beams, totals):
+        for (begin, end), beams, totals in durations(proxy.beams, proxy.totals, proxy.weights):
             duration = end - begin
             narrowest = max(self._narrowest, _SMALLEST_BOX // duration * (blocks > 1))
-            starts, stops = windows(len(beams), max(narrowest // pool, 1))
-            energies, inside = _best_energies(summed, starts, stops), snapshots * pool * duration
-            ratios = self.detector.log_ratios(energies, others, inside, starts, stops)
+            narrowest = max(narrowest // pool, 1)
+            (starts, stops), energies = windows(pools, narrowest), best_energies(beams, narrowest)
+            ratios = self.detector.log_ratios(
+                energies, totals, proxy.count * duration, starts, stops
+            )
             # Where nothing stands out, a count that is given is made up of steady boxes.
             (kept,) = (ratios > (_LEAST_NATS if duration < blocks else 0)).nonzero()
             if duration == blocks and len(kept) < MOST_ATOMS:
@@ -106,19 +114,17 @@ class PeakFinder:
         thresholds = self.detector.threshold((stops - starts) * pool, ends - begins)
         return [np.concatenate(nats) - thresholds, starts, stops, begins, ends]
 
-    def _in_box(
-        self, model: CovarianceModel, beams: Floats, totals: Floats, box: _Box
-    ) -> Iterator[Component]:
+    def _in_box(self, model: CovarianceModel, proxy: _Proxy, box: _Box) -> Iterator[Component]:
         """Yield a box's best beam. A sure box also gives its rivals, and its other bands."""
-        former, activity = self.beamformer, np.zeros(beams.shape[1])
-        activity[box.blocks] = 1
-        count = model.snapshots.count * former.pool * activity.sum()
-        spectra = beams[box.pools, box.blocks].sum(axis=1, dtype=float)
+        former, activity = self.beamformer, np.zeros(len(proxy.weights))
+        activity[box.blocks], duration = 1, box.blocks.stop - box.blocks.start
+        count = proxy.count * duration
+        spectra = proxy.weights[box.blocks] @ proxy.beams[box.pools, box.blocks]
         excess = spectra.sum(axis=0) - count * len(spectra)
 
         def peak(pools: slice, beam: int, margin: float) -> Component:
             start = former.span.start + int(pools.start) * former.pool
-            location = model.manifold.confine(former.grid.locations[beam])
+            location = model.manifold.confine(former.grid.locations[beam].tolist())
             spectrum = np.zeros((pools.stop - pools.start) * former.pool)
             return Component(start, spectrum, activity, location, margin=float(margin))
 
@@ -127,47 +133,15 @@ class PeakFinder:
             yield peak(box.pools, beam, box.margin)
         if not sure:
             return
-        own = np.ascontiguousarray(spectra[:, excess.argmax()])
-        cuts = partition(own, np.full(len(own), count))
-        sums, widths = np.add.reduceat(spectra, cuts[:-1]), np.diff(cuts)
-        others = totals[box.pools, box.blocks].sum(axis=1)
-        margins = self.detector.log_ratios(sums.max(axis=1), others, count, cuts[:-1], cuts[1:])
-        margins -= self.detector.threshold(widths * former.pool, int(activity.sum()))
-        levels = np.concatenate([[0], sums.max(axis=1) / widths, [0]])
-        margins[(levels[1:-1] < levels[:-2]) | (levels[1:-1] < levels[2:])] = 0
-        for i in np.argsort(-margins)[: np.sum(margins > 0) * (len(widths) > 1)]:
-            pools = slice(box.pools.start + cuts[i], box.pools.start + cuts[i + 1])
-            yield peak(pools, int(sums[i].argmax()), margins[i])
-
-
-def _durations(beams: Floats, totals: Floats) -> Iterator[tuple[tuple[int, int], Floats, Floats]]:
-    """Yield spans of blocks, doubling in length and overlapping by half, with the sums of both."""
-    blocks, length = beams.shape[1], 1
-    parts = list(zip(np.ascontiguousarray(beams.swapaxes(0, 1)), totals.T.copy(), strict=True))
-    yield from (((block, block + 1), *part) for block, part in enumerate(parts))
-    for _ in range((blocks - 1).bit_length()):
-        longer = []
-        for i, (one, other) in enumerate(pairwise(parts)):
-            pair = one[0] + other[0], one[1] + other[1]
-            yield (i * length, min((i + 2) * length, blocks)), *pair
-            longer += [pair] * (i % 2 == 0)
-        parts, length = longer + parts[2 * len(longer) :], 2 * length
-
-
-@kernel
-def _best_energies(beams: Floats, starts: Indices, stops: Indices) -> Floats:
-    """Return the energy of each window of bins in its best beam."""
-    sums = np.empty((len(beams) + 1, beams.shape[1]))
-    sums[0] = 0
-    for k in range(len(beams)):
-        for beam in range(beams.shape[1]):
-            sums[k + 1, beam] = sums[k, beam] + beams[k, beam]
-    best = np.empty(len(starts))
-    for window in range(len(starts)):
-        start, stop, peak = starts[window], stops[window], np.int32(0)
-        for beam in range(beams.shape[1]):
-            # Positive floats are ordered as their bits are, and integers compare many at a time.
-            bits = np.float32(sums[stop, beam] - sums[start, beam]).view(np.int32)
-            peak = max(peak, bits)
-        best[window] = np.int32(peak).view(np.float32)
-    return best
+        cuts = partition(spectra[:, excess.argmax()].copy(), np.full(len(spectra), count))
+        if len(cuts) == 2:
+            return
+        sums, starts, stops = np.add.reduceat(spectra, cuts[:-1]), cuts[:-1], cuts[1:]
+        best, others = sums.max(axis=1), proxy.totals[box.pools, box.blocks].sum(axis=1)
+        margins = self.detector.log_ratios(best, others, count, starts, stops)
+        margins -= self.detector.threshold((stops - starts) * former.pool, duration)
+        levels = [0, *(best / (stops - starts)).tolist(), 0]
+        for i in (-margins).argsort().tolist():
+            if margins[i] > 0 and levels[i] <= levels[i + 1] >= levels[i + 2]:
+                pools = slice(box.pools.start + starts[i], box.pools.start + stops[i])
+                yield peak(pools, int(sums[i].argmax()), margins[i])

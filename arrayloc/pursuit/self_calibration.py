@@ -184,7 +184,7 @@ def _most_misfit(component: Component, others: list[Component]) -> float:
     them fits as well. So a much weaker one may have no gross errors.
     """
     rival = max((each.density_under(component) for each in others), default=0.0)
-    share = rival / component.spectrum.sum()
+    share = rival / component.power_while_on
     if share > 2:
         return _GROSS
     return _MOSTLY if component.orders > 1 or share > _RIVAL else 1.0
@@ -217,7 +217,7 @@ def _wanders(model: CovarianceModel, component: Component) -> bool:
     ratios = gains / gains.mean(axis=0)
     changes = np.log(np.abs(ratios)) + 1j * np.angle(ratios)  # far quicker than the complex log
     changes -= changes.mean(axis=0)
-    weights = component.spectrum / component.spectrum.sum()
+    weights = component.spectrum / component.power_while_on
     changes = (changes - (changes @ weights)[:, None]) * np.sqrt(weights)
     slopes = np.linalg.qr(manifold.terms(component.location)[0, 1:].T)[0]
     share = np.sum((slopes.T @ changes.imag) ** 2) / (np.vdot(changes, changes).real + 1e-300)

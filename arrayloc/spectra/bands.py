@@ -19,14 +19,12 @@ _CHANCE_GAIN = 1.0  # nats; a stretch with less is not worth refining
 
 def without_skirts(spectrum: Floats, share: float = SKIRT_POWER) -> slice:
     """Return the bins that hold all but an outer `share` of the power on either side."""
-    sums = spectrum.cumsum()
-    low, high = sums.searchsorted((share * sums[-1], (1 - share) * sums[-1]))
-    return slice(int(low), int(high) + 1)
+    return slice(*_inner_bins(np.ascontiguousarray(spectrum, float), share))
 
 
 def even_shares(frequencies: Floats, weights: Floats) -> Floats:
     """Return a few of `frequencies`, each of which stands for an equal share of `weights`."""
-    return np.asarray(frequencies[np.searchsorted(np.cumsum(weights), _QUANTILES * weights.sum())])
+    return np.asarray(frequencies[weights.cumsum().searchsorted(_QUANTILES * weights.sum())])
 
 
 def band_edges(ratios: Floats, start: int, stop: int) -> tuple[int, int]:
@@ -51,11 +49,7 @@ def edge_median(gains: Floats) -> float:
 
     It is the median of the posterior, which errs less than its peak when the band is weak.
     """
-    sums = np.append(0.0, np.cumsum(gains))
-    chances = np.exp(np.maximum(sums - sums.max(), -30))
-    return float(
-        np.interp(chances.sum() / 2, np.cumsum(chances) - chances / 2, np.arange(len(sums)))
-    )
+    return _posterior_median(gains)
 
 
 def _likeliest_run(gains: Floats, inside: int) -> tuple[int, int]:
@@ -87,6 +81,40 @@ def levels(energies: Floats, counts: Floats, boundaries: Indices) -> Floats:
     starts = boundaries[:-1]
     means = np.add.reduceat(energies, starts) / np.maximum(np.add.reduceat(counts, starts), 1e-9)
     return np.repeat(means, np.diff(boundaries))
+
+
+@kernel
+def _inner_bins(spectrum: Floats, share: float) -> tuple[int, int]:
+    total = 0.0
+    for k in range(len(spectrum)):
+        total += spectrum[k]
+    start, stop, below, above = 0, len(spectrum), spectrum[0], spectrum[-1]
+    while start < stop - 1 and below < share * total:
+        start += 1
+        below += spectrum[start]
+    while start < stop - 1 and above <= share * total:
+        stop -= 1
+        above += spectrum[stop - 1]
+    return start, stop
+
+
+@kernel
+def _posterior_median(gains: Floats) -> float:
+    """Return it with each count's chance spread evenly about that count."""
+    chances, best, half = np.zeros(len(gains) + 1), 0.0, 0.0
+    for k in range(len(gains)):
+        chances[k + 1] = chances[k] + gains[k]
+        best = max(best, chances[k + 1])
+    for k in range(len(chances)):
+        chances[k] = np.exp(max(chances[k] - best, -30))
+        half += chances[k] / 2
+    left = half - chances[0] / 2
+    for k in range(len(gains)):
+        step = (chances[k] + chances[k + 1]) / 2
+        if left <= step:
+            return float(k + left / step)
+        left -= step
+    return float(len(gains))
 
 
 @kernel

@@ -20,7 +20,7 @@ def conjugate_gradients(
     It stops when the energy of that remainder is below `left`, or, weighted by `rough_inverse`,
     below `error`.
     """
-    solution, remainder = np.zeros_like(target), target.copy()
+    solution, remainder = np.zeros(target.shape, target.dtype), target.copy()
     direction, before = solution, np.inf
     for _ in range(MOST_STEPS):
         if left and np.vdot(remainder, remainder).real < left:

@@ -52,6 +52,12 @@ def fft(values: Signal, length: int | None = None) -> Complexes:
     return _plans(values, length, real=False).spectrum(values).copy()
 
 
+def centred_fft(values: Signal) -> Complexes:
+    """Return the DFT of `values` in order of frequency, as NumPy's `fftshift` has it."""
+    spectrum, upper = _plans(values, None, real=False).spectrum(values), -(-values.shape[-1] // 2)
+    return np.concatenate([spectrum[..., upper:], spectrum[..., :upper]], axis=-1)
+
+
 def ifft(values: Signal, length: int | None = None) -> Complexes:
     """Return the inverse of `fft`."""
     return _plans(values, length, real=False).samples(values)

@@ -5,7 +5,7 @@ of the distance to the end. Whatever rises faster is a signal, and stays one unt
 """
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import pairwise
 
 import numpy as np
@@ -57,7 +57,7 @@ class Outline:
         starts = np.linspace(0, bins - size, bins // size).astype(int)
         groups = energies[starts[:, None] + np.arange(size)]
         # Clipping at a multiple of the median keeps a tone from lifting its whole group.
-        medians = np.partition(groups, size // 2, axis=1)[:, size // 2]
+        medians = np.sort(groups)[:, size // 2]
         ceiling = medians * max(gamma_quantile(count, 4) / gamma_quantile(count, 0), 4)
         means = np.minimum(groups, ceiling[:, None]).mean(axis=1) / count
         heights = np.log(np.maximum(means, means.max() * 1e-30 + 1e-300))
@@ -170,18 +170,23 @@ class Outline:
     def _smoothed(self, usable: Mask) -> Floats:
         """Fit local lines through the usable points, less those that stand out above the fit."""
         places, heights = self.places, self.heights
-        scale = places + 0.05 * _stretched(places)  # narrower near the ends, where floors bend
-        apart = (scale - scale[:, None]) / max(0.02, 0.3 * self.spread)
-        kernel = np.exp(-np.minimum(apart**2 / 2, 50))
+        scale, kernel = _smoothing_kernel(places.tobytes(), max(0.02, 0.3 * self.spread))
         fit = np.interp(places, places[usable], _running_median(heights[usable], 9))
         for _ in range(2):
             kept = usable & (heights < fit + 2.5 * self.spread)
             terms = np.stack([np.ones(len(scale)), scale, scale**2, heights, heights * scale])
-            total, x, xx, y, xy = (terms * kept) @ kernel[:, kept]
+            total, x, xx, y, xy = ((terms * kept) @ kernel)[:, kept]
             x, xx, y, xy = x / total, xx / total, y / total, xy / total
             slope = (xy - x * y) / (xx - x**2 + 1e-5)
             fit = np.interp(places, places[kept], y + slope * (scale[kept] - x))
         return np.asarray(fit)
+
+
+@lru_cache(maxsize=8)
+def _smoothing_kernel(places: bytes, width: float) -> tuple[Floats, Floats]:
+    """Return the places on a scale that is finer near the ends, where floors bend; and weights."""
+    scale = np.frombuffer(places) + 0.05 * _stretched(np.frombuffer(places))
+    return scale, np.exp(-np.minimum(((scale - scale[:, None]) / width) ** 2 / 2, 50))
 
 
 def _stretched(places: Floats) -> Floats:
@@ -205,7 +210,7 @@ def passband(spectrum: Floats, *, real: bool) -> slice:
     further below its passband than the noise is below any but the strongest signal.
     """
     size = max(len(spectrum) // _MOST_POINTS * 4, 1)
-    coarse = np.median(spectrum[: len(spectrum) // size * size].reshape(-1, size), axis=1)
+    coarse = np.sort(spectrum[: len(spectrum) // size * size].reshape(-1, size))[:, size // 2]
     stopband = coarse[-2:].max() if real else max(coarse[:2].max(), coarse[-2:].max())
     passed = np.flatnonzero(coarse > np.sqrt(_STOPBAND) * stopband)
     if len(passed) < _LEAST_PASSED * len(coarse) or np.ptp(passed) >= len(passed):

@@ -7,10 +7,13 @@ from functools import cached_property
 import numpy as np
 
 from arrayloc.spectra.inverse_covariance import InverseCovariance
-from arrayloc.spectra.vectors import add_combinations, energy, inner
+from arrayloc.spectra.vectors import add_combinations, energy, inner, scale_in_place
 from arrayloc.support.types import Complexes, Floats, Indices, Mask
 
 Gain = Callable[[Complexes], Complexes]  # changes a spectrum, (sensors, atoms), and returns it
+
+_SINGLE_ROUNDING, _SINGLE_RANGE = 1e-7, 1e20  # the second leaves room for sums of squares
+_CONJUGATE = 0.01  # with more rounding than this, conjugate gradients need more steps
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,6 +96,12 @@ class Prior:
         total[self.waves.atoms] += self.waves.densities
         return total
 
+    def allows_single_precision(self, tolerance: float) -> bool:
+        """Return whether rounding to it, times the covariance's range, is within `tolerance`."""
+        least, most = float(self.background.min()), float(self.strongest.max())
+        held = 1 / _SINGLE_RANGE < least and most < _SINGLE_RANGE
+        return held and _SINGLE_ROUNDING * most < min(tolerance, _CONJUGATE) * least
+
     def multiplier(self, added: float) -> Gain:
         """Return the product with the covariance plus ``added I``."""
         if not self._shared:
@@ -147,5 +156,4 @@ class Prior:
 
 
 def _scaling(factors: Floats) -> Gain:
-    complex_factors = factors.astype(complex)  # NumPy would convert them again for every row
-    return lambda spectrum: np.multiply(spectrum, complex_factors, out=spectrum)
+    return lambda spectrum: scale_in_place(spectrum, factors)

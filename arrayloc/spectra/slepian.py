@@ -29,6 +29,7 @@ _IN_THE_NOISE = 1 / 3  # of a continuation's error, as measured, shows where the
 # Of the noise in one bin. What an exact solve leaves is dropped, and is coherent with the noise. So
 # little cannot move the level of any stretch of bins by half its standard deviation.
 _DROPPED = 1 / 16
+_NOTABLE = 0.3  # of the noise; a weaker atom is left out of the Gram matrix
 _STEP_COST = 200  # of a step, for each atom and sensor, in complex products of a Cholesky factor
 
 
@@ -160,6 +161,8 @@ def _continuation(samples: Signal, frame: FourierFrame, prior: Prior, tolerance:
     """
     if frame.period == frame.length:
         return samples[:, :0]
+    if prior.allows_single_precision(tolerance):
+        samples = samples.astype(np.float32 if frame.real else np.complex64)
     divide, multiply = prior.divider(0), prior.multiplier(0)
     leakage = filtered(samples, frame.period, divide, slice(frame.length, None))
     product, rough = (partial(frame.filtered, gain=gain) for gain in (divide, multiply))
@@ -176,12 +179,12 @@ def _exact_inverse(
         return None
     used, vectors = prior.waves.atoms, prior.waves.vectors
     if prior.waves.sensors == 1:
-        used = np.flatnonzero(prior.strongest > noise)
+        used = np.flatnonzero(prior.strongest > (1 + _NOTABLE) * noise)
         vectors = np.sqrt(prior.strongest[used] - noise).astype(complex)[None, None]
     elif prior.background.max() > _WHITE * noise:
         return None
     strengths = np.array([energy(row) for row in vectors], ndmin=2) * (sensing.share / noise)
-    rows, places = np.nonzero(strengths > 0.3)
+    rows, places = np.nonzero(strengths > _NOTABLE)
     size = len(places) * (2 if frame.real else 1)
     if not size:
         return None

@@ -28,6 +28,12 @@ def scaled_columns(vectors: Complexes, start: int, scale: Floats) -> Complexes:
     return scaled
 
 
+def scale_in_place(rows: Complexes, scale: Floats) -> Complexes:
+    """Multiply contiguous `rows`, (n, bins) of either precision, by `scale`; and return them."""
+    _scale_rows(rows, scale)
+    return rows
+
+
 def inner(left: Complexes, right: Complexes, first: int = 0, *, lower: bool = False) -> Complexes:
     """Return ``x^H y``, (m, n, bins), for (m, sensors, bins) and (n, sensors, as many or more).
 
@@ -114,6 +120,13 @@ def _fill_scaled(vectors: Complexes, start: int, scale: Floats, scaled: Complexe
             own, row = vectors[i, p, start:], scaled[i, p]
             for k in range(len(scale)):
                 row[k] = complex(own[k].real * scale[k], own[k].imag * scale[k])
+
+
+@kernel
+def _scale_rows(rows: Complexes, scale: Floats) -> None:
+    for i in range(len(rows)):
+        for k in range(len(scale)):
+            rows[i, k] = complex(rows[i, k].real * scale[k], rows[i, k].imag * scale[k])
 
 
 @kernel

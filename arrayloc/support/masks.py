@@ -16,9 +16,10 @@ def runs(mask: Mask) -> Indices:
 def widened(mask: Mask, reach: int = 1) -> Mask:
     """Return it with each run longer by `reach` at both ends."""
     wider = mask.copy()
-    for step in range(1, reach + 1):
-        wider[step:] |= mask[:-step]
-        wider[:-step] |= mask[step:]
+    for done in (2**doublings - 1 for doublings in range(reach.bit_length())):
+        step, before = min(done + 1, reach - done), wider.copy()
+        wider[step:] |= before[:-step]
+        wider[:-step] |= before[step:]
     return wider
 
 

@@ -1,6 +1,7 @@
 """Each fast part of the pursuit against its formula, written out with dense matrices."""
 
 from dataclasses import replace
+from itertools import combinations
 
 import numpy as np
 import pytest
@@ -9,9 +10,8 @@ from numpy.testing import assert_allclose
 import arrayloc
 from arrayloc.arrays.manifold import AZIMUTH, Location
 from arrayloc.model.noise_floor import FloorMeter
-from arrayloc.pursuit import peaks
+from arrayloc.pursuit import boxes
 from arrayloc.pursuit.beamformer import Beamformer
-from arrayloc.pursuit.detection import windows
 from arrayloc.pursuit.refinement import refine
 from arrayloc.spectra.beam_power import beam_power
 from arrayloc.spectra.legendre import legendre_polynomials
@@ -111,23 +111,38 @@ def test_leaving_out_the_time_axis_costs_a_keyed_source_no_accuracy(monkeypatch)
     assert abs(quick.azimuth - sent.azimuth) < 3 * quick.azimuth_std
 
 
-def test_each_window_gets_its_best_beam():
-    beams = np.random.default_rng(0).exponential(size=(200, 37)).astype(np.float32) ** 8
-    starts, stops = windows(200, 1)
-    expected = [
-        beams[a:b].sum(axis=0, dtype=float).max() for a, b in zip(starts, stops, strict=True)
-    ]
-    assert_allclose(peaks._best_energies(beams, starts, stops), expected, rtol=1e-5)
+@pytest.mark.parametrize(("places", "narrowest"), [(200, 1), (129, 4), (97, 30), (3, 1), (5, 64)])
+def test_each_window_gets_its_best_beam(places, narrowest):
+    beams = np.random.default_rng(0).exponential(size=(37, places)).astype(np.float32) ** 8
+    ends = np.transpose(boxes.windows(places, narrowest))
+    expected = [beams[:, start:stop].sum(axis=1, dtype=float).max() for start, stop in ends]
+    assert_allclose(boxes.best_energies(beams, narrowest), expected, rtol=1e-5)
+    assert ends[-1].tolist() == [0, places]
+
+
+def test_some_window_holds_most_of_any_band_and_little_else():
+    starts, stops = boxes.windows(150, 1)
+    for low, high in combinations(range(151), 2):
+        shared = np.minimum(stops, high) - np.maximum(starts, low)
+        assert np.max(shared.clip(0) ** 2 / ((stops - starts) * (high - low))) > 0.55
 
 
 @pytest.mark.parametrize("blocks", [1, 2, 5, 8, 13])
 def test_each_span_of_time_gets_the_sum_of_its_blocks(blocks):
-    beams = np.random.default_rng(0).exponential(size=(6, blocks, 3))
-    spans = list(peaks._durations(beams, 2 * beams[..., 0]))
+    beams = np.random.default_rng(0).exponential(size=(20, blocks, 3)).astype(np.float32)
+    totals, weights = beams.sum(axis=2, dtype=float), np.linspace(1, 2, blocks)
+    spans = list(boxes.durations(beams, totals, weights))
     assert spans[-1][0] == (0, blocks)
-    for (begin, end), summed, totals in spans:
-        assert_allclose(summed, beams[:, begin:end].sum(axis=1))
-        assert_allclose(totals, 2 * summed[:, 0])
+    for (begin, end), summed, total in spans:
+        expected = np.einsum("ktb,t->bk", beams[:, begin:end], weights[begin:end])
+        assert_allclose(summed, expected, rtol=1e-5)
+        assert_allclose(total, totals[:, begin:end].sum(axis=1))
+
+
+def test_boxes_are_chosen_in_order_so_that_none_overlap():
+    ends = np.array([[0, 8, 0, 2], [7, 9, 1, 3], [8, 9, 0, 3], [0, 8, 2, 4], [9, 12, 0, 1]])
+    assert boxes.disjoint(ends, 9) == [0, 2, 3, 4]
+    assert boxes.disjoint(ends, 2) == [0, 2]
 
 
 def turned(component, degrees):
