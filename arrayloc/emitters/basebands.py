@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -23,6 +24,7 @@ _LEAST_PAUSES = 0.25  # of the time, for a weak signal to be judged by those alo
 _SKIRT, _RIM = 0.025, 32  # of the power on either side; and bins that keep a line whole
 _SOFT_EDGE = 8  # bins of the model; a burst then rings 50 dB down after half a frame
 _MOST_WORK = 2**18  # multiplications in working out one beamformer
+_MOST_NODES = 8  # in a bin of the model; its steps then leave 18 dB less than the bin's own blur
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,8 +93,9 @@ class Baseband:
         around = self.excerpt.period - gap - self.width - other.width
         return gap if self.excerpt.real else min(gap, around)
 
+    @cached_property
     def core(self) -> "Baseband":
-        """Return it without its skirts, which may be another transmitter's from nearby."""
+        """It without its skirts, which may be another transmitter's from nearby."""
         core = without_skirts(self.signal, _SKIRT)
         return self.within(self.start + core.start - _RIM, self.start + core.stop + _RIM)
 
@@ -128,7 +131,8 @@ def baseband_of(
     """Return the output of a beam that passes `component` whole, and nulls those that it meets."""
     snapshots, noise = model.snapshots, model.noise
     model = replace(model, separable=False) if model.separable else model
-    component = _short_of_neighbours(model, component, others)
+    near = [each for each in others if each.touches(component.span)]
+    component = _short_of_neighbours(model, component, near)
     fineness = snapshots.spacing / excerpt.spacing
     first = float(snapshots.frequencies[0] - excerpt.frequencies[0]) / excerpt.spacing
     start, stop = (  # a quarter of a bin settles the ties at the edges
@@ -141,7 +145,7 @@ def baseband_of(
     floor, own = noise.floor[bins], bins - component.start
 
     nulled, leakage = [], np.zeros(snapshots.blocks)
-    for other in (each for each in others if each.touches(component.span)):
+    for other in (each for each in near if each.touches(component.span)):
         correlation = model.correlation(component, other)
         if other.meets(component) and correlation < UNRESOLVED:
             nulled.append(other)
@@ -242,7 +246,8 @@ def _beamformer(
     Where there are very many to work out, neighbours within a bin share them.
     """
     work = len(bins) * model.snapshots.sensors * (len(nulled) + 1) ** 2
-    stride = max(min(work // _MOST_WORK, len(bins) // component.width), 1)
+    fineness = len(bins) // component.width
+    stride = max(min(work // _MOST_WORK, fineness), fineness // _MOST_NODES, 1)
     nodes = np.minimum(np.arange(stride // 2, len(bins) + stride // 2, stride), len(bins) - 1)
     frequencies, at_nodes = frequencies[nodes], bins[nodes]
 

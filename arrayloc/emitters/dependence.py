@@ -32,7 +32,7 @@ _DOPPLER_BINS = 32
 # A periodic signal matches at many lags. One that has the weaker path first must be so much better.
 _LATER = 2.0
 _LINE_SHARE = 0.6  # of a line that another must explain, which puts them within a third of a bin
-_LINE_REACH = np.array([1.5, 10.0])  # bins on either side of a line: its own, and its surroundings
+_LINE_REACH = 1.5, 10.0  # bins on either side of a line: its own, and its surroundings
 # Times the median around it, for a prediction to have a line. Noise does so once in 300 tries.
 _LINE_CONTRAST, _MOST_LINES = 12.0, 4
 
@@ -120,7 +120,13 @@ class Prediction:
         start, spare = self.start % period, period - len(self.spectrum)
         if start <= spare:
             return replace(self, start=start)
-        return replace(self, start=0, spectrum=np.roll(np.pad(self.spectrum, (0, spare)), start))
+        above, below = np.split(self.spectrum, [period - start])
+        spectrum = np.concatenate([below, np.zeros(spare, below.dtype), above])
+        return replace(self, start=0, spectrum=spectrum)
+
+    def reaches(self, band: Baseband) -> bool:
+        """Return whether it has bins in `band`."""
+        return self.start < band.stop and band.start < self.start + len(self.spectrum)
 
     def followed_by(self, band: Baseband) -> Correlation:
         """Return how well `band` matches it, with any one gain and phase."""
@@ -144,21 +150,23 @@ class Prediction:
     def _share_of_lines(self, band: Baseband) -> float:
         """Return the share of its energy in a few lines that are predicted, in any phase."""
         fineness = band.excerpt.period / band.excerpt.length
-        own, around = (np.arange(-n, n + 1) for n in np.rint(fineness * _LINE_REACH).astype(int))
-        strengths, explained = np.abs(band.spectrum) ** 2, 0.0
-        energy = _signal_energy(band, band.spectrum, np.ones(band.width))
+        own, around = (round(fineness * reach) for reach in _LINE_REACH)
+        strengths, explained = band.spectrum.real**2 + band.spectrum.imag**2, 0.0
+        energy, first = (
+            _signal_energy(band, band.spectrum, np.ones(band.width)),
+            band.start - self.start,
+        )
         for _ in range(_MOST_LINES):
             peak = int(strengths.argmax())
-            line = np.unique((peak + own).clip(0, band.width - 1))
+            line = slice(max(peak - own, 0), min(peak + own + 1, band.width))
             if strengths[line].sum() * _MOST_LINES < _LINE_SHARE * energy - explained:
                 break
-            predicted, beside = (
-                self.spectrum.take(each + band.start - self.start, mode="clip")
-                for each in (line, peak + around)
-            )
-            powers, overlap = np.abs(predicted) ** 2, abs(np.vdot(predicted, band.spectrum[line]))
-            if powers.max() > _LINE_CONTRAST * np.median(np.abs(beside) ** 2):
-                explained += overlap**2 / powers.sum()
+            near = np.arange(first + peak - around, first + peak + around + 1)
+            usual = np.sort(np.abs(self.spectrum.take(near, mode="clip")))[around] ** 2
+            predicted = self.spectrum[first:][line]
+            if np.abs(predicted).max() ** 2 > _LINE_CONTRAST * usual:
+                overlap = abs(np.vdot(predicted, band.spectrum[line]))
+                explained += overlap**2 / np.vdot(predicted, predicted).real
             strengths[line] = 0
         return float(explained / energy)
 
@@ -293,8 +301,8 @@ def _explained(band: Baseband, predicted: Complexes, scale: Floats) -> float:
 def _signal_energy(band: Baseband, observed: Complexes, scale: Floats) -> float:
     """Return the energy of `observed`, which is the band times `scale`, less its noise's."""
     total = np.vdot(observed, observed).real
-    noise = band.noise @ scale**2 * band.clear.mean()
-    return float(max(total - noise, np.sqrt(band.width) * noise / band.width, total / 100))
+    noise = band.noise.dot(scale * scale) * (np.count_nonzero(band.clear) / len(band.clear))
+    return float(max(total - noise, noise / math.sqrt(band.width), total / 100))
 
 
 def _wave(band: Baseband, start: int, steps: int) -> Complexes:

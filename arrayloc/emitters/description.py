@@ -235,7 +235,7 @@ class Describer:
         snr = snapshots.sensors * leader.spectrum / model.noise.floor[leader.span]
         weights = snr**2 / (1 + snr)
         frequencies = even_shares(snapshots.frequencies[leader.span], weights)
-        tested = not (model.separable or model.effort.exhausted)  # for gain and phase errors
+        tested = not (model.separable or model.effort.overdrawn)  # for gain and phase errors
         further = sorted(each.density_under(leader) for each in echoes)[:-1]
         hidden = _UNRESOLVED_ECHO * sum(further) / leader.power_while_on
         return Estimate(
@@ -245,7 +245,7 @@ class Describer:
             sharpness=snapshots.count * leader.on.bit_count() * float(weights.sum()),
             gains=leader.gain_errors.gains(frequencies).T if leader.gain_errors else None,
             fit=1.0 if model.beam_snr(leader) > CLEAR and tested else None,
-            hidden=float(hidden + _USUAL_MISFIT * (model.effort.exhausted and not leader.orders)),
+            hidden=float(hidden + _USUAL_MISFIT * (model.effort.overdrawn and not leader.orders)),
         )
 
 

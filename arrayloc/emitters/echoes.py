@@ -30,7 +30,7 @@ def set_aside_echoes(groups: Groups) -> None:
     under = {each: dict[Component, dependence.Correlation]() for each in candidates}
     for i, weaker in enumerate(candidates):
         paths = []
-        for stronger in candidates[:i]:
+        for stronger in filter(weaker.meets, candidates[:i]):
             if stronger in swamped or not _could_echo(stronger, weaker):
                 continue
             found = _echo(groups, weaker, stronger, most)
@@ -80,7 +80,7 @@ def _set_aside_fringes(
 def _echo(
     groups: Groups, weaker: Component, stronger: Component, most: int
 ) -> dependence.Correlation:
-    band, original = groups.bands[weaker].core(), groups.bands[stronger]
+    band, original = groups.bands[weaker].core, groups.bands[stronger]
     if original.within(band.start, band.stop).width < 2:
         return dependence.Correlation(0.0, 0.0)
     floor = float(np.median(groups.model.noise.floor[weaker.span]))
@@ -108,7 +108,8 @@ def _comes_first(groups: Groups, weaker: Component, stronger: Component, delay: 
 def _is_swamped(groups: Groups, component: Component, others: list[Component]) -> bool:
     """Return whether its beam holds mostly another, which is too close to be nulled."""
     return any(
-        component.power_while_on < PRODUCT * each.density_under(component)
+        each.meets(component)
+        and component.power_while_on < PRODUCT * each.density_under(component)
         and _unresolved(groups, component, each)
         for each in others
     )

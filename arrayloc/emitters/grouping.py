@@ -244,7 +244,10 @@ def _cause(groups: Groups, parent: Component, product: Component) -> ArtefactKin
 def _follows(
     groups: Groups, component: Component, predictions: list[Prediction], share: float
 ) -> bool:
-    band = groups.between_clicks(component).core()
+    predictions = [each for each in predictions if each.reaches(groups.bands[component])]
+    if not predictions:
+        return False
+    band = groups.between_clicks(component).core
     clear = groups.model.beam_snr(component) > _PRECISE
     return any(
         each.followed_by(band).holds(max(share, MUCH) if clear and each.beside else share)

@@ -136,6 +136,7 @@ def is_leakage(model: CovarianceModel, component: Component, stronger: Sequence[
             beside = not line.touches(component.span) and line.activity.all()
             if beside and component.power < _SIDELOBE * line.spectrum_over(around).max():
                 return True
+    stronger = [each for each in stronger if each.meets(component)]
     left = sum(
         (4 * model.blurred(each) + _UNFITTED * each.misfit) * each.density_under(component)
         for each in stronger

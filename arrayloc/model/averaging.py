@@ -33,7 +33,7 @@ def can_average(
     if model.snapshots.blocks == 1 or any(_parts(a, b) for a in moving for b in (*moving, *fixed)):
         return False
     return all(
-        len(each.activity) * (each.activity @ each.activity) / each.activity.sum() ** 2 - 1
+        each.activity.dot(each.activity) / (len(each.activity) * each.duty**2) - 1
         < _LOSS * (1 + model.beam_snr(each))
         for each in moving
     )
@@ -48,7 +48,7 @@ def with_activity(estimate: Component, original: Component) -> Component:
     """Return an `estimate` made without the time axis, with the `original`'s activity again."""
     if estimate is original.averaged:
         return original
-    spectrum = estimate.spectrum / original.activity.mean()
+    spectrum = estimate.spectrum / original.duty
     return replace(estimate, spectrum=spectrum, activity=original.activity)
 
 

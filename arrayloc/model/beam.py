@@ -12,6 +12,7 @@ from arrayloc.spectra.bands import partition
 from arrayloc.spectra.vectors import beam_outputs, energy, inner
 from arrayloc.support.types import Complexes, Floats, Indices
 
+_WORTH_SKIPPING = 2**13  # values between two nulls; fewer take less time than a second solve
 _PART = 16  # snapshots; independent signals then seem to share a sixteenth of their energy
 
 
@@ -74,7 +75,8 @@ class Beam:
         outputs = flattened(beam_outputs(steering, data.values, span.start))
         overlaps = inner(steering, steering).repeat(blocks, axis=2)
         model.effort.spend(outputs.size * snapshots.sensors, rank)
-        for group in overlapping_groups([each for each in others if each.touches(span)]):
+        near = [each for each in others if each.touches(span)]
+        for group in overlapping_groups(near, _WORTH_SKIPPING // values[..., :blocks].size):
             joint = joint_span(group)
             low, high = max(joint.start, span.start), min(joint.stop, span.stop)
             bins = slice(low - span.start, high - span.start)

@@ -111,9 +111,14 @@ class Component:
         return float(self.spectrum.sum())
 
     @cached_property
+    def duty(self) -> float:
+        """The share of the blocks in which it is on, which is its mean activity."""
+        return float(self.activity.sum()) / len(self.activity)
+
+    @cached_property
     def power(self) -> float:
         """Its density summed over the bins and averaged over all the blocks."""
-        return self.power_while_on * float(self.activity.sum()) / len(self.activity)
+        return self.power_while_on * self.duty
 
     @cached_property
     def on(self) -> int:
@@ -128,7 +133,7 @@ class Component:
     @cached_property
     def averaged(self) -> "Component":
         """The steady component that has the same mean spectrum, in a single block."""
-        return replace(self, spectrum=self.spectrum * self.activity.mean(), activity=np.ones(1))
+        return replace(self, spectrum=self.spectrum * self.duty, activity=np.ones(1))
 
     @property
     def orders(self) -> int:
@@ -213,12 +218,12 @@ def joint_span(components: Sequence[Component]) -> slice:
     return slice(min(each.start for each in components), max(each.stop for each in components))
 
 
-def overlapping_groups(components: Sequence[Component]) -> list[list[Component]]:
-    """Return `components` in groups, such that no two groups share a frequency."""
+def overlapping_groups(components: Sequence[Component], gap: int = 0) -> list[list[Component]]:
+    """Return `components` in groups that share no frequency, and lie `gap` bins apart or more."""
     groups: list[list[Component]] = []
     reach = 0
     for component in sorted(components, key=lambda each: each.start):
-        if not groups or component.start >= reach:
+        if not groups or component.start >= reach + gap:
             groups.append([])
         groups[-1].append(component)
         reach = max(reach, component.stop)

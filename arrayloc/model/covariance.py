@@ -94,8 +94,7 @@ class CovarianceModel:
         nodes = frequencies
         if self.separable:
             low, high = self.snapshots.frequencies[[component.start, component.stop - 1]]
-            rank = int(4 * self.manifold.delay_spread * (high - low)) + 2
-            nodes = low + (high - low) * _gauss_nodes(min(rank, self.manifold.sensors))
+            nodes = low + (high - low) * _gauss_nodes(self._rank(component))
         vectors = self.manifold.steering(nodes, component.location, jacobian=jacobian)
         if component.gain_errors:
             vectors *= component.gain_errors.gains(nodes)
@@ -124,12 +123,14 @@ class CovarianceModel:
 
     def rows(self, components: Sequence[Component]) -> dict[Component, slice]:
         """Return where each component lies in a `stack`. Those that never meet share rows."""
-        rows: dict[Component, slice] = {}
+        rows, reaching = dict[Component, slice](), list[Component]()
         for component in sorted(components, key=lambda each: each.start):
-            met = [row for other, row in rows.items() if other.meets(component)]
+            reaching = [each for each in reaching if each.stop > component.start]
+            met = [rows[each] for each in reaching if each.on & component.on]
             ends = {0, *(row.stop for row in met)}
             first = max(ends) if self.separable else min(ends - {row.start for row in met})
-            rows[component] = slice(first, first + len(self.own_steering(component)))
+            rows[component] = slice(first, first + self._rank(component))
+            reaching.append(component)
         return rows
 
     def stack(self, components: Sequence[Component], span: slice, gain: float = 1.0) -> Complexes:
@@ -138,12 +139,14 @@ class CovarianceModel:
         depth = max((each.stop for each in rows.values()), default=0)
         shape = depth, self.manifold.sensors, span.stop - span.start, self.snapshots.blocks
         stacked, floor = np.zeros(shape, complex), self.noise.floor[span]
+        by_block = gain**2 / self.noise.level
         for component, own_rows in rows.items():
             own, shared = component.overlap(span)
-            by_bin = np.sqrt(component.spectrum[own] / floor[shared])
-            amplitudes = by_bin[:, None] * np.sqrt(gain**2 * component.activity / self.noise.level)
-            steering = self.own_steering(component)[:, :, own]
-            add_waves(stacked[own_rows], shared.start, steering, amplitudes)
+            steering, snr = (
+                self.own_steering(component)[:, :, own],
+                component.spectrum[own] / floor[shared],
+            )
+            add_waves(stacked[own_rows], shared.start, steering, snr, component.activity * by_block)
         return flattened(stacked)
 
     def inverse(
@@ -169,19 +172,14 @@ class CovarianceModel:
 
         Both are (bins, blocks). ``R`` is then a number, so it needs no factoring.
         """
-        snapshots, density = self.snapshots, self.noise.density(span)
-        energies, passed = snapshots.energies[span] / density, np.ones(density.shape)
-        self.effort.spend(energies.size, rank=1)
-        if not (near := [each for each in components if each.touches(span)]):
-            return energies, passed
-        depth = _PROJECTING**2 if snapshots.blocks > 1 else 1.0
-        for component in near:
+        snapshots, depth = self.snapshots, _PROJECTING**2 if self.snapshots.blocks > 1 else 1.0
+        noise = self.noise.density(span)
+        covariance = noise.copy()
+        for component in (each for each in components if each.touches(span)):
             own, shared = component.overlap(span)
-            passed[shared] += (
-                depth * component.spectrum[own, None] * component.activity / density[shared]
-            )
-        np.reciprocal(passed, out=passed)
-        energies *= passed
+            covariance[shared] += component.spectrum[own, None] * (depth * component.activity)
+        self.effort.spend(noise.size, rank=1)
+        energies, passed = snapshots.energies[span] / covariance, noise / covariance
         if snapshots.blocks > 1:
             energies += snapshots.count * (1 - 1 / depth) * (1 - passed)
         return energies, passed
@@ -210,10 +208,17 @@ class CovarianceModel:
         spectrum = (component.spectrum > 0) * self.noise.floor[component.span] / ridge
         return replace(component, spectrum=spectrum)
 
-    @property
+    def _rank(self, component: Component) -> int:
+        """Return how many steering vectors span it."""
+        if not self.separable:
+            return 1
+        hertz = (component.width - 1) * self.snapshots.spacing
+        return min(int(4 * self.manifold.delay_spread * hertz) + 2, self.manifold.sensors)
+
+    @cached_property
     def _setting(self) -> object:
         """All but the component that its `white_steering` depends on."""
-        axis = self.snapshots.frequencies[0], self.snapshots.spacing
+        axis = float(self.snapshots.frequencies[0]), self.snapshots.spacing
         return self.manifold, self.noise.coherence, self.separable, axis
 
 

@@ -9,6 +9,7 @@ _CALL = 5e4  # multiplications that take as long as the interpreter's part in on
 _HANDLING = 6  # for each value, in scaling, whitening and summing it
 _LEAST = 5e8  # allowed for any recording: a few seconds
 _PASSES = 300  # allowed besides, for each value of the snapshots
+_RESERVE = 0.25  # of all that
 
 
 @dataclass
@@ -31,3 +32,8 @@ class Effort:
     def exhausted(self) -> bool:
         """Whether the search should settle for what it has."""
         return self.share >= 1
+
+    @property
+    def overdrawn(self) -> bool:
+        """Whether the reserve is gone too, from which what it has is tested for gain errors."""
+        return self.share >= 1 + _RESERVE

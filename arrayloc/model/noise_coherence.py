@@ -30,7 +30,7 @@ _NARROWBAND = 0.02  # rms cycles by which the phases change across the spectrum,
 _CYCLES_PER_PIECE, _MOST_DIVISIONS = 0.005, 8  # for a whitener to hold across its piece
 _PLANE_WAVE = 0.8  # squared correlation with one, above which what the channels share is a source
 _FIT_STEPS, _SWEEPS = 3, 300
-_NEGLIGIBLE = 1e-9  # nats a snapshot, that a sweep of the fit gains
+_NEGLIGIBLE = 1e-8  # nats a snapshot, that a sweep of the fit gains
 _LOADING = 1e-4  # of the diagonal: no array's noise is more coherent than this leaves it
 
 

@@ -12,7 +12,7 @@ from arrayloc.model.noise_coherence import estimate_coherence
 from arrayloc.model.noise_floor import FloorMeter, noise_by_shape
 from arrayloc.model.snapshots import Snapshots
 from arrayloc.pursuit.detection import Detector
-from arrayloc.pursuit.merging import alike_pair, merged
+from arrayloc.pursuit.merging import Pair, alike_pair, merged
 from arrayloc.pursuit.refinement import refine
 from arrayloc.pursuit.relocation import refined_beyond
 from arrayloc.pursuit.self_calibration import self_calibrate
@@ -117,7 +117,7 @@ class Fitter:
         if found and causes:
             near = moved_by(causes, found)
             found = self.refit(near, without(found, *near), causes)
-        rough = [c for g in overlapping_groups(found) if not self._exact.issuperset(g) for c in g]
+        rough = moved_by([each for each in found if each not in self._exact], found)
         exact = without(found, *rough)
         exact += self.refined(rough, exact, _FINE)
         self._exact = set(exact)
@@ -221,9 +221,9 @@ class Fitter:
         self, moving: list[Component], fixed: list[Component]
     ) -> tuple[list[Component], list[Component]]:
         """Make one of each pair that is alike. One that takes in a trifle stays as it was."""
-        changed: list[Component] = []
+        changed, tried = list[Component](), set[Pair]()
         for _ in range(len(moving + fixed)):
-            if not (pair := alike_pair(self.model, self.valley, moving, fixed)):
+            if not (pair := alike_pair(self.model, self.valley, moving, fixed, tried)):
                 break
             (stronger, weaker), joined = pair, merged(*pair)
             trifle = weaker.power < TRIFLING * stronger.power

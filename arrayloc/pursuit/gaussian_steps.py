@@ -125,7 +125,7 @@ class GaussianSteps:
         changed = False
         # Strongest first, lest a weak component take on a strong one's misfit.
         for rank in range(len(found) * (self.model.snapshots.sensors > 1)):
-            if self.model.effort.exhausted:
+            if self.model.effort.overdrawn:
                 break
             for component in sorted(found, key=lambda each: -each.power)[rank : rank + 1]:
                 if component in self._tried or not self._is_clear(component):

@@ -1,8 +1,7 @@
 """When two components are one: they adjoin, keep the same times, and share a location."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from itertools import combinations
 
 import numpy as np
 
@@ -12,6 +11,8 @@ from arrayloc.pursuit.peaks import SURE
 from arrayloc.pursuit.support import NOTCH, valleys
 from arrayloc.support.masks import widened
 
+Pair = tuple[Component, Component]
+
 _DISTINCT = 8.0  # nats that two locations must gain over one: four sigma
 _RIPPLE = 0.002  # by so much, on a real array, parts of one band may differ in steering vector
 # Shares of its energy that come while its cause is on. A faint one may not show when it stops.
@@ -19,14 +20,21 @@ _WITHIN, _WITHIN_IF_FAINT = 0.85, 0.5
 
 
 def alike_pair(
-    model: CovarianceModel, valley: float, moving: list[Component], fixed: list[Component]
-) -> tuple[Component, Component] | None:
-    """Return two that are one, the stronger first, of which either is among the `moving`."""
-    for lower, upper in combinations(sorted(moving + fixed, key=lambda each: each.start), 2):
-        if upper.start - lower.stop > NOTCH * (upper.stop - lower.start):
+    model: CovarianceModel,
+    valley: float,
+    moving: list[Component],
+    fixed: list[Component],
+    tried: set[Pair],
+) -> Pair | None:
+    """Return two that are one, the stronger first, of which either is among the `moving`.
+
+    Pairs that have been `tried` are passed over, and those tried now are added to them.
+    """
+    for lower, upper in _neighbours(moving + fixed):
+        if (lower, upper) in tried or not (lower in moving or upper in moving):
             continue
-        either_moves = lower in moving or upper in moving
-        if not (either_moves and lower.keeps_time_with(upper) and _adjoin(lower, upper, valley)):
+        tried.add((lower, upper))
+        if not (lower.keeps_time_with(upper) and _adjoin(lower, upper, valley)):
             continue
         stronger, weaker = (lower, upper) if lower.power >= upper.power else (upper, lower)
         if keeps_within(weaker, [stronger]) and same_location(model, lower, upper):
@@ -67,6 +75,18 @@ def same_location(model: CovarianceModel, first: Component, second: Component) -
     alone = min(np.sum(a**2 / (1 + a), where=b == 0) for a, b in ((one, other), (other, one)))
     count = snapshots.count * min(first.on.bit_count(), second.on.bit_count())
     return bool(count * (shared + alone * max(unlike - _RIPPLE, 0)) < _DISTINCT)
+
+
+def _neighbours(components: list[Component]) -> Iterator[Pair]:
+    """Yield the pairs, lower one first, that no more than a notch parts."""
+    ordered = sorted(components, key=lambda each: each.start)
+    highest = max((each.stop for each in ordered), default=0)
+    for i, lower in enumerate(ordered):
+        for upper in ordered[i + 1 :]:
+            if (gap := upper.start - lower.stop) > NOTCH * (highest - lower.start):
+                break
+            if gap <= NOTCH * (upper.stop - lower.start):
+                yield lower, upper
 
 
 def _adjoin(lower: Component, upper: Component, valley: float) -> bool:

@@ -183,10 +183,12 @@ def _in_valley(densities: Floats, heights: Floats, widths: Indices, depth: float
     """Return the stretches under `depth` times the `heights` on both sides, or in a guard band."""
     rims = _rims(heights)
     deep, low = densities < depth * rims, densities < _GUARD_DEPTH * rims
-    for start, stop in runs(densities < _SHOULDER * rims) if low.any() else []:
-        own = slice(start, stop)
-        deep[own] |= low[own] & (widths[own] @ low[own] > _FLAT_BOTTOM * widths[own].sum())
-    return np.asarray(deep)
+    if not low.any():
+        return np.asarray(deep)
+    shoulder = densities < _SHOULDER * rims
+    dips = np.cumsum(~shoulder)  # the same for all the stretches of one dip
+    flat = np.bincount(dips, widths * low) > _FLAT_BOTTOM * np.bincount(dips, widths * shoulder)
+    return np.asarray(deep | (low & flat[dips]))
 
 
 def _rims(heights: Floats) -> Floats:

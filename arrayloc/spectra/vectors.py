@@ -67,12 +67,14 @@ def add_combinations(
     return total
 
 
-def add_waves(total: Complexes, first: int, steering: Complexes, amplitudes: Floats) -> None:
-    """Add `steering` vectors, (n, sensors, bins), times `amplitudes`, (bins, blocks), to `total`.
+def add_waves(
+    total: Complexes, first: int, steering: Complexes, by_bin: Floats, by_block: Floats
+) -> None:
+    """Add `steering` vectors, (n, sensors, bins), with the power ``by_bin * by_block`` to `total`.
 
     That is contiguous, (n, sensors, as many bins or more, blocks), and they start at its `first`.
     """
-    _add_waves(_dense(steering), amplitudes, first, total)
+    _add_waves(_dense(steering), by_bin, by_block, first, total)
 
 
 def summed_over_blocks(vectors: Complexes, weights: Floats) -> Complexes:
@@ -130,17 +132,21 @@ def _scale_rows(rows: Complexes, scale: Floats) -> None:
 
 
 @kernel
-def _add_waves(steering: Complexes, amplitudes: Floats, first: int, total: Complexes) -> None:
+def _add_waves(
+    steering: Complexes, by_bin: Floats, by_block: Floats, first: int, total: Complexes
+) -> None:
+    by_bin, by_block = np.sqrt(by_bin), np.sqrt(by_block)
     for i in range(len(steering)):
         for p in range(steering.shape[1]):
             own, cells = steering[i, p], total[i, p, first:]
-            if amplitudes.shape[1] == 1:  # the bins then make the longer loop
+            if len(by_block) == 1:  # the bins then make the longer loop
                 for k in range(len(own)):
-                    cells[k, 0] += own[k] * amplitudes[k, 0]
+                    cells[k, 0] += own[k] * (by_bin[k] * by_block[0])
                 continue
             for k in range(len(own)):
-                for block in range(amplitudes.shape[1]):
-                    cells[k, block] += own[k] * amplitudes[k, block]
+                wave = own[k] * by_bin[k]
+                for block in range(len(by_block)):
+                    cells[k, block] += wave * by_block[block]
 
 
 @kernel
