@@ -7,7 +7,7 @@ and its steering vector is 1.
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -258,6 +258,7 @@ class Manifold:
         return {}
 
 
+@cache
 def one_sensor() -> Manifold:
     """Return the trivial manifold."""
     return Manifold(Array([[0.0, 0.0, 0.0]]))

@@ -102,19 +102,20 @@ def as_line(band: Baseband) -> Line | None:
     start, stop = ends[np.argmax(np.diff(ends))] if len(ends) else (0, 0)
     # Shifting up keeps a line at the first bin from wrapping round.
     shift = (steps - band.width) // 2
-    wave = band.waveform(steps, np.pad(band.spectrum, (shift, 0)))
+    wave = band.waveform(steps, np.concatenate([np.zeros(shift), band.spectrum]))
     wave = wave[start:stop]
     if len(wave) < 4 * _TONE_BINS:
         return None
     taper = np.sin(np.pi * np.arange(len(wave)) / len(wave)) ** 2
     powers = np.abs(fft(wave * taper)) ** 2 / (len(wave) * (taper @ taper))
     bins, first = max(band.width * len(wave) / steps, 1.0), int(powers.argmax())
-    per_bin, near = band.noise.sum() / bins, np.zeros(0, int)
+    per_bin, near, left = band.noise.sum() / bins, list[int](), powers.copy()
     for _ in range(_MOST_LINES):
-        peak = int(np.argmax(powers * ~np.isin(np.arange(len(powers)), near % len(powers))))
+        peak = int(left.argmax())
         if peak != first and powers[peak] < _SECOND_LINE * per_bin:
             return None
-        near = np.union1d(near, np.arange(peak - _TONE_BINS, peak + _TONE_BINS + 1))
+        near = sorted({*near, *range(peak - _TONE_BINS, peak + _TONE_BINS + 1)})
+        left.put(near, 0, mode="wrap")
         own, beside = powers.take(near, mode="wrap"), per_bin * max(bins - len(near), 0)
         chance = _FLOOR_ERROR * beside + _SIGMAS * np.sqrt(2 * per_bin * beside)
         if powers.sum() - own.sum() - beside <= _UNMODULATED * own.sum() + chance:
@@ -125,7 +126,7 @@ def as_line(band: Baseband) -> Line | None:
     if energy < band.signal.sum() / 4:
         return None
     hertz, centre = excerpt.spacing * steps / len(wave), float(np.average(near, weights=own))
-    spread = np.average((near - centre) ** 2, weights=own) - 1 / 3  # less the taper's own
+    spread = np.average(np.subtract(near, centre) ** 2, weights=own) - 1 / 3  # less the taper's own
     frequency = excerpt.frequencies[band.start] - shift * excerpt.spacing + hertz * centre
     return Line(float(frequency), hertz * float(np.sqrt(max(12 * spread, 1))), float(energy))
 

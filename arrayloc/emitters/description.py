@@ -17,6 +17,7 @@ from arrayloc.emitters.timing import (
     Stretch,
     stretches_of_blocks,
     stretches_of_envelope,
+    throughout,
     turns_of,
     unbroken,
 )
@@ -81,14 +82,13 @@ class Describer:
         band = summed([self.bands[each] for each in parts])
         low, high = self._band(parts)
         measure = partial(band_in_excerpt, folded=self._is_folded(parts))
-        first, last = snapshots.edges[[0, -1]]
+        first, last = int(snapshots.edges[0]), int(snapshots.edges[-1])
         power, narrow = whole.power, high - low <= NARROW_BINS * snapshots.spacing
         steady = whole.activity.all() or is_overwhelmed(parts[0], list(self.bands))
         margin = max(each.margin for each in parts)
         faint = not steady and margin < SURE and band.excerpt.whole
         line = as_line(band) if narrow and steady else None
-        always = stretches_of_blocks(np.ones(1), snapshots.edges[[0, -1]])
-        stretches = always if line else self._stretches(parts, (low, high))
+        stretches = [throughout(first, last)] if line else self._stretches(parts, (low, high))
         start, stop, on = stretches[0].start, stretches[-1].stop, sum(s.on for s in stretches)
         power *= sum(self._received(each) for each in parts) / sum(each.power for each in parts)
         # In an exact window, the bins of so narrow a band hold its continuation as well.
@@ -214,8 +214,9 @@ class Describer:
 
     def _masked(self, whole: Component) -> bool:
         """Return whether it is clear in its beam, yet could switch unseen under a stronger one."""
-        strongest = max(each.density_under(whole) for each in self.bands)
-        return self.model.beam_snr(whole) > CLEAR and strongest > 2 * whole.power_while_on
+        over = (each for each in self.bands if each is not whole and each.meets(whole))
+        under = any(each.density_under(whole) > 2 * whole.power_while_on for each in over)
+        return under and self.model.beam_snr(whole) > CLEAR
 
     def _estimate(self, parts: Sequence[Component], echoes: Sequence[Component]) -> Estimate:
         """Return the location of the strongest part, averaged with those that agree with it."""

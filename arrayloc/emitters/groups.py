@@ -35,13 +35,17 @@ class Group:
 
 
 class Groups:
-    """Holds the group `of` each component, at first its own, and each one's signal in `bands`."""
+    """Holds the group `of` each component, at first its own, and each one's signal in `bands`.
+
+    `ranked` has the emitters and the artefacts, strongest first.
+    """
 
     def __init__(
         self, model: CovarianceModel, bands: dict[Component, Baseband], rules: Rules
     ) -> None:
         self.model, self.bands, self.rules = model, bands, rules
         self.of = {each: Group([each]) for each in bands}
+        self.ranked = self._by_power()
         self._between_clicks: dict[Component, Baseband] = {}
 
     def between_clicks(self, component: Component) -> Baseband:
@@ -60,11 +64,6 @@ class Groups:
             lasts = seen @ clear > _LEAST_CLEAR * seen.sum()
             self._between_clicks[component] = band.gated(clear) if lasts else band
         return self._between_clicks[component]
-
-    @property
-    def ranked(self) -> list[Group]:
-        """The emitters and the artefacts, strongest first."""
-        return sorted(dict.fromkeys(self.of.values()), key=lambda each: -each.power)
 
     def emitter_behind(self, group: Group) -> Group | None:
         """Return the emitter that an artefact comes from, if any."""
@@ -100,3 +99,7 @@ class Groups:
         if one is not other:
             joined = Group(one.parts + other.parts)
             self.of.update(dict.fromkeys(joined.parts, joined))
+            self.ranked = self._by_power()
+
+    def _by_power(self) -> list[Group]:
+        return sorted(dict.fromkeys(self.of.values()), key=lambda each: -each.power)

@@ -108,12 +108,15 @@ def is_spike(model: CovarianceModel, component: Component, band: Baseband, rules
 
 def is_settling(component: Component, bands: dict[Component, Baseband], rules: Rules) -> bool:
     """Return whether it is the receiver's DC correction, settling after a far stronger burst."""
-    band, strongest = bands[component], max(bands, key=lambda each: each.power)
-    centred = all(b.start <= band.excerpt.zero < b.stop for b in (band, bands[strongest]))
+    band = bands[component]
+    if rules.real or rules.keep_dc or not band.start <= band.excerpt.zero < band.stop:
+        return False
+    strongest = max(bands, key=lambda each: each.power)
+    centred = bands[strongest].start <= band.excerpt.zero < bands[strongest].stop
     core = (component.core.stop - component.core.start) / component.width  # its onset clicks
     narrow = core * band.width <= _DRIFT_WIDTH * band.excerpt.period
     upset = not strongest.activity.all() and component.power < _SETTLING * strongest.power
-    return centred and narrow and upset and not (rules.real or rules.keep_dc)
+    return centred and narrow and upset
 
 
 def is_leakage(model: CovarianceModel, component: Component, stronger: Sequence[Component]) -> bool:

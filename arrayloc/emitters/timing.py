@@ -88,11 +88,15 @@ def unbroken(stretches: Sequence[Stretch]) -> list[Stretch]:
     return joined
 
 
+def throughout(start: float, stop: float) -> Stretch:
+    """Return the one stretch of an emitter that is steady between these samples."""
+    return Stretch(start, stop, (start + stop) / 2, stop - start, 1.0)
+
+
 def stretches_of_blocks(activity: Floats, edges: Indices) -> list[Stretch]:
     """Return the stretches to the nearest block."""
     if len(activity) == 1:
-        start, stop = edges.astype(float)
-        return [Stretch(start, stop, (start + stop) / 2, stop - start, 1.0)]
+        return [throughout(*edges.tolist())]
     return _stretches(activity, activity > 0, edges.astype(float), 0)
 
 

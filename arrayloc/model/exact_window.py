@@ -306,10 +306,10 @@ class ExactWindow:
 
     @cached_property
     def _bin_of_atom(self) -> Indices:
-        bins = np.floor(self.frame.bins + 0.25 - self.bins[0]).astype(np.intp)
-        return np.asarray(
-            np.clip(bins, 0, len(self.bins) - 1) if self.frame.real else bins % len(self.bins)
-        )
+        length, oversampling = self.frame.length, self.frame.oversampling
+        if self.frame.real:
+            return np.clip(np.arange(self.frame.period // 2 + 1) // oversampling - 1, 0, len(self.bins) - 1)
+        return np.roll(np.arange(length), -(length // 2)).repeat(oversampling)
 
     def _over_atoms(self, density: Floats, margin: float) -> tuple[Floats, Indices]:
         """Return a density over the bins as one over the atoms, with skirts; and each one's bin.

@@ -25,13 +25,13 @@ def change_margin(snapshots: Snapshots, span: slice) -> float:
     ``tr(R)^2 / tr(R^2)``: noise counts once for each sensor, and a strong source only once.
     """
     energies, mean = snapshots.energies[span], snapshots.finer or snapshots.averaged
-    traces, scale = energies.sum(axis=1), 1 / (snapshots.energies.sum(axis=1).max() + 1e-300)
+    scale = 1 / (snapshots.energies.sum(axis=1).max() + 1e-300)
     roots = mean.values[..., 0] * np.sqrt(scale)
     # Of a pair of bins at a band's edge, only one may count.
     squares = energy(inner(roots, roots)).reshape(snapshots.bins, -1)[span]
     squares = squares.sum(axis=1) * squares.shape[1] + LEAKAGE**2 * _NARROWEST
     threshold = np.log(max(energies.size * np.log2(snapshots.blocks), 1) / _CHANCE) - _SLACK
-    changes = _greatest_changes(energies * scale, traces * scale, squares, snapshots.count)
+    changes = _greatest_changes(energies * scale, squares, snapshots.count)
     best = changes[:, 0].max()
     likely = changes[(changes[:, 0] > threshold / 2) & (snapshots.sensors > 1)]
     for low, high, first, last in likely[:, 1:].astype(int):
@@ -67,7 +67,7 @@ def _gain_in_a_beam(snapshots: Snapshots, bins: slice, blocks: slice) -> float:
 
 
 @kernel
-def _greatest_changes(energies: Floats, traces: Floats, squares: Floats, count: float) -> Floats:
+def _greatest_changes(energies: Floats, squares: Floats, count: float) -> Floats:
     """Return for each size of box the most nats that a level of its own gains, and its ends."""
     bins, blocks = energies.shape
     widths, lengths = int(np.log2(max(bins / _NARROWEST, 1))) + 2, int(np.log2(blocks - 1)) + 1
@@ -75,9 +75,9 @@ def _greatest_changes(energies: Floats, traces: Floats, squares: Floats, count: 
     for i in range(widths):
         width = _NARROWEST << i
         for low in range(0, max(bins - width // 2, 1), width // 2):
-            band = slice(low, low + width)
-            sums[1:] = np.cumsum(energies[band].sum(axis=0))
-            shape = count * blocks * traces[band].sum() ** 2 / squares[band].sum()
+            high = min(low + width, bins)
+            _fill_running_sums(energies[low:high], sums)
+            shape = count * blocks * sums[-1] ** 2 / squares[low:high].sum()
             for j in range(lengths):
                 length, best = 1 << j, changes[i, j]
                 share = length / blocks
@@ -91,3 +91,14 @@ def _greatest_changes(energies: Floats, traces: Floats, squares: Floats, count: 
                             best[0], best[1], best[2] = gain, low, low + width
                             best[3], best[4] = first, first + length
     return changes.reshape(-1, 5)
+
+
+@kernel
+def _fill_running_sums(energies: Floats, sums: Floats) -> None:
+    """Fill in the energy of all the bins before each block, and in all."""
+    sums[:] = 0
+    for k in range(len(energies)):
+        for block in range(energies.shape[1]):
+            sums[block + 1] += energies[k, block]
+    for block in range(energies.shape[1]):
+        sums[block + 1] += sums[block]

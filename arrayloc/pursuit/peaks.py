@@ -82,7 +82,7 @@ class PeakFinder:
         left = np.flatnonzero(margins >= (min(sure, margins.max()) if count == 1 else -np.inf))
         if len(left) > _MOST_CANDIDATES:  # the others wait for the next scan
             left = left[np.argpartition(-margins[left], _MOST_CANDIDATES)[:_MOST_CANDIDATES]]
-        left = left[np.argsort(-margins[left], kind="stable")]
+        left = left[np.argsort(-margins[left])]
         boxes = np.stack([starts[left], stops[left], begins[left], ends[left]], axis=1)
         for picked, i in enumerate(disjoint(boxes, MOST_ATOMS)):
             if (margin := float(margins[left[i]])) <= (-np.inf if picked < count else sure):

@@ -31,9 +31,7 @@ class Stretches:
         starts, stops = cuts[:-1], cuts[1:]
         energies = np.add.reduceat(profile.energies[: cuts[-1]], starts) / (1 + tolerance)
         nats = detector.log_ratios(energies, profile.totals, profile.count, starts, stops)
-        return cls(
-            starts, stops, nats, _snrs(profile.energies / profile.count - 1, profile.gain, cuts)
-        )
+        return cls(starts, stops, nats, _snrs(profile.energies, profile.count, profile.gain, cuts))
 
     def __getitem__(self, which: slice | Mask) -> "Stretches":
         """Return some of them."""
@@ -50,15 +48,15 @@ class Stretches:
         if not len(self.nats):
             return -np.inf
         threshold = detector.threshold(int(self.stops[-1] - self.starts[0]), duration)
-        return float(self.nats.sum() - PRESENT * (len(self.nats) - 1) - threshold)
+        return float(self.nats.sum()) - PRESENT * (len(self.nats) - 1) - float(threshold)
 
 
 @kernel
-def _snrs(excess: Floats, gain: Floats, cuts: Indices) -> Floats:
+def _snrs(energies: Floats, count: float, gain: Floats, cuts: Indices) -> Floats:
     """Return the SNR in each stretch: a rough mean, then one step of Fisher scoring."""
     snrs = np.empty(len(cuts) - 1)
     for i in range(len(snrs)):
-        own, gains = excess[cuts[i] : cuts[i + 1]], gain[cuts[i] : cuts[i + 1]]
+        own, gains = energies[cuts[i] : cuts[i + 1]] / count - 1, gain[cuts[i] : cuts[i + 1]]
         rough, score, information = max(own.sum() / gains.sum(), 0.0), 0.0, 0.0
         for k in range(len(own)):
             weight = gains[k] / (1 + rough * gains[k]) ** 2
