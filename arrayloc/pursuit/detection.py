@@ -47,6 +47,11 @@ class Detector:
     sensors: int
     false_alarm: float
 
+    @property
+    def trust(self) -> float:
+        """How many snapshots of noise the floor counts as."""
+        return _TRUST_ARRAY if self.sensors > 1 else _TRUST_ONE_SENSOR
+
     def threshold(self, widths: Indices | int, durations: Indices | int) -> Floats:
         """Return the nats that a box must gain, for its width in bins and duration in blocks.
 
@@ -69,11 +74,10 @@ class Detector:
         totals
             (places,) energy in all directions; noise gives `count` for each sensor.
         """
-        trust = _TRUST_ARRAY if self.sensors > 1 else _TRUST_ONE_SENSOR
         # The floor is a mean over time. When it is quieter, the noise need not keep its coherence.
         least = float(self.blocks > 1)
         return _log_ratios(
-            energies, totals, starts, stops, float(count), self.sensors, trust, least
+            energies, totals, starts, stops, float(count), self.sensors, self.trust, least
         )
 
 

@@ -1,7 +1,7 @@
 """The steps of the pursuit for components with a spectrum and an activity."""
 
 from dataclasses import replace
-from weakref import WeakKeyDictionary, WeakSet
+from weakref import WeakSet
 
 import numpy as np
 
@@ -60,7 +60,6 @@ class GaussianSteps:
         self._fitter.measure_coherence([])
         self._latest: list[Component] = []
         self._tried = WeakSet[Component]()  # for further gain errors, and unchanged since
-        self._dominant = WeakKeyDictionary[Component, bool]()
         self.only_misfit_left = False
 
     @property
@@ -208,10 +207,7 @@ class GaussianSteps:
 
     def _dominates(self, component: Component) -> bool:
         """Return whether one wave stands out in its band, with its steering vector or any other."""
-        if (known := self._dominant.get(component)) is None:
-            known = self._is_alone(component) or principal_gains(self.model, component)[0] > 1 + CLEAR
-            self._dominant[component] = known
-        return known
+        return self._is_alone(component) or principal_gains(self.model, component)[0] > 1 + CLEAR
 
     def _is_alone(self, component: Component) -> bool:
         """Return whether its band holds one wave; a narrow part shows that of any wavefront."""
