@@ -8,6 +8,7 @@ from arrayloc.emitters.basebands import Baseband
 from arrayloc.model.beam import Beam, Profile
 from arrayloc.model.component import Component
 from arrayloc.model.covariance import CovarianceModel
+from arrayloc.pursuit.detection import TRUST_ONE_SENSOR
 from arrayloc.pursuit.stretches import PRESENT
 from arrayloc.spectra.bands import edge_median, levels, partition, without_skirts
 from arrayloc.spectra.fft import fft
@@ -69,15 +70,18 @@ def band_in_excerpt(band: Baseband, start: float, stop: float, *, folded: bool) 
     bins = len(wave) * band.width // steps
     if bins < _LINE_BINS:
         return None
-    spectrum = fft(wave * _tukey(len(wave)))[: bins + 1]
+    taper = _tukey(len(wave))
+    spectrum = fft(wave * taper)[: bins + 1]
     noise = np.interp(np.arange(bins + 1) * steps / len(wave), np.arange(band.width), band.noise)
     noise = np.maximum(noise, band.noise[band.noise > 0].min())
     energies = np.abs(spectrum) ** 2 / (noise * steps * len(wave))
     counts = np.ones(len(energies))
     cuts = partition(energies, counts)
     snr = np.maximum(levels(energies, counts, cuts) - 1, 0)
+    # The taper makes neighbouring bins alike, and the floor has an error of its own.
+    variances = np.mean(taper**4) / np.diff(cuts) + 1 / TRUST_ONE_SENSOR
+    nats = (snr - np.log1p(snr)) / variances.repeat(np.diff(cuts))
     # The stretches' ends were chosen from all the bins, so noise gains more than in a given place.
-    nats = (snr - np.log1p(snr)) * np.repeat(np.diff(cuts), np.diff(cuts))
     snr *= nats > PRESENT + np.log(len(snr))
     if not snr.any():
         return None

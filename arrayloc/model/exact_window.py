@@ -308,7 +308,9 @@ class ExactWindow:
     def _bin_of_atom(self) -> Indices:
         length, oversampling = self.frame.length, self.frame.oversampling
         if self.frame.real:
-            return np.clip(np.arange(self.frame.period // 2 + 1) // oversampling - 1, 0, len(self.bins) - 1)
+            return np.clip(
+                np.arange(self.frame.period // 2 + 1) // oversampling - 1, 0, len(self.bins) - 1
+            )
         return np.roll(np.arange(length), -(length // 2)).repeat(oversampling)
 
     def _over_atoms(self, density: Floats, margin: float) -> tuple[Floats, Indices]:

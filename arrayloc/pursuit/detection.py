@@ -18,7 +18,7 @@ from arrayloc.support.types import Floats, Indices
 
 # The floor counts as this many snapshots. One sensor has nothing else to go by, and then needs
 # about 1 dB of excess however long it listens. An array need not trust the floor far.
-_TRUST_ONE_SENSOR = 1000.0
+TRUST_ONE_SENSOR = 1000.0
 _TRUST_ARRAY = 32.0
 
 # Tests of overlapping boxes and beams are far from independent, and a ratio of t nats has a
@@ -50,7 +50,7 @@ class Detector:
     @property
     def trust(self) -> float:
         """How many snapshots of noise the floor counts as."""
-        return _TRUST_ARRAY if self.sensors > 1 else _TRUST_ONE_SENSOR
+        return _TRUST_ARRAY if self.sensors > 1 else TRUST_ONE_SENSOR
 
     def threshold(self, widths: Indices | int, durations: Indices | int) -> Floats:
         """Return the nats that a box must gain, for its width in bins and duration in blocks.

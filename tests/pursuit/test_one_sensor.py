@@ -245,11 +245,14 @@ def test_a_steady_recording_that_seems_to_change_by_chance_keeps_its_range(monke
 
 
 @pytest.mark.parametrize("side", [-1, 1])
-def test_a_slight_swell_of_the_noise_beside_a_narrow_band_is_no_part_of_it(side):
+@pytest.mark.parametrize(("reach", "swell", "level"), [(95, 1.7, 17.0), (400, 1.3, 5.0)])
+def test_a_slight_swell_of_the_noise_beside_a_narrow_band_is_no_part_of_it(
+    side, reach, swell, level
+):
     length, rng = 100_000, np.random.default_rng(0)
     away = side * (np.arange(length) - 20_000)
-    levels = np.select([np.abs(away) < 25, (away > 0) & (away < 95)], [17.0, 1.7], 1.0)
-    near = np.abs(away) < 200  # these bins have just their expected energy
+    levels = np.select([np.abs(away) < 25, (away > 0) & (away < reach)], [level, swell], 1.0)
+    near = np.abs(away) < 2 * reach  # these bins have just their expected energy
     spectrum = np.where(near, np.exp(2j * np.pi * rng.random(length)), scenes.noise(rng, length))
     recording = arrayloc.Recording(np.fft.ifft(np.sqrt(levels) * spectrum), length)
     assert arrayloc.localize(recording, 1).sources[0].bandwidth == pytest.approx(49, abs=5)
