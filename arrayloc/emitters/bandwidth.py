@@ -1,5 +1,6 @@
 """The band that an emitter occupies, and whether it is a tone."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -24,6 +25,7 @@ _SIDELOBES, _HARMONICS = (0.02, 0.02), (0.06, 0.15)
 _MOST_INWARD = 32  # bins by which an edge can be in doubt; a fade further in is no edge
 _LINE_BINS = 8  # no wider than this, a band is placed by its centroid
 _TONE_BINS = 2  # on either side of a line, that hold its power under a Hann taper
+_AROUND = 48  # bins on either side, in which the rest of a band would show first
 _UNMODULATED = 0.02  # of a tone's power, at most, lies outside those
 # Among a cheap receiver's many spurs, two often share a bin of the model. Modulation makes three.
 _MOST_LINES, _SECOND_LINE = 2, 12.0  # the second, times the noise in a bin
@@ -120,9 +122,12 @@ def as_line(band: Baseband) -> Line | None:
             return None
         near = sorted({*near, *range(peak - _TONE_BINS, peak + _TONE_BINS + 1)})
         left.put(near, 0, mode="wrap")
-        own, beside = powers.take(near, mode="wrap"), per_bin * max(bins - len(near), 0)
-        chance = _FLOOR_ERROR * beside + _SIGMAS * np.sqrt(2 * per_bin * beside)
-        if powers.sum() - own.sum() - beside <= _UNMODULATED * own.sum() + chance:
+        own, around = powers.take(near, mode="wrap"), np.arange(-_AROUND, _AROUND + 1) + first
+        excess = left.sum() - _most_noise(per_bin, bins - len(near))
+        if bins > len(around):  # over so many, the floor's error would excuse a faint band
+            beside = left.take(around, mode="wrap").sum()
+            excess = max(excess, beside - _most_noise(per_bin, len(around) - len(near)))
+        if excess <= _UNMODULATED * own.sum():
             break
     else:
         return None
@@ -133,6 +138,12 @@ def as_line(band: Baseband) -> Line | None:
     spread = np.average(np.subtract(near, centre) ** 2, weights=own) - 1 / 3  # less the taper's own
     frequency = excerpt.frequencies[band.start] - shift * excerpt.spacing + hertz * centre
     return Line(float(frequency), hertz * float(np.sqrt(max(12 * spread, 1))), float(energy))
+
+
+def _most_noise(per_bin: float, bins: float) -> float:
+    """Return the most energy that so many bins of noise may seem to hold, under a Hann taper."""
+    bins = max(bins, 0)
+    return per_bin * ((1 + _FLOOR_ERROR) * bins + _SIGMAS * math.sqrt(2 * bins))
 
 
 def _edges(profile: Profile, first: int, snr: Floats) -> Interval:

@@ -23,7 +23,7 @@ _TRUST_ARRAY = 32.0
 
 # Tests of overlapping boxes and beams are far from independent, and a ratio of t nats has a
 # chance well under exp(-t). On noise, this many nats keep false alarms just under the rate asked.
-_SLACK = 2.8
+_SLACK = 2.5
 _OCTAVES = 1 / (1 - 0.5**0.5)  # the sum of their shares
 
 

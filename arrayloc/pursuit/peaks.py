@@ -24,7 +24,7 @@ _SMALLEST_BOX = 4  # bins times blocks: the main lobe of the frames' taper
 
 @dataclass(frozen=True, eq=False)
 class _Proxy:
-    """A `Beamformer.residual`, in which noise gives `count` once the blocks have their `weights`."""
+    """A `Beamformer.residual`, in which noise gives `count` with these `weights` on the blocks."""
 
     beams: Floats
     weights: Floats

@@ -99,7 +99,7 @@ class Prior:
     def allows_single_precision(self, tolerance: float) -> bool:
         """Return whether rounding to it, times the covariance's range, is within `tolerance`."""
         least, most = float(self.background.min()), float(self.strongest.max())
-        held = 1 / _SINGLE_RANGE < least and most < _SINGLE_RANGE
+        held = least > 1 / _SINGLE_RANGE and most < _SINGLE_RANGE
         return held and _SINGLE_ROUNDING * most < min(tolerance, _CONJUGATE) * least
 
     def multiplier(self, added: float) -> Gain:
