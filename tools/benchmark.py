@@ -56,14 +56,16 @@ def report(work, ours, yardstick, theirs, most):
 
 
 def ten_bands(_):
-    """Time the paper's scene at 24 dB, against one FFT and against its OMP as printed."""
-    recording, _ = scenes.render(scenes.spread(10, 24), length=2**14)
-    samples = recording.samples[0]
-    ours, ffts = medians(
-        partial(arrayloc.localize, recording, 10),
-        lambda: [scipy.fft.fft(samples)[0] for _ in range(100)],
-        rounds=21,
-    )
+    """Time the paper's scenes at 24 dB, against one FFT and against its OMP as printed."""
+    seconds = []
+    for seed in range(SCENES):
+        recording, _ = scenes.render(scenes.spread(10, 24, seed=seed), length=2**14, seed=seed)
+        samples = recording.samples[0]
+        transforms = partial(lambda values: [scipy.fft.fft(values)[0] for _ in range(100)], samples)
+        seconds.append(medians(partial(arrayloc.localize, recording, 10), transforms))
+    ours, ffts = np.median(seconds, axis=0)
+    ratios = 100 * np.divide(*np.transpose(seconds))
+    print(f"{'':6}{ratios.min():.0f} to {ratios.max():.0f} FFTs scene by scene")
     start = time.perf_counter()
     reference.omp(samples, 10)
     literal = time.perf_counter() - start

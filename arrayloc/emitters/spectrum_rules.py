@@ -19,6 +19,7 @@ from arrayloc.pursuit.peaks import SURE
 from arrayloc.pursuit.support import NOTCH
 from arrayloc.spectra.bands import without_skirts
 from arrayloc.support.masks import widened
+from arrayloc.support.types import Mask
 
 # Bins of the whole recording's DFT, on either side, that hold the power of a steady line, and of
 # one that a burst interrupts, or an offset's drift, which is less than the offset itself.
@@ -177,7 +178,7 @@ def is_key_click(model: CovarianceModel, component: Component, keyed: Component)
     symbols, shows by its splatter: brief, and at least half as wide as it is far from the signal.
     """
     snapshots, on, own = model.snapshots, keyed.activity > 0, component.activity > 0
-    middle, switches = (keyed.core.start + keyed.core.stop) / 2, np.diff(on, append=on[-1])
+    middle, switches = (keyed.core.start + keyed.core.stop) / 2, _switches(keyed)
     away = (middle - component.stop) % snapshots.bins, (component.start - middle) % snapshots.bins
     distance = 1 if component.start <= middle <= component.stop else max(min(away), 1)
     if not own[~widened(switches, 2)].any():
@@ -242,7 +243,7 @@ def correlation_at(model: CovarianceModel, other: Component, component: Componen
 
 def takes_turns(model: CovarianceModel, first: Component, second: Component) -> bool:
     """Return whether one begins as the other ends, from one place and alike, as hops do."""
-    one, other = (each.activity > _PARTLY_ON * each.activity.max() for each in (first, second))
+    one, other = _fully_on(first), _fully_on(second)
     inner = [~widened(~np.pad(on, 1))[1:-1] for on in (one, other)]
     if (inner[0] & other).any() or (inner[1] & one).any() or not (one & ~other).any():
         return False
@@ -265,7 +266,7 @@ def one_by_shape(
     shared = np.minimum(high, high[:, None]) - np.maximum(low, low[:, None])
     alike = shared > _SAME_CHANNEL * np.maximum(high - low, (high - low)[:, None])
     alike |= np.abs(middles - middles[:, None]) * snapshots.spacing < rules.spacing
-    on = np.array([each.activity > _PARTLY_ON * each.activity.max() for each in components])
+    on = np.array([_fully_on(each) for each in components])
     for channel in snapshots.outline.channels if rules.channels else []:
         inside = np.flatnonzero((channel.start <= middles) & (middles < channel.stop))
         if len(inside):  # its edges are the strongest's, so its pieces are on only with that one
@@ -280,6 +281,22 @@ def one_by_shape(
     for i, j in np.argwhere(np.triu(alike, 1)):
         if same_location(model, components[i], components[j]):
             yield components[i], components[j]
+
+
+def _switches(component: Component) -> Mask:
+    """Return the blocks, (blocks,), in or just after which it may switch on or off.
+
+    The spill of its edges may fill a short pause, which then shows only in its level. One that
+    switches at all may do so unseen in the first block, or the last.
+    """
+    states = np.array([component.activity > 0, _fully_on(component)])
+    switches = np.diff(states, append=states[:, -1:]).any(axis=0)
+    switches[[0, -1]] |= states[0, [0, -1]] & switches.any()
+    return np.asarray(switches)
+
+
+def _fully_on(component: Component) -> Mask:
+    return np.asarray(component.activity > _PARTLY_ON * component.activity.max())
 
 
 def _loudest_blocks(component: Component) -> range:

@@ -39,13 +39,6 @@ class Profile:
         """Return its ends, and the places between at which its level changes significantly."""
         return partition(self.energies, np.full(len(self.energies), self.count))
 
-    def cuts_between_noise(self, snapshots: float) -> Indices:
-        """Return its `cuts`, given that so many `snapshots` of noise lie beyond either end."""
-        energies, counts = np.full((2, len(self.energies) + 2), snapshots)
-        energies[1:-1], counts[1:-1] = self.energies, self.count
-        inner = partition(energies, counts)[1:-1] - 1
-        return np.array([0, *inner[(inner > 0) & (inner < len(self.energies))], len(self.energies)])
-
 
 @dataclass(frozen=True, eq=False)
 class Beam:

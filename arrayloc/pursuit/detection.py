@@ -20,6 +20,7 @@ from arrayloc.support.types import Floats, Indices
 # about 1 dB of excess however long it listens. An array need not trust the floor far.
 TRUST_ONE_SENSOR = 1000.0
 _TRUST_ARRAY = 32.0
+_SMOOTHED = 1 / 6  # of the spectrum, over which one sensor's floor is averaged; it counts no more
 
 # Tests of overlapping boxes and beams are far from independent, and a ratio of t nats has a
 # chance well under exp(-t). On noise, this many nats keep false alarms just under the rate asked.
@@ -35,8 +36,8 @@ class Detector:
     ----------
     span
         The bins that are searched.
-    blocks, beams, sensors
-        How many there are.
+    blocks, beams, sensors, snapshots
+        How many there are; the last in all the bins and blocks.
     false_alarm
         The chance that noise alone gives a component.
     """
@@ -45,12 +46,8 @@ class Detector:
     blocks: int
     beams: int
     sensors: int
+    snapshots: float
     false_alarm: float
-
-    @property
-    def trust(self) -> float:
-        """How many snapshots of noise the floor counts as."""
-        return _TRUST_ARRAY if self.sensors > 1 else TRUST_ONE_SENSOR
 
     def threshold(self, widths: Indices | int, durations: Indices | int) -> Floats:
         """Return the nats that a box must gain, for its width in bins and duration in blocks.
@@ -74,10 +71,13 @@ class Detector:
         totals
             (places,) energy in all directions; noise gives `count` for each sensor.
         """
+        trust = (
+            _TRUST_ARRAY if self.sensors > 1 else min(TRUST_ONE_SENSOR, _SMOOTHED * self.snapshots)
+        )
         # The floor is a mean over time. When it is quieter, the noise need not keep its coherence.
         least = float(self.blocks > 1)
         return _log_ratios(
-            energies, totals, starts, stops, float(count), self.sensors, self.trust, least
+            energies, totals, starts, stops, float(count), self.sensors, trust, least
         )
 
 

@@ -93,6 +93,8 @@ def _adjoin(lower: Component, upper: Component, valley: float) -> bool:
     """Return whether either lies mostly on the other, or else no `valley` parts their peaks."""
     for one, other in ((lower, upper), (upper, lower)):
         shared = other.spectrum_over(one.span) > valley * one.spectrum  # a far skirt does not count
+        if one.touches(other.core):
+            shared[one.overlap(other.core)[0]] = True
         if one.spectrum @ shared > one.power_while_on / 2:
             return True
     span = joint_span([lower, upper])

@@ -47,7 +47,10 @@ class PeakFinder:
     ) -> None:
         self.beamformer, self._narrowest = Beamformer(model, span), narrowest
         snapshots, beams = model.snapshots, len(self.beamformer.grid.locations)
-        self.detector = Detector(span, snapshots.blocks, beams, snapshots.sensors, false_alarm)
+        count = snapshots.count * snapshots.bins * snapshots.blocks
+        self.detector = Detector(
+            span, snapshots.blocks, beams, snapshots.sensors, count, false_alarm
+        )
 
     def peaks(
         self, model: CovarianceModel, found: list[Component], count: int, barred: list[Component]

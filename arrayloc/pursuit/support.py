@@ -89,7 +89,7 @@ class _SpectrumReader:
         profile = self.beam.over_frequency(component.activity / noise.level)
         floor, duration = noise.floor[self.beam.span], component.on.bit_count()
         if component.on not in self._cuts:
-            self._cuts[component.on] = profile.cuts_between_noise(detector.trust)
+            self._cuts[component.on] = profile.cuts()
         stretches = Stretches.of(profile, detector, noise.tolerance, self._cuts[component.on])
         own = _joined(stretches[stretches.nats > PRESENT], component, first, floor, self.valley)
         if self.cover is not None and len(own.nats):

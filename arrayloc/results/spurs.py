@@ -1,5 +1,7 @@
 """Which sources are faint enough to be a cheap receiver's own."""
 
+import math
+
 from arrayloc.results.result import Source
 
 # Over the noise in one bin. A cheap dongle's spurs reach about 25 dB in bins of 60 Hz.
@@ -17,7 +19,10 @@ def is_faint_tone(source: Source) -> bool:
 def is_spur(source: Source, strongest_db: float) -> bool:
     """Return whether it is faint, and beyond the receiver's range below the strongest power.
 
-    A band with a bearing has shown that it comes from outside.
+    A spur that wanders, or that a burst interrupts, is a band with the energy of a faint tone. A
+    band with a bearing has shown that it comes from outside.
     """
-    faint_band = source.snr_db < _FAINT_BAND_DB and source.azimuth is None
+    bins = max(source.bandwidth * ((source.end or 0.0) - (source.start or 0.0)), 1.0)
+    most_db = max(_FAINT_BAND_DB, _FAINT_TONE_DB - 10 * math.log10(bins))
+    faint_band = source.snr_db < most_db and source.azimuth is None
     return (faint_band or is_faint_tone(source)) and source.power_db < strongest_db - _SPUR_FREE_DB

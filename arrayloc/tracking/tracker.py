@@ -147,14 +147,18 @@ class Tracker:
         cut = _CUT_SHARE * self.window
         if burst.start < track.end - cut:
             return False
-        brief = track.end - track.start < max(self.window - cut, _LONGEST_PACKET)
         unbroken = burst.start <= result.start + cut and self._was_on(track, result)
-        packet = (
-            track.source.kind != "tone" and track.source.snr_db > _FAINT_DB and not burst.speech
+        packets = self._is_packet(track.source, track.end - track.start) or (
+            burst.end < result.end - cut and self._is_packet(burst.source, burst.end - burst.start)
         )
-        if self.max_gap is None and brief and packet:
+        if self.max_gap is None and packets and not burst.speech:
             return unbroken
         return unbroken or self._reaches(track, burst.start)
+
+    def _is_packet(self, source: Source, seconds: float) -> bool:
+        """Return whether it is brief, and so clear that it cannot just have left the noise."""
+        brief = seconds < max((1 - _CUT_SHARE) * self.window, _LONGEST_PACKET)
+        return brief and source.kind != "tone" and source.snr_db > _FAINT_DB
 
     def _begin(self, burst: Burst, result: WindowResult) -> _Live:
         source, width = burst.source, _width(burst.source, result)

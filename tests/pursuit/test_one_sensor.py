@@ -79,8 +79,8 @@ def test_a_tone_has_its_power_and_frequency(real, dither):
 
 def test_false_alarms_come_at_about_the_rate_asked():
     rng = np.random.default_rng(1)
-    noises = [arrayloc.Recording(scenes.noise(rng, 1024), 1.0) for _ in range(200)]
-    for asked, low, high in [(0.3, 0.05, 0.35), (0.001, 0, 0.005)]:
+    noises = [arrayloc.Recording(scenes.noise(rng, 1024), 1.0) for _ in range(600)]
+    for asked, low, high in [(0.3, 0.05, 0.3), (0.001, 0, 0.002)]:
         rate = np.mean(
             [bool(arrayloc.localize(each, false_alarm=asked).sources) for each in noises]
         )
@@ -235,6 +235,11 @@ def test_a_weak_band_beyond_a_faint_gap_does_not_adjoin_a_strong_one(reach):
     strong = Component(0, np.where(levels == 250, 0.5, levels)[:reach], steady, Location(0))
     assert not merging._adjoin(strong, Component(150, levels[150:], steady, Location(0)), 0.01)
     assert merging._adjoin(strong, Component(150, levels[150:400], steady, Location(0)), 0.01)
+
+
+def test_a_line_adjoins_a_comb_that_has_a_hole_in_its_place():
+    comb = Component(0, np.tile([1e4, 1.0, 1.0, 1.0], 9), np.ones(1), Location(0))
+    assert merging._adjoin(comb, replace(comb, start=18, spectrum=np.array([1e4])), DEEP_VALLEY)
 
 
 @pytest.mark.parametrize("snr_db", [84, 104], ids=["quiet", "leakage over the noise"])

@@ -24,6 +24,13 @@ def test_bursts_shorter_than_a_window_get_their_own_times_and_levels(snr_db):
     assert [track.source.power_db for track in found.tracks] == pytest.approx([power_db] * 3, abs=1)
 
 
+@pytest.mark.parametrize("seed", [2, 9, 16, 27])
+def test_clicks_make_no_track_where_a_short_pause_or_the_windows_end_hides_the_switching(seed):
+    on = [(0.045, 0.055), (0.065, 0.078)]
+    found = scan(scene(0.2, emitter(10e3, 30e3, 55, on=on), seed=seed), window=WINDOW)
+    assert spans(found) == pytest.approx(np.array(on), abs=5e-4)
+
+
 def test_a_burst_is_timed_within_the_band_of_a_steady_stronger_source():
     emitters = emitter(0, 40e3, 25, 30), emitter(5e3, 20e3, 18, 150, on=[(0.05, 0.07)])
     found = scan(scene(0.16, *emitters, array=True), window=WINDOW)

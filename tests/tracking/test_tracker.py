@@ -114,3 +114,9 @@ def test_without_a_bearing_a_burst_does_not_continue_a_far_weaker_track():
     spur = replace(source(), power_db=-80.0, snr_db=2.0)
     swell = replace(spur, power_db=-60.0)
     assert numbers([[spur], [source()], [spur], [swell]]) == [[0], [1], [0], [0]]
+
+
+def test_a_clear_burst_does_not_continue_a_faint_track_after_a_silence():
+    faint = replace(source(end=0.3), power_db=-38.0, snr_db=2.0)
+    assert numbers([[faint], [source(start=0.4, end=0.6)]]) == [[0], [1]]
+    assert numbers([[faint], [replace(faint, start=0.4, end=0.6)]]) == [[0], [0]]
