@@ -17,7 +17,7 @@ from arrayloc.pursuit.gaussian_steps import SLIGHT
 from arrayloc.pursuit.merging import same_location
 from arrayloc.pursuit.peaks import SURE
 from arrayloc.pursuit.support import NOTCH
-from arrayloc.spectra.bands import without_skirts
+from arrayloc.spectra.bands import SKIRT_POWER, without_skirts
 from arrayloc.support.masks import widened
 from arrayloc.support.types import Mask
 
@@ -41,6 +41,7 @@ _KEYED = 0.8  # of the time, at most, for which a source is on if its switching 
 _SPURIOUS = 1e-3  # of a transmitter's power: the most that regulations leave outside its channel
 # Of a transmitter's power: 43 dB down, which is a usual limit on what it emits far from its band.
 _FAR_SPURIOUS = 5e-5
+_OUTER_LINE = SKIRT_POWER  # of a comb's power; a line with less lies beyond its occupied band
 _COMB_STEPS = 2  # of its spacing, within which a comb's next line lies if one is missed
 _SKIRT_REACH = 0.25  # of a band's width, beyond its edge
 _PARTLY_ON = 0.1  # of its highest level; less is the taper's spill into the next block
@@ -221,18 +222,21 @@ def is_trace(
     even in its own beam, has no waveform to test, and then its direction alone must do;
     within or just beside their band, where their null bends it, that need only be in their beam.
     """
-    if component.margin <= 0 or component.power >= _SPURIOUS * power:
+    if component.margin <= 0 or component.power >= _OUTER_LINE * power:
         return False
     span = joint_span(parts)
-    gap = max(component.start - span.stop, span.start - component.stop)
+    gap, width = max(component.start - span.stop, span.start - component.stop), span.stop - span.start
     lines = sum(2 * each.on.bit_count() > parts[0].on.bit_count() for each in parts)  # no clicks
-    continues = lines > 2 and gap <= _COMB_STEPS * (span.stop - span.start) / lines
+    continues = lines > 2 and gap <= _COMB_STEPS * width / lines
     untested = (component.margin < SLIGHT or model.beam_snr(component) < 1) and model.manifold.axes
-    edge = model.manifold.axes and gap == 0 and component.width < NOTCH * (span.stop - span.start)
-    near = edge or (untested and gap < _SKIRT_REACH * (span.stop - span.start))
+    edge = model.manifold.axes and gap == 0 and component.width < NOTCH * width
+    near = edge or (untested and gap < _SKIRT_REACH * width)
     under = near and correlation_at(model, parts[0], component) > MAIN_LOBE
-    faint = continues or under or (untested and component.power < _FAR_SPURIOUS * power)
-    return bool(faint and (under or same_location(model, parts[0], component)))
+    limit = _SPURIOUS if continues or under else _FAR_SPURIOUS * bool(untested)
+    if continues and gap <= NOTCH * width and component.width * lines <= width:
+        limit = _OUTER_LINE
+    faint = component.power < limit * power
+    return faint and (bool(under) or same_location(model, parts[0], component))
 
 
 def correlation_at(model: CovarianceModel, other: Component, component: Component) -> float:

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from arrayloc.model.averaging import TRIFLING
 from arrayloc.model.component import Component, joint_span
 from arrayloc.model.covariance import CovarianceModel
 from arrayloc.pursuit.peaks import SURE
@@ -92,10 +93,9 @@ def _neighbours(components: list[Component]) -> Iterator[Pair]:
 def _adjoin(lower: Component, upper: Component, valley: float) -> bool:
     """Return whether either lies mostly on the other, or else no `valley` parts their peaks."""
     for one, other in ((lower, upper), (upper, lower)):
-        shared = other.spectrum_over(one.span) > valley * one.spectrum  # a far skirt does not count
-        if one.touches(other.core):
-            shared[one.overlap(other.core)[0]] = True
-        if one.spectrum @ shared > one.power_while_on / 2:
+        # The skirt of a far stronger one may run on under a neighbour.
+        bins = other.core if one.power < TRIFLING * other.power else other.span
+        if one.spectrum_over(bins).sum() > one.power_while_on / 2:
             return True
     span = joint_span([lower, upper])
     peaks = sorted(
