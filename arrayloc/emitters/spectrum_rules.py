@@ -225,7 +225,10 @@ def is_trace(
     if component.margin <= 0 or component.power >= _OUTER_LINE * power:
         return False
     span = joint_span(parts)
-    gap, width = max(component.start - span.stop, span.start - component.stop), span.stop - span.start
+    gap, width = (
+        max(component.start - span.stop, span.start - component.stop),
+        span.stop - span.start,
+    )
     lines = sum(2 * each.on.bit_count() > parts[0].on.bit_count() for each in parts)  # no clicks
     continues = lines > 2 and gap <= _COMB_STEPS * width / lines
     untested = (component.margin < SLIGHT or model.beam_snr(component) < 1) and model.manifold.axes
@@ -233,7 +236,7 @@ def is_trace(
     near = edge or (untested and gap < _SKIRT_REACH * width)
     under = near and correlation_at(model, parts[0], component) > MAIN_LOBE
     limit = _SPURIOUS if continues or under else _FAR_SPURIOUS * bool(untested)
-    if continues and gap <= NOTCH * width and component.width * lines <= width:
+    if continues and gap <= NOTCH * width and parts[0].power < power / 2:
         limit = _OUTER_LINE
     faint = component.power < limit * power
     return faint and (bool(under) or same_location(model, parts[0], component))

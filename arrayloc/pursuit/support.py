@@ -15,7 +15,7 @@ from arrayloc.model.covariance import CovarianceModel
 from arrayloc.pursuit.activity import activities
 from arrayloc.pursuit.detection import Detector
 from arrayloc.pursuit.stretches import FAINT, PRESENT, Stretches
-from arrayloc.spectra.bands import band_edges
+from arrayloc.spectra.bands import band_edges, rims
 from arrayloc.support.masks import runs
 from arrayloc.support.types import Floats, Indices, Mask
 
@@ -123,7 +123,7 @@ def _joined(
     # A source not yet found raises the floor, which makes a valley in the SNR and none in these.
     densities = present.snrs * floor[(present.starts + present.stops) // 2]
     lowest, highest = 0, len(gaps)
-    if (densities < max(valley, _GUARD_DEPTH) * _rims(densities)).any():
+    if (densities < max(valley, _GUARD_DEPTH) * rims(densities)).any():
         heights = _sustained(densities, present.starts, present.stops, least_width)
         below, above = (
             _before_valley(present[side], densities[side], heights[side], valley, least_width)
@@ -181,16 +181,11 @@ def _sustained(densities: Floats, starts: Indices, stops: Indices, width: int) -
 
 def _in_valley(densities: Floats, heights: Floats, widths: Indices, depth: float) -> Mask:
     """Return the stretches under `depth` times the `heights` on both sides, or in a guard band."""
-    rims = _rims(heights)
-    deep, low = densities < depth * rims, densities < _GUARD_DEPTH * rims
+    sides = rims(heights)
+    deep, low = densities < depth * sides, densities < _GUARD_DEPTH * sides
     if not low.any():
         return np.asarray(deep)
-    shoulder = densities < _SHOULDER * rims
+    shoulder = densities < _SHOULDER * sides
     dips = np.cumsum(~shoulder)  # the same for all the stretches of one dip
     flat = np.bincount(dips, widths * low) > _FLAT_BOTTOM * np.bincount(dips, widths * shoulder)
     return np.asarray(deep | (low & flat[dips]))
-
-
-def _rims(heights: Floats) -> Floats:
-    """Return for each of `heights` the lesser of the greatest on either side, with itself."""
-    return np.minimum(np.maximum.accumulate(heights), np.maximum.accumulate(heights[::-1])[::-1])

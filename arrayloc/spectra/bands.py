@@ -22,6 +22,11 @@ def without_skirts(spectrum: Floats, share: float = SKIRT_POWER) -> slice:
     return slice(*_inner_bins(np.ascontiguousarray(spectrum, float), share))
 
 
+def rims(heights: Floats) -> Floats:
+    """Return for each of `heights` the lesser of the greatest on either side, with itself."""
+    return np.minimum(np.maximum.accumulate(heights), np.maximum.accumulate(heights[::-1])[::-1])
+
+
 def even_shares(frequencies: Floats, weights: Floats) -> Floats:
     """Return a few of `frequencies`, each of which stands for an equal share of `weights`."""
     return np.asarray(frequencies[weights.cumsum().searchsorted(_QUANTILES * weights.sum())])

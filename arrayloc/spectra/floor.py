@@ -10,7 +10,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from arrayloc.spectra.bands import levels, partition
+from arrayloc.spectra.bands import levels, partition, rims
 from arrayloc.spectra.gamma import gamma_quantile
 from arrayloc.support.types import Floats, Mask
 
@@ -25,6 +25,8 @@ _SIDE = 3  # points on either side of an edge that are compared
 _EDGE = 0.4  # nearly 2 dB: the least step that opens a channel
 _GUARD, _GUARD_DEPTH = 0.02, 2.5  # a gap of this share of a channel, and this deep, divides it
 _NARROWEST = 12  # points in a channel; fewer cannot show that it fades
+# A fade is a parabola, so it is 20 dB deep for at most a tenth of its width.
+_FADE_DEPTH, _FADED = 0.01, 0.12
 _STOPBAND, _LEAST_PASSED = 10**4.5, 0.2  # 45 dB, and a share of the spectrum
 _CUTOFF = 0.8  # of a passband's level, within which it is flat enough to be a floor
 _FILLED = 1 / 3  # of a channel, at least, stands above the noise
@@ -89,7 +91,8 @@ class Outline:
         them is one signal, even where it sinks into the noise on the way.
         """
         size = len(self.energies) / len(self.places)
-        spans = [slice(int(start * size), int(stop * size)) for start, stop in self._channels]
+        fading = [ends for ends in self._channels if self._may_be_fading(slice(*ends))]
+        spans = [slice(int(start * size), int(stop * size)) for start, stop in fading]
         return [span for span in spans if not self._has_guard_band(span)]
 
     @cached_property
@@ -132,6 +135,12 @@ class Outline:
         beside = np.maximum(np.abs(below - around[:, 0]), around[:, -1] - above)
         edges = np.flatnonzero((steps > self._margin) & (steps > 2 * beside))
         return [(int(i), float(below[i]), float(steps[i])) for i in edges]
+
+    def _may_be_fading(self, points: slice) -> bool:
+        """Return whether no more of these points lie in deep valleys than fades would put there."""
+        heights = self.heights[points]
+        sides = np.minimum(rims(heights), self._steady[points].max())  # two spurs make no valley
+        return bool(np.mean(heights < sides + np.log(_FADE_DEPTH)) <= _FADED)
 
     def _has_guard_band(self, bins: slice) -> bool:
         """Return whether these bins are several channels, parted by gaps too narrow to outline."""

@@ -121,6 +121,16 @@ def test_a_wide_signal_that_fades_into_the_noise_is_one_source():
     match(arrayloc.localize(arrayloc.Recording(samples, 1.0)), [Band(0, 0.94, 0)], width=0.02)
 
 
+def test_one_emitters_abrupt_rise_and_anothers_abrupt_fall_make_no_channel():
+    rng, places = np.random.default_rng(0), np.fft.fftfreq(2**17)
+    # Each has one sharp edge, and a long skirt toward the other.
+    sides = [(0.3 - side * places) * 100 for side in (-1, 1)]
+    levels = 1 + sum(1e3 * (away > 0) / (1 + (away / 8) ** 8) for away in sides)
+    samples = np.fft.ifft(np.sqrt(levels) * scenes.noise(rng, len(places)))
+    sources = arrayloc.localize(arrayloc.Recording(samples, 1.0)).sources
+    assert sorted(each.frequency for each in sources) == pytest.approx([-0.24, 0.24], abs=0.02)
+
+
 def test_two_emitters_whose_skirts_meet_are_two_sources():
     bands = [Band(CARRIER + 2e5, 2e5, 40), Band(CARRIER + 5e5, 2e5, 40)]
     recording, _ = scenes.render([*bands, Band(CARRIER + 3.5e5, 1.2e5, 8)], length=8192)
