@@ -16,7 +16,6 @@ from arrayloc.emitters.echoes import set_aside_echoes
 from arrayloc.emitters.excerpt import Excerpt
 from arrayloc.emitters.groups import COPY, MINOR, MUCH, PRODUCT, SOME, Group, Groups
 from arrayloc.emitters.spectrum_rules import (
-    MAIN_LOBE,
     Rules,
     correlation_at,
     is_key_click,
@@ -28,6 +27,7 @@ from arrayloc.emitters.spectrum_rules import (
 )
 from arrayloc.model.component import Component, joint_span, without
 from arrayloc.model.covariance import CovarianceModel
+from arrayloc.pursuit.gaussian_steps import MAIN_LOBE
 from arrayloc.pursuit.merging import keeps_within
 from arrayloc.results.result import ArtefactKind
 

@@ -13,7 +13,7 @@ import numpy as np
 from arrayloc.emitters.basebands import Baseband
 from arrayloc.model.component import Component, joint_span
 from arrayloc.model.covariance import CovarianceModel
-from arrayloc.pursuit.gaussian_steps import SLIGHT
+from arrayloc.pursuit.gaussian_steps import MAIN_LOBE, SLIGHT
 from arrayloc.pursuit.merging import same_location
 from arrayloc.pursuit.peaks import SURE
 from arrayloc.pursuit.support import NOTCH
@@ -30,7 +30,6 @@ _FLICKER_SNR = 10.0
 _DRIFT_WIDTH = 0.02
 _SETTLING = 0.01  # of a burst's power, at most, that it leaves in the DC correction
 _SAME_CHANNEL = 0.7  # of either band, that the other covers
-MAIN_LOBE = 0.5  # correlation of two steering vectors within one beam
 _WRAPPED_BINS = 32
 _SIDELOBE, _SIDELOBE_BINS = 0.01, 4  # the frames' taper puts -21 dB of a line within this reach
 _UNFITTED = 0.01  # of the power in its gain and phase errors, that their series may fail to follow
@@ -111,7 +110,13 @@ def is_spike(model: CovarianceModel, component: Component, band: Baseband, rules
 def is_settling(component: Component, bands: dict[Component, Baseband], rules: Rules) -> bool:
     """Return whether it is the receiver's DC correction, settling after a far stronger burst."""
     band = bands[component]
-    if rules.real or rules.keep_dc or not band.start <= band.excerpt.zero < band.stop:
+    # As it settles it may turn, and so lie a little off the carrier.
+    reach = _FLICKER_WIDTH * band.excerpt.period * (not component.activity.all())
+    if (
+        rules.real
+        or rules.keep_dc
+        or not band.start - reach <= band.excerpt.zero < band.stop + reach
+    ):
         return False
     strongest = max(bands, key=lambda each: each.power)
     centred = bands[strongest].start <= band.excerpt.zero < bands[strongest].stop
@@ -297,7 +302,7 @@ def _switches(component: Component) -> Mask:
     switches at all may do so unseen in the first block, or the last.
     """
     states = np.array([component.activity > 0, _fully_on(component)])
-    switches = np.diff(states, append=states[:, -1:]).any(axis=0)
+    switches = np.diff(states, append=states[:, -1:]).sum(axis=0) > 0
     switches[[0, -1]] |= states[0, [0, -1]] & switches.any()
     return np.asarray(switches)
 

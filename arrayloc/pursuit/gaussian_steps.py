@@ -14,6 +14,9 @@ from arrayloc.pursuit.peaks import SURE, PeakFinder
 from arrayloc.pursuit.relocation import relocated, unplaced
 from arrayloc.pursuit.self_calibration import principal_gains, self_calibrate
 
+MAIN_LOBE = 0.5  # correlation of two steering vectors within one beam
+_CAUGHT = 0.5  # of a strong wave's power; a beam of the grid that points at it catches far more
+_SPREAD = 0.1  # of a wave's density, at most, that its wavering puts beside it
 _BY_A_NULL = 0.25  # correlation with a component that is nulled
 # SNR in its beam above which a component's waveform is known well enough for any misfit to be
 # put down to it, and not to other weak sources.
@@ -75,7 +78,7 @@ class GaussianSteps:
         self.only_misfit_left = all(
             peak.margin < SURE and any(each.meets(peak) for each in found) for peak in peaks
         )
-        if peaks and peaks[0].margin > 0:
+        if peaks and peaks[0].margin > 0 and not self._is_sidelobe(peaks[0], found):
             return peaks
         return self.unplaced(found + barred) + peaks
 
@@ -100,6 +103,8 @@ class GaussianSteps:
             newcomer = fitter.with_support(peak, fixed + moving)
             if peaks and self._in_doubt(peak, newcomer, list(peaks)):
                 unnulled.append(newcomer)
+                continue
+            if any(self._is_spread_of(each, newcomer) for each in fixed + moving):
                 continue
             peaks[newcomer] = peak
             near = [each for each in fixed + moving if self._interact(each, newcomer)]
@@ -145,6 +150,24 @@ class GaussianSteps:
         if component.orders or not (calibrated.orders or self._leaves_much(component)):
             return calibrated
         return relocated(self.model, component, calibrated, others)
+
+    def _is_sidelobe(self, peak: Component, found: list[Component]) -> bool:
+        """Return whether it is faint, and catches little of the strong waves that are in the floor."""
+        raised = self._fitter.raised[peak.span].all()
+        if not raised or peak.margin > SURE or any(each.touches(peak.span) for each in found):
+            return False
+        beam = Beam.of(self.model, peak, [])
+        return bool(beam.energies.sum() < _CAUGHT * beam.totals.sum())
+
+    def _is_spread_of(self, strong: Component, newcomer: Component) -> bool:
+        """Return whether it is barely significant, in the beam of a stronger, imperfect wavefront.
+
+        Such a wavefront also wavers in time. Two waves would share that out, and neither be right.
+        """
+        if newcomer.margin > SLIGHT or not (strong.orders and strong.covers(newcomer)):
+            return False
+        weaker = newcomer.power_while_on < _SPREAD * strong.density_under(newcomer)
+        return weaker and self.model.correlation(strong, newcomer) > MAIN_LOBE
 
     def _leaves_much(self, component: Component) -> bool:
         """Return whether its band holds one wave, much of which has gone into the floor."""

@@ -1,6 +1,5 @@
 """Looks beyond the ranges that were asked for, when a strong wave fits nothing within them."""
 
-from collections.abc import Iterator
 from dataclasses import replace
 from functools import lru_cache
 
@@ -63,7 +62,7 @@ def relocated(
         for each in _wider(model, plain) * (freedom > 0)
         if _changes_gains(each) or _share_in_gains(model, calibrated) < allowed
     ]
-    if not (candidates := list(_elsewhere(model, manifolds, calibrated, others))):
+    if not (candidates := _elsewhere(model, manifolds, calibrated, others)):
         return calibrated
     before, least, *after = (
         Beam.of(model, each, others).outside(plain.activity)
@@ -102,9 +101,8 @@ def unplaced(
         wave = Component(start, model.noise.floor[band].copy(), activity, location, margin=np.inf)
         if any(each.touches(band) for each in taken):
             continue
-        wave = next(_elsewhere(model, _wider(model, wave), wave, []), None) or _best_beam(
-            model, wave, []
-        )
+        places = _elsewhere(model, _wider(model, wave), wave, []) or [_best_beam(model, wave, [])]
+        wave = min(places, key=lambda each: Beam.of(model, each, []).outside(each.activity))
         dominance, gains = principal_gains(model, wave)
         if abs(gains.sum()) ** 2 / len(gains) < _NEARLY_PLANE:
             wave = _best_beam(model, replace(wave, location=location), [])
@@ -140,15 +138,17 @@ def _share_in_gains(model: CovarianceModel, component: Component) -> float:
 
 def _elsewhere(
     model: CovarianceModel, manifolds: list[Manifold], component: Component, others: list[Component]
-) -> Iterator[Component]:
-    """Yield the component, without gain errors, at its best location on each of `manifolds`."""
+) -> list[Component]:
+    """Return the component, without gain errors, at its best location on each of `manifolds`."""
+    places = []
     for manifold in manifolds:
         wider = replace(model, manifold=manifold)
         # Gross errors describe only a part of the wave, and may point to one of its sidelobes.
         described = component.orders and component.misfit < 1 - _NEARLY_PLANE
         plain = replace(component, gain_errors=None)
         start = _likest(wider, component) if described else _best_beam(wider, plain, others)
-        yield refine(wider, [start], others, _SETTLED)[0]
+        places += refine(wider, [start], others, _SETTLED)
+    return places
 
 
 def _likest(model: CovarianceModel, component: Component) -> Component:

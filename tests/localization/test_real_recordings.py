@@ -54,6 +54,16 @@ def test_an_infrasound_arrival(shared):
     assert scenes.apart(source.azimuth, 90 - 318.2) < 3
 
 
+@pytest.mark.parametrize("start", [415, 419, 420, 421])
+def test_the_wavering_of_an_infrasound_arrival_is_no_second_source(shared, start):
+    folder = shared / "recordings/infrasound"
+    recording = arrayloc.read(
+        folder / "brp.npy", array=folder / "array.csv", sample_rate=100, start=start, duration=15
+    )
+    (source,) = arrayloc.localize(recording, band=(1, 5), speed=(250, 700)).sources
+    assert scenes.apart(source.azimuth, 90 - 318.2) < 3
+
+
 def test_an_acoustic_camera_places_both_sources_within_a_centimetre(shared):
     folder = shared / "recordings/near"
     recording = arrayloc.read(folder / "camera.wav", array=folder / "camera.xml")
@@ -62,11 +72,12 @@ def test_an_acoustic_camera_places_both_sources_within_a_centimetre(shared):
     np.testing.assert_allclose(sorted(each.position for each in sources), truth, atol=0.007)
 
 
-def test_an_earthquake_taken_for_sound_is_one_source_with_advice_on_its_speed(shared):
+@pytest.mark.parametrize("start", [78.8, 79, 79.2])
+def test_an_earthquake_taken_for_sound_is_one_source_with_advice_on_its_speed(shared, start):
     pytest.importorskip("obspy")
     folder = shared / "recordings/seismic"
     recording = arrayloc.read(
-        folder / "aftershock.mseed", array=folder / "stations.xml", start=79, duration=4
+        folder / "aftershock.mseed", array=folder / "stations.xml", start=start, duration=4
     )
     result = arrayloc.localize(recording, band=(2, 20))
     (source,) = result.sources
