@@ -60,9 +60,7 @@ class Estimate:
 def with_bearing(
     source: Source, manifold: Manifold, estimate: Estimate
 ) -> tuple[Source, list[Diagnostic]]:
-    """Return `source` with its location and all that qualifies it, if there is any to search."""
-    if not manifold.axes:
-        return source, []
+    """Return `source` with its location and all that qualifies it."""
     location, frequencies = estimate.location, estimate.frequencies
     variance, fit, diagnostics = estimate.variance.copy(), estimate.fit, []
     errors = estimate.hidden

@@ -99,7 +99,7 @@ class Beam:
 
     def over_frequency(self, activity: Floats) -> Profile:
         """Return the spectrum of the blocks in which `activity` is on."""
-        if len(activity) == 1:
+        if len(activity) == 1:  # nothing to sum
             gain = self.gain[:, 0] * activity[0]
             return Profile(self.energies[:, 0], gain, self.totals[:, 0], self.count)
         on = (activity > 0).astype(float)

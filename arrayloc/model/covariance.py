@@ -142,10 +142,8 @@ class CovarianceModel:
         by_block = gain**2 / self.noise.level
         for component, own_rows in rows.items():
             own, shared = component.overlap(span)
-            steering, snr = (
-                self.own_steering(component)[:, :, own],
-                component.spectrum[own] / floor[shared],
-            )
+            steering = self.own_steering(component)[:, :, own]
+            snr = component.spectrum[own] / floor[shared]
             add_waves(stacked[own_rows], shared.start, steering, snr, component.activity * by_block)
         return flattened(stacked)
 

@@ -245,7 +245,8 @@ class ExactWindow:
     def _sharpened(self, snapshots: Snapshots) -> Snapshots:
         """Return them fitted again by their own levels, if they show gaps that the tapers hid."""
         widest, background = int(_WIDEST_GAP * self.taper_bins), self._pilot.background
-        near = widened(_GAP * background > background.min() / 2, widest)  # a band that high
+        # Only a band that the pilot shows nearly so high over the noise can have such a gap.
+        near = widened(2 * _GAP * background > background.min(), widest)
         if not near.any() or not _has_gaps(snapshots.energies[near, 0], widest):
             return snapshots
         nothing, counts = self._pilot_waves([]), np.ones(snapshots.bins)
@@ -308,9 +309,8 @@ class ExactWindow:
     def _bin_of_atom(self) -> Indices:
         length, oversampling = self.frame.length, self.frame.oversampling
         if self.frame.real:
-            return np.clip(
-                np.arange(self.frame.period // 2 + 1) // oversampling - 1, 0, len(self.bins) - 1
-            )
+            bins = np.arange(self.frame.period // 2 + 1) // oversampling - 1
+            return bins.clip(0, len(self.bins) - 1)
         return np.roll(np.arange(length), -(length // 2)).repeat(oversampling)
 
     def _over_atoms(self, density: Floats, margin: float) -> tuple[Floats, Indices]:

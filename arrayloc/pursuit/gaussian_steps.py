@@ -152,7 +152,7 @@ class GaussianSteps:
         return relocated(self.model, component, calibrated, others)
 
     def _is_sidelobe(self, peak: Component, found: list[Component]) -> bool:
-        """Return whether it is faint, and catches little of the strong waves that are in the floor."""
+        """Return whether it is faint, and catches little of a strong wave in the floor."""
         raised = self._fitter.raised[peak.span].all()
         if not raised or peak.margin > SURE or any(each.touches(peak.span) for each in found):
             return False
