@@ -34,7 +34,7 @@ def refine(
 ) -> list[Component]:
     """Return `moving` with the locations and powers that fit best, and the locations' variances.
 
-    It stops when a further step promises less than `settled` nats.
+    It stops when a further step promises less than `settled` nats, or no effort is left.
     """
     manifold, span = model.manifold, joint_span(moving)
     if not manifold.axes:
@@ -58,7 +58,7 @@ def refine(
         step = solve_loaded(fisher, ridge, gradient)
         length = np.abs(step / longest).max()
         step /= max(length, 1)
-        if (promised := gradient @ step / 2) < settled:
+        if (promised := gradient @ step / 2) < settled or model.effort.overdrawn:
             break
         moved = _moved(model, moving, step)
         if promised < _TRUSTED * settled and length < _SHORT:
