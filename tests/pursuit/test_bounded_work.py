@@ -7,9 +7,10 @@ from hypothesis import strategies as st
 
 import arrayloc
 from arrayloc.model import effort
+from arrayloc.pursuit.fitting import Fitter
 from tests import scenes
 from tests.emitters import signals
-from tests.emitters.site import Site
+from tests.emitters.site import Site, radio
 
 
 def impulses(site, samples):
@@ -68,3 +69,17 @@ def test_the_work_stays_within_its_bound(seed, fault, sensors, emitters, level_d
     # The refit that is under way is finished, and each emitter is then described.
     assert max(shares, default=0) < 3
     assert all(np.isfinite([each.frequency, each.power_db]).all() for each in result.sources)
+
+
+@pytest.mark.parametrize(("share", "measured"), [(1.0, True), (1.3, False)])
+def test_a_reserve_of_effort_measures_the_fit_of_what_was_found(monkeypatch, share, measured):
+    def polished(self, *arguments, polished=Fitter.polished, **keywords):
+        self.model.effort.spent *= share / self.model.effort.share
+        return polished(self, *arguments, **keywords)
+
+    monkeypatch.setattr(Fitter, "polished", polished)
+    site = radio(0)
+    site.send(signals.qpsk, 30e3, 20)
+    (source,) = arrayloc.localize(site.record()).sources
+    assert (source.plane_wave_fit is not None) == measured
+    assert (source.azimuth_std < 0.2) == measured

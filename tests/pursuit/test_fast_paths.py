@@ -8,12 +8,15 @@ import pytest
 from numpy.testing import assert_allclose
 
 import arrayloc
-from arrayloc.arrays.manifold import AZIMUTH, Location
+from arrayloc.arrays.manifold import AZIMUTH, Location, one_sensor
+from arrayloc.emitters import dependence
+from arrayloc.model.covariance import CovarianceModel
 from arrayloc.model.noise_floor import FloorMeter
 from arrayloc.pursuit import boxes
 from arrayloc.pursuit.beamformer import Beamformer
 from arrayloc.pursuit.refinement import refine
 from arrayloc.spectra.beam_power import beam_power
+from arrayloc.spectra.fft import centred_fft
 from arrayloc.spectra.legendre import legendre_polynomials
 from arrayloc.spectra.vectors import piecewise_products
 from tests.emitters import signals
@@ -90,6 +93,32 @@ def test_each_piece_of_the_spectrum_is_multiplied_by_its_own_matrix(cuts):
     own = matrices[np.searchsorted(cuts, np.arange(700), "right")]
     expected = np.einsum("kpq,...qk->...pk", own, vectors)
     assert_allclose(piecewise_products(matrices, np.array(cuts, int), vectors), expected)
+
+
+@pytest.mark.parametrize("blocks", [1, 4])
+def test_one_sensors_nulls_are_those_of_the_factored_inverse(blocks):
+    scene, span = dense.scene(rows=2, blocks=blocks), dense.SPAN
+    snapshots = scene.model.snapshots.as_one_sensor()
+    model = CovarianceModel(snapshots, scene.model.noise, one_sensor())
+    nulled = [replace(each, gain_errors=None) for each in scene.components]
+    inverse, white = model.inverse(nulled, span, projecting=True), model.white(span)
+    passed = inverse.apply(np.ones_like(white))[0, 0].real
+    totals = np.abs(white[0, 0]) ** 2 * passed + model.unseen_noise(inverse.directions())
+    assert passed.min() < 0.5
+    assert_allclose(np.reshape(model.nulled_alone(nulled, span), (2, -1)), [totals, passed])
+
+
+@pytest.mark.parametrize("length", [8, 9])
+def test_the_centred_transform_is_numpys(length):
+    values = noise(np.random.default_rng(0), 2, length)
+    assert_allclose(centred_fft(values), np.fft.fftshift(np.fft.fft(values), -1))
+
+
+def test_one_power_is_smoothed_before_it_weights_the_other():
+    first, second = noise(np.random.default_rng(0), 2, 50)
+    smoothed = [np.mean(np.abs(first[max(k - 7, 0) : k + 8]) ** 2) for k in range(50)]
+    expected = np.abs(second) ** 2 @ smoothed
+    assert dependence._smoothed_product(first, second, 7) == pytest.approx(expected)
 
 
 def test_the_polynomials_are_legendres():

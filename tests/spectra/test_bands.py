@@ -42,6 +42,17 @@ def test_the_skirts_hold_half_a_percent_each():
     assert without_skirts(spectrum) == slice(16, 40)
 
 
+@given(seed=st.integers(0, 999), bins=st.integers(1, 60))
+def test_skirts_and_edges_match_their_running_sums(seed, bins):
+    rng = np.random.default_rng(seed)
+    spectrum, gains = rng.exponential(size=bins) ** 6, 3 * rng.normal(size=bins)
+    low, high = np.searchsorted(np.cumsum(spectrum) / spectrum.sum(), [0.05, 0.95])
+    assert without_skirts(spectrum, 0.05) == slice(low, high + 1)
+    chances = np.exp(np.cumsum([0, *gains]))
+    median = np.interp(chances.sum() / 2, np.cumsum(chances) - chances / 2, np.arange(bins + 1))
+    assert edge_median(gains) == pytest.approx(median, abs=1e-6)
+
+
 PLACES = np.linspace(-1, 1, 8192)
 
 

@@ -81,6 +81,21 @@ def test_the_continuation_matches_a_dense_solution(real, sensors, band):
     np.testing.assert_allclose(restored, expected, atol=1e-4)
 
 
+@pytest.mark.parametrize("real", [False, True])
+@pytest.mark.parametrize("sensors", [1, 3])
+@pytest.mark.parametrize("density", [1e2, 2e4])
+def test_single_precision_continues_a_window_as_double_does(real, sensors, density):
+    rng, frame = np.random.default_rng(1), FourierFrame(1024, real)
+    prior = band_prior(frame, [(30, 400)], density, rng, sensors)
+    white = rng.normal(size=(sensors, 2048)) if real else scenes.noise(rng, sensors, 2048)
+    coloured = prior.multiplier(0)(frame.analyse(white)) / np.sqrt(prior.strongest)
+    samples = frame.synthesise(coloured)[:, :1024]
+    assert prior.allows_single_precision(0.05)
+    assert not prior.allows_single_precision(1e-9)
+    quick, exact = (restore(samples, Everything(), frame, prior, tolerance=t) for t in (0.05, 1e-9))
+    assert np.sum(np.abs(quick - exact) ** 2 / prior.strongest) / frame.period < 0.1
+
+
 @pytest.mark.parametrize("guess", [0.6, 1.25])
 def test_noise_between_two_bands_keeps_its_level_whatever_the_prior_guessed(guess):
     frame, samples = FourierFrame(4096, False), scenes.noise(np.random.default_rng(0), 1, 4096)

@@ -21,6 +21,13 @@ def test_widened(before, reach, after):
     assert widened(marked(before), reach).tolist() == marked(after).tolist()
 
 
+@pytest.mark.parametrize("reach", [0, 3, 4, 13, 36, 200])
+def test_a_long_reach_widens_as_a_convolution_does(reach):
+    mask = np.isin(np.arange(150), [2, 90, 91])
+    expected = np.convolve(mask, np.ones(2 * reach + 1))[reach : reach + len(mask)] > 0
+    assert widened(mask, reach).tolist() == expected.tolist()
+
+
 @pytest.mark.parametrize(
     ("before", "after"), [("#??#", "####"), ("#??.", "#..."), ("??#.?", "###.."), ("??", "##")]
 )
