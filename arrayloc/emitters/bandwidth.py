@@ -22,6 +22,7 @@ _LEAKED_LEVEL = 0.02  # of a band's density
 # Of its density, and of its power on either side, that sidelobes have. Clipping may fold harmonics
 # back onto it: the third has up to a ninth of its power in three times its width.
 _SIDELOBES, _HARMONICS = (0.02, 0.02), (0.06, 0.15)
+_HIDDEN = 0.1  # of a beam's gain, that is left where a neighbour is nulled
 _MOST_INWARD = 32  # bins by which an edge can be in doubt; a fade further in is no edge
 _LINE_BINS = 8  # no wider than this, a band is placed by its centroid
 _TONE_BINS = 2  # on either side of a line, that hold its power under a Hann taper
@@ -31,6 +32,7 @@ _UNMODULATED = 0.02  # of a tone's power, at most, lies outside those
 _MOST_LINES, _SECOND_LINE = 2, 12.0  # the second, times the noise in a bin
 _FLOOR_ERROR = 0.25  # of the noise beside a line; the floor is known to about 1 dB
 _SIGMAS = 4.0
+_LEAST_SHARE = 0.25  # of the power, that a part must have to count
 
 
 @dataclass(frozen=True)
@@ -132,7 +134,11 @@ def as_line(band: Baseband) -> Line | None:
     else:
         return None
     energy = own.sum() - per_bin * min(len(near), bins)
-    if energy < band.signal.sum() / 4:
+    # A faint band's highest bins may pass those tests. The rest then holds much of its power.
+    others = max(min(len(around), bins) - len(near), 0)
+    rest = left.take(around[: len(left)], mode="wrap").sum() / per_bin - others
+    faint = rest - _SIGMAS / 2 * math.sqrt(2 * others) > _LEAST_SHARE * energy / per_bin
+    if faint or energy < _LEAST_SHARE * band.signal.sum():
         return None
     hertz, centre = excerpt.spacing * steps / len(wave), float(np.average(near, weights=own))
     spread = np.average(np.subtract(near, centre) ** 2, weights=own) - 1 / 3  # less the taper's own
@@ -156,6 +162,10 @@ def _edges(profile: Profile, first: int, snr: Floats) -> Interval:
 
     def edge(bins: Indices, inside: Floats) -> float:
         """Return how many of `bins`, which run outward from within the band, belong to it."""
+        # The bins under a neighbour's null say nothing, so the edge would wander among them.
+        hidden = profile.gain[bins] < _HIDDEN * np.maximum.accumulate(profile.gain[bins])
+        if hidden[inward:].any():
+            bins = bins[: inward + int(hidden[inward:].argmax())]
         present = np.sort(inside[inside > 0])
         level = present[len(present) // 2] * profile.gain[bins]
         signal, skirt = 1 + level, 1 + _SKIRT_LEVEL * level
@@ -164,11 +174,12 @@ def _edges(profile: Profile, first: int, snr: Floats) -> Interval:
             profile.energies[bins] * (ratio - 1) / signal - profile.count * np.log(ratio)
         )
 
-    quarter, inward = -(-len(snr) // 4), min(len(snr) // 2, _MOST_INWARD)
+    # A narrow band's outer quarter may be leakage alone.
+    outer, inward = max(-(-len(snr) // 4), _MOST_INWARD), min(len(snr) // 2, _MOST_INWARD)
     outward = inward + min(len(snr) // 2 + 2, 2 * _MOST_INWARD)
     below, above = first + inward, first + len(snr) - inward
-    low = below - edge(np.arange(max(below - outward, 0), below)[::-1], snr[:quarter])
-    high = above + edge(np.arange(above, min(above + outward, size)), snr[-quarter:])
+    low = below - edge(np.arange(max(below - outward, 0), below)[::-1], snr[:outer])
+    high = above + edge(np.arange(above, min(above + outward, size)), snr[-outer:])
     width, middle = max(high - low, 1), (low + high - 1) / 2
     if width <= _LINE_BINS:
         bins = np.arange(int(low), int(high) + 1).clip(0, size - 1)

@@ -86,7 +86,7 @@ class Describer:
         power, narrow = whole.power, high - low <= NARROW_BINS * snapshots.spacing
         steady = whole.activity.all() or is_overwhelmed(parts[0], list(self.bands))
         margin = max(each.margin for each in parts)
-        faint = not steady and margin < SURE and band.excerpt.whole
+        faint = (narrow or not steady) and margin < SURE and band.excerpt.whole
         line = as_line(band) if narrow and steady else None
         stretches = [throughout(first, last)] if line else self._stretches(parts, (low, high))
         start, stop, on = stretches[0].start, stretches[-1].stop, sum(s.on for s in stretches)
@@ -166,7 +166,8 @@ class Describer:
     def _with_surroundings(self, whole: Component, parts: Sequence[Component]) -> Baseband:
         """Return its signal, with as much again of the free spectrum on either side.
 
-        Blocks of time dilute a faint burst, so its component may hold only a part of its band.
+        Blocks of time dilute a faint burst, and wide bins a narrow band, so its component may hold
+        only a part of it.
         """
         others = without(list(self.bands), *parts)
         below = [each.stop for each in others if each.start < whole.start]

@@ -21,7 +21,8 @@ from arrayloc.model.exact_window import TAPER_BINS, TAPER_LEAKAGE, ExactWindow
 from arrayloc.model.framing import Framing, frame_length, timing_length
 from arrayloc.model.snapshots import Snapshots
 from arrayloc.model.stationarity import LEAKAGE, change_margin
-from arrayloc.pursuit.gaussian_steps import SLIGHT
+from arrayloc.pursuit.gaussian_steps import MAIN_LOBE, SLIGHT
+from arrayloc.pursuit.peaks import SURE
 from arrayloc.recordings.recording import Recording
 from arrayloc.recordings.screening import FEWEST_SAMPLES, Screened, screen
 from arrayloc.results.diagnostics import Diagnostic, diagnostic
@@ -42,6 +43,9 @@ _FEWEST_BLOCKS = 4  # that can show a change in time
 # Of a wave's power, that frames may lose because its delays put different samples into each
 # sensor's. More would bias the delays toward zero.
 _MOST_BLURRED = 0.05
+_FADING = (
+    5.0  # nats over the threshold for a change, which chance reaches a hundred times less often
+)
 _LEAKING = 1e4  # an SNR from which the frames' taper leaks more than the noise, several bins away
 _OFFSET = 30.0  # times its mean square in noise; under a taper, a chance of one in a million
 _ROUNDING = 1e-9  # of a constant's power: all that is left of it in single precision
@@ -114,8 +118,11 @@ def search_exactly(
     return replace(outcome, waveforms=waveforms, start=start)
 
 
-def _search_frames(screened: Screened, task: Task, *, short: bool) -> Outcome:
-    """Search the STFT, with a time axis if it needs one; or if `short` and steady, a window."""
+def _search_frames(screened: Screened, task: Task, *, short: bool, steady: bool = False) -> Outcome:
+    """Search the STFT, with a time axis if it needs one; or if `short` and steady, a window.
+
+    If it is known to be `steady`, that is not tested.
+    """
     options, (start, stop) = task.options, screened.runs[0]
     # A first Slepian taper leaks about exp(3.3 - 2 pi NW).
     taper = (3.3 - np.log(options.leakage)) / (2 * np.pi) if options.leakage else TIME_BANDWIDTH
@@ -127,7 +134,7 @@ def _search_frames(screened: Screened, task: Task, *, short: bool) -> Outcome:
 
     brief = length if wanted else timing_length(length, screened.length, task.crossing)
     framing, snapshots, change = _framing(screened, brief, taper), None, 0.0
-    if framing.most_blocks >= _FEWEST_BLOCKS and not options.by_the_paper:
+    if framing.most_blocks >= _FEWEST_BLOCKS and not (steady or options.by_the_paper):
         snapshots, offset = _snapshots(framing, framing.most_blocks, task)
         change = change_margin(snapshots, task.searched(snapshots.frequencies, check=False))
         if change <= 0:
@@ -147,6 +154,8 @@ def _search_frames(screened: Screened, task: Task, *, short: bool) -> Outcome:
     if snapshots.energies.sum() / snapshots.count / snapshots.blocks <= _ROUNDING * offset + 1e-200:
         return _silence(framing.frequencies, (sensors, total), task, 0)
     fit = fit_components(snapshots, task, None)
+    if not task.steady and _changes_by_chance(fit, change):
+        return _search_frames(screened, window_task, short=short, steady=True)
     if short and (_is_blurred(fit) or (change < SLIGHT and _leaks_in_vain(fit))):
         return search_exactly(_samples(screened), Everything(), stop - start, window_task, start)
     spectrum = fit.components and excerpt.of_frames(
@@ -170,15 +179,30 @@ def _is_blurred(fit: Fit) -> bool:
     return any(fit.model.blurred(each) > _MOST_BLURRED for each in lasting)
 
 
+def _changes_by_chance(fit: Fit, change: float) -> bool:
+    """Return whether a `change` of so few nats shows nothing but the fading of clear sources.
+
+    One steady recording in a thousand seems to change. A clear source that paused would gain more.
+    """
+    model, clear = fit.model, [each for each in fit.components if each.margin > SURE]
+    if change > _FADING or model.noise.varies:
+        return False
+    return all(
+        any(model.correlation(c, each) > MAIN_LOBE for c in clear)
+        for each in fit.components
+        if not each.steady
+    )
+
+
 def _leaks_in_vain(fit: Fit) -> bool:
     """Return whether the frames' leakage could hide a source, though they show no change in time.
 
-    One steady recording in a thousand seems to change by chance. The leakage itself always does.
+    The leakage itself always changes.
     """
     noise, snrs = fit.model.noise, {each: fit.model.snr(each).max() for each in fit.components}
     strongest = max(snrs.values(), default=0.0)
     changing = [snr for each, snr in snrs.items() if not each.steady]
-    changing += [1.0] * bool(noise.surge is not None or np.ptp(noise.level))
+    changing += [1.0] * noise.varies
     return bool(strongest > _LEAKING and max(changing, default=0.0) < LEAKAGE * strongest)
 
 

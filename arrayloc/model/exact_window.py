@@ -24,7 +24,7 @@ from arrayloc.spectra.prior import Prior, Waves
 from arrayloc.spectra.slepian import FourierFrame, Sensing, fit, restore
 from arrayloc.spectra.tapers import slepian_tapers
 from arrayloc.spectra.vectors import energy
-from arrayloc.support.masks import widened
+from arrayloc.support.masks import runs, widened
 from arrayloc.support.types import Complexes, Floats, Indices, Signal
 
 # The first look at the spectrum, before any band is known: three tapers that keep 100 dB of range.
@@ -43,7 +43,9 @@ _NOISELESS, _DITHER, _DITHER_ARRAY = 3e14, 1e-13, 1e-9
 _TOLERANCE, _FINAL_TOLERANCE = 2e-3, 1e-5  # of the noise's energy
 _MOST_RAISINGS = 16  # of the background, by 20 dB each: the whole range of the numbers
 _GAP, _WIDEST_GAP = 0.1, 3  # of the level on both sides; and widths of a taper
-_SHARPENINGS = 2  # fits, after which little changes
+_NARROW_BAND = 4  # widths of a taper, in the pilot, one of which is the taper's own
+_SHARPENINGS = 3  # fits, after which little changes
+_SMOOTHING = 3  # bins; a single one may lie in a fade
 _WORSE = 2.0  # times the median bin of the fit before
 _LEAST_NOISE = 0.1  # of the share measured; below it, noise cannot be told from aliasing
 
@@ -243,16 +245,23 @@ class ExactWindow:
         return snapshots if self.spatial else snapshots.as_one_sensor()
 
     def _sharpened(self, snapshots: Snapshots) -> Snapshots:
-        """Return them fitted again by their own levels, if they show gaps that the tapers hid."""
+        """Return them fitted again by their own periodogram, where the tapers hid a gap or an edge.
+
+        This is the iterative adaptive approach: each fit takes leakage out of the next one's prior.
+        """
         widest, background = int(_WIDEST_GAP * self.taper_bins), self._pilot.background
-        # Only a band that the pilot shows nearly so high over the noise can have such a gap.
-        near = widened(2 * _GAP * background > background.min(), widest)
-        if not near.any() or not _has_gaps(snapshots.energies[near, 0], widest):
+        strong = 2 * _GAP * background > background.min()  # elsewhere noise would be sharpened
+        detailed = np.zeros(snapshots.bins, bool)
+        for start, stop in runs(widened(strong, widest)):
+            narrow = stop - start - 2 * widest < _NARROW_BAND * self.taper_bins
+            if narrow or _has_gaps(snapshots.energies[start:stop, 0], widest):
+                detailed[start:stop] = strong[start:stop]
+        if not detailed.any():
             return snapshots
-        nothing, counts = self._pilot_waves([]), np.ones(snapshots.bins)
+        nothing, weights = self._pilot_waves([]), np.full(_SMOOTHING, 1 / _SMOOTHING)
         for _ in range(_SHARPENINGS):
-            energies = snapshots.energies[:, 0]
-            fine = levels(energies, counts, partition(energies, counts))
+            smoothed = np.convolve(snapshots.energies[:, 0], weights, "same")
+            fine = np.where(detailed, np.maximum(smoothed, background.min()), background)
             sharper = self._restored(self._prior(fine, nothing, _SOURCE_MARGIN))
             if self._runs_away(sharper):
                 break

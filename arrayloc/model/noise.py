@@ -101,6 +101,11 @@ class Noise:
         """By what share the noise in a beam may exceed the model's."""
         return self.coherence.tolerance if self.coherence else 0.0
 
+    @property
+    def varies(self) -> bool:
+        """Whether it changes in time."""
+        return self.surge is not None or bool(np.ptp(self.level))
+
     def density(self, span: slice) -> Floats:
         """Return its density, (bins of `span`, blocks)."""
         return self.floor[span, None] * self.level

@@ -16,11 +16,14 @@ from arrayloc.spectra.gamma import gamma_quantile
 from arrayloc.spectra.inverse_covariance import InverseCovariance
 from arrayloc.spectra.vectors import energy
 from arrayloc.support.masks import widened
-from arrayloc.support.types import Floats, Mask
+from arrayloc.support.types import Floats, Indices, Mask
 
 # Double precision cannot null further below the strongest bin than this.
 DEEPEST = 1e-14
 _LEAST_COUNT = 24  # snapshots in a stretch of floor: good to 1 dB
+# A wave stands out of a floor that it has raised, if that is this many of the shortest stretches
+# wide, or this many times as high.
+_FEW_STRETCHES, _SEEN_ANYWAY = 3, 10.0
 _PROJECTING = 1e3  # amplitudes this much larger turn the nulls into projections
 _PIECES = 16  # of the spectrum, all of which must rise for the noise itself to have risen
 _SIGMAS = 3.0
@@ -73,7 +76,9 @@ class FloorMeter:
         left = np.where(self._dimensions > 0, self._energies, snapshots.count * model.noise.floor)
         counts = snapshots.count * np.maximum(self._dimensions, 1)
         shortest = int(np.ceil(_LEAST_COUNT / (snapshots.count * blocks * (sensors - 1))))
-        floor = levels(left, counts, partition(left, counts, shortest=shortest))
+        cuts = partition(left, counts, shortest=shortest)
+        floor = levels(left, counts, cuts)
+        _level_lines(floor, cuts, self._dimensions == sensors * blocks, shortest)
         return replace(model.noise, floor=np.maximum(floor, _lowest(snapshots)))
 
     def _look(self, model: CovarianceModel, components: list[Component]) -> None:
@@ -102,6 +107,20 @@ class FloorMeter:
                 left, free = _beside(view, part, span)
                 self._energies[span] = left * model.noise.floor[span]
                 self._dimensions[span] = free * (blocks if roomy else 1)
+
+
+def _level_lines(floor: Floats, cuts: Indices, unnulled: Mask, shortest: int) -> None:
+    """Bring each lone, low and narrow rise in `unnulled` bins down to its higher side, in place.
+
+    It holds too few snapshots to show that it comes from all directions. As part of the floor, a
+    faint tone would hide itself: the detector trusts the floor more than those few.
+    """
+    narrow = np.diff(cuts) < _FEW_STRETCHES * shortest
+    for i in np.flatnonzero(narrow[1:-1] & ~narrow[:-2] & ~narrow[2:]):
+        start, stop = cuts[i + 1], cuts[i + 2]
+        side = max(floor[start - 1], floor[stop])
+        if side < floor[start] < _SEEN_ANYWAY * side and unnulled[start:stop].all():
+            floor[start:stop] = side
 
 
 def _beside(model: CovarianceModel, group: list[Component], span: slice) -> tuple[Floats, Floats]:

@@ -41,6 +41,8 @@ _CHANCE = 0.01  # that random gain and phase errors pass for another location
 _ECHO_LEFT = 0.25  # of the errors; an echo leaves a half or more that is no such change
 _NULL = 0.03  # a measured gain this small is no larger than its own error
 _NODES = 16  # places at which the information is evaluated
+# Few snapshots leave the eigenvalues of noise far apart, but from three on hardly ever this far.
+_FEWEST_SNAPSHOTS, _BEYOND_CHANCE = 3, 30.0
 
 
 def self_calibrate(
@@ -145,8 +147,10 @@ def principal_gains(model: CovarianceModel, component: Component) -> tuple[float
     scale = steering.conj() / np.abs(steering) / np.sqrt(model.noise.floor[component.span])
     aligned = flattened(snapshots.values[:, :, component.span][..., on] * scale[..., None])
     strengths, vectors = np.linalg.eigh(np.sum(aligned @ aligned.conj().mT, axis=0))
-    enough = snapshots.count * aligned.shape[2] >= 2 * snapshots.sensors
-    ratio = strengths[-1] / max(strengths[-2], 1e-12 * strengths[-1]) if enough else 1.0
+    ratio = strengths[-1] / max(strengths[-2], 1e-12 * strengths[-1])
+    count = snapshots.count * aligned.shape[2]
+    if count < (_FEWEST_SNAPSHOTS if ratio > _BEYOND_CHANCE else 2 * snapshots.sensors):
+        ratio = 1.0
     return float(ratio), vectors[:, -1] * np.exp(-1j * np.angle(vectors[:, -1].sum()))
 
 

@@ -249,3 +249,21 @@ def test_an_echo_makes_up_a_count_with_a_warning():
     assert [source.azimuth for source in result.sources] == pytest.approx([40, 140], abs=1)
     assert [each.source for each in result.diagnostics if each.code == "insignificant"] == [1]
     assert not result.artefacts
+
+
+@pytest.mark.parametrize("sensors", [2, 5])
+def test_a_faint_tone_is_not_taken_into_the_floor(sensors):
+    positions, snr_db = scenes.ring(sensors, 0.15), 10 * np.log10(70 / sensors)
+    for seed in range(8):
+        tone = Band(CARRIER + 1e5 * (seed + 1), 0, snr_db, 40)
+        recording, _ = scenes.render([tone], positions=positions, seed=seed)
+        (source,) = arrayloc.localize(recording).sources
+        assert source.frequency == pytest.approx(tone.frequency, abs=2 * RATE / 4096)
+
+
+def test_a_strong_tone_on_an_array_that_is_not_calibrated_is_never_passed_over():
+    for seed in range(12):
+        gains = np.exp(2j * np.pi * np.random.default_rng(seed).random(5))
+        tone = Band(CARRIER + 7e4 * (seed + 1), 0, 28, 40)
+        result = arrayloc.localize(scenes.render([tone], positions=RING, seed=seed, gains=gains)[0])
+        assert result.sources or "no_direction" in [each.code for each in result.diagnostics]

@@ -271,3 +271,32 @@ def test_a_slight_swell_of_the_noise_beside_a_narrow_band_is_no_part_of_it(
     spectrum = np.where(near, np.exp(2j * np.pi * rng.random(length)), scenes.noise(rng, length))
     recording = arrayloc.Recording(np.fft.ifft(np.sqrt(levels) * spectrum), length)
     assert arrayloc.localize(recording, 1).sources[0].bandwidth == pytest.approx(49, abs=5)
+
+
+def test_close_bands_stay_apart_in_a_steady_recording_that_seems_to_change_by_chance(monkeypatch):
+    monkeypatch.setattr(routes, "change_margin", lambda *_: 1.0)
+    spacing = RATE / 1024
+    bands = [Band(CARRIER + place * spacing, 12 * spacing, 24) for place in (100, 122, 144)]
+    match(arrayloc.localize(scenes.render(bands, length=1024)[0]), bands, width=0.3)
+
+
+def width_errors(bins, snr_db, length, trials):
+    """Return the errors in the width of a band so many bins wide, and how often it was a tone."""
+    found, width = [], bins * RATE / length
+    for seed in range(trials):
+        band = Band(CARRIER + 2e5 + 3919 * seed, width, snr_db)
+        found += arrayloc.localize(scenes.render([band], length=length, seed=seed)[0], 1).sources
+    errors = np.abs([each.bandwidth / width - 1 for each in found])
+    return errors, sum(each.kind == "tone" for each in found)
+
+
+def test_the_tapers_do_not_widen_a_strong_band_that_is_as_narrow_as_they_are():
+    assert width_errors(12, 24, 1024, 40)[0].mean() < 0.09
+
+
+def test_the_frames_bins_do_not_cut_a_faint_narrow_band_short():
+    assert width_errors(50, 6, 100_000, 60)[0].mean() < 0.055
+
+
+def test_a_faint_bands_highest_bins_are_no_tone():
+    assert width_errors(45, 3, 4096, 200)[1] <= 6
