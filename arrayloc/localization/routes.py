@@ -12,6 +12,7 @@ from dataclasses import replace
 import numpy as np
 
 from arrayloc.emitters import excerpt
+from arrayloc.emitters.basebands import NARROW_BINS
 from arrayloc.emitters.separation import FrameWaveforms, Silence, WindowWaveforms
 from arrayloc.emitters.spectrum_rules import is_brief
 from arrayloc.localization.speech import search_speech
@@ -180,15 +181,16 @@ def _is_blurred(fit: Fit) -> bool:
 
 
 def _changes_by_chance(fit: Fit, change: float) -> bool:
-    """Return whether a `change` of so few nats shows nothing but the fading of clear sources.
+    """Return whether a `change` of so few nats shows nothing but clear, narrow bands that fade.
 
-    One steady recording in a thousand seems to change. A clear source that paused would gain more.
+    One steady recording in a thousand seems to change, which costs such bands their resolution. A
+    clear source that paused would gain more.
     """
     model, clear = fit.model, [each for each in fit.components if each.margin > SURE]
-    if change > _FADING or model.noise.varies:
+    if change > _FADING or model.noise.varies or not clear:
         return False
     return all(
-        any(model.correlation(c, each) > MAIN_LOBE for c in clear)
+        each.width <= NARROW_BINS and any(model.correlation(c, each) > MAIN_LOBE for c in clear)
         for each in fit.components
         if not each.steady
     )
