@@ -19,6 +19,7 @@ from arrayloc.emitters.spectrum_rules import (
     Rules,
     correlation_at,
     is_key_click,
+    is_keyed_skirt,
     is_settling,
     is_spike,
     is_spurious,
@@ -96,7 +97,9 @@ def _join_key_clicks(groups: Groups) -> None:
         if group.parts[0] is not weaker or group.kind or groups.of[keyed].kind:
             continue
         spurious = is_spurious(weaker, keyed, groups.rules)
-        if not (spurious or is_key_click(groups.model, weaker, keyed)):
+        if not (
+            spurious or is_keyed_skirt(weaker, keyed) or is_key_click(groups.model, weaker, keyed)
+        ):
             continue
         if _same_beam(groups, keyed, weaker):
             groups.join(keyed, weaker)

@@ -136,9 +136,11 @@ def is_leakage(model: CovarianceModel, component: Component, stronger: Sequence[
     bins = model.snapshots.bins
     if min(component.start, bins - component.stop) <= NOTCH * bins:
         end = slice(bins - 2, bins) if component.start < bins - component.stop else slice(0, 2)
+        level = np.average(component.spectrum, weights=component.spectrum)  # where its power is
+        wrapped = component.width <= min(_WRAPPED_BINS, 2 * NOTCH * bins)
         for each in (each for each in stronger if each.touches(end)):
-            skirt = component.spectrum.mean() < each.spectrum_over(end).max()
-            if each.power > 20 * component.power and (skirt or component.width <= _WRAPPED_BINS):
+            skirt = level < each.spectrum_over(end).max()
+            if each.power > 20 * component.power and (skirt or wrapped):
                 return True
     if model.snapshots.blur and component.width < _SIDELOBE_BINS:
         around = slice(component.stop - _SIDELOBE_BINS - 1, component.start + _SIDELOBE_BINS + 1)
@@ -197,25 +199,26 @@ def is_key_click(model: CovarianceModel, component: Component, keyed: Component)
     return bool(component.power < most)
 
 
+def is_keyed_skirt(component: Component, keyed: Component) -> bool:
+    """Return whether it is far weaker than a keyed one, lies against it, and is on only with it."""
+    own, near = component.activity > 0, widened(keyed.activity > 0)
+    gap = max(component.start - keyed.stop, keyed.start - component.stop)
+    beside = 0 <= gap <= NOTCH * keyed.width and component.power < _SPURIOUS * keyed.power
+    return bool(beside and own.mean() < _KEYED and not own[~near].any())
+
+
 def is_spurious(component: Component, keyed: Component, rules: Rules) -> bool:
     """Return whether it is far weaker than a keyed one, and on only when that is.
 
-    It must also keep that one's times, lie against its skirt, or come of an overdriven receiver.
+    It must also keep that one's times, or come of an overdriven receiver.
     """
     on, own = keyed.activity > 0, component.activity > 0
     near = widened(on)
-    if own[~near].any() or component.power > _CLICK_SHARE * keyed.power:
+    if own[~near].any() or component.power > _CLICK_SHARE * keyed.power or near.mean() >= _KEYED:
         return False
-    gap, switched = (
-        max(component.start - keyed.stop, keyed.start - component.stop),
-        near.mean() < _KEYED,
-    )
-    skirt = 0 <= gap <= NOTCH * keyed.width and own.mean() < _KEYED
     inner = on & ~widened(~on, 2)  # the stronger one shows for longer
-    alike = switched and own.sum() > _SAME_CHANNEL * on.sum()
-    alike = alike and (component.margin < SURE or own[inner].all())
-    faint = component.power < _SPURIOUS * keyed.power
-    return bool((faint and (skirt or alike)) or (switched and rules.clipped))
+    alike = own.sum() > _SAME_CHANNEL * on.sum() and (component.margin < SURE or own[inner].all())
+    return bool(rules.clipped or (alike and component.power < _SPURIOUS * keyed.power))
 
 
 def is_trace(

@@ -10,6 +10,8 @@ spectrum. No such sum looks like a plane wave in a band of its own. A piece that
 fit therefore holds a source that is yet to be found, and takes its weights from the others.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from arrayloc.arrays.diffuse import leaning_coherences
@@ -20,7 +22,7 @@ from arrayloc.model.covariance import CovarianceModel
 from arrayloc.model.noise import Coherence
 from arrayloc.spectra.gamma import gamma_quantile
 from arrayloc.support.jit import kernel
-from arrayloc.support.types import Complexes, Floats, Mask
+from arrayloc.support.types import Complexes, Floats, Indices, Mask
 
 _MOST_PIECES = 16
 _SNAPSHOTS_PER_SENSOR = 16  # in a piece, at least, for the laws of large samples to hold
@@ -34,19 +36,42 @@ _NEGLIGIBLE = 1e-8  # nats a snapshot, that a sweep of the fit gains
 _LOADING = 1e-4  # of the diagonal: no array's noise is more coherent than this leaves it
 
 
+@dataclass(frozen=True, eq=False)
+class _Pieces:
+    """Pieces of `size` bins from the `firsts` on, and the noise in those that are `measured`.
+
+    `samples`, (measured, sensors, sensors), are its covariances, each from `counts` snapshots.
+    """
+
+    firsts: Indices
+    size: int
+    measured: Mask
+    samples: Complexes
+    counts: Floats
+
+    def pooled(self) -> "_Pieces":
+        """Return all of them as one."""
+        mean = np.average(self.samples, axis=0, weights=self.counts)
+        size = self.size << (len(self.firsts) - 1).bit_length()
+        return _Pieces(
+            self.firsts[:1], size, np.ones(1, bool), mean[None], self.counts.sum(keepdims=True)
+        )
+
+
 def estimate_coherence(
     model: CovarianceModel, components: list[Component], span: slice, usable: Mask
 ) -> Coherence | None:
     """Return the coherence of the noise within `span`, or None if it is white.
 
-    It is measured beside the `components`, in the bins that are `usable`, (bins,).
+    It is measured beside the `components`, in the bins that are `usable`, (bins,). One that is too
+    slight to show in any piece may show in all together, and would else pass for a wide source.
     """
     snapshots, sensors = model.snapshots, model.snapshots.sensors
     per_bin, bins = snapshots.count * snapshots.blocks, span.stop - span.start
-    pieces = min(int(usable[span].sum() * per_bin / _SNAPSHOTS_PER_SENSOR / sensors), _MOST_PIECES)
-    if sensors == 1 or not pieces:
+    wanted = min(int(usable[span].sum() * per_bin / _SNAPSHOTS_PER_SENSOR / sensors), _MOST_PIECES)
+    if sensors == 1 or not wanted:
         return None
-    size = 2 ** int(np.ceil(np.log2(max(bins / pieces, 1))))
+    size = 2 ** int(np.ceil(np.log2(max(bins / wanted, 1))))
     firsts = np.arange(span.start, span.stop, size)
     counts = np.add.reduceat(usable[span], firsts - span.start) * per_bin
     measured = counts >= _SNAPSHOTS_PER_SENSOR * sensors / 4
@@ -54,7 +79,15 @@ def estimate_coherence(
         return None
     spans = [slice(first, min(first + size, span.stop)) for first in firsts[measured]]
     samples = np.array([_noise_covariance(model, components, each, usable) for each in spans])
-    counts, chance = counts[measured], (sensors**2 - 1) / 2
+    pieces = _Pieces(firsts, size, measured, samples, counts[measured])
+    return _fitted(model, pieces) or _fitted(model, pieces.pooled())
+
+
+def _fitted(model: CovarianceModel, pieces: _Pieces) -> Coherence | None:
+    """Return the sum that fits the `pieces`, if it is significantly better than white noise."""
+    snapshots, sensors = model.snapshots, model.snapshots.sensors
+    firsts, size, measured = pieces.firsts, pieces.size, pieces.measured
+    samples, counts, chance = pieces.samples, pieces.counts, (sensors**2 - 1) / 2
     departure = counts * _divergence(samples, np.eye(sensors))
     if np.sum(departure) < gamma_quantile(chance * len(counts), _SIGMAS):
         return None
@@ -64,7 +97,7 @@ def estimate_coherence(
     cycles = model.manifold.delay_spread * snapshots.spacing * size
     divisions = int(min(2 ** np.ceil(np.log2(cycles / _CYCLES_PER_PIECE + 1) - 0.5), size))
     divisions = min(divisions, _MOST_DIVISIONS)
-    middles = span.start + (np.arange(len(firsts) * divisions) + 0.5) * size / divisions - 0.5
+    middles = firsts[0] + (np.arange(len(firsts) * divisions) + 0.5) * size / divisions - 0.5
     basis = _basis(model, snapshots.frequencies[0] + middles * snapshots.spacing)
     means = basis.reshape(len(firsts), divisions, *basis.shape[1:]).mean(axis=1)[measured]
     if cycles * len(firsts) < _NARROWBAND and len(samples) > 2:
@@ -91,7 +124,7 @@ def estimate_coherence(
     left = max(np.sum(misfit[fits] - chance), 0.0) / counts[fits].sum()
     tolerance = _SIGMAS * float(np.sqrt(2 * left / (sensors * (sensors + 1))))
     whiteners = np.linalg.inv(np.linalg.cholesky(coherence)).astype(complex)
-    return Coherence(whiteners, span.start, size // divisions, tolerance)
+    return Coherence(whiteners, int(firsts[0]), size // divisions, tolerance)
 
 
 def _noise_covariance(

@@ -28,6 +28,10 @@ _PROJECTING = 1e3  # amplitudes this much larger turn the nulls into projections
 _PIECES = 16  # of the spectrum, all of which must rise for the noise itself to have risen
 _SIGMAS = 3.0
 _LOUD = 2.0  # times the total power in the quiet blocks; less would not move a receiver's gain
+_ON_SHAPE = (
+    2.0  # times the floor that the spectrum's shape gives, below which a bin shows no source
+)
+_BUMP = 1.1  # times the floor on both sides; less would not change the noise's coherence
 _EVERYWHERE = 0.05  # of the spectrum, that even the widest signal leaves as a guard band
 _QUIET = 0.2  # of the time, at least, for which a band must be free for its floor to show then
 
@@ -107,6 +111,26 @@ class FloorMeter:
                 left, free = _beside(view, part, span)
                 self._energies[span] = left * model.noise.floor[span]
                 self._dimensions[span] = free * (blocks if roomy else 1)
+
+
+def quiet_bins(floor: Floats, shape: Floats) -> Mask:
+    """Return the bins, (bins,), in which an array's `floor`, with nothing nulled, shows no source.
+
+    It is near what the spectrum's `shape` gives there, and has no bump. Ambient noise is smooth, so
+    a bump is a faint source, or a lobe of a strong one.
+    """
+    smooth = floor < _BUMP * _opened(floor, len(floor) // _PIECES)
+    return np.asarray(smooth & (floor < _ON_SHAPE * shape) & (floor > shape / 1e3))
+
+
+def _opened(heights: Floats, width: int) -> Floats:
+    """Return `heights` without the bumps narrower than about `width`: a morphological opening."""
+    steps = 2 ** np.arange(max(width, 1).bit_length() - 1)
+    heights = np.pad(heights, steps.sum(), "edge")
+    for extreme in (np.minimum, np.maximum):
+        for step in steps:
+            heights = extreme(heights[:-step], heights[step:])
+    return heights
 
 
 def _level_lines(floor: Floats, cuts: Indices, unnulled: Mask, shortest: int) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 from arrayloc.model.beam import Beam
 from arrayloc.model.component import Component, without
 from arrayloc.model.covariance import CovarianceModel
-from arrayloc.model.noise_floor import FloorMeter
+from arrayloc.model.noise_floor import FloorMeter, quiet_bins
 from arrayloc.pursuit.fitting import Fitter, Restore, moved_by
 from arrayloc.pursuit.peaks import SURE, PeakFinder
 from arrayloc.pursuit.relocation import relocated, unplaced
@@ -21,7 +21,6 @@ _BY_A_NULL = 0.25  # correlation with a component that is nulled
 # SNR in its beam above which a component's waveform is known well enough for any misfit to be
 # put down to it, and not to other weak sources.
 CLEAR = 3.0
-_QUIET = 2.0  # times the floor that the spectrum's shape gives, below which a bin shows no source
 _PARTS = 8  # of a band, in each of which a wavefront of any shape keeps nearly one steering vector
 _SNAPSHOTS_PER_SENSOR = 16  # in such a part, for noise to leave its eigenvalues nearly equal
 SLIGHT = 25.0  # nats over the threshold, which small errors in the model may account for
@@ -50,15 +49,15 @@ class GaussianSteps:
         valley: float,
         restore: Restore | None,
     ) -> None:
-        shape = model.noise.floor
-        if model.snapshots.sensors > 1:  # the other directions show its changes in time
+        shape, array = model.noise.floor, model.snapshots.sensors > 1
+        if array:  # the other directions show its changes in time
             level = model.noise.level
             shape = shape * level.mean()
             surge = np.maximum(level / level.mean(), 1) if np.ptp(level) else None
             model = replace(model, noise=replace(model.noise, level=level**0, surge=surge))
         model = replace(model, noise=FloorMeter().noise_beside(model, []))
         self.finder = PeakFinder(model, span, false_alarm, narrowest)
-        quiet = (model.noise.floor < _QUIET * shape) & (model.noise.floor > shape / 1e3)
+        quiet = quiet_bins(model.noise.floor, shape) if array else np.zeros(len(shape), bool)
         self._fitter = Fitter(model, self.finder.detector, valley, quiet, shape, restore)
         self._fitter.measure_coherence([])
         self._latest: list[Component] = []

@@ -39,7 +39,7 @@ def test_steady_signals_are_not_joined_by_the_clicks_of_a_burst(array):
 @with_and_without_array
 def test_a_shorter_transmission_within_a_burst_is_not_its_spurious_emission(array):
     weaker = signals.keyed(signals.hiss, (0.04, 0.06)), -60e3
-    assert found(beside_a_burst(seed, array, weaker) for seed in range(8)) == 8
+    assert found(beside_a_burst(seed, array, weaker) for seed in range(20)) == 20
 
 
 def test_a_faint_steady_band_is_on_throughout_a_burst_that_hides_it():
@@ -114,3 +114,11 @@ def test_the_echo_of_a_periodic_sweep_does_not_seem_to_come_first():
         sweep = site.send(partial(signals.fmcw, width=400, period=0.1), 1500, 15)
         site.reflect(sweep, -7, 0.007, sweep.azimuth + 100)
     assert found(sites) == 6
+
+
+def test_a_signal_whose_lobes_reach_the_end_of_the_spectrum_is_no_leakage_round_it():
+    for seed in range(8):
+        site = radio(seed, length=2**11)
+        strong = site.send(signals.ook, -65e3, 21)
+        site.send(signals.ook, 78e3, 7, strong.azimuth + 95)
+        assert len(arrayloc.localize(site.record()).sources) == 2

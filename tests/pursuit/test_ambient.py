@@ -97,3 +97,18 @@ def test_gusts_over_the_whole_spectrum_are_no_source_even_on_one_microphone():
         site.surround(20, envelope=0.1 + 0.9 * swells)
         alarms += bool(arrayloc.localize(site.record()).sources)
     assert alarms <= 2  # at the rate of 1%, more has a chance of 0.3%
+
+
+def test_ambient_noise_on_two_antennas_is_no_source_where_no_one_piece_shows_it():
+    sites = [Site(seed, scenes.ring(2, 0.45), length=2048) for seed in range(20)]
+    for site in sites:
+        site.surround(4)
+    assert sum(len(arrayloc.localize(site.record()).sources) for site in sites) <= 2
+
+
+@pytest.mark.parametrize("sensors", [2, 3])
+def test_the_faint_lobes_of_square_keying_are_no_ambient_noise(sensors):
+    for seed in range(6):
+        site = Site(seed, scenes.ring(sensors, 0.45), length=2**17)
+        site.send(signals.ook, 35e3, 8, azimuth=50 + 15 * seed)
+        assert len(arrayloc.localize(site.record()).sources) == 1
