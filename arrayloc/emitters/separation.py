@@ -202,6 +202,25 @@ class TalkerWaveforms:
         )
 
 
+@dataclass(frozen=True, eq=False)
+class JoinedWaveforms:
+    """Emitters from several searches: each is some `Waveforms`, with its number in those."""
+
+    emitters: list[tuple[Waveforms, int]]
+
+    def at_origin(self, emitter: int) -> Signal:
+        """Return one, (time,)."""
+        waveforms, number = self.emitters[emitter]
+        return waveforms.at_origin(number)
+
+    def at_sensors(self, emitters: Sequence[int]) -> Signal:
+        """Return their sum, (sensors, time)."""
+        wanted: dict[Waveforms, list[int]] = {waveforms: [] for waveforms, _ in self.emitters}
+        for waveforms, number in (self.emitters[each] for each in emitters):
+            wanted[waveforms].append(number)
+        return np.asarray(sum(each.at_sensors(numbers) for each, numbers in wanted.items()))
+
+
 def _gains_to_origin(
     model: CovarianceModel, component: Component, frequencies: Floats, vectors: Complexes
 ) -> Complexes:

@@ -15,9 +15,10 @@ from arrayloc.emitters import excerpt
 from arrayloc.emitters.basebands import NARROW_BINS
 from arrayloc.emitters.separation import FrameWaveforms, Silence, WindowWaveforms
 from arrayloc.emitters.spectrum_rules import is_brief
+from arrayloc.localization.background import Background, background_of
 from arrayloc.localization.speech import search_speech
 from arrayloc.localization.stages import Fit, Outcome, Task, fit_components, outcome_of
-from arrayloc.model.burstiness import bursty_snapshots, speech_length
+from arrayloc.model.burstiness import bursty_snapshots, loud_pauses, speech_length
 from arrayloc.model.exact_window import TAPER_BINS, TAPER_LEAKAGE, ExactWindow
 from arrayloc.model.framing import Framing, frame_length, timing_length
 from arrayloc.model.snapshots import Snapshots
@@ -58,8 +59,10 @@ def search_samples(screened: Screened, task: Task) -> Outcome:
         framing = _framing(screened, speech_length(screened.length, task.crossing), TIME_BANDWIDTH)
         bursty = bursty_snapshots(framing, task.options.band)
         audible = task.sample_rate >= LOWEST_SPEECH_RATE and task.manifold.axes
-        if bursty and audible and (outcome := search_speech(framing, bursty, task)):
-            return outcome
+        if bursty and audible:
+            background = _search_pauses(screened, bursty, task)
+            if outcome := search_speech(framing, bursty, task, background):
+                return outcome
         task = replace(task, rules=replace(task.rules, sound=bursty is not None))
 
     (start, stop), sensors = screened.runs[0], len(screened.channels)
@@ -117,6 +120,16 @@ def search_exactly(
     )
     waveforms = WindowWaveforms(window, fit.model, fit.components, emitters)
     return replace(outcome, waveforms=waveforms, start=start)
+
+
+def _search_pauses(screened: Screened, bursty: Snapshots, task: Task) -> Background | None:
+    """Find the steady sounds in the pauses between talkers."""
+    if not (pauses := loud_pauses(bursty)):
+        return None
+    between = replace(screened, runs=pauses.runs)
+    task = replace(task, options=replace(task.options, n_sources=None), length=between.length)
+    heard = _search_frames(between, task, short=False, steady=True)
+    return background_of(heard, pauses, screened, task)
 
 
 def _search_frames(screened: Screened, task: Task, *, short: bool, steady: bool = False) -> Outcome:

@@ -5,6 +5,7 @@ from dataclasses import replace
 from arrayloc.emitters.separation import TalkerWaveforms
 from arrayloc.emitters.talkers import as_echo, talker_findings
 from arrayloc.emitters.turn_taking import echo_parents
+from arrayloc.localization.background import Background
 from arrayloc.localization.options import Options
 from arrayloc.localization.stages import Outcome, Task
 from arrayloc.model.coherent_bins import coherent_bins
@@ -18,9 +19,12 @@ from arrayloc.results.result import Spectrum
 _ELEVATIONS = (-55.0, 55.0)  # steeper than this, a sound is the ceiling's echo
 
 
-def search_speech(framing: Framing, snapshots: Snapshots, task: Task) -> Outcome | None:
-    """Find the talkers, if there are any."""
-    options, manifold, data = task.options, task.manifold, coherent_bins(snapshots)
+def search_speech(
+    framing: Framing, snapshots: Snapshots, task: Task, background: Background | None
+) -> Outcome | None:
+    """Find the talkers, if there are any, and list them with any steady `background`."""
+    options, manifold = task.options, task.manifold
+    data = coherent_bins(snapshots, background.energies if background else None)
     if not len(data.bins):
         return None
     # Talkers are seldom level or far away, and a wrong wavefront turns into ghosts in azimuth.
@@ -42,9 +46,11 @@ def search_speech(framing: Framing, snapshots: Snapshots, task: Task) -> Outcome
     findings = talker_findings(model, talkers, owned[order], task.manifold, task.clock)
     artefacts = list(map(as_echo, findings[len(listed) :], echoes.values()))
     per_hertz = snapshots.bin_power / snapshots.spacing
-    spectrum = Spectrum(snapshots.frequencies, per_hertz * data.density, per_hertz * data.floor)
+    density = data.density + (background.energies / snapshots.sensors if background else 0)
+    spectrum = Spectrum(snapshots.frequencies, per_hertz * density, per_hertz * data.floor)
     waveforms = TalkerWaveforms(framing, model, talkers, task.length)
-    return Outcome(findings[: len(listed)], artefacts, [], spectrum, waveforms)
+    outcome = Outcome(findings[: len(listed)], artefacts, [], spectrum, waveforms)
+    return background.behind(outcome, options.n_sources) if background else outcome
 
 
 def _listed(found: list[Talker], parents: list[int | None], options: Options) -> list[int]:

@@ -1,5 +1,7 @@
 """Whether a sound comes in bursts over an octave or more, as speech does, and its frames if so."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from arrayloc.model.framing import Framing
@@ -22,6 +24,22 @@ _FAINT = 0.01  # of the strongest bin, or frame; less counts as outside a band, 
 # A level's squared mean over its mean square. It is 1 if constant; real speech was under 0.65.
 _EVEN = 0.7
 _NEARLY_ALL = 0.8  # of the bursts' energy; their clicks have some of the rest
+# Of the bursts' mean power. A steady sound with less is the room's, as most rooms have some.
+LEAST_BACKGROUND = 0.1
+_PAUSE, _PAUSE_FRAMES = 1.5, 4  # times the level of the quietest frames, for so many in a row
+
+
+@dataclass(frozen=True, eq=False)
+class Pauses:
+    """The `runs` of samples between the bursts, and a frame's mean `energies`, (bins,), in them.
+
+    `power_of_bursts` is the mean square at a sensor that the bursts add, over all of the time.
+    """
+
+    runs: list[tuple[int, int]]
+    frequencies: Floats
+    energies: Floats
+    power_of_bursts: float
 
 
 def speech_length(total: int, delay: float) -> int:
@@ -61,6 +79,29 @@ def bursty_snapshots(framing: Framing, band: Interval | None) -> Snapshots | Non
     bin_power, blur = (2 * stft.level / stft.length) ** 2, stft.blur * framing.sample_rate
     values = spectra.transpose(1, 2, 0)[None]
     return Snapshots(framing.frequencies[inside], values, 1.0, edges, bin_power, blur)
+
+
+def loud_pauses(snapshots: Snapshots) -> Pauses | None:
+    """Return the pauses in `bursty_snapshots`, if they are loud enough to hold a steady sound."""
+    energies = bin_energies(np.ascontiguousarray(snapshots.values[0].transpose(2, 0, 1)))
+    totals, steps = energies.sum(axis=1, dtype=float), np.diff(snapshots.edges)
+    if (least := np.quantile(totals, 0.2)) < LEAST_BACKGROUND * (totals.mean() - least):
+        return None
+    # Each bin counts by its own quiet level, so that a faint talker shows beside a loud hum.
+    quiet = np.quantile(energies[:: max(len(totals) // _LEAST_FRAMES // 4, 1)], 0.2, axis=0)
+    rises = energies @ (1 / (quiet + _FAINT * np.median(quiet) + 1e-30))
+    still = (rises <= _PAUSE * np.quantile(rises, 0.1)) & (steps <= steps[-1])
+    spans = [slice(*each) for each in runs(still) if np.ptp(each) >= _PAUSE_FRAMES]
+    if not spans:
+        return None
+    frames = np.concatenate([np.arange(each.start, each.stop) for each in spans])
+    usual = energies[frames].mean(axis=0, dtype=float)
+    added = max(totals.mean() - usual.sum(), 1e-30) / snapshots.sensors
+    shared = np.abs(np.vecdot(*snapshots.values[0, :2][..., frames])).sum() / len(frames)
+    if shared < LEAST_BACKGROUND * added:  # a sound reaches two sensors, and their own noise one
+        return None
+    ends = [(int(snapshots.edges[each.start]), int(snapshots.edges[each.stop])) for each in spans]
+    return Pauses(ends, snapshots.frequencies, usual, added * snapshots.bin_power)
 
 
 def _are_switched(frequencies: Floats, energies: Floats, loud: Mask) -> bool:

@@ -15,6 +15,7 @@ from arrayloc.support.jit import kernel
 from arrayloc.support.types import Complexes, Floats, Indices
 
 _COHERENT = 0.75  # of a neighbourhood's energy, roughly, in its main direction
+_OVER_STEADY = 9.0  # times its mean, which a Gaussian bin reaches once in 8000 tries
 _TINY = np.finfo(np.float32).tiny
 _FEWEST_CHOSEN, _MOST_CHOSEN = 500, 4000  # more leave the same error, which is the room's
 
@@ -47,11 +48,16 @@ class CoherentBins:
         return float(self.snapshots.frequencies[self.bins[len(self.bins) * 9 // 10]])
 
 
-def coherent_bins(snapshots: Snapshots) -> CoherentBins:
-    """Return the bins of `bursty_snapshots` in which one direction prevails."""
+def coherent_bins(snapshots: Snapshots, steady: Floats | None = None) -> CoherentBins:
+    """Return the bins of `bursty_snapshots` in which one direction prevails.
+
+    They must stand out of any `steady` sounds' energy, (bins,), which the density leaves out.
+    """
     spectra = np.ascontiguousarray(snapshots.values[0].transpose(2, 0, 1))
     energies = bin_energies(spectra)
     coherence = _over_neighbours(_alignments(spectra), energies)
+    if steady is not None:
+        coherence *= energies >= _OVER_STEADY * steady
     chosen = coherence >= _COHERENT
     if np.count_nonzero(chosen) < _FEWEST_CHOSEN:
         least = np.partition(coherence, -_FEWEST_CHOSEN, None)[-_FEWEST_CHOSEN]
@@ -64,6 +70,8 @@ def coherent_bins(snapshots: Snapshots) -> CoherentBins:
     matrices = summed_products(spectra[::2, :, ::2].copy()) / len(spectra[::2])
     least = np.linalg.eigvalsh(matrices)[:, 0].repeat(2)[: len(density)]
     floor = np.maximum(least, 1e-7 * density + 1e-30)
+    if steady is not None:
+        density = np.maximum(density - steady / snapshots.sensors + floor * (steady > 0), floor)
     vectors, own = _main_directions(spectra, frames, bins), energies[frames, bins].astype(float)
     return CoherentBins(snapshots, bins, frames, own, vectors, density, floor)
 

@@ -80,3 +80,40 @@ def test_a_talker_with_no_echo_or_noise_is_placed_exactly(azimuth):
     array = arrayloc.Array(SQUARE, scenes.SOUND)
     (source,) = arrayloc.localize(arrayloc.Recording(samples, RATE, array=array)).sources
     assert source.azimuth == pytest.approx(azimuth, abs=0.05)
+
+
+def with_a_steady_sound(kind):
+    """Return a talker at 60 degrees with an equally loud sound from 200, and that sound."""
+    (recording, (talker,)), rng = room([(60, 0)]), np.random.default_rng(0)
+    hertz = np.fft.rfftfreq(LENGTH, 1 / RATE)
+    occupied = {"fan": hertz > 200, "whine": hertz == 3100, "hum": np.isin(hertz, 310 * np.r_[1:7])}
+    spectrum = scenes.noise(rng, len(hertz)) * occupied[kind]
+    spectrum *= talker.std() / np.fft.irfft(spectrum).std()
+    delays = scenes.extra_path(SQUARE, 200) / scenes.SOUND
+    heard = np.fft.irfft(spectrum * np.exp(-2j * np.pi * np.outer(delays, hertz)))
+    mixed = arrayloc.Recording(recording.samples + heard, RATE, array=recording.array)
+    return mixed, np.fft.irfft(spectrum)
+
+
+@pytest.mark.parametrize("kind", ["fan", "whine", "hum"])
+def test_a_steady_sound_is_listed_beside_a_talker(kind):
+    recording, sound = with_a_steady_sound(kind)
+    result = arrayloc.localize(recording)
+    talker, steady = sorted(result.sources, key=lambda each: each.azimuth)
+    assert (talker.azimuth, steady.azimuth) == pytest.approx((60, 200), abs=3)
+    for each in (talker, steady):
+        assert each.power_db == pytest.approx(10 * np.log10(np.var(sound)), abs=2)
+    assert (steady.start, steady.end, steady.duty) == (0, LENGTH / RATE, 1)
+    assert fidelity_db(result.waveform(result.sources.index(steady)), sound) > 3
+
+
+def test_a_count_goes_to_the_talker_before_a_steady_sound():
+    recording, _ = with_a_steady_sound("whine")
+    found = [[each.azimuth for each in arrayloc.localize(recording, n).sources] for n in (1, 2)]
+    assert found[0] == pytest.approx([60], abs=3)
+    assert sorted(found[1]) == pytest.approx([60, 200], abs=3)
+
+
+def test_a_steady_sound_beside_a_talker_is_one_track():
+    tracks = arrayloc.scan(with_a_steady_sound("whine")[0]).tracks
+    assert sorted(each.source.azimuth for each in tracks) == pytest.approx([60, 200], abs=3)
