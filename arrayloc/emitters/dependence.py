@@ -217,6 +217,19 @@ def harmonics(band: Baseband) -> list[Prediction]:
     return predictions
 
 
+def same_lines(first: Baseband, second: Baseband) -> Correlation:
+    """Return whether each is mostly lines that the other has too, and the `first`'s share.
+
+    A line has one snapshot, so no correlation of it is significant. But two transmitters hardly
+    ever agree in frequency to a third of a bin.
+    """
+    for one, other in ((second, first), (first, second)):
+        found = Prediction(other.start, other.spectrum).followed_by(one)
+        if np.isfinite(found.nats):
+            return Correlation(0.0, 0.0)
+    return found
+
+
 def echo(band: Baseband, original: Baseband) -> Correlation:
     """Return how well `band` follows `original` at its best delay and Doppler shift.
 

@@ -18,6 +18,7 @@ from arrayloc.pursuit.support import MANY_FRINGES
 
 _ALL_PATHS = 4.0  # times the density of the direct path, that its echoes reach where they add up
 _CLEARLY = 2.0  # times another beam's power; a weaker path's beam has less, sidelobes and all
+_FEW_LINES = 128  # bins, at most, of a component that may be no more than a few lines
 _ECHO_BINS, _LEAST_ECHO_BINS = 2**19, 2**11  # compared in all the pairs, and in any one
 
 
@@ -83,6 +84,9 @@ def _echo(
     band, original = groups.bands[weaker].core, groups.bands[stronger]
     if original.within(band.start, band.stop).width < 2:
         return dependence.Correlation(0.0, 0.0)
+    narrow = max(weaker.width, stronger.width) <= _FEW_LINES
+    if narrow and (lines := dependence.same_lines(groups.bands[weaker], original)).nats:
+        return lines
     floor = float(np.median(groups.model.noise.floor[weaker.span]))
     part = independent_part(band, original, floor, most)
     found = dependence.echo(part, original.within(part.start, part.stop))

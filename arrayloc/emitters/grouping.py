@@ -4,7 +4,8 @@ The pursuit uses as many components as the data need. Those that are not indepen
 come from one transmitter: as its parts if they share its direction, and else as its artefacts.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from functools import partial
 from itertools import combinations, pairwise
 
 import numpy as np
@@ -36,6 +37,7 @@ from arrayloc.results.result import ArtefactKind
 _PRECISE, _NEARLY_ALIKE = 30.0, 0.04
 _FAINTEST_LOBE = 1e-7  # of an emitter's power; further down, what a window's ends leave can match
 _BEAT = 0.2  # of two envelopes; a symbol rate that two transmitters share makes less of them
+_MOST_BETWEEN = 6  # components among which a comb's next line is looked for
 _MOST_ROUNDS = 8  # in each, a comb of lines can triple its width
 
 
@@ -138,8 +140,7 @@ def _join_by_shape_and_envelope(groups: Groups) -> None:
 
 def _join_combs(groups: Groups) -> None:
     """Join evenly spaced neighbours with locked phases, as a periodic signal's lines have."""
-    lines = sorted(groups.candidates(), key=lambda each: each.start)
-    for trio in zip(lines, lines[1:], lines[2:], strict=False):
+    for trio in _neighbours_in_a_beam(groups):
         (weakest, outer), middle = sorted(trio[::2], key=lambda each: each.power), trio[1]
         uneven = abs(sum(c.start + c.stop for c in trio) - 3 * (middle.start + middle.stop)) / 2
         if (
@@ -147,11 +148,21 @@ def _join_combs(groups: Groups) -> None:
             and uneven <= max(each.width for each in trio)
             and weakest.power > MINOR * outer.power
             and all(map(middle.keeps_time_with, (weakest, outer)))
-            and all(_same_beam(groups, middle, each) for each in (weakest, outer))
             and _follows(groups, weakest, _third_order(groups, [middle, outer]), COPY)
         ):
             groups.join(middle, outer)
             groups.join(middle, weakest)
+
+
+def _neighbours_in_a_beam(groups: Groups) -> Iterator[tuple[Component, Component, Component]]:
+    """Yield each component between the next below it and the next above it from its direction."""
+    lines = sorted(groups.candidates(), key=lambda each: each.start)
+    for i, middle in enumerate(lines):
+        sides = reversed(lines[max(i - _MOST_BETWEEN, 0) : i]), lines[i + 1 : i + 1 + _MOST_BETWEEN]
+        apart = ((each for each in side if not each.touches(middle.core)) for side in sides)
+        lower, upper = (next(filter(partial(_same_beam, groups, middle), s), None) for s in apart)
+        if lower and upper:
+            yield lower, middle, upper
 
 
 def _join_regrowth(groups: Groups) -> None:

@@ -145,8 +145,12 @@ def is_leakage(model: CovarianceModel, component: Component, stronger: Sequence[
     if model.snapshots.blur and component.width < _SIDELOBE_BINS:
         around = slice(component.stop - _SIDELOBE_BINS - 1, component.start + _SIDELOBE_BINS + 1)
         for line in (each for each in stronger if each.touches(around)):
-            beside = not line.touches(component.span) and line.activity.all()
-            if beside and component.power < _SIDELOBE * line.spectrum_over(around).max():
+            own = not line.touches(component.span) or model.correlation(line, component) > MAIN_LOBE
+            if (
+                own
+                and line.activity.all()
+                and component.power < _SIDELOBE * line.spectrum_over(around).max()
+            ):
                 return True
     stronger = [each for each in stronger if each.meets(component)]
     left = sum(

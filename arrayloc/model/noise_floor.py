@@ -21,9 +21,8 @@ from arrayloc.support.types import Floats, Indices, Mask
 # Double precision cannot null further below the strongest bin than this.
 DEEPEST = 1e-14
 _LEAST_COUNT = 24  # snapshots in a stretch of floor: good to 1 dB
-# A wave stands out of a floor that it has raised, if that is this many of the shortest stretches
-# wide, or this many times as high.
-_FEW_STRETCHES, _SEEN_ANYWAY = 3, 10.0
+_FEW_STRETCHES = 3  # times as many, from which the other directions outweigh a wrong floor
+_LOWERED = 0.1  # of a rise; a wave then stands out by some hundred nats, and a misfit still shows
 _PROJECTING = 1e3  # amplitudes this much larger turn the nulls into projections
 _PIECES = 16  # of the spectrum, all of which must rise for the noise itself to have risen
 _SIGMAS = 3.0
@@ -82,7 +81,7 @@ class FloorMeter:
         shortest = int(np.ceil(_LEAST_COUNT / (snapshots.count * blocks * (sensors - 1))))
         cuts = partition(left, counts, shortest=shortest)
         floor = levels(left, counts, cuts)
-        _level_lines(floor, cuts, self._dimensions == sensors * blocks, shortest)
+        _lower_lines(floor, cuts, self._dimensions == sensors * blocks, shortest)
         return replace(model.noise, floor=np.maximum(floor, _lowest(snapshots)))
 
     def _look(self, model: CovarianceModel, components: list[Component]) -> None:
@@ -133,18 +132,18 @@ def _opened(heights: Floats, width: int) -> Floats:
     return heights
 
 
-def _level_lines(floor: Floats, cuts: Indices, unnulled: Mask, shortest: int) -> None:
-    """Bring each lone, low and narrow rise in `unnulled` bins down to its higher side, in place.
+def _lower_lines(floor: Floats, cuts: Indices, unnulled: Mask, shortest: int) -> None:
+    """Lower each lone and narrow rise in `unnulled` bins toward its higher side, in place.
 
     It holds too few snapshots to show that it comes from all directions. As part of the floor, a
-    faint tone would hide itself: the detector trusts the floor more than those few.
+    tone would hide itself: the detector trusts the floor more than those few.
     """
     narrow = np.diff(cuts) < _FEW_STRETCHES * shortest
     for i in np.flatnonzero(narrow[1:-1] & ~narrow[:-2] & ~narrow[2:]):
         start, stop = cuts[i + 1], cuts[i + 2]
         side = max(floor[start - 1], floor[stop])
-        if side < floor[start] < _SEEN_ANYWAY * side and unnulled[start:stop].all():
-            floor[start:stop] = side
+        if side < floor[start] and unnulled[start:stop].all():
+            floor[start:stop] = max(side, _LOWERED * floor[start])
 
 
 def _beside(model: CovarianceModel, group: list[Component], span: slice) -> tuple[Floats, Floats]:

@@ -8,7 +8,7 @@ import pytest
 import arrayloc
 from tests import scenes
 from tests.emitters import airwaves, signals
-from tests.emitters.site import codes, radio, seeded, with_and_without_array
+from tests.emitters.site import codes, hall, radio, seeded, with_and_without_array
 from tests.pursuit.checks import fidelity_db
 
 
@@ -175,3 +175,26 @@ def test_the_sidelobe_of_the_taper_is_no_source_beside_a_tone():
         site = radio(0, array=False, length=2**16)
         site.send(signals.carrier, offset, 5)
         site.match(arrayloc.localize(site.record()))
+
+
+def test_two_hums_whose_harmonics_interleave_are_two_sources():
+    def hum(pitch, rng, time):
+        orders = np.arange(1, 9)[:, None]
+        return np.sum(np.exp(2j * np.pi * (orders * pitch * time + rng.random((8, 1)))) / orders, 0)
+
+    site = hall(0, length=2**13 + 200)
+    site.send(partial(hum, 221.3), 0, 18, azimuth=70)
+    site.send(partial(hum, 347.9), 0, 16, azimuth=190)
+    site.match(arrayloc.localize(site.record().excerpt(100, 2**13 + 100)), share=0.9)
+
+
+def test_a_tone_and_its_echo_are_nearly_always_one_source():
+    rows = []
+    for seed in range(8):
+        site = hall(seed, length=2**13 + 600)
+        sent = site.send(signals.carrier, site.rng.uniform(1e3, 2.5e3), 24)
+        site.reflect(sent, -12, 5e-3, sent.azimuth + 160)
+        sources = arrayloc.localize(site.record().excerpt(300, 2**13 + 300)).sources
+        assert scenes.apart(sources[0].azimuth, sent.azimuth) < 5
+        rows.append(len(sources))
+    assert rows.count(1) >= 7
