@@ -9,6 +9,9 @@ _CALL = 5e4  # multiplications that take as long as the interpreter's part in on
 _HANDLING = 6  # for each value, in scaling, whitening and summing it
 _LEAST = 5e8  # allowed for any recording: a few seconds
 _PASSES = 300  # allowed besides, for each value of the snapshots
+# A step of an exact window's solve, for each of its samples up to so many. Past that, a larger
+# window is allowed as many steps.
+_STEP, _MOST_SAMPLES = 4, 2**16
 _RESERVE = 0.25  # of all that
 
 
@@ -22,6 +25,10 @@ class Effort:
     def spend(self, values: int, rank: int) -> None:
         """Count one solve for so many `values`, with sources of that `rank` in the covariance."""
         self.spent += _CALL + values * (rank + _HANDLING)
+
+    def spend_on_window(self, steps: float, samples: int) -> None:
+        """Count so many `steps` of conjugate gradients, on `samples` of all the sensors."""
+        self.spent += steps * _STEP * min(samples, _MOST_SAMPLES)
 
     @property
     def share(self) -> float:

@@ -13,6 +13,7 @@ import numpy as np
 
 from arrayloc.model.component import Component
 from arrayloc.model.covariance import CovarianceModel
+from arrayloc.model.effort import Effort
 from arrayloc.model.noise_floor import DEEPEST
 from arrayloc.model.pilot_error import pilot_misleads
 from arrayloc.model.snapshots import Snapshots
@@ -153,9 +154,9 @@ class ExactWindow:
     def refit(self, model: CovarianceModel, components: list[Component]) -> Snapshots | None:
         """Return the snapshots with `components` in the fit, if the first are not good enough."""
         enough = not pilot_misleads(model, components, self._pilot.background)
-        if self.complete and self.ridge is None and enough:
+        if self.complete and self.ridge is None and (enough or model.effort.overdrawn):
             return None
-        snapshots = self._restored(self.prior(model, components))
+        snapshots = self._restored(self.prior(model, components), model.effort)
         # A model that is wrong about a very strong source leaks more than the first fit did.
         quiet, before = (np.median(each.energies) for each in (snapshots, model.snapshots))
         worse = self.complete and quiet > _WORSE * before
@@ -225,10 +226,12 @@ class ExactWindow:
         vectors *= np.sqrt(softened[used] / strength[bins[used]]).astype(complex)
         return Waves(used, vectors)
 
-    def _restored(self, prior: Prior) -> Snapshots:
+    def _restored(self, prior: Prior, effort: Effort | None = None) -> Snapshots:
         tolerance = _TOLERANCE * self._count
-        spectrum = restore(self.measurements, self.sensing, self.frame, prior, tolerance=tolerance)
-        length, continued = self.frame.length, None
+        solved = restore(self.measurements, self.sensing, self.frame, prior, tolerance=tolerance)
+        spectrum, length, continued = solved.spectrum, self.frame.length, None
+        if effort:
+            effort.spend_on_window(solved.steps, len(spectrum) * length)
         spectrum *= length**-0.5
         if self.frame.oversampling == 2:
             atoms = 2 * int(self.bins[0]) + np.arange(2 * len(self.bins))

@@ -16,7 +16,7 @@ from typing import Protocol
 
 import numpy as np
 
-from arrayloc.spectra.descent import MOST_STEPS, Linear, conjugate_gradients
+from arrayloc.spectra.descent import MOST_STEPS, Descent, Linear, conjugate_gradients
 from arrayloc.spectra.fft import fft, filtered, ifft, irfft, rfft
 from arrayloc.spectra.gram import exact_inverse
 from arrayloc.spectra.prior import Gain, Prior
@@ -87,20 +87,28 @@ class FourierFrame:
         return filtered(samples, self.period, gain, slice(samples.shape[-1]))
 
 
+@dataclass(frozen=True)
+class Restored:
+    """A `spectrum`, (sensors, atoms), and its cost in `steps` of conjugate gradients."""
+
+    spectrum: Complexes
+    steps: float
+
+
 def restore(
     measurements: Signal, sensing: Sensing, frame: FourierFrame, prior: Prior, *, tolerance: float
-) -> Complexes:
-    """Return the spectrum, (sensors, atoms), of the samples and what the fit puts around them.
+) -> Restored:
+    """Return the spectrum of the samples and what the fit puts around them.
 
     That fills the gaps and the rest of the period, so that nothing is cut off and nothing leaks.
     `tolerance` bounds the energy that still does, in units of the noise in one sample.
     """
-    exact = _exact_inverse(sensing, frame, prior, measurements.shape)
+    exact, factoring = _exact_inverse(sensing, frame, prior, measurements.shape)
     if sensing.share == 1 and not sensing.white and not exact:
-        unseen = _continuation(measurements, frame, prior, tolerance)
-        return frame.analyse(np.concatenate([measurements, unseen], axis=1))
+        unseen, _, steps = _continuation(measurements, frame, prior, tolerance)
+        return Restored(frame.analyse(np.concatenate([measurements, unseen], axis=1)), steps)
     tolerance = min(tolerance, _DROPPED) if exact else tolerance
-    weights, left = _weights(measurements, sensing, frame, prior, exact, tolerance)
+    weights, left, steps = _weights(measurements, sensing, frame, prior, exact, tolerance)
     # With samples missing, the residual is scaled up so that a source outside the fit keeps its
     # full height; what the gaps then spread of it is the aliasing.
     multiply = prior.multiplier(prior.aliasing(sensing.share))
@@ -108,7 +116,9 @@ def restore(
     # An exact solution leaves only rounding, which would leak from the strongest bands if kept.
     # Where rounding spoils the solution itself, nearly all is left.
     solved = exact and np.linalg.norm(left) < np.linalg.norm(measurements) / 2
-    return spectrum if solved else spectrum + frame.analyse(sensing.spread(left))
+    if not solved:
+        spectrum = spectrum + frame.analyse(sensing.spread(left))
+    return Restored(spectrum, factoring + steps)
 
 
 def fit(
@@ -119,8 +129,8 @@ def fit(
     An error that is nothing beside a strong band may be much beside the noise, so what the
     solution leaves over is shared out too, frequency by frequency.
     """
-    exact = _exact_inverse(sensing, frame, prior, measurements.shape)
-    weights, _ = _weights(measurements, sensing, frame, prior, exact, tolerance)
+    exact, _ = _exact_inverse(sensing, frame, prior, measurements.shape)
+    weights = _weights(measurements, sensing, frame, prior, exact, tolerance).solution
     correlations = frame.analyse(sensing.spread(weights))
     if sensing.white:
         return correlations
@@ -136,7 +146,7 @@ def _weights(
     prior: Prior,
     exact: Linear | None,
     tolerance: float,
-) -> tuple[Signal, Signal]:
+) -> Descent:
     """Return ``C^-1 y``, and the part of ``y`` that it leaves unexplained."""
     noise = sensing.white * float(prior.background.min())
     multiply = prior.multiplier(-noise)
@@ -153,50 +163,56 @@ def _weights(
     return conjugate_gradients(covariance, rough, measurements, error=error)
 
 
-def _continuation(samples: Signal, frame: FourierFrame, prior: Prior, tolerance: float) -> Signal:
+def _continuation(samples: Signal, frame: FourierFrame, prior: Prior, tolerance: float) -> Descent:
     """Return the likeliest rest of the period, (sensors, period - length), after all the samples.
 
     It is the same fit as `_weights` gives, in under half the steps: only the window's ends are
     in question, and the error that the steps reduce is the leakage itself.
     """
     if frame.period == frame.length:
-        return samples[:, :0]
+        return Descent(samples[:, :0], samples[:, :0], 0)
     if prior.allows_single_precision(tolerance):
         samples = samples.astype(np.float32 if frame.real else np.complex64)
     divide, multiply = prior.divider(0), prior.multiplier(0)
     leakage = filtered(samples, frame.period, divide, slice(frame.length, None))
     product, rough = (partial(frame.filtered, gain=gain) for gain in (divide, multiply))
     left = _IN_THE_NOISE * tolerance / float(np.median(prior.background[::16]))
-    return conjugate_gradients(product, rough, -leakage, error=tolerance, left=left)[0]
+    return conjugate_gradients(product, rough, -leakage, error=tolerance, left=left)
 
 
 def _exact_inverse(
     sensing: Sensing, frame: FourierFrame, prior: Prior, shape: tuple[int, ...]
-) -> Linear | None:
-    """Return nearly ``C^-1`` by the Gram matrix, if that is quicker and the noise is white."""
+) -> tuple[Linear | None, float]:
+    """Return nearly ``C^-1`` by the Gram matrix, if that is quicker and the noise is white.
+
+    Also return its cost, in steps of conjugate gradients.
+    """
     noise = float(np.median(prior.background[::16]))
     if sensing.white or prior.background.min() < noise / _WHITE:
-        return None
+        return None, 0.0
     used, vectors = prior.waves.atoms, prior.waves.vectors
     if prior.waves.sensors == 1:
         used = np.flatnonzero(prior.strongest > (1 + _NOTABLE) * noise)
         vectors = np.sqrt(prior.strongest[used] - noise).astype(complex)[None, None]
     elif prior.background.max() > _WHITE * noise:
-        return None
+        return None, 0.0
     strengths = np.array([energy(row) for row in vectors], ndmin=2) * (sensing.share / noise)
     rows, places = np.nonzero(strengths > _NOTABLE)
     size = len(places) * (2 if frame.real else 1)
     if not size:
-        return None
+        return None, 0.0
     # As measured for conjugate gradients, which gaps slow down.
     steps = min(3 * strengths.max() ** 0.2 / max(sensing.share, 0.2), MOST_STEPS)
-    if size**3 / 3 + 30 * size**2 * shape[0] > _STEP_COST * steps * shape[0] * frame.period:
-        return None
+    cost = (size**3 / 3 + 30 * size**2 * shape[0]) / (_STEP_COST * shape[0] * frame.period)
+    if cost > steps:
+        return None, 0.0
     atoms, chosen = used[places], vectors[rows, :, places]
     if frame.real:
         atoms, chosen = np.append(atoms, -atoms % frame.period), np.vstack([chosen, chosen.conj()])
     observed = sensing.measure(np.ones(shape)) > 0
     if shape[0] != chosen.shape[1]:  # channels that are no array: each on its own
-        return None
+        return None, 0.0
     inverse = exact_inverse(observed, frame.period, atoms, chosen, noise)
-    return inverse if inverse is None or not frame.real else lambda values: inverse(values).real
+    if inverse is None or not frame.real:
+        return inverse, cost
+    return lambda values: inverse(values).real, cost

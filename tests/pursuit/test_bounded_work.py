@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 import arrayloc
 from arrayloc.model import effort
 from arrayloc.pursuit.fitting import Fitter
+from arrayloc.spectra.slepian import FourierFrame
 from tests import scenes
 from tests.emitters import signals
 from tests.emitters.site import Site, radio
@@ -69,6 +70,23 @@ def test_the_work_stays_within_its_bound(seed, fault, sensors, emitters, level_d
     # The refit that is under way is finished, and each emitter is then described.
     assert max(shares, default=0) < 3
     assert all(np.isfinite([each.frequency, each.power_db]).all() for each in result.sources)
+
+
+def test_the_solves_of_an_exact_window_count_as_work(monkeypatch):
+    rng, time, filterings = np.random.default_rng(0), np.arange(4000) / 16e3, []
+    # Each line of a hum reaches the microphones as a room's standing waves have it.
+    lines = np.exp(2j * np.pi * 301.7 * np.arange(1, 20)[:, None] * time)
+    samples = (scenes.noise(rng, 4, len(lines)) @ lines).real + 0.01 * rng.normal(size=(4, 4000))
+
+    def filtered(self, *arguments, filtered=FourierFrame.filtered, **keywords):
+        filterings.append(self)
+        return filtered(self, *arguments, **keywords)
+
+    monkeypatch.setattr(FourierFrame, "filtered", filtered)
+    monkeypatch.setattr(effort, "_LEAST", 1e8)
+    array = arrayloc.Array(scenes.ring(4, 0.032), scenes.SOUND)
+    assert arrayloc.localize(arrayloc.Recording(samples, 16e3, array=array)).sources
+    assert len(filterings) / 2 * effort._STEP * samples.size < 2e8  # two to a step
 
 
 @pytest.mark.parametrize(("share", "measured"), [(1.0, True), (1.3, False)])

@@ -77,7 +77,7 @@ def test_the_continuation_matches_a_dense_solution(real, sensors, band):
     samples = rng.normal(size=(sensors, 256)) if real else scenes.noise(rng, sensors, 256)
     weights = np.linalg.solve(reference.covariance(frame, prior), samples.ravel())
     expected = prior.multiplier(0)(frame.analyse(weights.reshape(sensors, -1)))
-    restored = restore(samples, Everything(), frame, prior, tolerance=1e-14)
+    restored = restore(samples, Everything(), frame, prior, tolerance=1e-14).spectrum
     np.testing.assert_allclose(restored, expected, atol=1e-4)
 
 
@@ -93,7 +93,9 @@ def test_single_precision_continues_a_window_as_double_does(real, sensors, densi
     assert prior.allows_single_precision(0.05)
     assert not prior.allows_single_precision(1e-9)
     quick, exact = (restore(samples, Everything(), frame, prior, tolerance=t) for t in (0.05, 1e-9))
-    assert np.sum(np.abs(quick - exact) ** 2 / prior.strongest) / frame.period < 0.1
+    assert (
+        np.sum(np.abs(quick.spectrum - exact.spectrum) ** 2 / prior.strongest) / frame.period < 0.1
+    )
 
 
 @pytest.mark.parametrize("guess", [0.6, 1.25])
@@ -102,7 +104,7 @@ def test_noise_between_two_bands_keeps_its_level_whatever_the_prior_guessed(gues
     prior = band_prior(frame, [(100, 140), (300, 340)], 1e9)
     prior.background[(frame.bins > 140) & (frame.bins < 300)] = guess
     gap = (frame.bins > 170) & (frame.bins < 270)
-    restored = restore(samples, Everything(), frame, prior, tolerance=30)
+    restored = restore(samples, Everything(), frame, prior, tolerance=30).spectrum
     ratio = np.linalg.norm(restored[:, gap]) / np.linalg.norm(frame.analyse(samples)[:, gap])
     assert ratio**2 == pytest.approx(1, abs=0.1)
 
