@@ -1,4 +1,4 @@
-"""Count talkers in simulated rooms, whose walls' echoes must not pass for more talkers.
+"""Count talkers and fans in simulated rooms, whose walls' echoes must not pass for more.
 
     python -m tools.measure_talkers [--rooms N] [--seed N]
 
@@ -9,6 +9,7 @@ import argparse
 
 import numpy as np
 import pyroomacoustics
+from scipy import signal
 
 import arrayloc
 from tests import scenes
@@ -18,8 +19,18 @@ TOLERANCE, APART = 10, 30  # degrees: of a talker from its row, and from the nex
 SNR_DB = 30
 
 
-def room(seed, count):
-    """Return a recording of so many talkers in a random shoebox, and their azimuths."""
+def fan(rng):
+    """Return steady noise, from one to five octaves wide."""
+    low = rng.uniform(150, 2000)
+    band = low, min(low * 2 ** rng.uniform(1, 5), 0.48 * RATE)
+    noise = signal.sosfilt(
+        signal.butter(3, band, "band", fs=RATE, output="sos"), rng.normal(size=LENGTH)
+    )
+    return noise / noise.std()
+
+
+def room(seed, count, sound):
+    """Return a recording of so many of this `sound` in a random shoebox, and their azimuths."""
     rng = np.random.default_rng([seed, count])
     size = rng.uniform([5, 4.5, 2.5], [9, 7, 3.5])
     absorption, order = pyroomacoustics.inverse_sabine(rng.uniform(0.2, 0.5), size)
@@ -32,7 +43,7 @@ def room(seed, count):
     azimuths = (rng.uniform(0, 360) + np.cumsum(gaps)) % 360
     for angle in np.radians(azimuths):
         place = rng.uniform(1, 2) * np.array([np.cos(angle), np.sin(angle), 0])
-        box.add_source(centre + place + [0, 0, 0.3], signal=voice(rng))
+        box.add_source(centre + place + [0, 0, 0.3], signal=sound(rng))
     box.simulate()
     heard = box.mic_array.signals[:, :LENGTH]
     heard += heard.std() * 10 ** (-SNR_DB / 20) * rng.normal(size=heard.shape)
@@ -40,7 +51,7 @@ def room(seed, count):
 
 
 def errors(recording, azimuths):
-    """Return each talker's degrees from the nearest row, and how many rows there are."""
+    """Return each sound's degrees from the nearest row, and how many rows there are."""
     found = [source.azimuth for source in arrayloc.localize(recording).sources]
     return [min(scenes.apart(each, np.array(found)), default=np.inf) for each in azimuths], len(
         found
@@ -55,13 +66,14 @@ def main():
     parser.add_argument("--rooms", type=int, default=30)
     parser.add_argument("--seed", type=int, default=0)
     arguments = parser.parse_args()
-    print("| Talkers | Found | Extra rows a room | Median error |\n|---|---|---|---|")
-    for count in (1, 2, 3):
-        trials = [errors(*room(arguments.seed + i, count)) for i in range(arguments.rooms)]
+    print("| Sounds | Found | Extra rows a room | Median error |\n|---|---|---|---|")
+    for count, sound in [(1, voice), (2, voice), (3, voice), (1, fan), (2, fan)]:
+        trials = [errors(*room(arguments.seed + i, count, sound)) for i in range(arguments.rooms)]
         degrees, rows = map(np.array, zip(*trials, strict=True))
         found = degrees < TOLERANCE
         extra = np.mean(rows - found.sum(axis=1))
-        print(f"| {count} | {found.mean():.0%} | {extra:.2f} | {np.median(degrees[found]):.1f}° |")
+        name = f"{count} {sound.__name__}{'s' * (count > 1)}"
+        print(f"| {name} | {found.mean():.0%} | {extra:.2f} | {np.median(degrees[found]):.1f}° |")
 
 
 if __name__ == "__main__":

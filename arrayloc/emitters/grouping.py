@@ -13,7 +13,7 @@ import numpy as np
 from arrayloc.emitters import dependence
 from arrayloc.emitters.basebands import Baseband, baseband_of, summed
 from arrayloc.emitters.dependence import ENVELOPE_THRESHOLD, Prediction
-from arrayloc.emitters.echoes import set_aside_echoes
+from arrayloc.emitters.echoes import set_aside_echoes, set_aside_reverberation
 from arrayloc.emitters.excerpt import Excerpt
 from arrayloc.emitters.groups import COPY, MINOR, MUCH, PRODUCT, SOME, Group, Groups
 from arrayloc.emitters.spectrum_rules import (
@@ -52,7 +52,10 @@ def grouped(
             groups.of[component].kind = "drift" if rules.real else "dc spike"
     if len(groups.candidates()) > 1:
         _set_aside_images(groups)
-        set_aside_echoes(groups)
+        if model.snapshots.reverberant:
+            set_aside_reverberation(groups)
+        else:
+            set_aside_echoes(groups)
         _set_aside_harmonics(groups)
         if model.snapshots.blocks > 1:
             _join_key_clicks(groups)

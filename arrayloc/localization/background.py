@@ -12,8 +12,6 @@ from arrayloc.model.burstiness import LEAST_BACKGROUND, Pauses
 from arrayloc.recordings.screening import Screened
 from arrayloc.support.types import Floats, Interval
 
-_CLEAR_DB = 6.0  # over the noise at a sensor; a room's murmur may favour one side by less
-_VAGUE = 20.0  # degrees; rumble is alike at all the sensors, and has no bearing as sure as this
 _SAME_WAY = 10.0  # degrees; a room bends a sound's direction by up to so much
 
 
@@ -59,12 +57,12 @@ class Background:
 def background_of(
     heard: Outcome, pauses: Pauses, screened: Screened, task: Task
 ) -> Background | None:
-    """Return those of the sounds `heard` in the `pauses` that are loud and clear, if any are.
+    """Return those of the sounds `heard` in the `pauses` that are loud, if any are.
 
     They are taken to last for all of the `screened` samples.
     """
     least_db = 10 * np.log10(LEAST_BACKGROUND * pauses.power_of_bursts)
-    numbers = [i for i, each in enumerate(heard.findings) if _stands_out(each, least_db)]
+    numbers = [i for i, each in enumerate(heard.findings) if each.source.power_db > least_db]
     if not numbers or not isinstance(waveforms := heard.waveforms, FrameWaveforms):
         return None
     times = task.clock(screened.runs[0][0]), task.clock(screened.runs[-1][1])
@@ -76,12 +74,6 @@ def background_of(
     return Background(
         findings, numbers, replace(waveforms, framing=framing), pauses.energies * inside
     )
-
-
-def _stands_out(finding: Finding, least_db: float) -> bool:
-    source = finding.source
-    sharp = (source.azimuth_std or 0.0) < _VAGUE
-    return sharp and source.snr_db > _CLEAR_DB and source.power_db > least_db
 
 
 def _yields(finding: Finding, others: list[Finding]) -> bool:

@@ -4,7 +4,7 @@
 |---|---|---|
 | Speech | Sound on an array, in bursts over an octave | The coherent bins of the STFT |
 | Exact window | A short, steady recording; missing samples; measurements | Every DFT bin |
-| Frames | All else | The STFT, in blocks of time unless it is steady |
+| Frames | All else | The STFT, in blocks of time unless it is steady or reverberant |
 """
 
 from dataclasses import replace
@@ -21,6 +21,7 @@ from arrayloc.localization.stages import Fit, Outcome, Task, fit_components, out
 from arrayloc.model.burstiness import bursty_snapshots, loud_pauses, speech_length
 from arrayloc.model.exact_window import TAPER_BINS, TAPER_LEAKAGE, ExactWindow
 from arrayloc.model.framing import Framing, frame_length, timing_length
+from arrayloc.model.room import counted_in_a_room, is_reverberant, ripple_length, room_length
 from arrayloc.model.snapshots import Snapshots
 from arrayloc.model.stationarity import LEAKAGE, change_margin
 from arrayloc.pursuit.gaussian_steps import MAIN_LOBE, SLIGHT
@@ -49,6 +50,7 @@ _FADING = (
     5.0  # nats over the threshold for a change, which chance reaches a hundred times less often
 )
 _LEAKING = 1e4  # an SNR from which the frames' taper leaks more than the noise, several bins away
+_RIPPLE_TAPER = 1.5  # time-bandwidth; a ripple needs resolution more than range
 _OFFSET = 30.0  # times its mean square in noise; under a taper, a chance of one in a million
 _ROUNDING = 1e-9  # of a constant's power: all that is left of it in single precision
 
@@ -64,6 +66,8 @@ def search_samples(screened: Screened, task: Task) -> Outcome:
             if outcome := search_speech(framing, bursty, task, background):
                 return outcome
         task = replace(task, rules=replace(task.rules, sound=bursty is not None))
+        if audible and _is_reverberant(screened, task):
+            return _search_frames(screened, replace(task, reverberant=True), short=False)
 
     (start, stop), sensors = screened.runs[0], len(screened.channels)
     size = (stop - start) * sensors
@@ -128,6 +132,7 @@ def _search_pauses(screened: Screened, bursty: Snapshots, task: Task) -> Backgro
         return None
     between = replace(screened, runs=pauses.runs)
     task = replace(task, options=replace(task.options, n_sources=None), length=between.length)
+    task = replace(task, reverberant=_is_reverberant(screened, task))
     heard = _search_frames(between, task, short=False, steady=True)
     return background_of(heard, pauses, screened, task)
 
@@ -145,6 +150,8 @@ def _search_frames(screened: Screened, task: Task, *, short: bool, steady: bool 
     typical = int(lengths[np.searchsorted(np.cumsum(lengths), lengths.sum() / 10)])
     length = frame_length(typical, screened.length, len(screened.channels), task.crossing, wanted)
     taper *= options.dictionary == "slepian"
+    if task.reverberant:
+        length = min(length, room_length(task.sample_rate, task.crossing))
 
     brief = length if wanted else timing_length(length, screened.length, task.crossing)
     framing, snapshots, change = _framing(screened, brief, taper), None, 0.0
@@ -156,9 +163,10 @@ def _search_frames(screened: Screened, task: Task, *, short: bool, steady: bool 
     task = replace(task, steady=change <= 0)
     if short and task.steady:
         return search_exactly(_samples(screened), Everything(), stop - start, task, start)
-    if snapshots is None:
+    if snapshots is None or task.reverberant:
         framing = _framing(screened, length, taper)
         snapshots, offset = _snapshots(framing, 1, task)
+        snapshots = counted_in_a_room(snapshots) if task.reverberant else snapshots
 
     total, sensors = screened.recording.samples.shape[1], framing.stft.sensors
     middle = np.argmin(np.abs(snapshots.frequencies - task.center_frequency))
@@ -186,6 +194,11 @@ def _search_frames(screened: Screened, task: Task, *, short: bool, steady: bool 
         waveforms=waveforms,
         diagnostics=[*screened.diagnostics, *notes, *outcome.diagnostics],
     )
+
+
+def _is_reverberant(screened: Screened, task: Task) -> bool:
+    framing = _framing(screened, ripple_length(task.sample_rate), _RIPPLE_TAPER)
+    return is_reverberant(framing, task.manifold.array, task.options.band)
 
 
 def _is_blurred(fit: Fit) -> bool:

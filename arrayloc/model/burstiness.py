@@ -8,7 +8,7 @@ from arrayloc.model.framing import Framing
 from arrayloc.model.snapshots import Snapshots
 from arrayloc.support.jit import kernel
 from arrayloc.support.masks import runs, widened
-from arrayloc.support.types import Complexes, Floats, Interval, Mask
+from arrayloc.support.types import Complexes, Floats, Indices, Interval, Mask
 
 _LEAST_BINS = 16
 _LEAST_FRAMES = 48  # fewer cannot show that a sound comes and goes
@@ -27,6 +27,9 @@ _NEARLY_ALL = 0.8  # of the bursts' energy; their clicks have some of the rest
 # Of the bursts' mean power. A steady sound with less is the room's, as most rooms have some.
 LEAST_BACKGROUND = 0.1
 _PAUSE, _PAUSE_FRAMES = 1.5, 4  # times the level of the quietest frames, for so many in a row
+# Over so many frames, wide steady noise keeps 0.85 of its mean spectrum, and babble under 0.8.
+_STRETCH, _LASTING = 24, 0.8
+_GAUSSIAN = 2.2  # the variance of a sum of bins, which overlap, over that of independent ones
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,7 +85,7 @@ def bursty_snapshots(framing: Framing, band: Interval | None) -> Snapshots | Non
 
 
 def loud_pauses(snapshots: Snapshots) -> Pauses | None:
-    """Return the pauses in `bursty_snapshots`, if they are loud enough to hold a steady sound."""
+    """Return the pauses in `bursty_snapshots`, if they hold a loud and steady sound."""
     energies = bin_energies(np.ascontiguousarray(snapshots.values[0].transpose(2, 0, 1)))
     totals, steps = energies.sum(axis=1, dtype=float), np.diff(snapshots.edges)
     if (least := np.quantile(totals, 0.2)) < LEAST_BACKGROUND * (totals.mean() - least):
@@ -100,8 +103,23 @@ def loud_pauses(snapshots: Snapshots) -> Pauses | None:
     shared = np.abs(np.vecdot(*snapshots.values[0, :2][..., frames])).sum() / len(frames)
     if shared < LEAST_BACKGROUND * added:  # a sound reaches two sensors, and their own noise one
         return None
+    if not _holds_steady(energies, frames):
+        return None
     ends = [(int(snapshots.edges[each.start]), int(snapshots.edges[each.stop])) for each in spans]
     return Pauses(ends, snapshots.frequencies, usual, added * snapshots.bin_power)
+
+
+def _holds_steady(energies: Floats, pauses: Indices) -> bool:
+    """Return whether these frames of the `energies`, (frames, bins), are more than lulls in talk.
+
+    A steady sound's spectrum is there all the time. That of narrow noise comes and goes, but only
+    as much as chance makes it.
+    """
+    usual, sums = energies[pauses].mean(axis=0, dtype=float), energies.cumsum(axis=0, dtype=float)
+    stretches = (sums[_STRETCH:] - sums[:-_STRETCH]) / _STRETCH
+    lasts = np.minimum(stretches, usual).sum(axis=1).min() > _LASTING * usual.sum()
+    levels = energies[pauses] @ (1 / np.sqrt(usual + 1e-300))
+    return bool(lasts or levels.var() < _GAUSSIAN * usual.sum())
 
 
 def _are_switched(frequencies: Floats, energies: Floats, loud: Mask) -> bool:

@@ -14,7 +14,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from arrayloc.arrays.diffuse import leaning_coherences
+from arrayloc.arrays.diffuse import isotropic_coherence, leaning_coherences
 from arrayloc.arrays.grid import grid_over
 from arrayloc.model.averaging import averaged, leaves_room
 from arrayloc.model.component import Component
@@ -67,6 +67,7 @@ def estimate_coherence(
     slight to show in any piece may show in all together, and would else pass for a wide source.
     """
     snapshots, sensors = model.snapshots, model.snapshots.sensors
+    usable = usable | snapshots.reverberant  # a room's noise lies under its sources
     per_bin, bins = snapshots.count * snapshots.blocks, span.stop - span.start
     wanted = min(int(usable[span].sum() * per_bin / _SNAPSHOTS_PER_SENSOR / sensors), _MOST_PIECES)
     if sensors == 1 or not wanted:
@@ -108,6 +109,8 @@ def _fitted(model: CovarianceModel, pieces: _Pieces) -> Coherence | None:
     fits = misfit < np.maximum(
         gamma_quantile(chance, _SIGMAS), chance + (1 - _EXPLAINED) * (departure - chance)
     )
+    if snapshots.reverberant:  # the field is known, and the count allows for its misfit
+        fits[:], misfit = True, np.minimum(misfit, chance)
     unknowns = (np.count_nonzero(weights[fits]) + fits.sum() * (sensors - 2)) / 2
     if np.sum((departure - misfit)[fits]) <= gamma_quantile(max(unknowns, 1), _SIGMAS):
         return None
@@ -154,8 +157,15 @@ def _noise_covariance(
 
 
 def _basis(model: CovarianceModel, frequencies: Floats) -> Complexes:
-    """Return the identity and the ambient fields, (frequencies, terms, sensors, sensors)."""
-    fields = leaning_coherences(model.manifold.array, frequencies)
+    """Return the identity and the ambient fields, (frequencies, terms, sensors, sensors).
+
+    A room's field favours no side, or it would take in the source that makes it.
+    """
+    array = model.manifold.array
+    if model.snapshots.reverberant:
+        fields = isotropic_coherence(array, frequencies)[:, None].astype(complex)
+    else:
+        fields = leaning_coherences(array, frequencies)
     return np.insert(fields, 0, np.eye(model.manifold.sensors), axis=1)
 
 

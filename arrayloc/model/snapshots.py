@@ -35,6 +35,8 @@ class Snapshots:
         length.
     finer
         The same data in a single block, if that can be had with more bins.
+    reverberant
+        Whether they were heard in a room, whose echoes are the noise.
     """
 
     frequencies: Floats
@@ -45,6 +47,7 @@ class Snapshots:
     blur: float = 0.0
     continued: Complexes | None = None
     finer: "Snapshots | None" = None
+    reverberant: bool = False
 
     @property
     def sensors(self) -> int:

@@ -1,0 +1,67 @@
+"""Whether a lasting sound is heard in a room, and what its snapshots are then worth.
+
+A room's many echoes add up to standing waves, which differ from one frequency to the next and
+never average out. Over a band they look like diffuse noise, but like only one draw of it, however
+long the recording is. A plane wave reaches all sensors alike, and so do any number of independent
+ones; only echoes give each sensor a ripple of its own.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from arrayloc.arrays.array import Array
+from arrayloc.arrays.diffuse import isotropic_coherence
+from arrayloc.model.framing import Framing
+from arrayloc.model.snapshots import Snapshots
+from arrayloc.support.types import Interval
+
+# A room's response is alike over 6.9 / T hertz, where T is its reverberation time (Schroeder). So a
+# hertz holds one independent snapshot for each of these seconds, if T is the usual 0.3 s.
+ROOM_SECONDS = 0.04
+_FEWEST_FRAMES, _MOST_FRAMES = 6, 32
+_APART, _PIECE = 3, 64  # bins: that the taper leaves independent, and that are judged together
+_REPEATED = 0.5  # correlation of the early ripple with the late; in noise it stays under 0.3
+_ROUGH = 0.12  # variance of a sensor's level: twice the share of the power that its echoes have
+
+
+def room_length(sample_rate: float, delay: float) -> int:
+    """Return the samples in a frame whose bins hold a snapshot each, or that `delay` asks for."""
+    return int(2 ** round(np.log2(max(ROOM_SECONDS * sample_rate, 16 * delay))))
+
+
+def ripple_length(sample_rate: float) -> int:
+    """Return the samples in a frame that resolves the standing waves."""
+    return 4 * room_length(sample_rate, 0)
+
+
+def is_reverberant(framing: Framing, array: Array, band: Interval | None) -> bool:
+    """Return whether the sensors' levels have a strong and lasting ripple anywhere in `band`.
+
+    The frames should have the `ripple_length`.
+    """
+    stft, (low, high) = framing.stft, band or (-np.inf, np.inf)
+    bins = framing.bins[(framing.frequencies >= low) & (framing.frequencies <= high)]
+    starts = np.array([start for run in stft.starts for start in run])
+    pieces = (len(bins) - _APART) // _PIECE
+    if len(starts) < _FEWEST_FRAMES or pieces < 1:
+        return False
+    starts = starts[:: -(-len(starts) // _MOST_FRAMES)]
+    span = slice(bins[0], bins[0] + pieces * _PIECE + _APART)
+    energies = np.abs(stft.spectra(list(starts[:, None]), span)) ** 2
+    levels = np.array([half.mean(axis=0, dtype=float) for half in np.array_split(energies, 2)])
+    levels /= levels.mean(axis=1, keepdims=True) + 1e-300
+    ripples = (levels[..., _APART:] - levels[..., :-_APART]).reshape(2, -1, pieces, _PIECE)
+    # Medians, so that a few lines do not speak for a piece.
+    lasting = np.median(np.mean(ripples[0] * ripples[1], axis=0), axis=1) / 2
+    whole = np.median(np.mean(ripples**2, axis=(0, 1)), axis=1) / 2
+    middles = (bins[0] + (np.arange(pieces) + 0.5) * _PIECE) * framing.sample_rate / stft.length
+    unshared = 1 - np.mean(isotropic_coherence(array, middles) ** 2, axis=(1, 2))
+    return bool(np.any((lasting > _REPEATED * whole) & (lasting > _ROUGH * unshared)))
+
+
+def counted_in_a_room(snapshots: Snapshots) -> Snapshots:
+    """Return those of one block, counted as no more than a room's standing waves make them."""
+    count = min(snapshots.count, ROOM_SECONDS * snapshots.spacing)
+    values = snapshots.values * np.sqrt(count / snapshots.count)
+    return replace(snapshots, values=values, count=count, reverberant=True)
