@@ -35,7 +35,7 @@ _LINE_SHARE = 0.6  # of a line that another must explain, which puts them within
 _LINE_REACH = 1.5, 10.0  # bins on either side of a line: its own, and its surroundings
 # Times the median around it, for a prediction to have a line. Noise does so once in 300 tries.
 _LINE_CONTRAST, _MOST_LINES = 12.0, 4
-_COHERENCE_BINS = 6  # independent ones in each estimate, which chance then gives a sixth
+COHERENCE_BINS = 6  # independent ones in each estimate, which chance then gives a sixth
 
 
 @dataclass(frozen=True)
@@ -266,8 +266,7 @@ def coherence(band: Baseband, original: Baseband, hertz: float) -> float:
     """
     excerpt, own = band.excerpt, band.within(original.start, original.stop)
     padding = excerpt.period / excerpt.length
-    spacing = float(excerpt.frequencies[1] - excerpt.frequencies[0])
-    size = int(max(hertz / spacing, _COHERENCE_BINS * padding))
+    size = int(max(hertz / excerpt.spacing, COHERENCE_BINS * padding))
     if not (width := own.width // size * size):
         return 0.0
     other = original.within(own.start, own.stop)

@@ -240,13 +240,14 @@ class Describer:
         tested = not (model.separable or model.effort.overdrawn)  # for gain and phase errors
         further = sorted(each.density_under(leader) for each in echoes)[:-1]
         hidden = _UNRESOLVED_ECHO * sum(further) / leader.power_while_on
+        clear = model.beam_snr(leader) > CLEAR and not snapshots.reverberant
         return Estimate(
             model.manifold.confine(location),
             variance,
             frequencies,
             sharpness=snapshots.count * leader.on.bit_count() * float(weights.sum()),
             gains=leader.gain_errors.gains(frequencies).T if leader.gain_errors else None,
-            fit=1.0 if model.beam_snr(leader) > CLEAR and tested else None,
+            fit=1.0 if clear and tested else None,
             hidden=float(hidden + _USUAL_MISFIT * (model.effort.overdrawn and not leader.orders)),
         )
 

@@ -8,6 +8,7 @@ import numpy as np
 from arrayloc.emitters import dependence
 from arrayloc.emitters.basebands import UNRESOLVED, independent_part
 from arrayloc.emitters.dependence import THRESHOLD
+from arrayloc.emitters.excerpt import Excerpt
 from arrayloc.emitters.groups import COPY, MUCH, PRODUCT, SOME, Groups
 from arrayloc.emitters.spectrum_rules import is_coda, is_leakage
 from arrayloc.model.beam import Beam
@@ -75,10 +76,12 @@ def set_aside_reverberation(groups: Groups) -> None:
     source, so the stronger a component is, the more of it must be coherent with its cause.
     """
     sources: list[Component] = []
+    resolved = _resolved(next(iter(groups.bands.values())).excerpt)
     for weaker in groups.candidates():
         near = [each for each in sources if each.meets(weaker) and _could_reverberate(each, weaker)]
         shares = {
             each: dependence.coherence(groups.bands[weaker].core, groups.bands[each], _EVEN_HERTZ)
+            / resolved
             for each in near
         }
         under = sum(each.density_under(weaker) for each in near)
@@ -88,6 +91,12 @@ def set_aside_reverberation(groups: Groups) -> None:
             groups.join(cause, weaker)
         else:
             groups.set_aside(weaker, "echo", cause)
+
+
+def _resolved(excerpt: Excerpt) -> float:
+    """Return the share of a room's response that comes early enough for the coherence to show."""
+    seconds = excerpt.length / excerpt.period / excerpt.spacing
+    return float(-np.expm1(-seconds / dependence.COHERENCE_BINS / ROOM_SECONDS))
 
 
 def _set_aside_fringes(

@@ -21,7 +21,14 @@ from arrayloc.localization.stages import Fit, Outcome, Task, fit_components, out
 from arrayloc.model.burstiness import bursty_snapshots, loud_pauses, speech_length
 from arrayloc.model.exact_window import TAPER_BINS, TAPER_LEAKAGE, ExactWindow
 from arrayloc.model.framing import Framing, frame_length, timing_length
-from arrayloc.model.room import counted_in_a_room, is_reverberant, ripple_length, room_length
+from arrayloc.model.room import (
+    LIVELY_SECONDS,
+    ROOM_SECONDS,
+    counted_in_a_room,
+    is_reverberant,
+    ripple_length,
+    room_length,
+)
 from arrayloc.model.snapshots import Snapshots
 from arrayloc.model.stationarity import LEAKAGE, change_margin
 from arrayloc.pursuit.gaussian_steps import MAIN_LOBE, SLIGHT
@@ -66,8 +73,12 @@ def search_samples(screened: Screened, task: Task) -> Outcome:
             if outcome := search_speech(framing, bursty, task, background):
                 return outcome
         task = replace(task, rules=replace(task.rules, sound=bursty is not None))
-        if audible and _is_reverberant(screened, task):
-            return _search_frames(screened, replace(task, reverberant=True), short=False)
+        # In a narrow band, the usual room leaves too few snapshots to find anything.
+        for room in (ROOM_SECONDS, LIVELY_SECONDS) * bool(audible and _is_reverberant(screened)):
+            if (
+                outcome := _search_frames(screened, replace(task, room=room), short=False)
+            ).findings:
+                return outcome
 
     (start, stop), sensors = screened.runs[0], len(screened.channels)
     size = (stop - start) * sensors
@@ -82,13 +93,13 @@ def search_samples(screened: Screened, task: Task) -> Outcome:
     return _search_frames(screened.between_gaps(), task, short=short)
 
 
-def holds_speech(recording: Recording) -> bool:
-    """Return whether these samples are real, and come in bursts over an octave or more."""
+def holds_speech_or_room(recording: Recording) -> bool:
+    """Return whether these samples are sound in bursts over an octave, or in a reverberant room."""
     if recording.samples.dtype.kind == "c" or recording.observed is not None:
         return False
     screened = screen(recording)
     framing = _framing(screened, speech_length(screened.length, 0), TIME_BANDWIDTH)
-    return bursty_snapshots(framing, None) is not None
+    return bursty_snapshots(framing, None) is not None or _is_reverberant(screened)
 
 
 def search_exactly(
@@ -132,7 +143,7 @@ def _search_pauses(screened: Screened, bursty: Snapshots, task: Task) -> Backgro
         return None
     between = replace(screened, runs=pauses.runs)
     task = replace(task, options=replace(task.options, n_sources=None), length=between.length)
-    task = replace(task, reverberant=_is_reverberant(screened, task))
+    task = replace(task, room=ROOM_SECONDS * _is_reverberant(screened))
     heard = _search_frames(between, task, short=False, steady=True)
     return background_of(heard, pauses, screened, task)
 
@@ -150,7 +161,7 @@ def _search_frames(screened: Screened, task: Task, *, short: bool, steady: bool 
     typical = int(lengths[np.searchsorted(np.cumsum(lengths), lengths.sum() / 10)])
     length = frame_length(typical, screened.length, len(screened.channels), task.crossing, wanted)
     taper *= options.dictionary == "slepian"
-    if task.reverberant:
+    if task.room:
         length = min(length, room_length(task.sample_rate, task.crossing))
 
     brief = length if wanted else timing_length(length, screened.length, task.crossing)
@@ -163,10 +174,10 @@ def _search_frames(screened: Screened, task: Task, *, short: bool, steady: bool 
     task = replace(task, steady=change <= 0)
     if short and task.steady:
         return search_exactly(_samples(screened), Everything(), stop - start, task, start)
-    if snapshots is None or task.reverberant:
+    if snapshots is None or task.room:
         framing = _framing(screened, length, taper)
         snapshots, offset = _snapshots(framing, 1, task)
-        snapshots = counted_in_a_room(snapshots) if task.reverberant else snapshots
+        snapshots = counted_in_a_room(snapshots, task.room) if task.room else snapshots
 
     total, sensors = screened.recording.samples.shape[1], framing.stft.sensors
     middle = np.argmin(np.abs(snapshots.frequencies - task.center_frequency))
@@ -196,9 +207,12 @@ def _search_frames(screened: Screened, task: Task, *, short: bool, steady: bool 
     )
 
 
-def _is_reverberant(screened: Screened, task: Task) -> bool:
-    framing = _framing(screened, ripple_length(task.sample_rate), _RIPPLE_TAPER)
-    return is_reverberant(framing, task.manifold.array, task.options.band)
+def _is_reverberant(screened: Screened) -> bool:
+    recording = screened.recording
+    if recording.array is None or len(screened.channels) < 2:
+        return False
+    length = ripple_length(recording.sample_rate, screened.length)
+    return is_reverberant(_framing(screened, length, _RIPPLE_TAPER), recording.array)
 
 
 def _is_blurred(fit: Fit) -> bool:

@@ -35,8 +35,8 @@ class Task:
     """What to look for, with which geometry, in `length` samples of this rate and carrier.
 
     `offset` is the mean square of a DC offset that stood out, and has been taken out. A recording
-    that is not `steady` has been seen to change in time, even if the model has a single block. One
-    that is `reverberant` has a room's standing waves.
+    that is not `steady` has been seen to change in time, even if the model has a single block. If
+    it is reverberant, `room` is how many seconds of it count.
     """
 
     options: Options
@@ -48,7 +48,7 @@ class Task:
     length: int
     offset: float = 0.0
     steady: bool = True
-    reverberant: bool = False
+    room: float = 0.0
 
     @property
     def crossing(self) -> float:

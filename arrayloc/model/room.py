@@ -14,11 +14,10 @@ from arrayloc.arrays.array import Array
 from arrayloc.arrays.diffuse import isotropic_coherence
 from arrayloc.model.framing import Framing
 from arrayloc.model.snapshots import Snapshots
-from arrayloc.support.types import Interval
 
 # A room's response is alike over 6.9 / T hertz, where T is its reverberation time (Schroeder). So a
-# hertz holds one independent snapshot for each of these seconds, if T is the usual 0.3 s.
-ROOM_SECONDS = 0.04
+# hertz holds one independent snapshot for each of these seconds, if T is 0.3 s or 1.1 s.
+ROOM_SECONDS, LIVELY_SECONDS = 0.04, 0.16
 _FEWEST_FRAMES, _MOST_FRAMES = 6, 32
 _APART, _PIECE = 3, 64  # bins: that the taper leaves independent, and that are judged together
 _REPEATED = 0.5  # correlation of the early ripple with the late; in noise it stays under 0.3
@@ -30,18 +29,18 @@ def room_length(sample_rate: float, delay: float) -> int:
     return int(2 ** round(np.log2(max(ROOM_SECONDS * sample_rate, 16 * delay))))
 
 
-def ripple_length(sample_rate: float) -> int:
-    """Return the samples in a frame that resolves the standing waves."""
-    return 4 * room_length(sample_rate, 0)
+def ripple_length(sample_rate: float, total: int) -> int:
+    """Return the samples in a frame that resolves the standing waves, as far as `total` allows."""
+    usual = room_length(sample_rate, 0)
+    return int(np.clip(2 ** int(np.log2(total / (_FEWEST_FRAMES + 1) * 2)), usual // 2, 4 * usual))
 
 
-def is_reverberant(framing: Framing, array: Array, band: Interval | None) -> bool:
-    """Return whether the sensors' levels have a strong and lasting ripple anywhere in `band`.
+def is_reverberant(framing: Framing, array: Array) -> bool:
+    """Return whether the sensors' levels have a strong and lasting ripple in any band.
 
     The frames should have the `ripple_length`.
     """
-    stft, (low, high) = framing.stft, band or (-np.inf, np.inf)
-    bins = framing.bins[(framing.frequencies >= low) & (framing.frequencies <= high)]
+    stft, bins = framing.stft, framing.bins
     starts = np.array([start for run in stft.starts for start in run])
     pieces = (len(bins) - _APART) // _PIECE
     if len(starts) < _FEWEST_FRAMES or pieces < 1:
@@ -60,8 +59,8 @@ def is_reverberant(framing: Framing, array: Array, band: Interval | None) -> boo
     return bool(np.any((lasting > _REPEATED * whole) & (lasting > _ROUGH * unshared)))
 
 
-def counted_in_a_room(snapshots: Snapshots) -> Snapshots:
-    """Return those of one block, counted as no more than a room's standing waves make them."""
-    count = min(snapshots.count, ROOM_SECONDS * snapshots.spacing)
+def counted_in_a_room(snapshots: Snapshots, seconds: float) -> Snapshots:
+    """Return those of one block, counted as no more than so many `seconds` would give."""
+    count = min(snapshots.count, seconds * snapshots.spacing)
     values = snapshots.values * np.sqrt(count / snapshots.count)
     return replace(snapshots, values=values, count=count, reverberant=True)

@@ -7,7 +7,7 @@ from numbers import Real
 
 import numpy as np
 
-from arrayloc.localization.routes import LOWEST_SPEECH_RATE, holds_speech
+from arrayloc.localization.routes import LOWEST_SPEECH_RATE, holds_speech_or_room
 from arrayloc.recordings.recording import Recording
 from arrayloc.recordings.screening import FEWEST_SAMPLES
 from arrayloc.results.diagnostics import Diagnostic, diagnostic
@@ -18,7 +18,8 @@ from arrayloc.support.units import format_seconds
 Span = tuple[int, int]  # a first sample, and the one after the last
 
 _USUAL_SECONDS = 0.1  # about as long as a vehicle keeps one bearing
-_SPEECH_SECONDS = 1.5  # some syllables of each talker, by which to tell them from their echoes
+# Some syllables of each talker, or a room's whole response, by which to tell them from echoes.
+_SPEECH_SECONDS = 1.5
 _PROBES = 5
 _FEWEST_WINDOWS = 16  # so that even a brief recording shows how a bearing changes
 _SHORTEST_USUAL = 4096  # samples; fewer say too little of band and bearing
@@ -107,14 +108,14 @@ def plan_windows(
 
 
 def _is_speech(recording: Recording, stretch: Span) -> bool:
-    """Return whether any of a few windows, spread over the stretch, holds speech or the like."""
+    """Return whether any of a few windows, spread over the stretch, holds speech or a room."""
     if recording.sample_rate < LOWEST_SPEECH_RATE:
         return False
     most = _USUAL_MOST_VALUES // recording.samples.shape[0]
     length = min(int(_SPEECH_SECONDS * recording.sample_rate), most, stretch[1] - stretch[0])
     for start in np.unique(np.linspace(stretch[0], stretch[1] - length, _PROBES).astype(int)):
         with suppress(InputError):  # the search of that window will say what is wrong with it
-            if holds_speech(recording.excerpt(int(start), int(start) + length)):
+            if holds_speech_or_room(recording.excerpt(int(start), int(start) + length)):
                 return True
     return False
 

@@ -43,13 +43,14 @@ def noises(seed, sounds, *, reflection=0.75, seconds=2):
     return arrayloc.Recording(samples, RATE, array=arrayloc.Array(RING, scenes.SOUND))
 
 
-@pytest.mark.parametrize("seconds", [0.5, 2, 30])
+@pytest.mark.parametrize("seconds", [0.5, 2, 24])
 @pytest.mark.parametrize("band", [(0, 8000), (1500, 6000), (300, 1500)])
 def test_a_fan_in_a_room_is_one_row_with_an_honest_bearing(band, seconds):
     result = arrayloc.localize(noises(0, [(70, *band)], seconds=seconds))
     (fan,) = result.sources
     assert abs(fan.azimuth - 70) < min(3 * fan.azimuth_std, 3)
     assert fan.bandwidth == pytest.approx(band[1] - band[0], rel=0.1)
+    assert fan.plane_wave_fit != 1
     assert {each.kind for each in result.artefacts} <= {"echo"}
 
 
@@ -57,6 +58,17 @@ def test_a_fan_in_a_room_is_one_row_with_an_honest_bearing(band, seconds):
 def test_two_fans_in_a_room_are_two_rows(second):
     result = arrayloc.localize(noises(1, [(40, 200, 4200), (160, *second)]))
     assert sorted(each.azimuth for each in result.sources) == pytest.approx([40, 160], abs=2)
+
+
+def test_each_of_two_fans_in_a_room_is_one_track():
+    tracks = arrayloc.scan(noises(1, [(40, 200, 4200), (160, 2000, 6000)], seconds=6)).tracks
+    assert sorted(each.source.azimuth for each in tracks) == pytest.approx([40, 160], abs=2)
+
+
+def test_a_narrow_band_in_a_room_still_has_its_sources():
+    recording = noises(1, [(40, 200, 4200), (160, 2000, 6000)], seconds=4)
+    sources = arrayloc.localize(recording, band=(3000, 3400)).sources
+    assert sorted(each.azimuth for each in sources) == pytest.approx([40, 160], abs=6)
 
 
 def chatter(rng, length):
@@ -86,6 +98,6 @@ def test_the_lulls_of_talkers_who_never_pause_hold_no_steady_sound(seed):
 @pytest.mark.parametrize(("reflection", "expected"), [(0, False), (0.1, False), (0.6, True)])
 def test_only_strong_echoes_make_a_recording_reverberant(reflection, expected):
     recording = noises(2, [(40, 200, 7000), (160, 1000, 3000)], reflection=reflection)
-    samples, length = recording.samples, ripple_length(RATE)
+    samples, length = recording.samples, ripple_length(RATE, 2 * RATE)
     stft = Stft(lambda a, b: samples[:, a:b], [(0, samples.shape[1])], 6, length, True, 1.5)
-    assert is_reverberant(Framing(stft, RATE, 0.0), recording.array, None) == expected
+    assert is_reverberant(Framing(stft, RATE, 0.0), recording.array) == expected
