@@ -94,6 +94,8 @@ class Beam:
         arrays = [each.reshape(-1, blocks) for each in (energies, gain, totals)]
         if model.noise.coherence and (surge := model.noise.surge) is not None:
             arrays = [each / surge for each in arrays]
+        if (gusts := model.noise.gusts) is not None:
+            arrays[:2] = (each / gusts for each in arrays[:2])
         first = outputs[0].reshape(-1, *arrays[0].shape)
         return cls(span, arrays[0], arrays[1], arrays[2], first, snapshots.count, snapshots.sensors)
 

@@ -59,7 +59,8 @@ class CovarianceModel:
         """The same model in a single block; `model.averaging` says when that will do."""
         if self.snapshots.blocks == 1:
             return replace(self)  # a model that held itself would outlive its use
-        noise = replace(self.noise, level=self.noise.level.mean(keepdims=True), surge=None)
+        level = self.noise.level.mean(keepdims=True)
+        noise = replace(self.noise, level=level, surge=None, gusts=None)
         return replace(self, snapshots=self.snapshots.averaged, noise=noise)
 
     @property

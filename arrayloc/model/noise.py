@@ -89,12 +89,16 @@ class Noise:
     surge
         (blocks,) the factor by which the ambient part exceeds its mean, where there is one. It
         swells in every beam, but not in the dimensions that only the sensors' own noise fills.
+    gusts
+        (blocks,) the factor by which a beam's noise exceeds that of the other directions, where
+        there is one. A beam leans on the sensors that are usually quiet, and wind may strike those.
     """
 
     floor: Floats
     level: Floats
     coherence: Coherence | None = None
     surge: Floats | None = None
+    gusts: Floats | None = None
 
     @property
     def tolerance(self) -> float:

@@ -20,6 +20,7 @@ from arrayloc.model.averaging import averaged, leaves_room
 from arrayloc.model.component import Component
 from arrayloc.model.covariance import CovarianceModel
 from arrayloc.model.noise import Coherence
+from arrayloc.model.snapshots import Snapshots
 from arrayloc.spectra.gamma import gamma_quantile
 from arrayloc.support.jit import kernel
 from arrayloc.support.types import Complexes, Floats, Indices, Mask
@@ -33,6 +34,8 @@ _CYCLES_PER_PIECE, _MOST_DIVISIONS = 0.005, 8  # for a whitener to hold across i
 _PLANE_WAVE = 0.8  # squared correlation with one, above which what the channels share is a source
 _FIT_STEPS, _SWEEPS = 3, 300
 _NEGLIGIBLE = 1e-8  # nats a snapshot, that a sweep of the fit gains
+_GUST_BINS, _GUST_PARTS = 256, 4  # that are looked at; and parts, since wind may fill only one
+_SLIGHT_GUST = 0.1  # of the noise; a block would need thousands of bins to show less
 _LOADING = 1e-4  # of the diagonal: no array's noise is more coherent than this leaves it
 
 
@@ -82,6 +85,21 @@ def estimate_coherence(
     samples = np.array([_noise_covariance(model, components, each, usable) for each in spans])
     pieces = _Pieces(firsts, size, measured, samples, counts[measured])
     return _fitted(model, pieces) or _fitted(model, pieces.pooled())
+
+
+def gusts_of(snapshots: Snapshots, coherence: Coherence) -> Floats | None:
+    """Return `Noise.gusts`, from each sensor's own level in each block; None if they are slight."""
+    bins = np.arange(0, snapshots.bins, max(snapshots.bins // _GUST_BINS, 1))
+    usual = np.sum(np.abs(coherence.roots) ** 2, axis=2)[coherence.pieces(bins)].T[..., None]
+    if snapshots.blocks == 1 or np.all(usual * (1 + _SLIGHT_GUST) > 1):
+        return None
+    levels = np.sum(np.abs(snapshots.values[:, :, bins]) ** 2, axis=0) / usual
+    # Each bin counts alike, so that a source in a few of them does not pass for a gust.
+    levels /= levels.mean(axis=0) + 1e-300
+    excess = np.sum(levels / usual, axis=0) / np.sum(1 / usual, axis=0)
+    parts = np.array_split(excess, min(_GUST_PARTS, len(bins)))
+    gusts = np.max([part.mean(axis=0) for part in parts], axis=0, initial=1.0)
+    return gusts if gusts.max() > 1 + _SLIGHT_GUST else None
 
 
 def _fitted(model: CovarianceModel, pieces: _Pieces) -> Coherence | None:

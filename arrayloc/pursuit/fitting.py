@@ -8,7 +8,7 @@ import numpy as np
 from arrayloc.model.averaging import TRIFLING
 from arrayloc.model.component import Component, overlapping_groups, without
 from arrayloc.model.covariance import CovarianceModel
-from arrayloc.model.noise_coherence import estimate_coherence
+from arrayloc.model.noise_coherence import estimate_coherence, gusts_of
 from arrayloc.model.noise_floor import FloorMeter, noise_by_shape
 from arrayloc.model.snapshots import Snapshots
 from arrayloc.pursuit.detection import Detector
@@ -171,7 +171,10 @@ class Fitter:
             return
         if coherence or model.noise.coherence:
             self._exact = set()
-            self.model = replace(model, noise=replace(model.noise, coherence=coherence))
+            gusts = gusts_of(model.snapshots, coherence) if coherence else None
+            self.model = replace(
+                model, noise=replace(model.noise, coherence=coherence, gusts=gusts)
+            )
             self._measure_floor(components)
 
     def _split(

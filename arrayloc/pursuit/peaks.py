@@ -67,6 +67,7 @@ class PeakFinder:
         if model.noise.coherence:
             weights = weights if model.noise.surge is None else 1 / model.noise.surge
             totals, weights = totals * weights, weights / (1 + model.noise.tolerance)
+            weights = weights if model.noise.gusts is None else weights / model.noise.gusts
         proxy = _Proxy(beams, weights, totals, model.snapshots.count * self.beamformer.pool)
         boxes = self._boxes(proxy, count, barred)
         return [peak for box in boxes for peak in self._in_box(model, proxy, box)]
