@@ -46,6 +46,7 @@ _SKIRT_REACH = 0.25  # of a band's width, beyond its edge
 _PARTLY_ON = 0.1  # of its highest level; less is the taper's spill into the next block
 _HOP_LEVELS = 2.5  # 4 dB, within which a transmitter's hops are measured to be equally strong
 _HOP_WIDTHS = 3.0  # and the ratio within which they are equally wide, clicks and all
+_BETWEEN_TEETH = 500.0  # hertz; an echo that makes a wider gap has gone under 0.7 m further
 _CLICK_SHARE = 0.01  # of its power, at most
 
 
@@ -57,6 +58,8 @@ class Rules:
     ----------
     real, sound
         Whether the samples are real; and whether they are of a sound that comes and goes.
+    rippled
+        Whether a room's echoes make a comb of the spectrum, with no array to see through it.
     clipped, offset
         Whether they clip; and the mean square of any DC offset that has been taken out of them.
     spacing
@@ -67,6 +70,7 @@ class Rules:
 
     real: bool
     sound: bool = False
+    rippled: bool = False
     clipped: bool = False
     offset: float = 0.0
     keep_dc: bool = False
@@ -292,6 +296,9 @@ def one_by_shape(
             owner = max(inside.tolist(), key=lambda i: components[i].power)
             pieces = inside[(on[inside] & on[owner]).sum(1) > _SAME_CHANNEL * on[inside].sum(1)]
             alike[owner, pieces] = alike[pieces, owner] = True
+    if rules.rippled:
+        steady = np.array([each.steady for each in components])
+        alike |= steady & steady[:, None] & (-shared * snapshots.spacing < _BETWEEN_TEETH)
     if rules.sound:
         varying = np.array([not each.steady for each in components])
         alike |= varying & varying[:, None]

@@ -67,17 +67,18 @@ def search_samples(screened: Screened, task: Task) -> Outcome:
     if screened.real and screened.recording.observed is None and not task.options.by_the_paper:
         framing = _framing(screened, speech_length(screened.length, task.crossing), TIME_BANDWIDTH)
         bursty = bursty_snapshots(framing, task.options.band)
-        audible = task.sample_rate >= LOWEST_SPEECH_RATE and task.manifold.axes
-        if bursty and audible:
+        audible, spatial = task.sample_rate >= LOWEST_SPEECH_RATE, bool(task.manifold.axes)
+        if bursty and audible and spatial:
             background = _search_pauses(screened, bursty, task)
             if outcome := search_speech(framing, bursty, task, background):
                 return outcome
-        task = replace(task, rules=replace(task.rules, sound=bursty is not None))
+        rippled = audible and _is_reverberant(screened)
+        rules = replace(task.rules, sound=bursty is not None, rippled=rippled and not spatial)
+        task = replace(task, rules=rules)
         # In a narrow band, the usual room leaves too few snapshots to find anything.
-        for room in (ROOM_SECONDS, LIVELY_SECONDS) * bool(audible and _is_reverberant(screened)):
-            if (
-                outcome := _search_frames(screened, replace(task, room=room), short=False)
-            ).findings:
+        for room in (ROOM_SECONDS, LIVELY_SECONDS) * (rippled and spatial):
+            outcome = _search_frames(screened, replace(task, room=room), short=False)
+            if outcome.findings:
                 return outcome
 
     (start, stop), sensors = screened.runs[0], len(screened.channels)
@@ -208,11 +209,9 @@ def _search_frames(screened: Screened, task: Task, *, short: bool, steady: bool 
 
 
 def _is_reverberant(screened: Screened) -> bool:
-    recording = screened.recording
-    if recording.array is None or len(screened.channels) < 2:
-        return False
-    length = ripple_length(recording.sample_rate, screened.length)
-    return is_reverberant(_framing(screened, length, _RIPPLE_TAPER), recording.array)
+    rate, array = screened.recording.sample_rate, screened.recording.array
+    framing = _framing(screened, ripple_length(rate, screened.length), _RIPPLE_TAPER)
+    return is_reverberant(framing, array if len(screened.channels) > 1 else None)
 
 
 def _is_blurred(fit: Fit) -> bool:

@@ -14,12 +14,16 @@ from arrayloc.arrays.array import Array
 from arrayloc.arrays.diffuse import isotropic_coherence
 from arrayloc.model.framing import Framing
 from arrayloc.model.snapshots import Snapshots
+from arrayloc.spectra.stft import Stft
+from arrayloc.support.types import Floats
 
 # A room's response is alike over 6.9 / T hertz, where T is its reverberation time (Schroeder). So a
 # hertz holds one independent snapshot for each of these seconds, if T is 0.3 s or 1.1 s.
 ROOM_SECONDS, LIVELY_SECONDS = 0.04, 0.16
 _FEWEST_FRAMES, _MOST_FRAMES = 6, 32
-_APART, _PIECE = 3, 64  # bins: that the taper leaves independent, and that are judged together
+_HIGHEST_RATE = 200e3  # hertz; what is sampled faster is no sound in air
+_APART = 3  # bins that the taper leaves independent
+_PIECE, _PIECE_ALONE = 64, 256  # bins that are judged together, on an array and on one sensor
 _REPEATED = 0.5  # correlation of the early ripple with the late; in noise it stays under 0.3
 _ROUGH = 0.12  # variance of a sensor's level: twice the share of the power that its echoes have
 
@@ -35,27 +39,29 @@ def ripple_length(sample_rate: float, total: int) -> int:
     return int(np.clip(2 ** int(np.log2(total / (_FEWEST_FRAMES + 1) * 2)), usual // 2, 4 * usual))
 
 
-def is_reverberant(framing: Framing, array: Array) -> bool:
-    """Return whether the sensors' levels have a strong and lasting ripple in any band.
+def is_reverberant(framing: Framing, array: Array | None) -> bool:
+    """Return whether the levels have a strong and lasting ripple in any band.
 
-    The frames should have the `ripple_length`.
+    The frames should have the `ripple_length`. Without an `array`, a room cannot be told from a
+    ripple in the source, whose teeth are then no separate sources either.
     """
-    stft, bins = framing.stft, framing.bins
-    starts = np.array([start for run in stft.starts for start in run])
-    pieces = (len(bins) - _APART) // _PIECE
-    if len(starts) < _FEWEST_FRAMES or pieces < 1:
+    piece = _PIECE if array else _PIECE_ALONE
+    pieces = (len(framing.bins) - _APART) // piece
+    if framing.sample_rate > _HIGHEST_RATE or pieces < 1:
         return False
-    starts = starts[:: -(-len(starts) // _MOST_FRAMES)]
-    span = slice(bins[0], bins[0] + pieces * _PIECE + _APART)
-    energies = np.abs(stft.spectra(list(starts[:, None]), span)) ** 2
-    levels = np.array([half.mean(axis=0, dtype=float) for half in np.array_split(energies, 2)])
-    levels /= levels.mean(axis=1, keepdims=True) + 1e-300
-    ripples = (levels[..., _APART:] - levels[..., :-_APART]).reshape(2, -1, pieces, _PIECE)
+    if (levels := _early_and_late(framing.stft, slice(1, 1 + pieces * piece + _APART))) is None:
+        return False
+    if array:
+        levels /= levels.mean(axis=1, keepdims=True)
+        middles = framing.frequencies[piece // 2 :: piece][:pieces]
+        unshared = 1 - np.mean(isotropic_coherence(array, middles) ** 2, axis=(1, 2))
+    else:
+        levels, unshared = levels[:, :1], 1.0
+    upper, lower = levels[..., _APART:], levels[..., :-_APART]
+    ripples = (2 * (upper - lower) / (upper + lower)).reshape(2, -1, pieces, piece)
     # Medians, so that a few lines do not speak for a piece.
     lasting = np.median(np.mean(ripples[0] * ripples[1], axis=0), axis=1) / 2
     whole = np.median(np.mean(ripples**2, axis=(0, 1)), axis=1) / 2
-    middles = (bins[0] + (np.arange(pieces) + 0.5) * _PIECE) * framing.sample_rate / stft.length
-    unshared = 1 - np.mean(isotropic_coherence(array, middles) ** 2, axis=(1, 2))
     return bool(np.any((lasting > _REPEATED * whole) & (lasting > _ROUGH * unshared)))
 
 
@@ -64,3 +70,15 @@ def counted_in_a_room(snapshots: Snapshots, seconds: float) -> Snapshots:
     count = min(snapshots.count, seconds * snapshots.spacing)
     values = snapshots.values * np.sqrt(count / snapshots.count)
     return replace(snapshots, values=values, count=count, reverberant=True)
+
+
+def _early_and_late(stft: Stft, bins: slice) -> Floats | None:
+    """Return the energies in each half of the time, (2, sensors, bins), if there are enough."""
+    starts = np.array([start for run in stft.starts for start in run])
+    if len(starts) < _FEWEST_FRAMES:
+        return None
+    halves = np.array_split(starts[:: -(-len(starts) // _MOST_FRAMES)], 2)
+    sums = [
+        sum(np.abs(stft.spectra([at], bins)[0]) ** 2 for at in half[:, None]) for half in halves
+    ]
+    return np.asarray(np.array(sums, float) + 1e-30)

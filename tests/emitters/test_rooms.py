@@ -60,6 +60,13 @@ def test_two_fans_in_a_room_are_two_rows(second):
     assert sorted(each.azimuth for each in result.sources) == pytest.approx([40, 160], abs=2)
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_the_comb_that_a_room_makes_at_one_microphone_is_one_row(seed):
+    recording = noises(seed, [(70 * seed, 0, 8000)], reflection=0.85)
+    (fan,) = arrayloc.localize(arrayloc.Recording(recording.samples[:1], RATE)).sources
+    assert fan.bandwidth > 6500
+
+
 def test_each_of_two_fans_in_a_room_is_one_track():
     tracks = arrayloc.scan(noises(1, [(40, 200, 4200), (160, 2000, 6000)], seconds=6)).tracks
     assert sorted(each.source.azimuth for each in tracks) == pytest.approx([40, 160], abs=2)
