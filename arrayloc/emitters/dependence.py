@@ -35,7 +35,6 @@ _LINE_SHARE = 0.6  # of a line that another must explain, which puts them within
 _LINE_REACH = 1.5, 10.0  # bins on either side of a line: its own, and its surroundings
 # Times the median around it, for a prediction to have a line. Noise does so once in 300 tries.
 _LINE_CONTRAST, _MOST_LINES = 12.0, 4
-COHERENCE_BINS = 6  # independent ones in each estimate, which chance then gives a sixth
 
 
 @dataclass(frozen=True)
@@ -257,24 +256,6 @@ def echo(band: Baseband, original: Baseband) -> Correlation:
     nats = best.max() / (2 * variance) - np.log(2 * steps)
     delay = lag * band.excerpt.period / steps if abs(lag) * band.width >= steps / 2 else 0.0
     return Correlation(float(nats), float(best.max() / (energies + 1e-300)), delay)
-
-
-def coherence(band: Baseband, original: Baseband, hertz: float) -> float:
-    """Return the share of `band` that is `original` through a filter, which is even over `hertz`.
-
-    This is their magnitude-squared coherence, less its bias.
-    """
-    excerpt, own = band.excerpt, band.within(original.start, original.stop)
-    padding = excerpt.period / excerpt.length
-    size = int(max(hertz / excerpt.spacing, COHERENCE_BINS * padding))
-    if not (width := own.width // size * size):
-        return 0.0
-    other = original.within(own.start, own.stop)
-    one, two = (each.spectrum[:width].reshape(-1, size) for each in (own, other))
-    energies = np.vecdot(one, one).real * np.vecdot(two, two).real
-    squares = np.abs(np.vecdot(one, two)) ** 2 / (energies + 1e-300)
-    unbiased = (squares - padding / size) / (1 - padding / size)
-    return float(unbiased.repeat(size) @ own.signal[:width] / band.signal.sum())
 
 
 def _envelope(band: Baseband) -> Complexes:

@@ -8,25 +8,18 @@ import numpy as np
 from arrayloc.emitters import dependence
 from arrayloc.emitters.basebands import UNRESOLVED, independent_part
 from arrayloc.emitters.dependence import THRESHOLD
-from arrayloc.emitters.excerpt import Excerpt
 from arrayloc.emitters.groups import COPY, MUCH, PRODUCT, SOME, Groups
 from arrayloc.emitters.spectrum_rules import is_coda, is_leakage
 from arrayloc.model.beam import Beam
 from arrayloc.model.component import Component
-from arrayloc.model.room import ROOM_SECONDS
 from arrayloc.pursuit.gaussian_steps import CLEAR
 from arrayloc.pursuit.merging import keeps_within
 from arrayloc.pursuit.support import MANY_FRINGES
-from arrayloc.spectra.bands import without_skirts
 
-_ALL_PATHS = 4.0  # times the density of the direct path, that its echoes reach where they add up
+ALL_PATHS = 4.0  # times the density of the direct path, that its echoes reach where they add up
 _CLEARLY = 2.0  # times another beam's power; a weaker path's beam has less, sidelobes and all
 _FEW_LINES = 128  # bins, at most, of a component that may be no more than a few lines
 _ECHO_BINS, _LEAST_ECHO_BINS = 2**19, 2**11  # compared in all the pairs, and in any one
-_LINE_BINS = 4  # over which the taper spreads a line
-_EVEN_HERTZ = 1 / (8 * ROOM_SECONDS)  # over which a room's response hardly changes
-# The greatest coherence of two sources' beams, if each holds a quarter as much of the other.
-_REVERBERANT = 0.64
 
 
 def set_aside_echoes(groups: Groups) -> None:
@@ -43,7 +36,7 @@ def set_aside_echoes(groups: Groups) -> None:
                 continue
             found = _echo(groups, weaker, stronger, most)
             same = not found.delay and _unresolved(groups, weaker, stronger)
-            if not same and weaker.power_while_on < _ALL_PATHS * stronger.density_under(weaker):
+            if not same and weaker.power_while_on < ALL_PATHS * stronger.density_under(weaker):
                 under[stronger][weaker] = found
             # Sources too faint to be found get into two faint beams alike, with no delay.
             certain = found.delay or groups.model.beam_snr(stronger) > CLEAR
@@ -67,36 +60,6 @@ def set_aside_echoes(groups: Groups) -> None:
             groups.set_aside(weaker, "echo", loudest)
     for parent, tests in under.items():
         _set_aside_fringes(groups, parent, tests)
-
-
-def set_aside_reverberation(groups: Groups) -> None:
-    """Set aside what a room returns of each source.
-
-    A beam holds many echoes, so no one delay explains much of it. It also holds some of every
-    source, so the stronger a component is, the more of it must be coherent with its cause.
-    """
-    sources: list[Component] = []
-    resolved = _resolved(next(iter(groups.bands.values())).excerpt)
-    for weaker in groups.candidates():
-        near = [each for each in sources if each.meets(weaker) and _could_reverberate(each, weaker)]
-        shares = {
-            each: dependence.coherence(groups.bands[weaker].core, groups.bands[each], _EVEN_HERTZ)
-            / resolved
-            for each in near
-        }
-        under = sum(each.density_under(weaker) for each in near)
-        if not near or max(shares.values()) < min(weaker.power_while_on / under, _REVERBERANT):
-            sources.append(weaker)
-        elif _unresolved(groups, weaker, cause := max(near, key=shares.__getitem__)):
-            groups.join(cause, weaker)
-        else:
-            groups.set_aside(weaker, "echo", cause)
-
-
-def _resolved(excerpt: Excerpt) -> float:
-    """Return the share of a room's response that comes early enough for the coherence to show."""
-    seconds = excerpt.length / excerpt.period / excerpt.spacing
-    return float(-np.expm1(-seconds / dependence.COHERENCE_BINS / ROOM_SECONDS))
 
 
 def _set_aside_fringes(
@@ -163,14 +126,3 @@ def _unresolved(groups: Groups, first: Component, second: Component) -> bool:
 def _could_echo(original: Component, copy: Component) -> bool:
     """Return whether it is strong enough in the other's band; its mere skirt there is not."""
     return original.density_under(copy) > PRODUCT * copy.power_while_on
-
-
-def _could_reverberate(original: Component, copy: Component) -> bool:
-    """Return whether it is strong enough around the other's band.
-
-    A line gets into every beam, and so into every spectrum, and is coherent in all of them.
-    """
-    core = without_skirts(copy.spectrum, SOME)
-    low, high = copy.start + core.start, copy.start + core.stop
-    usual = np.median(original.spectrum_over(slice(low - _LINE_BINS, high + _LINE_BINS)))
-    return bool(_ALL_PATHS * usual > copy.spectrum[core].mean())

@@ -13,9 +13,10 @@ import numpy as np
 from arrayloc.emitters import dependence
 from arrayloc.emitters.basebands import Baseband, baseband_of, summed
 from arrayloc.emitters.dependence import ENVELOPE_THRESHOLD, Prediction
-from arrayloc.emitters.echoes import set_aside_echoes, set_aside_reverberation
+from arrayloc.emitters.echoes import set_aside_echoes
 from arrayloc.emitters.excerpt import Excerpt
 from arrayloc.emitters.groups import COPY, MINOR, MUCH, PRODUCT, SOME, Group, Groups
+from arrayloc.emitters.reverberation import set_aside_reverberation
 from arrayloc.emitters.spectrum_rules import (
     Rules,
     correlation_at,
