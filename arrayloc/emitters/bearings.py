@@ -23,6 +23,7 @@ _NOTABLE_MISFIT = 0.02
 # A reflection's errors are smooth across the array, so more of them mimic a change of bearing than
 # of independent ones. Under four close echoes, this factor on the variance gives 95% coverage.
 _SMOOTH = 1.5
+_NOT_NULLED = 0.01  # of the late echoes' power; under four of them, this gives 95% coverage
 _TWO_PATH_CHANCE = 0.01
 _RIVAL_PATH = 0.25  # of the power of both
 _OVERHEAD = 75.0  # degrees; from higher up, all azimuths have much the same steering vector
@@ -46,6 +47,8 @@ class Estimate:
         The share of its power that the manifold explains, where there are no `gains` to say.
     hidden
         The share of its power that may be off the manifold without having been measured.
+    direct
+        What is left of the `gains` without the late echoes, if there are any.
     """
 
     location: Location
@@ -55,6 +58,7 @@ class Estimate:
     gains: Complexes | None = None
     fit: float | None = None
     hidden: float = 0.0
+    direct: Complexes | None = None
 
 
 def with_bearing(
@@ -66,7 +70,11 @@ def with_bearing(
     errors = estimate.hidden
     if (gains := estimate.gains) is not None:
         fit = 1 - float(misfits_of(gains.T).mean())
-        errors += _size_of_errors(gains, len(manifold.axes))
+        size = _size_of_errors(gains, len(manifold.axes))
+        if estimate.direct is not None:
+            left = _size_of_errors(estimate.direct, len(manifold.axes))
+            size = min(size, left + _NOT_NULLED * size)
+        errors += size
         middle = len(frequencies) // 2
         if paths := _two_paths(manifold, location, frequencies[middle], gains[middle]):
             # Either of two comparable paths may be the direct one.

@@ -12,6 +12,7 @@ from arrayloc.arrays.manifold import AZIMUTH, Location
 from arrayloc.emitters.bandwidth import as_line, band_in_excerpt, band_in_model, holds_own_harmonic
 from arrayloc.emitters.basebands import NARROW_BINS, Baseband, baseband_of, is_overwhelmed, summed
 from arrayloc.emitters.bearings import Estimate, with_bearing
+from arrayloc.emitters.direct_path import of_direct_path
 from arrayloc.emitters.spatial_spectrum import CrossSpectra, cross_spectra_under
 from arrayloc.emitters.timing import (
     Stretch,
@@ -241,7 +242,7 @@ class Describer:
         further = sorted(each.density_under(leader) for each in echoes)[:-1]
         hidden = _UNRESOLVED_ECHO * sum(further) / leader.power_while_on
         clear = model.beam_snr(leader) > CLEAR and not snapshots.reverberant
-        return Estimate(
+        estimate = Estimate(
             model.manifold.confine(location),
             variance,
             frequencies,
@@ -250,6 +251,7 @@ class Describer:
             fit=1.0 if clear and tested else None,
             hidden=float(hidden + _USUAL_MISFIT * (model.effort.overdrawn and not leader.orders)),
         )
+        return of_direct_path(model, leader, estimate)
 
 
 def _as_one(parts: Sequence[Component]) -> Component:
