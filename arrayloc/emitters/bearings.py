@@ -23,7 +23,7 @@ _NOTABLE_MISFIT = 0.02
 # A reflection's errors are smooth across the array, so more of them mimic a change of bearing than
 # of independent ones. Under four close echoes, this factor on the variance gives 95% coverage.
 _SMOOTH = 1.5
-_NOT_NULLED = 0.01  # of the late echoes' power; under four of them, this gives 95% coverage
+_NOT_NULLED = 0.01  # of the late echoes' power; under four, 0 covered 92% and 0.02 covered 99%
 _TWO_PATH_CHANCE = 0.01
 _RIVAL_PATH = 0.25  # of the power of both
 _OVERHEAD = 75.0  # degrees; from higher up, all azimuths have much the same steering vector

@@ -24,7 +24,7 @@ _FEWEST_FRAMES, _MOST_FRAMES = 6, 32
 _HIGHEST_RATE = 200e3  # hertz; what is sampled faster is no sound in air
 _APART = 3  # bins that the taper leaves independent
 _PIECE, _PIECE_ALONE = 64, 256  # bins that are judged together, on an array and on one sensor
-_REPEATED = 0.5  # correlation of the early ripple with the late; in noise it stays under 0.3
+_REPEATED = 0.5  # correlation of the early ripple with the late; noise hardly ever reaches it
 _ROUGH = 0.12  # variance of a sensor's level: twice the share of the power that its echoes have
 
 
