@@ -16,6 +16,7 @@ from arrayloc.emitters.basebands import NARROW_BINS
 from arrayloc.emitters.separation import FrameWaveforms, Silence, WindowWaveforms
 from arrayloc.emitters.spectrum_rules import is_brief
 from arrayloc.localization.background import Background, background_of
+from arrayloc.localization.imbalance import balanced, removed_images
 from arrayloc.localization.speech import search_speech
 from arrayloc.localization.stages import Fit, Outcome, Task, fit_components, outcome_of
 from arrayloc.model.burstiness import bursty_snapshots, loud_pauses, speech_length
@@ -91,7 +92,9 @@ def search_samples(screened: Screened, task: Task) -> Outcome:
             )
         return search_exactly(_samples(screened), Subset(observed), stop - start, task, start)
     short = exact and stop - start <= LONGEST_WINDOW and size <= LARGEST_WINDOW
-    return _search_frames(screened.between_gaps(), task, short=short)
+    whole = screened.between_gaps() if short else balanced(screened.between_gaps())
+    outcome = _search_frames(whole, task, short=short)
+    return replace(outcome, artefacts=outcome.artefacts + removed_images(whole, outcome.findings))
 
 
 def holds_speech_or_room(recording: Recording) -> bool:

@@ -9,13 +9,14 @@ from arrayloc.recordings.dropouts import clipped_share
 from arrayloc.recordings.recording import Recording
 from arrayloc.results.diagnostics import Diagnostic, diagnostic
 from arrayloc.support.errors import InputError
-from arrayloc.support.types import Indices, Mask, Signal
+from arrayloc.support.jit import kernel
+from arrayloc.support.types import Complexes, Indices, Mask, Signal
 from arrayloc_hw.advice import on_command_line, option
 
 FEWEST_SAMPLES = 64
 MOST_SENSORS = 256
 
-_PROBES, _PROBE_LENGTH = 16, 2048  # stretches that are looked at for levels and clipping
+PROBES, _PROBE_LENGTH = 16, 2048  # stretches that are looked at for levels and clipping
 _BLOCK = 2**20
 _SHORTEST_STRETCH = 512  # between gaps, that is worth cutting into frames
 _NOTABLE_PADDING = 0.01
@@ -34,6 +35,8 @@ class Screened:
         Start and stop of each unbroken run, less references and those tuned elsewhere.
     level
         The samples' rough size.
+    imbalance
+        (channels,) how much of its own conjugate each holds, which is taken out as it is read.
     """
 
     recording: Recording
@@ -41,6 +44,7 @@ class Screened:
     runs: list[tuple[int, int]]
     diagnostics: list[Diagnostic]
     level: float = 1.0
+    imbalance: Complexes | None = None
 
     @property
     def length(self) -> int:
@@ -72,7 +76,26 @@ class Screened:
                 f"sample {start + index} of channel {self.channels[channel]} is NaN or infinite; "
                 f"mark such samples as missing, with {_unobserved()}"
             )
-        return samples
+        if self.imbalance is None:
+            return samples
+        clean = np.empty(samples.shape, samples.dtype)
+        for row, share, into in zip(
+            samples, self.imbalance.astype(clean.dtype), clean, strict=True
+        ):
+            _fill_without_image(np.require(row, requirements=["C", "W"]), share, into)
+        return clean
+
+    def probes(self, count: int) -> list[tuple[int, int]]:
+        """Return `count` short stretches spread evenly over the runs; the runs, if shorter."""
+        if self.length <= count * _PROBE_LENGTH:
+            return self.runs
+        ends = np.cumsum([stop - start for start, stop in self.runs])
+        spans = []
+        for place in np.linspace(0, ends[-1] - _PROBE_LENGTH, count).astype(int):
+            run = int(np.searchsorted(ends, place, "right"))
+            start = int(self.runs[run][1] - (ends[run] - place))
+            spans.append((start, min(start + _PROBE_LENGTH, self.runs[run][1])))
+        return spans
 
     def between_gaps(self) -> "Screened":
         """Return the stretches in which every sample was observed, if they are most of the runs.
@@ -115,7 +138,7 @@ def screen(recording: Recording) -> Screened:
             f"{option('channels')}"
         )
     everything = _without_padding(Screened(recording, np.arange(sensors), *_runs(recording)))
-    spans, diagnostics = _probe_spans(everything.runs), list(everything.diagnostics)
+    spans, diagnostics = everything.probes(PROBES), list(everything.diagnostics)
     probe = np.concatenate([everything.read(*span) for span in spans], axis=1)
     seen: Mask | None = None
     counts = np.full(sensors, probe.shape[1])
@@ -209,14 +232,7 @@ def _unobserved() -> str:
     return option("unobserved", "nan") if on_command_line() else "Recording(observed=...)"
 
 
-def _probe_spans(runs: list[tuple[int, int]]) -> list[tuple[int, int]]:
-    """Return all of the runs if they are short, and else stretches spread evenly over them."""
-    if sum(stop - start for start, stop in runs) <= _PROBES * _PROBE_LENGTH:
-        return runs
-    ends = np.cumsum([stop - start for start, stop in runs])
-    spans = []
-    for place in np.linspace(0, ends[-1] - _PROBE_LENGTH, _PROBES).astype(int):
-        run = int(np.searchsorted(ends, place, "right"))
-        start = int(runs[run][1] - (ends[run] - place))
-        spans.append((start, min(start + _PROBE_LENGTH, runs[run][1])))
-    return spans
+@kernel
+def _fill_without_image(row: Signal, share: complex, clean: Signal) -> None:
+    for k in range(len(row)):
+        clean[k] = row[k] - share * row[k].conjugate()

@@ -1,0 +1,102 @@
+"""Measures a receiver's IQ imbalance, so that its mirror images are gone before the search.
+
+A channel with unequal I and Q gives ``z = s + b conj(s)``. No transmitter ties a frequency to its
+mirror, so ``E[Z(f) Z(-f)]`` is ``b / (1 + |b|^2)`` times the power at both.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from arrayloc.emitters.description import Finding
+from arrayloc.recordings.screening import PROBES, Screened
+from arrayloc.results.result import Artefact
+from arrayloc.spectra.gamma import gamma_quantile
+from arrayloc.spectra.stft import Stft
+from arrayloc.support.jit import kernel
+from arrayloc.support.types import Complexes
+
+_FRAME = 512
+# Of the samples. The error of an estimate from these leaves an image with the energy of 16
+# snapshots of noise, which is too little to be found however long the recording is.
+_SHARE = 1 / 16
+# Times its mirror's power, for a bin to count. A signal on the centre frequency, such as AM or
+# BPSK, does tie its two sides together, but they are equally strong.
+_ONE_SIDED = 10.0
+_SIGMAS = 5.0  # for a balanced receiver to be corrected in under one search of a million
+_ROUNDING = 1e-6  # of single precision
+_EXPLAINED = 0.9  # of what ties the mirrored bins; a single coefficient would else leave an image
+_VISIBLE_DB = -10.0  # an image's SNR, from which it is listed: it lifts the noise by 0.4 dB
+
+
+def balanced(screened: Screened) -> Screened:
+    """Return the same samples without their mirror images, if one coefficient a channel does that.
+
+    Images that are left, as when the imbalance changes with frequency, are found by the pursuit.
+    """
+    if screened.real or (imbalance := _imbalance(screened, screened.probes(PROBES))) is None:
+        return screened
+    probed = sum(stop - start for start, stop in screened.probes(PROBES))
+    if (more := round(PROBES * _SHARE * screened.length / probed)) > PROBES:
+        imbalance = _imbalance(screened, screened.probes(more))
+    return replace(screened, imbalance=imbalance)
+
+
+def removed_images(screened: Screened, findings: list[Finding]) -> list[Artefact]:
+    """Return the images that these emitters had before the samples were `balanced`."""
+    if screened.imbalance is None:
+        return []
+    level_db = float(10 * np.log10(np.mean(np.abs(screened.imbalance) ** 2)))
+    return [
+        Artefact(
+            "image",
+            2 * screened.recording.center_frequency - source.frequency,
+            source.bandwidth,
+            source.power_db + level_db,
+            # Conjugate phases are those of a wave from the opposite side.
+            None if source.azimuth is None else (source.azimuth + 180) % 360,
+            None if source.elevation is None else 0.0 - source.elevation,
+            number,
+        )
+        for number, source in enumerate(each.source for each in findings)
+        if source.snr_db + level_db > _VISIBLE_DB
+    ]
+
+
+def _imbalance(screened: Screened, probes: list[tuple[int, int]]) -> Complexes | None:
+    """Return ``b``, (channels,), from these stretches; None unless it is significant and fits.
+
+    It is a regression over the pairs of mirrored bins, each weighted by what is independent in it.
+    """
+    sensors = len(screened.channels)
+    stft = Stft(screened.read, probes, sensors, _FRAME, False, level=screened.level)
+    sums = np.zeros((3, sensors, _FRAME // 2 - 1), complex)
+    for batch in stft.batches():
+        for spectra in stft.chunks(stft.samples_of(batch), batch):
+            _add_mirrored_pairs(spectra, sums)
+    products, (upper, lower), frames = sums[0], sums[1:].real, sum(map(len, stft.starts))
+    weaker, stronger = np.sort([upper.sum(axis=0), lower.sum(axis=0)], axis=0)
+    one_sided = stronger > _ONE_SIDED * weaker
+    independent = np.maximum(upper * lower - np.abs(products) ** 2, _ROUNDING * upper * lower)
+    # Frames overlap by half, so half of them count.
+    deviations = np.sqrt(2 * independent / max(frames, 1))[:, one_sided] + 1e-150
+    seen, slopes = products[:, one_sided] / deviations, (upper + lower)[:, one_sided] / deviations
+    information = np.sum(slopes**2, axis=1)
+    ratios = np.sum(slopes * seen, axis=1) / (information + 1e-300)
+    explained = information @ np.abs(ratios) ** 2
+    beyond_chance = np.vdot(seen, seen).real - seen.size
+    if explained < max(gamma_quantile(sensors, _SIGMAS), _EXPLAINED * beyond_chance):
+        return None
+    return np.asarray(2 * ratios / (1 + np.sqrt(np.maximum(1 - 4 * np.abs(ratios) ** 2, 0))))
+
+
+@kernel
+def _add_mirrored_pairs(spectra: Complexes, sums: Complexes) -> None:
+    """Add up the product of each bin with its mirror, and the power of either."""
+    for frame in spectra:
+        for sensor, bins in enumerate(frame):
+            for k in range(sums.shape[2]):
+                upper, lower = bins[k + 1], bins[len(bins) - k - 1]
+                sums[0, sensor, k] += upper * lower
+                sums[1, sensor, k] += upper.real**2 + upper.imag**2
+                sums[2, sensor, k] += lower.real**2 + lower.imag**2
