@@ -146,7 +146,7 @@ class GaussianSteps:
     def _corrected(self, component: Component, others: list[Component]) -> Component:
         """Return `component` with its errors fitted again, with more of them, or out of range."""
         calibrated = self_calibrate(self.model, component, others, grow=True)
-        if component.orders or not (calibrated.orders or self._leaves_much(component)):
+        if not (calibrated.orders or self._leaves_much(component)):
             return calibrated
         return relocated(self.model, component, calibrated, others)
 

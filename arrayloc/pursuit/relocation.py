@@ -44,23 +44,26 @@ def wider_manifolds(manifold: Manifold, frequency: float) -> list[Manifold]:
 
 
 def relocated(
-    model: CovarianceModel, plain: Component, calibrated: Component, others: list[Component]
+    model: CovarianceModel, earlier: Component, calibrated: Component, others: list[Component]
 ) -> Component:
     """Return `calibrated`, unless a location out of range explains nearly as much as its errors do.
 
-    `plain` is the same component without errors. If no errors could be fitted, the location must
-    take in half of all that was outside the beam.
+    `earlier` is the same component before its errors were last fitted. If none could be, the
+    location must take in half of all that was outside the beam.
     """
-    others = [each for each in others if each.touches(plain.span)]
-    if can_average(model, [plain], others):
-        best = relocated(model.averaged, plain.averaged, calibrated.averaged, averaged(others))
+    others = [each for each in others if each.touches(earlier.span)]
+    if can_average(model, [earlier], others):
+        best = relocated(model.averaged, earlier.averaged, calibrated.averaged, averaged(others))
         return with_activity(best, calibrated)
+    plain = replace(earlier, gain_errors=None)
     freedom = 2 * (model.manifold.sensors - 1) - len(model.manifold.axes) - 1
     allowed = share_left_by_chance(freedom)
     manifolds = [
         each
         for each in _wider(model, plain) * (freedom > 0)
-        if _changes_gains(each) or _share_in_gains(model, calibrated) < allowed
+        # Errors of gain have been tried as a location once, when they were first fitted.
+        if (_changes_gains(each) and not earlier.orders)
+        or _share_in_gains(model, calibrated) < allowed
     ]
     if not (candidates := _elsewhere(model, manifolds, calibrated, others)):
         return calibrated

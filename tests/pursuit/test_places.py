@@ -1,10 +1,13 @@
 """Near sources and unknown speeds."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 
 import arrayloc
 from arrayloc import InputError, localize
+from arrayloc.simulation.scene_file import load_scene
 from tests import scenes
 from tests.places import CAMERA, LINE, RING, Wave, at, codes, infrasound, record
 
@@ -159,6 +162,14 @@ def test_a_wave_of_another_speed_is_one_source_and_draws_advice(speed, code):
     assert advice.code == code
     assert advice.figures["speed"] == pytest.approx(speed, rel=0.04)
     assert "a range for speed" in result.warnings[0]
+
+
+def test_a_brief_wave_of_another_speed_is_one_source_though_first_fitted_in_pieces():
+    scene = load_scene(Path(__file__).parents[2] / "data/scenes/infrasound.toml")
+    result = localize(arrayloc.simulate(scene).excerpt(4096, 8192))
+    [source], [advice] = result.sources, result.diagnostics
+    assert source.azimuth == pytest.approx(130, abs=1)
+    assert advice.figures["speed"] == pytest.approx(420, rel=0.04)
 
 
 @pytest.mark.parametrize(("speed", "seed"), [(5000, 0), (600, 1)])
