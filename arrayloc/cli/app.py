@@ -12,6 +12,7 @@ from functools import wraps
 from typing import Annotated, Any, NoReturn
 
 import typer
+from typer.core import TyperCommand
 
 from arrayloc.cli import commands
 from arrayloc.cli.terminal import tell, warn
@@ -54,8 +55,17 @@ def build(only: str | None = None) -> typer.Typer:
     names = [module.name for module in pkgutil.iter_modules(commands.__path__)]
     for name in [only] if only in names else sorted(names, key=_ORDER.index):
         module = importlib.import_module(f"{commands.__name__}.{name}")
-        app.command(name)(_guarded(getattr(module, name)))
+        app.command(name, cls=_Command)(_guarded(getattr(module, name)))
     return app
+
+
+class _Command(TyperCommand):
+    def get_params(self, ctx: Any) -> list[Any]:
+        """Show a switch without a type, or it would seem to take a value."""
+        params = super().get_params(ctx)
+        for switch in (each for each in params if getattr(each, "is_flag", False)):
+            switch.metavar = ""
+        return params
 
 
 def _show_version(asked: bool) -> None:
@@ -72,7 +82,8 @@ def _root(
 ) -> None:
     """Find the broadband sources in a recording: how many, their bands, their directions.
 
-    Start with `arrayloc demo`, which needs no file.
+    Start with `arrayloc demo`, which needs no file. A warning ends with a code in brackets, which
+    the manual's troubleshooting page explains.
     """
 
 

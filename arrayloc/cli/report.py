@@ -76,7 +76,7 @@ def check_array(recording: "Recording", *, heading: float | None = None) -> set[
     rate, carrier = recording.sample_rate, recording.center_frequency
     doubts = check_geometry(recording.array, sample_rate=rate, center_frequency=carrier)
     for doubt in doubts:
-        warn(sentence(doubt))
+        warn(sentence(doubt), doubt.code)
     return {doubt.code for doubt in doubts}
 
 
@@ -110,4 +110,4 @@ def show_result(
         show("\nFor bearings, give the sensors' positions with --array.")
     for warning, diagnostic in zip(result.warnings, result.diagnostics, strict=True):
         if diagnostic.code not in told:
-            warn(warning)
+            warn(warning, diagnostic.code)

@@ -63,7 +63,7 @@ class SearchOptions:
         float, _search("P", "Accepted chance of finding a source in noise alone.")
     ] = 0.01
     keep_dc: Annotated[
-        bool, _search(None, "Take a spike at the carrier for a source.", "--keep-dc")
+        bool, _search(None, "List a DC spike, drift or a filled passband as a source.", "--keep-dc")
     ] = False
     method: Annotated[Literal["omp", "cosamp"], _tuning(None, "The greedy pursuit.")] = "omp"
     dictionary: Annotated[

@@ -19,9 +19,9 @@ def tell(message: str) -> None:
     print(printable(message), file=sys.stderr)
 
 
-def warn(message: str) -> None:
-    """Print a warning to standard error."""
-    tell(f"Warning: {message}")
+def warn(message: str, code: str = "") -> None:
+    """Print a warning to standard error, with any `code` by which the manual lists it."""
+    tell(f"Warning: {message}" + f" [{code}]" * bool(code))
 
 
 def show(text: str) -> None:

@@ -66,9 +66,7 @@ class Watch:
 def check_installed() -> None:
     """Refuse to begin without the web framework."""
     if find_spec("aiohttp") is None:
-        raise InputError(
-            "the monitor needs aiohttp; in arrayloc's folder, run: pip install '.[monitor]'"
-        )
+        raise InputError("the monitor needs aiohttp; run: pip install aiohttp")
 
 
 def watch(open_source: Callable[[], AbstractContextManager["Receiver"]], flags: Watch) -> None:
@@ -130,7 +128,7 @@ def _board(receiver: "Receiver", flags: Watch) -> tuple["Board", "WindowQueue"]:
         crossing = array.aperture / array.speed
         carrier = receiver.center_frequency
         for doubt in check_geometry(array, sample_rate=rate, center_frequency=carrier):
-            warn(sentence(doubt))
+            warn(sentence(doubt), doubt.code)
     elif flags.station.heading is not None and flags.search.get("calibration") is None:
         raise InputError("--heading has no effect without the sensors' positions; give --array")
     length = window_length(

@@ -1,5 +1,7 @@
 """Checks a recording or measurements against the options, and sets up the search of them."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from arrayloc.arrays.array import Array
@@ -29,6 +31,8 @@ def from_recording(
 ) -> Result:
     """Find the sources in samples, of which the `earlier` diagnostics are already known."""
     screened = screen(recording)
+    if "extracted" in recording.settings:  # it is tuned to its source, and filtered around it
+        options = replace(options, keep_dc=True)
     rate, carrier, length = (
         recording.sample_rate,
         recording.center_frequency,

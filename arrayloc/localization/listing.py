@@ -16,6 +16,7 @@ from arrayloc.results.wording import sentence
 from arrayloc.support.types import Floats, Signal
 
 _DOUBT = 3.0  # standard deviations by which a source may lie outside the azimuths and be listed
+_LINEAR_DB = 70.0  # a receiver whose products lie so far below its signals is not overdriven
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +62,7 @@ def result_of(outcome: Outcome, task: Task, earlier: list[Diagnostic], layout: L
         diagnostics.append(diagnostic("too_few_sources", found=len(listed), wanted=wanted))
     if not wanted and len(listed) < len(inside):
         diagnostics.append(diagnostic("too_many_sources", listed=len(listed), found=len(inside)))
-    diagnostics += _about(artefacts, clipped=task.rules.clipped)
+    diagnostics += _about(artefacts, sources, clipped=task.rules.clipped)
     diagnostics += [
         replace(d, source=n) for n, i in enumerate(listed) for d in findings[i].diagnostics
     ]
@@ -85,12 +86,14 @@ def _outside(source: Source) -> Artefact:
     return Artefact("outside", *band, source.azimuth, source.elevation)
 
 
-def _about(artefacts: list[Artefact], *, clipped: bool) -> list[Diagnostic]:
+def _about(artefacts: list[Artefact], sources: list[Source], *, clipped: bool) -> list[Diagnostic]:
     """Return a diagnostic for each kind of artefact that the user can do something about."""
     kinds, diagnostics = [each.kind for each in artefacts], []
     for kind, code in [("dc spike", "dc_spike"), ("drift", "drift")]:
         diagnostics += [Diagnostic(code)] * (kind in kinds)
-    if (count := kinds.count("intermodulation") + kinds.count("clipping")) and not clipped:
+    least = max((each.power_db for each in sources), default=-np.inf) - _LINEAR_DB
+    products = [each for each in artefacts if each.kind in ("intermodulation", "clipping")]
+    if (count := sum(each.power_db > least for each in products)) and not clipped:
         diagnostics.append(diagnostic("distortion", count=count))
     if "outside" in kinds:
         strongest = artefacts[kinds.index("outside")]

@@ -10,7 +10,7 @@ from arrayloc.arrays.array import SPEED_OF_LIGHT, SPEED_OF_SOUND, Array
 from arrayloc.arrays.geometry import Geometry, geographic
 from arrayloc.recordings.station_codes import matched
 from arrayloc.support.errors import InputError
-from arrayloc.support.types import Interval
+from arrayloc.support.types import Floats, Interval
 from arrayloc_hw.advice import option
 from arrayloc_hw.files.formats import identify
 from arrayloc_hw.files.recognition import RAW
@@ -59,6 +59,8 @@ def place(
     of_chosen = given is not None and channels is not None and len(given.positions) == len(channels)
     if array is not None and not of_chosen and len(array) != stored.samples.shape[0]:
         raise InputError(_mismatch(path, stored, len(array), channels))
+    if given is not None and _contradicts(given.positions, stored.positions):
+        notes.append("Used the positions given, which differ from those stored in the file.")
     if array is not None and stored.speed not in (None, array.speed):
         notes.append(
             f"Used the speed given, {array.speed:.12g} m/s, in place of the file's "
@@ -75,6 +77,13 @@ def nominal_speed(searched: Interval) -> float:
     low, high = searched
     held = (each for each in (SPEED_OF_SOUND, SPEED_OF_LIGHT) if low <= each <= high)
     return next(held, float(np.sqrt(low * high)))
+
+
+def _contradicts(given: Floats, own: Floats | None) -> bool:
+    """Return whether both place as many sensors, and differ by a thousandth of the array's size."""
+    if own is None or own.shape != given.shape:
+        return False
+    return bool(np.abs(given - own).max() > 1e-3 * np.ptp(own, axis=0).max())
 
 
 def _own_geometry(stored: Stored, notes: list[str]) -> Geometry | None:

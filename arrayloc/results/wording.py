@@ -63,7 +63,8 @@ def _shorter(job: Job) -> str:
 
 
 def _misfit(misfit: float, cause: str) -> str:
-    return f"is not one plane wave ({misfit:.1%} of its power does not fit): {cause}"
+    share = f"{misfit:.1%}" if misfit >= 1e-3 else "under 0.1%"
+    return f"is not one plane wave ({share} of its power does not fit): {cause}"
 
 
 _OF_THE_RECORDING: dict[str, Callable[..., str]] = {
@@ -236,7 +237,8 @@ _OF_A_SOURCE: dict[str, Callable[..., str]] = {
         "bearing may be degrees off; calibrate from there too"
     ),
     "off_the_level": lambda elevation, speed=None, **_: (
-        f"seems {abs(elevation):.0f}° off the level; give {option('elevation')} to measure that"
+        f"seems to be {abs(elevation):.0f}° out of the array's xy plane; check the array's size, or "
+        f"give {option('elevation')} to measure that angle"
         + (
             f", or a range for {option('speed')} if it may cross at about {_speed(speed)}"
             if speed

@@ -99,7 +99,7 @@ def _cluster(address: str) -> Iterator[Workers]:
         from distributed.client import ClosedClientError, FutureCancelledError
     except ImportError:
         raise InputError(
-            "a scheduler needs Dask; in arrayloc's folder, run: pip install '.[dask]'"
+            "a scheduler needs Dask; run: pip install 'dask[distributed]'"
         ) from None
     try:
         client = Client(address, timeout=_CLUSTER_PATIENCE, set_as_default=False)

@@ -107,7 +107,8 @@ def _remarks(tracks: Mapping[int, Track]) -> Iterator[str]:
     """Yield each kind of doubt once, in the words of its first track, with all the tracks."""
     holders: dict[str, tuple[str, list[str]]] = {}
     for number, track in tracks.items():
-        remarks = {d.code: text for d, text in zip(track.diagnostics, track.warnings, strict=True)}
+        doubts = zip(track.diagnostics, track.warnings, strict=True)
+        remarks = {each.code: f"{text} [{each.code}]" for each, text in doubts}
         if kinds := " or a ".join(sorted({other.kind for other in track.source.ambiguities})):
             remarks[kinds] = f"It could equally be at a {kinds}; --json lists the directions."
         for kind, text in remarks.items():

@@ -36,6 +36,7 @@ def test_commands_are_listed_as_a_newcomer_needs_them():
 @pytest.mark.parametrize("name", [command.name for command in build().registered_commands])
 def test_every_command_has_help(capsys, name):
     outcome = run(capsys, name, "--help")
+    assert "<bool>" not in outcome.out
     assert outcome.status == 0
     assert f"arrayloc {name}" in re.sub(r"\x1b\[[\d;]*m", "", outcome.out)
 

@@ -109,6 +109,7 @@ def test_that_warning_is_given_once(capsys, monkeypatch, tmp_path, command):
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / ".cache"))
     outcome = run(capsys, *command, "sound.wav", "--array", "uca:4:0.043mm", "--sources", 1)
     assert (outcome.status, outcome.err.count("check the geometry's unit")) == (0, 1)
+    assert "the centre frequency. [array_too_small]\n" in outcome.err
 
 
 @pytest.mark.parametrize(
@@ -153,6 +154,16 @@ def test_extracted_iq_reads_back_tuned_and_decimated(capsys, name):
     assert (extracted.sample_rate, extracted.samples.shape) == (200e3, (1, 4000))
     assert np.std(extracted.samples) == pytest.approx(1, abs=0.05)
     assert extracted.settings["extracted"]["input"] == "iq.cf32"
+
+
+@pytest.mark.parametrize("name", ["one.h5", "one.sigmf-meta"])
+def test_an_extracted_source_is_found_again_with_no_option_and_no_warning(capsys, name):
+    assert run(capsys, "demo", "--output", "demo.h5").status == 0
+    assert run(capsys, "extract", "demo.h5", "--source", 2, "-o", name).status == 0
+    result = arrayloc.localize(arrayloc.read(name))
+    (source,) = result.sources
+    assert (source.frequency, source.bandwidth) == pytest.approx((433.36e6, 110e3), abs=3e3)
+    assert not result.warnings
 
 
 @pytest.mark.parametrize(("flags", "bearing"), [((), 10), (("--heading", 0), 270)])

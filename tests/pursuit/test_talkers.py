@@ -58,7 +58,7 @@ def test_talkers_are_counted_placed_and_parted(count, method):
 def test_a_talker_above_the_level_leaves_no_ghost_in_azimuth():
     result = arrayloc.localize(room([(270, 50)])[0])
     assert [(round(source.azimuth), source.elevation) for source in result.sources] == [(270, 0)]
-    assert warned(result, "off the level")
+    assert warned(result, "out of the array's xy plane")
 
 
 def test_speech_on_one_microphone_is_one_source_beside_a_steady_tone():

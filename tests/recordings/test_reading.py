@@ -144,6 +144,13 @@ def test_a_speed_given_replaces_the_files_with_a_note(tmp_path, options):
     assert read(tmp_path / "a.h5", **options).notes == ("A note.", note)
 
 
+def test_positions_that_contradict_the_files_are_noted(tmp_path):
+    write(tmp_path / "a.h5", FULL)
+    mirrored = Array(ARRAY.positions * [1, -1, 1], ARRAY.speed)
+    assert "differ from those stored" in read(tmp_path / "a.h5", array=mirrored).notes[-1]
+    assert read(tmp_path / "a.h5", array=ARRAY).notes == FULL.notes
+
+
 def test_overrides_are_noted_and_move_retuned_segments(tmp_path):
     write(tmp_path / "a.h5", replace(FULL, center_frequency=1e6))
     recording = read(tmp_path / "a.h5", sample_rate=500, center_frequency=11e6)

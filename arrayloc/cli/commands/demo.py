@@ -72,8 +72,8 @@ def _compare(plot: Path | None, output: Path | None, *, overwrite: bool) -> None
     show("Searching, told neither the number of sources nor their bands.\n")
     result = localize(recording)
     show(describe_comparison(scene, result.sources))
-    for warning in result.warnings:
-        warn(warning)
+    for warning, diagnostic in zip(result.warnings, result.diagnostics, strict=True):
+        warn(warning, diagnostic.code)
 
     figure = result_figure(result, recording.array, title="arrayloc demo")
     if plot is None:

@@ -221,4 +221,4 @@ class _Report:
                 found.scan.warnings, found.scan.diagnostics, strict=True
             ):
                 if diagnostic.code not in self._told:
-                    warn(f"{found.file}: {warning}" if self.folder else warning)
+                    warn(f"{found.file}: {warning}" if self.folder else warning, diagnostic.code)

@@ -185,4 +185,4 @@ def test_a_board_that_hides_its_microphones_is_explained(listed_as):
 def test_without_the_extra_it_says_how_to_install_it(capsys, monkeypatch):
     monkeypatch.setitem(sys.modules, "sounddevice", None)
     outcome = run(capsys, "capture", "--device", "sound", "-o", "a.h5")
-    assert (outcome.status, "pip install '.[sound]'" in outcome.err) == (1, True)
+    assert (outcome.status, "pip install sounddevice" in outcome.err) == (1, True)

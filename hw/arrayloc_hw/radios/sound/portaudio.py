@@ -44,7 +44,7 @@ def portaudio() -> Any:
         import sounddevice
     except ImportError:
         raise DeviceError(
-            "microphones need sounddevice; in arrayloc's folder, run: pip install '.[sound]'"
+            "microphones need sounddevice; run: pip install sounddevice"
         ) from None
     except OSError:
         raise DeviceError(
