@@ -261,7 +261,7 @@ def _as_one(parts: Sequence[Component]) -> Component:
     span = joint_span(parts)
     activity = np.sum([each.power_while_on * each.activity for each in parts], axis=0)
     activity /= activity[activity > 0].mean()
-    spectrum = np.sum([each.spectrum_over(span) * each.activity.mean() for each in parts], axis=0)
+    spectrum = np.sum([each.spectrum_over(span) * each.duty for each in parts], axis=0)
     return replace(
         parts[0], start=span.start, spectrum=spectrum / activity.mean(), activity=activity
     )

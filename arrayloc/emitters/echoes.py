@@ -6,7 +6,7 @@ from itertools import combinations
 import numpy as np
 
 from arrayloc.emitters import dependence
-from arrayloc.emitters.basebands import UNRESOLVED, independent_part
+from arrayloc.emitters.basebands import independent_part
 from arrayloc.emitters.dependence import THRESHOLD
 from arrayloc.emitters.groups import COPY, MUCH, PRODUCT, SOME, Groups
 from arrayloc.emitters.spectrum_rules import is_coda, is_leakage
@@ -35,7 +35,7 @@ def set_aside_echoes(groups: Groups) -> None:
             if stronger in swamped or not _could_echo(stronger, weaker):
                 continue
             found = _echo(groups, weaker, stronger, most)
-            same = not found.delay and _unresolved(groups, weaker, stronger)
+            same = not found.delay and groups.unresolved(weaker, stronger)
             if not same and weaker.power_while_on < ALL_PATHS * stronger.density_under(weaker):
                 under[stronger][weaker] = found
             # Sources too faint to be found get into two faint beams alike, with no delay.
@@ -112,15 +112,10 @@ def _comes_first(groups: Groups, weaker: Component, stronger: Component, delay: 
 def _is_swamped(groups: Groups, component: Component, others: list[Component]) -> bool:
     """Return whether its beam holds mostly another, which is too close to be nulled."""
     return any(
-        each.meets(component)
-        and component.power_while_on < PRODUCT * each.density_under(component)
-        and _unresolved(groups, component, each)
+        component.power_while_on < PRODUCT * each.density_under(component)
+        and groups.unresolved(component, each)
         for each in others
     )
-
-
-def _unresolved(groups: Groups, first: Component, second: Component) -> bool:
-    return groups.model.correlation(first, second) > UNRESOLVED
 
 
 def _could_echo(original: Component, copy: Component) -> bool:

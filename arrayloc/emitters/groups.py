@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from arrayloc.emitters.basebands import Baseband
+from arrayloc.emitters.basebands import UNRESOLVED, Baseband
 from arrayloc.emitters.spectrum_rules import Rules
 from arrayloc.model.component import Component
 from arrayloc.model.covariance import CovarianceModel
@@ -64,6 +64,10 @@ class Groups:
             lasts = seen @ clear > _LEAST_CLEAR * seen.sum()
             self._between_clicks[component] = band.gated(clear) if lasts else band
         return self._between_clicks[component]
+
+    def unresolved(self, first: Component, second: Component) -> bool:
+        """Return whether the two are too close in direction for either to be nulled."""
+        return self.model.correlation(first, second) > UNRESOLVED
 
     def emitter_behind(self, group: Group) -> Group | None:
         """Return the emitter that an artefact comes from, if any."""

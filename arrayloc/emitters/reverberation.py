@@ -7,7 +7,7 @@ its cause.
 
 import numpy as np
 
-from arrayloc.emitters.basebands import UNRESOLVED, Baseband
+from arrayloc.emitters.basebands import Baseband
 from arrayloc.emitters.echoes import ALL_PATHS
 from arrayloc.emitters.groups import Groups
 from arrayloc.model.component import Component
@@ -26,21 +26,21 @@ def set_aside_reverberation(groups: Groups) -> None:
     """Set aside each component that is mostly a stronger source, heard through the room."""
     sources: list[Component] = []
     for weaker in groups.candidates():
-        near = [each for each in sources if each.meets(weaker) and _could_echo(each, weaker)]
+        near = [each for each in sources if each.meets(weaker) and _fills_its_band(each, weaker)]
         shares = {each: _coherence(groups.bands[weaker].core, groups.bands[each]) for each in near}
         share, under = max(shares.values(), default=0.0), sum(c.density_under(weaker) for c in near)
         if share < _TWO_SOURCES and share * under <= weaker.power_while_on:
             sources.append(weaker)
             continue
         cause = max(near, key=shares.__getitem__)
-        if groups.model.correlation(weaker, cause) > UNRESOLVED:
+        if groups.unresolved(weaker, cause):
             groups.join(cause, weaker)
         else:
             groups.set_aside(weaker, "echo", cause)
 
 
-def _could_echo(original: Component, copy: Component) -> bool:
-    """Return whether it is strong enough around the other's band.
+def _fills_its_band(original: Component, copy: Component) -> bool:
+    """Return whether the `original` is strong enough around the `copy`'s band to be its cause.
 
     A line gets into every beam, and so into every spectrum, and is coherent in all of them.
     """

@@ -8,7 +8,7 @@ from arrayloc.model.framing import Framing
 from arrayloc.model.snapshots import Snapshots
 from arrayloc.support.jit import kernel
 from arrayloc.support.masks import runs, widened
-from arrayloc.support.types import Complexes, Floats, Indices, Interval, Mask
+from arrayloc.support.types import Complexes, Floats, Interval, Mask
 
 _LEAST_BINS = 16
 _LEAST_FRAMES = 48  # fewer cannot show that a sound comes and goes
@@ -103,22 +103,22 @@ def loud_pauses(snapshots: Snapshots) -> Pauses | None:
     shared = np.abs(np.vecdot(*snapshots.values[0, :2][..., frames])).sum() / len(frames)
     if shared < LEAST_BACKGROUND * added:  # a sound reaches two sensors, and their own noise one
         return None
-    if not _holds_steady(energies, frames):
+    if not _holds_steady(energies, energies[frames], usual):
         return None
     ends = [(int(snapshots.edges[each.start]), int(snapshots.edges[each.stop])) for each in spans]
     return Pauses(ends, snapshots.frequencies, usual, added * snapshots.bin_power)
 
 
-def _holds_steady(energies: Floats, pauses: Indices) -> bool:
-    """Return whether these frames of the `energies`, (frames, bins), are more than lulls in talk.
+def _holds_steady(energies: Floats, pauses: Floats, usual: Floats) -> bool:
+    """Return whether `pauses` among the `energies`, (frames, bins), are more than lulls in talk.
 
-    A steady sound's spectrum is there all the time. That of narrow noise comes and goes, but only
-    as much as chance makes it.
+    A steady sound's spectrum, which is the `usual` one in them, is there all the time. That of
+    narrow noise comes and goes, but only as much as chance makes it.
     """
-    usual, sums = energies[pauses].mean(axis=0, dtype=float), energies.cumsum(axis=0, dtype=float)
+    sums = energies.cumsum(axis=0, dtype=float)
     stretches = (sums[_STRETCH:] - sums[:-_STRETCH]) / _STRETCH
     lasts = np.minimum(stretches, usual).sum(axis=1).min() > _LASTING * usual.sum()
-    levels = energies[pauses] @ (1 / np.sqrt(usual + 1e-300))
+    levels = pauses @ (1 / np.sqrt(usual + 1e-300))
     return bool(lasts or levels.var() < _GAUSSIAN * usual.sum())
 
 

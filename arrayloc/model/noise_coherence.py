@@ -89,9 +89,11 @@ def estimate_coherence(
 
 def gusts_of(snapshots: Snapshots, coherence: Coherence) -> Floats | None:
     """Return `Noise.gusts`, from each sensor's own level in each block; None if they are slight."""
+    if snapshots.blocks == 1:
+        return None
     bins = np.arange(0, snapshots.bins, max(snapshots.bins // _GUST_BINS, 1))
     usual = np.sum(np.abs(coherence.roots) ** 2, axis=2)[coherence.pieces(bins)].T[..., None]
-    if snapshots.blocks == 1 or np.all(usual * (1 + _SLIGHT_GUST) > 1):
+    if np.all(usual * (1 + _SLIGHT_GUST) > 1):
         return None
     levels = np.sum(np.abs(snapshots.values[:, :, bins]) ** 2, axis=0) / usual
     # Each bin counts alike, so that a source in a few of them does not pass for a gust.
