@@ -216,7 +216,7 @@ class Describer:
 
     def _masked(self, whole: Component) -> bool:
         """Return whether it is clear in its beam, yet could switch unseen under a stronger one."""
-        over = (each for each in self.bands if each is not whole and each.meets(whole))
+        over = (each for each in self.bands if each is not whole)
         under = any(each.density_under(whole) > 2 * whole.power_while_on for each in over)
         return under and self.model.beam_snr(whole) > CLEAR
 

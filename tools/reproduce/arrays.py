@@ -55,8 +55,9 @@ class Angles(Experiment):
     """The line of 32 at 3 dB.
 
     Five bands fill 5% of the spectrum of 1024 samples, and arrive from anywhere in 0° to 180° at
-    sensors half a wavelength of the sample rate apart. Each sensor has an oversampling factor of 7.
-    The figure is of ours, and its dial is the first trial, with frequency as its radius.
+    a linear array. Its spacing is half the wavelength at a frequency equal to the sample rate. Each
+    sensor has an oversampling factor of 7. The figure shows arrayloc's results. Its polar plot
+    shows the first trial, with frequency as its radius.
     """
 
     name = "angles"
@@ -112,7 +113,7 @@ class Angles(Experiment):
         )
         return [
             Claim(
-                f"Angles are well within 2π/P, which is {_RESOLUTION:g}°",
+                f"Angle errors are well within 2π/P, which is {_RESOLUTION:g}°",
                 f"At 3 dB and a factor of 7, the printed OMP finds {within:.0%} of sources within "
                 f"it, with a median error of {median:.2f}°. Ours: {our_within:.0%} and "
                 f"{ours[0]:.2f}°",
@@ -137,7 +138,7 @@ class ArrayNoise(Experiment):
 
     The paper does not say whether its oversampling factor counts the samples of one sensor or of
     all together, so both are run. Errors are drawn where half the sources are detected. The
-    curves are of ours, and the dotted one is one sensor alone, given an SNR 15 dB higher than the
+    curves are arrayloc's. The dotted one is one sensor alone, given an SNR 15 dB higher than the
     axis says.
     """
 
@@ -202,7 +203,7 @@ class Coupling(Experiment):
     """Separable against coupled.
 
     Not in the paper, which only remarks that its separable model worsens with bandwidth. Two
-    sources share a band about half the sample rate, 20° apart within 40° to 90°, at 10 dB and
+    sources share a band centred on half the sample rate, 20° apart within 40° to 90°, at 10 dB and
     30 dB. There are 32 sensors and 256 samples. A source counts as found within 2°.
     """
 

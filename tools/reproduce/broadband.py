@@ -256,9 +256,9 @@ class Subsampling(Experiment):
         return [
             Claim(
                 "An oversampling factor of 7 matches full sampling",
-                f"At {', '.join(map(point, self.snrs))} dB, detection is within 2 points of full "
-                f"sampling from factors of {cosamp} for the printed CoSaMP, {omp} for the printed "
-                f"OMP, and {ours} for ours",
+                f"At SNRs of {', '.join(map(point, self.snrs))} dB in turn, the detection rate "
+                "comes within 2 percentage points of full sampling at factors of "
+                f"{cosamp} for the printed CoSaMP, {omp} for the printed OMP, and {ours} for ours",
                 bool(needed[2].max() <= 7) or (None if needed[2, -1] <= 7 else False),
             )
         ]

@@ -109,7 +109,7 @@ class Multitaper(Experiment):
         return [
             Claim(
                 "The periodogram hides weak bands that the multitaper spectrum shows",
-                f"A weak band over the gap beside it: {plain:+.0f} dB in the periodogram, "
+                f"Above the gap beside it, a weak band is {plain:+.0f} dB in the periodogram, "
                 f"{tapered:+.0f} dB in the multitaper spectrum",
                 bool(plain < 3 < tapered),
             )
@@ -157,7 +157,7 @@ class Nulling(Experiment):
         )
         return [
             Claim(
-                "At 50 dB of range, a Slepian null uncovers the weak band; a Fourier one fails",
+                "A Slepian null uncovers a band 50 dB weaker; a Fourier null does not",
                 f"The next peak is {slepian} with Slepian, and {fourier} with Fourier",
                 (slepian, fourier) == ("the weak band", "the strong band's leakage"),
             )

@@ -89,8 +89,8 @@ class LineNoise(Experiment):
     """Line methods against SNR.
 
     Five tones with complex Gaussian amplitudes in 1024 samples, at least 20 bins apart, on a 10
-    times oversampled grid. An estimate counts within 3 bins. SNR is the power of all five over
-    the noise's. Atomic-norm denoising gets all the trials, where the paper could afford it 30.
+    times oversampled grid. A tone counts as detected within 3 bins. SNR is the power of all five
+    over the noise's. Atomic-norm denoising gets all the trials; the paper ran it for only 30.
     """
 
     name = "line-noise"
@@ -135,7 +135,7 @@ class LineNoise(Experiment):
                 "Atomic-norm denoising is the most accurate line method",
                 f"Its mean error at {self.snrs[-1]:g} dB is {finest[atomic]:.4f} bins, against "
                 f"{finest[l1]:.4f} for L1 and {span(finest[:l1], '.3f')} for OMP and CoSaMP, which "
-                "keep to the grid",
+                "are restricted to the grid",
                 finest[atomic] <= finest.min(),
             ),
             Claim(
@@ -209,9 +209,9 @@ class MusicNulling(Experiment):
         return [
             Claim(
                 "Nulling lets MUSIC find a weak tone close to a strong one",
-                f"At {self.separations[0]:g} bins it is found in {plain:.0%} of trials without "
-                f"nulling, and {nulled:.0%} with. At {self.separations[-1]:g} bins: {far[0]:.0%} "
-                f"and {far[1]:.0%}",
+                f"At {self.separations[0]:g} bins apart, it is found in {plain:.0%} of trials "
+                f"without nulling, and {nulled:.0%} with. At {self.separations[-1]:g} bins, the "
+                f"figures are {far[0]:.0%} and {far[1]:.0%}",
                 nulled > plain,
             )
         ]

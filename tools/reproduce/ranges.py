@@ -104,7 +104,7 @@ class Range(Experiment):
         slepian, fourier = reach[PRINTED]
         return [
             Claim(
-                "Fourier rolls off near 30 dB of range, while Slepian does not",
+                "Fourier rolls off near 30 dB of dynamic range, while Slepian does not",
                 f"As printed, 90% of trials succeed up to {paper[1]} with Fourier "
                 f"({point(reach[-1], ' dB')} if it stops after 2 steps) and {paper[0]} with "
                 f"Slepian. Ours: {ours[0]} with Slepian, and with Fourier {ours[1]}. Ranges of "
@@ -150,10 +150,9 @@ class CompressedRange(Experiment):
         ours, _, paper = _both(data).mean(axis=0)
         return [
             Claim(
-                "Compressed, a wide range is still handled, and spacing matters little",
+                "Compressed samples keep a wide dynamic range, and spacing matters little",
                 f"Over ranges up to {self.ranges[-1]:g} dB, both are found in {span(paper)} of "
-                f"trials by the printed CoSaMP, and in {span(ours)} by ours, from one spacing "
-                "to another",
+                f"trials by the printed CoSaMP, and in {span(ours)} by ours, over all the spacings",
                 paper.min() >= 0.75,
             )
         ]
