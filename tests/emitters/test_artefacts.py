@@ -31,11 +31,11 @@ def test_the_earliest_path_is_the_source_and_a_later_one_its_echo(gain_db, seed)
     sent = site.send(partial(signals.qpsk, baud=30e3), 40e3, 10)
     site.reflect(sent, gain_db, 2e-3, sent.azimuth + 110)
     result = arrayloc.localize(site.record())
-    site.match(result, degrees=1)
+    site.match(result, degrees=0.2)
     (echo,) = [each for each in result.artefacts if each.power_db > -10]
     assert (echo.kind, echo.source) == ("echo", 0)
-    assert scenes.apart(echo.azimuth, sent.azimuth + 110) < 1
-    assert echo.power_db == pytest.approx(10 + gain_db, abs=1)
+    assert scenes.apart(echo.azimuth, sent.azimuth + 110) < 0.3
+    assert echo.power_db == pytest.approx(10 + gain_db, abs=0.3)
 
 
 @seeded
@@ -45,11 +45,11 @@ def test_a_mirror_image_is_traced_to_its_source(array, seed):
     site.send(signals.qpsk, 31e3, 35)
     site.send(signals.qpsk, -70e3, 0)
     result = arrayloc.localize(site.record(lambda x: x.real + 1.04j * x.imag + 0.03j * x.real))
-    site.match(result, degrees=1)
+    site.match(result, degrees=0.6)
     (image,) = result.artefacts
     assert (image.kind, image.source) == ("image", 0)
-    assert image.frequency - site.carrier == pytest.approx(-31e3, abs=1e3)
-    assert image.power_db == pytest.approx(35 - 32.2, abs=1)
+    assert image.frequency - site.carrier == pytest.approx(-31e3, abs=400)
+    assert image.power_db == pytest.approx(35 - 32.2, abs=0.3)
 
 
 @seeded
@@ -59,11 +59,11 @@ def test_third_order_products_are_set_aside_with_advice(apart, seed):
     for offset, azimuth in [(15e3, 30 + apart), (48e3, 30)]:
         site.send(partial(signals.qpsk, baud=2e3), offset, 30, azimuth)
     result = arrayloc.localize(site.record(lambda x: x * (1 - 2e-5 * np.abs(x) ** 2)))
-    site.match(result, degrees=1)
+    site.match(result, degrees=0.1)
     products = [each for each in result.artefacts if each.kind == "intermodulation"]
-    assert products
+    assert len(products) == 2
     for product in products:
-        assert np.abs(product.frequency - site.carrier - np.array([-18e3, 81e3])).min() < 1e3
+        assert np.abs(product.frequency - site.carrier - np.array([-18e3, 81e3])).min() < 500
         assert product.source in (0, 1)
     assert "distortion" in codes(result)
     assert "clipping" not in codes(result)
@@ -89,7 +89,7 @@ def test_a_saturated_receiver_lists_its_transmitter_alone(seed):
     site.send(signals.qpsk, 23e3, 35)
     result = arrayloc.localize(site.record(clipped_at(45)))
     (source,) = site.match(result, share=0.95)
-    assert source.bandwidth < 12e3
+    assert source.bandwidth == pytest.approx(9.6e3, rel=0.1)
     assert "clipping" in codes(result)
 
 
@@ -109,7 +109,7 @@ def test_only_the_spike_goes_with_the_dc_spike(array, seed):
     site.send(partial(signals.qpsk, baud=40e3), 0, 5)
     offsets = 3 * np.exp(2j * np.pi * site.rng.random((len(site.field), 1)))
     result = arrayloc.localize(site.record(lambda x: x + offsets))
-    (source,) = site.match(result, degrees=1, share=0.95)
+    (source,) = site.match(result, degrees=0.2, share=0.95)
     assert source.power_db == pytest.approx(5, abs=0.5)
     assert causes(result) == {("dc spike", None)}
     assert result.artefacts[0].power_db == pytest.approx(9.5, abs=0.5)
@@ -122,10 +122,10 @@ def test_a_source_outside_the_azimuths_is_nulled_and_named(seed):
     site.send(signals.qpsk, 40e3, 30, azimuth=200)
     result = arrayloc.localize(site.record(), azimuth=(0, 90))
     (source,), (outside,) = result.sources, result.artefacts
-    assert source.azimuth == pytest.approx(50, abs=1)
-    assert source.power_db == pytest.approx(5, abs=1)
+    assert source.azimuth == pytest.approx(50, abs=0.2)
+    assert source.power_db == pytest.approx(5, abs=0.3)
     assert outside.kind == "outside"
-    assert outside.azimuth == pytest.approx(200, abs=1)
+    assert outside.azimuth == pytest.approx(200, abs=0.1)
     assert "outside_sector" in codes(result)
 
 
@@ -134,7 +134,7 @@ def test_a_copied_channel_is_named_and_does_not_bend_the_bearing(seed):
     site = radio(seed)
     site.send(signals.qpsk, 40e3, 10)
     result = arrayloc.localize(site.record(lambda x: x[[0, 1, 2, 1, 4]]))
-    site.match(result, degrees=1)
+    site.match(result, degrees=0.2)
     (copied,) = [each for each in result.diagnostics if each.code == "copied_channels"]
     assert copied.figures == {"channels": [3], "originals": [1]}
 
@@ -164,10 +164,10 @@ def test_the_fringes_of_late_echoes_are_no_sources():
         errors.append(scenes.apart(result.sources[0].azimuth, sent.azimuth))
         deviations.append(result.sources[0].azimuth_std)
     assert rows.count(1) >= 9
-    assert np.median(artefacts) <= 6  # each echo is one, not one for each of its fringes
-    assert np.median(errors) < 1.5
+    assert np.median(artefacts) <= 4  # each echo is one, not one for each of its fringes
+    assert np.median(errors) < 0.3
     assert np.sum(np.less(errors, 2 * np.array(deviations))) >= 9
-    assert np.median(deviations) < 5
+    assert np.median(deviations) < 2
 
 
 @seeded
@@ -176,7 +176,7 @@ def test_channels_from_one_mast_stay_apart_over_a_weaker_wide_signal(seed):
     wide = site.send(partial(signals.hiss, width=120e3), 0, 10)
     for offset in (-40e3, 10e3, 45e3):
         site.send(signals.qpsk, offset, 15, wide.azimuth + 90)
-    site.match(arrayloc.localize(site.record()))
+    site.match(arrayloc.localize(site.record()), degrees=0.2, share=0.95)
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -197,7 +197,7 @@ def test_a_harmonic_that_folds_back_beside_a_clipped_signal_is_not_its_band(offs
     site = radio(0, array=False, length=2**15)
     site.send(signals.fm_voice, offset, 32)
     clean = arrayloc.localize(site.record()).sources[0]
-    (source,) = site.match(arrayloc.localize(site.record(clipped_at(15))), share=0.8)
+    (source,) = site.match(arrayloc.localize(site.record(clipped_at(15))), share=0.93)
     assert source.bandwidth < 1.1 * clean.bandwidth
 
 
@@ -250,7 +250,7 @@ def test_the_misfit_of_two_unequal_channels_is_not_taken_for_noise_that_they_sha
     site.send(partial(signals.hiss, width=6e6), 0, 14, azimuth=70)
     shared = 0.6 * np.exp(2j * np.pi * site.rng.random((2, 1))) * scenes.noise(site.rng, 12000)
     site.field[1] *= 0.35
-    site.match(arrayloc.localize(site.record(lambda x: x + shared)), degrees=10)
+    site.match(arrayloc.localize(site.record(lambda x: x + shared)), degrees=0.3)
 
 
 @pytest.mark.parametrize(("gap", "width", "trace"), [(0, 2, True), (0, 30, False), (20, 2, False)])

@@ -23,7 +23,7 @@ def under_echoes(seed, level_db):
     return scenes.apart(source.azimuth, sent.azimuth), source.azimuth_std
 
 
-@pytest.mark.parametrize(("level_db", "degrees"), [(25, 0.1), (3, 0.15)])
+@pytest.mark.parametrize(("level_db", "degrees"), [(25, 0.04), (3, 0.15)])
 def test_late_echoes_leave_the_bearing_and_its_deviation_small(level_db, degrees):
     errors, stated = np.transpose([under_echoes(seed, level_db) for seed in range(9)])
     assert np.median(errors) < degrees

@@ -31,10 +31,9 @@ MIXED_UP = [("short_wave", "array"), ("short_wave", "one"), ("repeater", "one"),
 @pytest.mark.parametrize(("name", "array"), cases(airwaves.TUNINGS, left_out=SPLIT))
 def test_a_ragged_or_keyed_signal_is_one_source(name, array, seed):
     site = airwaves.alone(name, seed, array)
-    (source,) = site.match(arrayloc.localize(site.record()), degrees=1, share=0.85)
+    (source,) = site.match(arrayloc.localize(site.record()), degrees=0.3, share=0.95)
     power = np.mean(np.abs(site.sent[0].wave) ** 2)
-    # The power of Morse can read 2 dB high.
-    assert source.power_db == pytest.approx(10 * np.log10(power), abs=1) or name == "morse"
+    assert source.power_db == pytest.approx(10 * np.log10(power), abs=1)
     assert source.kind == "band"
 
 
@@ -44,16 +43,16 @@ def test_the_band_and_the_waveform_hold_both_tones_of_a_teleprinter(array, seed)
     site = radio(seed, array, rate=12e3)
     sent = site.send(signals.rtty, 3e3, 15)
     result = arrayloc.localize(site.record())
-    (source,) = site.match(result, share=0.97)
-    assert 850 < source.bandwidth < 2000
-    assert fidelity_db(result.waveform(0), sent.wave) > 17
+    (source,) = site.match(result, degrees=0.2, share=0.97)
+    assert 1000 < source.bandwidth < 1700
+    assert fidelity_db(result.waveform(0), sent.wave) > 21
 
 
 @seeded
 @pytest.mark.parametrize(("name", "array"), cases(airwaves.BANDS, left_out=MIXED_UP))
 def test_each_transmitter_of_a_busy_band_is_one_source(name, array, seed):
     site = airwaves.BANDS[name](seed, array)
-    site.match(arrayloc.localize(site.record()))
+    site.match(arrayloc.localize(site.record()), share=0.95)
 
 
 @seeded
@@ -63,7 +62,7 @@ def test_transmitters_on_one_mast_stay_apart(array, seed):
     modulations = [signals.qpsk, signals.dmr, signals.carrier, signals.qpsk]
     for channel, modulation in enumerate(modulations):
         site.send(modulation, 15e3 + 20e3 * channel, site.rng.uniform(3, 13), azimuth=70)
-    sources = site.match(arrayloc.localize(site.record()), degrees=1, share=0.9)
+    sources = site.match(arrayloc.localize(site.record()), degrees=0.2, share=0.9)
     assert [source.kind for source in sources] == ["band", "band", "tone", "band"]
 
 
@@ -74,7 +73,7 @@ def test_transmitters_on_one_channel_stay_apart(weaker_db, seed):
     first = site.send(signals.qpsk, 40e3, 25)
     site.send(signals.qpsk, 40e3, 25 - weaker_db, first.azimuth + 75)
     result = arrayloc.localize(site.record())
-    site.match(result, degrees=1)
+    site.match(result, degrees=0.2)
     assert not result.artefacts
 
 
@@ -87,7 +86,7 @@ def test_transmitters_where_an_image_and_a_product_would_be_are_sources(array, s
     site.send(signals.qpsk, -20e3, 5, strong.azimuth + 180)
     site.send(signals.qpsk, 70e3, 5)
     result = arrayloc.localize(site.record())
-    site.match(result, degrees=1)
+    site.match(result, degrees=0.2)
     assert not result.artefacts
 
 
@@ -112,7 +111,7 @@ def test_more_tones_than_can_be_listed_do_not_crowd_out_a_weaker_emitter(seed):
     (emitter,) = [source for source in result.sources if site.share(sent, source) > 0.9]
     tones = [source for source in result.sources if source.kind == "tone"]
     assert len(result.sources) == 64
-    assert len(tones) > 40
+    assert len(tones) >= 60
     assert emitter.power_db < min(tone.power_db for tone in tones)
     assert "too_many_sources" in codes(result)
 
@@ -133,7 +132,7 @@ def test_two_constant_envelopes_on_one_channel_are_two_sources(seed):
     site.send(signals.fm_voice, 30e3, 25, azimuth=40 * seed)
     site.send(signals.fm_voice, 30e3, 12, azimuth=40 * seed + 110)
     gains = np.exp(0.05 * scenes.noise(site.rng, 5, 1))
-    site.match(arrayloc.localize(site.record(lambda samples: gains * samples)), degrees=4)
+    site.match(arrayloc.localize(site.record(lambda samples: gains * samples)), degrees=2.5)
 
 
 @pytest.mark.parametrize("level_db", [8, 32])
@@ -141,14 +140,14 @@ def test_two_constant_envelopes_on_one_channel_are_two_sources(seed):
 def test_ofdm_is_one_source_despite_its_pilots_and_the_splatter_between_symbols(level_db, seed):
     site = radio(seed, array=False, length=2**14 + 2**12 * seed)
     site.send(signals.ofdm, 45e3, level_db)
-    site.match(arrayloc.localize(site.record()))
+    site.match(arrayloc.localize(site.record()), share=0.97)
 
 
 @pytest.mark.parametrize("seed", range(4))
 def test_lobes_that_fold_round_the_end_of_the_spectrum_are_part_of_their_signal(seed):
     site = radio(seed, array=False)
     site.send(partial(signals.dsss, chip_rate=10e3), 70e3, 22)
-    site.match(arrayloc.localize(site.record()))
+    site.match(arrayloc.localize(site.record()), share=0.97)
 
 
 @seeded
@@ -159,7 +158,7 @@ def test_a_shallow_guard_band_parts_two_channels_of_one_mast(array, seed):
     site.send(partial(signals.hiss, width=40e3), 27e3, 30, azimuth=70)
     site.send(partial(signals.hiss, width=60e3), 0, 16, azimuth=70)  # their skirts, 16 dB down
     site.sent.pop()
-    site.match(arrayloc.localize(site.record()), share=0.9)
+    site.match(arrayloc.localize(site.record()), degrees=0.1, share=0.98)
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -167,7 +166,7 @@ def test_a_fade_as_deep_leaves_a_channel_whole(seed):
     site = radio(seed, array=False, length=2**16)
     sent = site.send(partial(signals.hiss, width=100e3), 10e3, 30)
     site.reflect(sent, -2.5, 2e-5, 0)
-    site.match(arrayloc.localize(site.record()), share=0.9)
+    site.match(arrayloc.localize(site.record()), share=0.98)
 
 
 def test_the_sidelobe_of_the_taper_is_no_source_beside_a_tone():
@@ -185,7 +184,7 @@ def test_two_hums_whose_harmonics_interleave_are_two_sources():
     site = hall(0, length=2**13 + 200)
     site.send(partial(hum, 221.3), 0, 18, azimuth=70)
     site.send(partial(hum, 347.9), 0, 16, azimuth=190)
-    site.match(arrayloc.localize(site.record().excerpt(100, 2**13 + 100)), share=0.9)
+    site.match(arrayloc.localize(site.record().excerpt(100, 2**13 + 100)), degrees=0.3, share=0.95)
 
 
 def test_a_tone_and_its_echo_are_nearly_always_one_source():

@@ -48,7 +48,7 @@ def test_a_faint_steady_band_is_on_throughout_a_burst_that_hides_it():
         site.send(signals.keyed(signals.hiss, (0.01, 0.03)), -50e3, 47)
         site.send(partial(signals.hiss, width=20e3), 50e3, -6)
         _, faint = site.match(arrayloc.localize(site.record()))
-        assert faint.bandwidth == pytest.approx(20e3, rel=0.2)
+        assert faint.bandwidth == pytest.approx(20e3, rel=0.1)
         assert faint.duty * (faint.end - faint.start) > 0.9 * site.time[-1]
 
 
@@ -74,7 +74,7 @@ def test_the_many_lobes_of_square_keying_leave_effort_for_the_other_sources():
     site.send(signals.keyed(signals.hiss, (0, 0.13)), 140e3, 31, azimuth=222)
     site.send(signals.keyed(signals.hiss, (0.1, 0.23)), 95e3, 13, azimuth=122)
     result = arrayloc.localize(site.record())
-    site.match(result, degrees=4)
+    site.match(result, degrees=0.1, share=0.9)
     assert "effort_exhausted" not in codes(result)
 
 
@@ -86,7 +86,7 @@ def test_an_image_is_traced_in_a_long_recording_whose_excerpt_lies_within_a_burs
     site.send(signals.fm_voice, 30e3, 20)
     imbalance = 0.02 * np.exp(2j * np.pi * site.rng.random((5, 1)))
     result = arrayloc.localize(site.record(lambda x: x + imbalance * x.conj()))
-    site.match(result)
+    site.match(result, degrees=0.1, share=0.95)
     assert {each.kind for each in result.artefacts if each.power_db > -25} == {"image"}
 
 

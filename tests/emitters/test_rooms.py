@@ -49,7 +49,7 @@ def test_a_fan_in_a_room_is_one_row_with_an_honest_bearing(band, seconds):
     result = arrayloc.localize(noises(0, [(70, *band)], seconds=seconds))
     (fan,) = result.sources
     assert abs(fan.azimuth - 70) < min(3 * fan.azimuth_std, 3)
-    assert fan.bandwidth == pytest.approx(band[1] - band[0], rel=0.1)
+    assert fan.bandwidth == pytest.approx(band[1] - band[0], rel=0.06)
     assert fan.plane_wave_fit != 1
     assert {each.kind for each in result.artefacts} <= {"echo"}
 
@@ -75,7 +75,7 @@ def test_each_of_two_fans_in_a_room_is_one_track():
 def test_a_narrow_band_in_a_room_still_has_its_sources():
     recording = noises(1, [(40, 200, 4200), (160, 2000, 6000)], seconds=4)
     sources = arrayloc.localize(recording, band=(3000, 3400)).sources
-    assert sorted(each.azimuth for each in sources) == pytest.approx([40, 160], abs=6)
+    assert sorted(each.azimuth for each in sources) == pytest.approx([40, 160], abs=4)
 
 
 def chatter(rng, length):
@@ -98,7 +98,7 @@ def test_the_lulls_of_talkers_who_never_pause_hold_no_steady_sound(seed):
     samples = fft.irfft(heard) + 0.01 * rng.normal(size=(len(RING), length))
     array = arrayloc.Array(RING, scenes.SOUND)
     sources = arrayloc.localize(arrayloc.Recording(samples, RATE, array=array)).sources
-    assert sorted(each.azimuth for each in sources) == pytest.approx(azimuths, abs=4)
+    assert sorted(each.azimuth for each in sources) == pytest.approx(azimuths, abs=1.5)
     assert min(each.bandwidth for each in sources) > 2500
 
 

@@ -29,7 +29,7 @@ def in_brief(site):
 
 @pytest.mark.parametrize(
     ("fill", "most_std"),
-    [(under_ambient_noise, 1), (among_near_echoes, 6), (in_brief, 1.5)],
+    [(under_ambient_noise, 0.25), (among_near_echoes, 6), (in_brief, 0.6)],
 )
 def test_the_stated_error_covers_the_truth(fill, most_std):
     errors, stated = [], []
@@ -50,10 +50,10 @@ def test_a_source_above_the_plane_is_one_source_with_a_sharp_bearing(elevation, 
     site = radio(seed)
     site.send(signals.qpsk, 40e3, 20, elevation=elevation)
     result = arrayloc.localize(site.record())
-    (source,) = site.match(result, degrees=0.3)
-    assert source.azimuth_std < 1
+    (source,) = site.match(result, degrees=0.06)
+    assert source.azimuth_std < 0.03
     (above,) = [each for each in result.diagnostics if each.code == "off_the_level"]
-    assert abs(above.figures["elevation"]) == pytest.approx(elevation, abs=2)
+    assert abs(above.figures["elevation"]) == pytest.approx(elevation, abs=0.2)
 
 
 @seeded
@@ -61,7 +61,7 @@ def test_only_a_source_strong_enough_to_measure_has_a_fit(seed):
     site = radio(seed)
     site.send(signals.qpsk, 40e3, 15)
     site.send(partial(signals.hiss, width=2e3), -50e3, -26)
-    strong, faint = site.match(arrayloc.localize(site.record()), degrees=15, share=0.5)
+    strong, faint = site.match(arrayloc.localize(site.record()), degrees=4, share=0.9)
     assert strong.plane_wave_fit > 0.995
     assert faint.plane_wave_fit is None
 
@@ -76,8 +76,8 @@ def test_a_misfit_is_warned_of_only_when_it_matters(misfit, warned, seed):
     gains = 1 + np.sqrt(misfit / (1 - misfit)) * (errors - errors.mean()) / errors.std()
     site.field *= gains
     result = arrayloc.localize(site.record())
-    (source,) = site.match(result, degrees=10)
-    assert 1 - source.plane_wave_fit == pytest.approx(misfit, rel=0.1)
+    (source,) = site.match(result, degrees=0.1)
+    assert 1 - source.plane_wave_fit == pytest.approx(misfit, rel=0.03)
     assert bool(result.warnings) == warned
 
 

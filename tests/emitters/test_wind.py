@@ -38,5 +38,5 @@ def test_gusts_are_no_sources(seed, sensors):
 @pytest.mark.parametrize("sensors", [4, 8])
 def test_a_wave_is_one_row_among_gusts(sensors):
     (source,) = arrayloc.localize(windy(9, sensors, 230)).sources
-    assert source.azimuth == pytest.approx(230, abs=0.5)
-    assert source.frequency == pytest.approx(3.5, abs=0.5)
+    assert source.azimuth == pytest.approx(230, abs=0.1)
+    assert source.frequency == pytest.approx(3.5, abs=0.3)

@@ -77,7 +77,7 @@ def test_constant_samples_hold_no_source(recording, constant):
 def test_a_dead_channel_is_left_out(recording):
     recording.samples[1] = 0
     result = arrayloc.localize(recording)
-    match(result, BANDS, degrees=0.6)
+    match(result, BANDS, degrees=0.3)
     assert warned(result, "Channel 1 is dead")
 
 
@@ -94,8 +94,8 @@ def test_the_scale_of_single_precision_samples_does_not_matter(recording, scale)
     (source,) = arrayloc.localize(
         replace(recording, samples=(scale * recording.samples).astype("F"))
     ).sources
-    assert source.azimuth == pytest.approx(plain.azimuth, abs=0.01)
-    assert source.power_db == pytest.approx(plain.power_db + 20 * np.log10(scale), abs=0.1)
+    assert source.azimuth == pytest.approx(plain.azimuth, abs=1e-3)
+    assert source.power_db == pytest.approx(plain.power_db + 20 * np.log10(scale), abs=1e-3)
 
 
 @pytest.mark.parametrize("seed", range(6))

@@ -83,4 +83,4 @@ def test_an_earthquake_taken_for_sound_is_one_source_with_advice_on_its_speed(sh
     (source,) = result.sources
     assert 90 - source.azimuth == pytest.approx(35, abs=10)  # the back-azimuth by f-k analysis
     (advice,) = (each for each in result.diagnostics if each.code == "off_the_level")
-    assert advice.figures["speed"] > 3000
+    assert 5000 < advice.figures["speed"] < 8000

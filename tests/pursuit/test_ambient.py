@@ -30,8 +30,8 @@ def test_ambient_noise_does_not_widen_a_band(length, seed):
     site = radio(seed, length=length)
     site.surround(15)
     site.send(signals.hiss, -35e3, 12)
-    (source,) = site.match(arrayloc.localize(site.record()), degrees=1.5, share=0.95)
-    assert source.bandwidth == pytest.approx(10e3, rel=0.05)
+    (source,) = site.match(arrayloc.localize(site.record()), degrees=0.5, share=0.95)
+    assert source.bandwidth == pytest.approx(10e3, rel=0.02)
     assert source.snr_db == pytest.approx(9, abs=1.5)
 
 
@@ -41,8 +41,8 @@ def test_two_steady_sounds_in_diffuse_noise(seed):
     site.surround(15, tilt_db=20)
     fan = site.send(partial(signals.hiss, width=2e3), 1.5e3, 17)
     site.send(partial(signals.hiss, width=3e3), 3.2e3, 17, fan.azimuth + 120)
-    sources = site.match(arrayloc.localize(site.record()), degrees=1, share=0.9)
-    assert [source.bandwidth for source in sources] == pytest.approx([2e3, 3e3], rel=0.1)
+    sources = site.match(arrayloc.localize(site.record()), degrees=0.2, share=0.9)
+    assert [source.bandwidth for source in sources] == pytest.approx([2e3, 3e3], rel=0.01)
 
 
 @seeded
@@ -54,8 +54,8 @@ def test_noise_that_the_channels_share_is_no_source(sending, sensors, seed):
     site.field += 0.75 * phases * scenes.noise(site.rng, len(site.time))
     if sending:
         site.send(partial(signals.hiss, width=60e3), 0, 10, azimuth=65)
-    for source in site.match(arrayloc.localize(site.record()), degrees=1.5, share=0.95):
-        assert source.bandwidth == pytest.approx(60e3, rel=0.05)
+    for source in site.match(arrayloc.localize(site.record()), degrees=0.2, share=0.95):
+        assert source.bandwidth == pytest.approx(60e3, rel=0.01)
 
 
 @seeded
@@ -76,9 +76,9 @@ def test_a_filters_stopband_is_not_the_floor(low_pass, sending, array, seed):
         site.send(signals.hiss, 20e3, 0)
     after = 1e-3 * scenes.noise(site.rng, *site.field.shape)
     recording = site.record(lambda x: low_pass(x) + after)
-    for source in site.match(arrayloc.localize(recording), degrees=1, share=0.95):
+    for source in site.match(arrayloc.localize(recording), degrees=0.3, share=0.95):
         assert source.snr_db == pytest.approx(13, abs=1)
-        assert source.bandwidth == pytest.approx(10e3, rel=0.05)
+        assert source.bandwidth == pytest.approx(10e3, rel=0.02)
 
 
 @seeded
@@ -86,7 +86,7 @@ def test_ambient_noise_that_swells_is_no_source(seed):
     site = hall(seed)
     site.surround(15, lean=0, envelope=site.time < 1)
     site.send(partial(signals.hiss, width=1500), 2500, 15)
-    site.match(arrayloc.localize(site.record()), degrees=1)
+    site.match(arrayloc.localize(site.record()), degrees=0.2)
 
 
 def test_gusts_over_the_whole_spectrum_are_no_source_even_on_one_microphone():

@@ -100,4 +100,4 @@ def test_a_reserve_of_effort_measures_the_fit_of_what_was_found(monkeypatch, sha
     site.send(signals.qpsk, 30e3, 20)
     (source,) = arrayloc.localize(site.record()).sources
     assert (source.plane_wave_fit is not None) == measured
-    assert (source.azimuth_std < 0.2) == measured
+    assert source.azimuth_std < 0.02 if measured else 0.8 < source.azimuth_std < 3

@@ -20,10 +20,10 @@ def test_more_stations_than_sensors_are_found_where_they_take_turns(seed):
         over = signals.keyed(signals.qpsk, (start, start + 0.035))
         site.send(over, 40e3, site.rng.uniform(3, 15), azimuth=10 + 50 * place)
     result = arrayloc.localize(site.record())
-    sources = site.pair(result.sources, degrees=1)
+    sources = site.pair(result.sources, degrees=0.4)
     assert None not in sources, result
-    assert [source.start for source in sources] == pytest.approx(starts, abs=2e-3)
-    assert [source.end for source in sources] == pytest.approx(starts + 0.035, abs=2e-3)
+    assert [source.start for source in sources] == pytest.approx(starts, abs=1.5e-3)
+    assert [source.end for source in sources] == pytest.approx(starts + 0.035, abs=1e-3)
 
 
 @seeded
@@ -33,9 +33,9 @@ def test_a_burst_too_faint_to_show_in_the_mean_spectrum(array, seed):
     start = site.rng.uniform(0.1, 0.5)
     burst = signals.keyed(partial(signals.hiss, width=20e3), (start, start + 0.004))
     site.send(burst, -45e3, -9 if array else -4)
-    (source,) = site.match(arrayloc.localize(site.record()), degrees=8, share=0.6)
-    assert source.bandwidth < 35e3
-    assert (source.start, source.end) == pytest.approx((start, start + 0.004), abs=2e-3)
+    (source,) = site.match(arrayloc.localize(site.record()), degrees=3, share=0.85)
+    assert source.bandwidth == pytest.approx(20e3, rel=0.25)
+    assert (source.start, source.end) == pytest.approx((start, start + 0.004), abs=5e-4)
 
 
 @seeded
@@ -44,9 +44,9 @@ def test_a_hopper_is_one_emitter(array, seed):
     site = radio(seed, array, length=2**16)
     channels = np.linspace(-85e3, 80e3, 8)
     site.send(signals.hopping(partial(signals.qpsk, baud=4e3), channels, 0.013), 0, 8)
-    (source,) = site.match(arrayloc.localize(site.record()), degrees=0.5, share=0.95)
-    assert source.power_db == pytest.approx(8, abs=1)
-    assert source.duty > 0.9
+    (source,) = site.match(arrayloc.localize(site.record()), degrees=0.1, share=0.95)
+    assert source.power_db == pytest.approx(8, abs=0.3)
+    assert source.duty > 0.97
 
 
 @seeded
@@ -55,14 +55,14 @@ def test_times_and_snr_come_from_when_a_source_is_on(array, seed):
     site = radio(seed, array, length=2**16)
     site.send(signals.keyed(signals.hiss, (0.05, 0.08), (0.12, 0.14), (0.22, 0.25)), 40e3, 7)
     site.send(signals.hiss, -60e3, 7)
-    keyed, steady = site.match(arrayloc.localize(site.record()), degrees=1, share=0.9)
-    assert (keyed.start, keyed.end) == pytest.approx((0.05, 0.25), abs=2e-3)
-    assert keyed.duty == pytest.approx(0.4, abs=0.04)
+    keyed, steady = site.match(arrayloc.localize(site.record()), degrees=0.15, share=0.98)
+    assert (keyed.start, keyed.end) == pytest.approx((0.05, 0.25), abs=5e-4)
+    assert keyed.duty == pytest.approx(0.4, abs=0.01)
     assert keyed.power_db == pytest.approx(7 + 10 * np.log10(0.08 / site.time[-1]), abs=0.5)
     assert (steady.start, steady.end, steady.duty) == pytest.approx((0, site.time[-1], 1), abs=1e-3)
     for source in (keyed, steady):
         assert source.snr_db == pytest.approx(20, abs=1)
-        assert source.bandwidth == pytest.approx(10e3, rel=0.15)
+        assert source.bandwidth == pytest.approx(10e3, rel=0.07)
 
 
 def blast(rng, time, *, start, decay, low, high):
@@ -80,7 +80,7 @@ def test_a_clap_takes_the_bearing_of_its_first_arrival(echo_db, seed):
     for late in site.rng.uniform(0.015, 0.15, 40):
         direction = site.rng.uniform(0, 360), site.rng.uniform(-50, 50)
         site.reflect(clap, -8 - 150 * late, late, *direction)
-    (source,) = site.match(arrayloc.localize(site.record()), degrees=0.5)
+    (source,) = site.match(arrayloc.localize(site.record()), degrees=0.15)
     assert source.start == pytest.approx(0.3, abs=0.01)
 
 
@@ -92,7 +92,7 @@ def test_an_explosion_takes_the_bearing_of_its_first_arrival(echo_db, seed):
     first = site.send(partial(blast, start=80, decay=1.0, low=0.5, high=6), 0, 30)
     site.reflect(first, echo_db, 9.0, first.azimuth + 70)
     result = arrayloc.localize(site.record())
-    (source,) = site.match(result, degrees=0.5)
+    (source,) = site.match(result, degrees=0.15)
     assert source.start == pytest.approx(80, abs=2)  # frames are 3.2 s apart
     assert [(a.kind, a.source) for a in result.artefacts if a.power_db > -10] == [("echo", 0)]
 
@@ -116,15 +116,15 @@ def test_a_faint_burst_has_its_whole_band():
         site.send(burst, -45e3, -7)
         widths += [source.bandwidth for source in arrayloc.localize(site.record()).sources]
     assert len(widths) == 12
-    assert np.mean(widths) == pytest.approx(10e3, rel=0.1)
+    assert np.mean(widths) == pytest.approx(10e3, rel=0.05)
 
 
 @seeded
 def test_an_infrasound_arrival_has_its_own_band_and_times(seed):
     site = Site(seed, scenes.ring(4, 80), length=4096, rate=20.0, carrier=0.0, speed=scenes.SOUND)
     site.send(signals.keyed(partial(signals.hiss, width=2.0), (40, 100)), 1.5, 8)
-    (source,) = site.match(arrayloc.localize(site.record()), degrees=2)
-    assert source.bandwidth == pytest.approx(2, rel=0.1)
+    (source,) = site.match(arrayloc.localize(site.record()), degrees=0.4)
+    assert source.bandwidth == pytest.approx(2, rel=0.04)
     assert (source.start, source.end) == pytest.approx((40, 100), abs=3)
 
 
@@ -160,4 +160,4 @@ def test_a_wide_burst_does_not_join_the_steady_channels_that_it_covers(array, se
     burst = site.send(signals.keyed(partial(signals.hiss, width=80e3), (0.05, 0.11)), 30e3, 35)
     for offset in (14e3, 22e3, 30e3, 38e3):
         site.send(partial(signals.hiss, width=3e3), offset, 0, burst.azimuth + 100)
-    site.match(arrayloc.localize(site.record()))
+    site.match(arrayloc.localize(site.record()), degrees=0.4, share=0.95)

@@ -26,16 +26,16 @@ def test_a_random_mask(method, positions):
     recording, _ = scenes.render(BANDS, positions=positions)
     masked = thinned(recording, 0.2 / len(recording.samples))
     result = arrayloc.localize(masked, method=method)
-    found = match(result, BANDS, width=0.1, degrees=None if positions is None else 1)
-    assert found[1].snr_db == pytest.approx(24, abs=2)
+    found = match(result, BANDS, width=0.05, degrees=None if positions is None else 1)
+    assert found[1].snr_db == pytest.approx(24, abs=0.5)
     missing = ~masked.observed
-    assert fidelity_db(result.reconstruction[missing], recording.samples[missing]) > 10
+    assert fidelity_db(result.reconstruction[missing], recording.samples[missing]) > 12
     assert not result.residual[missing].any()
 
 
 def test_a_weak_band_is_found_under_the_aliasing_of_one_60_db_stronger():
     bands = [BANDS[0]._replace(snr_db=84), BANDS[1]]
-    match(arrayloc.localize(thinned(scenes.render(bands)[0], 0.3), 2), bands, width=0.1)
+    match(arrayloc.localize(thinned(scenes.render(bands)[0], 0.3), 2), bands, width=0.05)
 
 
 def test_a_dropout_in_real_samples_is_filled_in():
@@ -44,8 +44,8 @@ def test_a_dropout_in_real_samples_is_filled_in():
     observed = np.ones((1, 4096), bool)
     observed[:, 2000:2015] = False
     result = arrayloc.localize(replace(recording, observed=observed))
-    match(result, bands, width=0.1)
-    assert fidelity_db(result.reconstruction[~observed], recording.samples[~observed]) > 20
+    match(result, bands, width=0.04)
+    assert fidelity_db(result.reconstruction[~observed], recording.samples[~observed]) > 37
 
 
 def test_a_long_recording_is_analysed_between_its_gaps():
@@ -53,7 +53,7 @@ def test_a_long_recording_is_analysed_between_its_gaps():
     observed = np.ones(recording.samples.shape, bool)
     observed[2, 50_000:50_100] = False
     result = arrayloc.localize(replace(recording, observed=observed))
-    match(result, BANDS, degrees=0.2, width=0.05)
+    match(result, BANDS, degrees=0.05, width=0.02)
     assert warned(result, "between gaps")
 
 
@@ -63,8 +63,8 @@ def test_a_sensing_matrix_of_any_scale(method):
     matrix = 50 * np.random.default_rng(1).normal(size=(500, 2048))
     measurements = arrayloc.Measurements(matrix @ recording.samples[0], matrix, **TUNING)
     result = arrayloc.localize(measurements, method=method)
-    match(result, BANDS, width=0.15)
-    assert fidelity_db(result.waveform(0), waveforms[0]) > 15
+    match(result, BANDS, width=0.07)
+    assert fidelity_db(result.waveform(0), waveforms[0]) > 18
 
 
 def test_space_time_inner_products():
@@ -72,7 +72,7 @@ def test_space_time_inner_products():
     matrices = scenes.noise(np.random.default_rng(2), 250, 5, 512)
     values = [np.trace(matrix.conj().T @ recording.samples) for matrix in matrices]
     measurements = arrayloc.Measurements(values, matrices, array=recording.array, **TUNING)
-    match(arrayloc.localize(measurements, 2), BANDS, degrees=2)
+    match(arrayloc.localize(measurements, 2), BANDS, degrees=0.8)
 
 
 def test_a_linear_operator_on_real_samples():
@@ -87,7 +87,7 @@ def test_a_linear_operator_on_real_samples():
         demodulator @ recording.samples[0], demodulator, sample_rate=16e3
     )
     result = arrayloc.localize(measurements)
-    match(result, bands, width=0.1)
+    match(result, bands, width=0.05)
     assert result.waveform(0).dtype == float
 
 

@@ -36,7 +36,7 @@ def test_sources_in_bands_of_their_own(options, length):
     bands = scenes.spread(4, 10, occupied=0.12)
     recording, _ = scenes.render(bands, positions=RING, length=length)
     result = arrayloc.localize(recording, **options)
-    assert all(source.elevation == 0 for source in match(result, bands, degrees=1.2, width=0.08))
+    assert all(source.elevation == 0 for source in match(result, bands, degrees=1.2, width=0.03))
     assert not result.warnings
 
 
@@ -64,18 +64,19 @@ def test_errors_meet_the_bound_and_the_stated_uncertainty():
 )
 def test_sources_in_one_band_are_counted_and_resolved(azimuths, snrs_db):
     bands, recording, _ = scenes.shared_band(azimuths, snrs_db)
-    match(arrayloc.localize(recording), bands, degrees=0.3, width=0.05)
+    match(arrayloc.localize(recording), bands, degrees=0.15, width=0.015)
 
 
 def test_more_sources_than_sensors():
     bands = [Band(CARRIER + (i - 3.5) * 2e5, 2.8e5, 15, 150.0 * i % 360) for i in range(8)]
-    match(arrayloc.localize(scenes.render(bands, positions=RING)[0]), bands, degrees=1, width=0.1)
+    recording, _ = scenes.render(bands, positions=RING)
+    match(arrayloc.localize(recording), bands, degrees=0.4, width=0.02)
 
 
 def test_real_sounds_with_elevation():
     bands, recording, _ = scenes.microphones(elevations=(15, 35, 55))
     found = match(arrayloc.localize(recording, elevation=(0, 90)), bands, degrees=0.6)
-    np.testing.assert_allclose([source.elevation for source in found], [15, 35, 55], atol=1.5)
+    np.testing.assert_allclose([source.elevation for source in found], [15, 35, 55], atol=0.7)
 
 
 @ROUTES
@@ -83,8 +84,8 @@ def test_an_imperfect_array_leaves_no_ghost_and_hides_no_source(length):
     bands = [Band(CARRIER + 3e5, 1e5, 45, 40), Band(CARRIER + 3e5, 1e5, 15, 160)]
     gains = np.exp(0.08 * scenes.noise(np.random.default_rng(1), 5))
     recording, _ = scenes.render(bands, positions=RING, gains=gains, length=length)
-    strong, _ = match(arrayloc.localize(recording), bands, degrees=4)
-    assert 0.98 < strong.plane_wave_fit < 0.999
+    strong, _ = match(arrayloc.localize(recording), bands, degrees=1.2)
+    assert 0.995 < strong.plane_wave_fit < 0.999
     assert scenes.apart(strong.azimuth, 40) < 3 * strong.azimuth_std < 6
 
 
@@ -103,7 +104,7 @@ def test_a_late_echo_has_a_bearing_of_its_own_and_is_no_source():
     result = arrayloc.localize(one(echo=(70, 0.7, 2e-4)))
     (source,), (echo,) = result.sources, result.artefacts
     assert (echo.kind, echo.source) == ("echo", 0)
-    np.testing.assert_allclose([source.azimuth, echo.azimuth], [40, 110], atol=0.6)
+    np.testing.assert_allclose([source.azimuth, echo.azimuth], [40, 110], atol=0.3)
 
 
 def test_an_uncalibrated_array_gives_one_source_and_a_warning():
@@ -150,8 +151,8 @@ def test_waveforms_are_those_at_the_origin_with_the_others_nulled(model, length)
     bands = [Band(CARRIER + 3e5, 2e5, 55, 40), Band(CARRIER + 3e5, 2e5, 20, 120)]
     recording, waveforms = scenes.render(bands, positions=np.add(RING, [0.4, -1, 0]), length=length)
     result = arrayloc.localize(recording, model=model)
-    assert fidelity_db(result.waveform(0), waveforms[0]) > 30
-    assert fidelity_db(result.waveform(1), waveforms[1]) > 20
+    assert fidelity_db(result.waveform(0), waveforms[0]) > 45
+    assert fidelity_db(result.waveform(1), waveforms[1]) > 24
     np.testing.assert_allclose(result.reconstruction + result.residual, recording.samples)
     with pytest.raises(arrayloc.InputError, match="no source 2"):
         result.waveform(2)
@@ -160,10 +161,10 @@ def test_waveforms_are_those_at_the_origin_with_the_others_nulled(model, length)
 def test_real_waveforms_are_real():
     bands, recording, waveforms = scenes.microphones()
     result = arrayloc.localize(recording)
-    for source, waveform in zip(match(result, bands, degrees=1), waveforms, strict=True):
+    for source, waveform in zip(match(result, bands, degrees=0.6), waveforms, strict=True):
         ours = result.waveform(result.sources.index(source))
         assert ours.dtype == float
-        assert fidelity_db(ours, waveform) > 8
+        assert fidelity_db(ours, waveform) > 11
 
 
 def test_samples_are_never_joined_across_segments():
@@ -201,7 +202,7 @@ def test_a_narrow_source_at_the_edge_of_a_wide_one(bands, length):
         recording, _ = scenes.render(
             bands, positions=scenes.ring(8, 0.42), length=length, seed=seed
         )
-        sources = match(arrayloc.localize(recording), bands, degrees=0.5, width=0.15)
+        sources = match(arrayloc.localize(recording), bands, degrees=0.5, width=0.09)
         assert all(source.plane_wave_fit > 0.99 for source in sources)
 
 
@@ -209,7 +210,7 @@ def test_a_narrow_source_at_the_edge_of_a_wide_one(bands, length):
 def test_sources_a_beam_apart_are_plane_waves_within_their_stated_errors(first):
     bands, recording, _ = scenes.shared_band(first + 9 * np.arange(6), [10] * 6)
     for band, source in zip(
-        bands, match(arrayloc.localize(recording), bands, degrees=1), strict=True
+        bands, match(arrayloc.localize(recording), bands, degrees=0.15), strict=True
     ):
         assert source.plane_wave_fit == 1
         assert abs(source.azimuth - band.azimuth) < 4 * source.azimuth_std < 0.3
@@ -220,8 +221,8 @@ def test_two_very_strong_sources_that_fit_badly_leave_the_floor_alone():
     positions = np.random.default_rng(2).uniform(-0.69, 0.69, (8, 3))
     recording, _ = scenes.render(bands, positions=positions)
     result = arrayloc.localize(recording)
-    assert 0.5 < np.median(result.spectrum.floor) * RATE < 2
-    assert scenes.apart(result.sources[0].azimuth, 161.5) < 10
+    assert np.median(result.spectrum.floor) * RATE == pytest.approx(1, rel=0.1)
+    assert scenes.apart(result.sources[0].azimuth, 161.5) < 1
 
 
 @pytest.mark.parametrize("seed", range(12))
@@ -241,7 +242,7 @@ def test_a_count_parts_two_sources_that_share_a_band_under_three_bins_wide(seed)
         bands, positions=line, length=256, rate=1e9, carrier=5e8, seed=seed
     )
     found = [source.azimuth for source in arrayloc.localize(recording, 2, keep_dc=True).sources]
-    assert found == pytest.approx([band.azimuth for band in bands], abs=1.5)
+    assert found == pytest.approx([band.azimuth for band in bands], abs=0.6)
 
 
 def test_an_echo_makes_up_a_count_with_a_warning():

@@ -136,8 +136,8 @@ def test_leaving_out_the_time_axis_costs_a_keyed_source_no_accuracy(monkeypatch)
     (slow,) = arrayloc.localize(recording).sources
     assert quick.azimuth != slow.azimuth
     assert abs(quick.azimuth - slow.azimuth) < slow.azimuth_std / 3
-    assert quick.azimuth_std == pytest.approx(slow.azimuth_std, rel=0.05)
-    assert abs(quick.azimuth - sent.azimuth) < 3 * quick.azimuth_std
+    assert quick.azimuth_std == pytest.approx(slow.azimuth_std, rel=0.01)
+    assert abs(quick.azimuth - sent.azimuth) < 3 * quick.azimuth_std < 0.15
 
 
 @pytest.mark.parametrize(("places", "narrowest"), [(200, 1), (129, 4), (97, 30), (3, 1), (5, 64)])

@@ -26,7 +26,7 @@ def test_ten_bands(method, count, length):
     bands = scenes.spread(10, 15, occupied=0.08)
     recording, waveforms = scenes.render(bands, length=length)
     result = arrayloc.localize(recording, count, method=method)
-    for source, waveform in zip(match(result, bands, width=0.12), waveforms, strict=True):
+    for source, waveform in zip(match(result, bands, width=0.08), waveforms, strict=True):
         assert source.snr_db == pytest.approx(15, abs=1)
         assert source.power_db == pytest.approx(10 * np.log10(np.var(waveform)), abs=0.6)
         assert source.azimuth is None
@@ -48,20 +48,20 @@ def test_slepian_nulls_reach_100_db_where_fourier_ones_do_not():
     bands = [Band(CARRIER + 2e5, 4e4, 124), Band(CARRIER + 2.7e5, 4e4, 24)]
     recording, waveforms = scenes.render(bands, length=8192)
     result = arrayloc.localize(recording, 2)
-    match(result, bands, width=0.05)
-    assert fidelity_db(result.waveform(1), waveforms[1]) > 10
+    match(result, bands, width=0.03)
+    assert fidelity_db(result.waveform(1), waveforms[1]) > 12
     assert 0.9 < np.var(result.residual) < 3  # of a recording of 4e10
     baseline = arrayloc.localize(recording, 2, dictionary="fourier")
-    assert all(abs(source.frequency - bands[1].frequency) > 2e4 for source in baseline.sources)
+    assert min(abs(source.frequency - bands[1].frequency) for source in baseline.sources) > 2e4
 
 
 @ROUTES
 def test_bands_may_touch_the_ends_of_the_spectrum(length):
     bands = [Band(CARRIER + 1.1e6, 2e5, 30)]
-    match(arrayloc.localize(scenes.render(bands, length=length)[0]), bands, width=0.03)
+    match(arrayloc.localize(scenes.render(bands, length=length)[0]), bands, width=0.01)
     bands = [Band(400, 800, 20), Band(7600, 800, 20)]
     recording, _ = scenes.render(bands, length=length, rate=16e3, carrier=0.0)
-    match(arrayloc.localize(recording), bands, width=0.03)
+    match(arrayloc.localize(recording), bands, width=0.01)
 
 
 @pytest.mark.parametrize("real", [False, True])
@@ -72,7 +72,7 @@ def test_a_tone_has_its_power_and_frequency(real, dither):
     (source,) = arrayloc.localize(
         arrayloc.Recording(samples + dither * rng.normal(size=4096), 4096)
     ).sources
-    assert source.frequency == pytest.approx(0.12345 * 4096, abs=0.1)
+    assert source.frequency == pytest.approx(0.12345 * 4096, abs=0.01)
     assert source.bandwidth < 2
     assert source.power_db == pytest.approx(0, abs=0.2)
 
@@ -111,7 +111,7 @@ def test_a_modulated_emitter_is_one_source(kind, length):
     power = np.cumsum(np.fft.fftshift(np.abs(np.fft.fft(clean * np.hanning(length))) ** 2))
     occupied = np.ptp(np.searchsorted(power / power[-1], [0.005, 0.995])) * RATE / length
     band = Band(emitter.frequency, occupied, emitter.snr_db)
-    match(arrayloc.localize(arrayloc.simulate(scene)), [band], width=0.1)
+    match(arrayloc.localize(arrayloc.simulate(scene)), [band], width=0.07)
 
 
 def test_a_wide_signal_that_fades_into_the_noise_is_one_source():
@@ -134,7 +134,7 @@ def test_one_emitters_abrupt_rise_and_anothers_abrupt_fall_make_no_channel():
 def test_two_emitters_whose_skirts_meet_are_two_sources():
     bands = [Band(CARRIER + 2e5, 2e5, 40), Band(CARRIER + 5e5, 2e5, 40)]
     recording, _ = scenes.render([*bands, Band(CARRIER + 3.5e5, 1.2e5, 8)], length=8192)
-    match(arrayloc.localize(recording), bands, width=0.05)
+    match(arrayloc.localize(recording), bands, width=0.01)
 
 
 @ROUTES
@@ -162,11 +162,11 @@ def test_a_band_limits_the_search_and_a_count_keeps_the_strongest():
 def test_the_papers_parameters_can_be_set(length):
     bands = [Band(CARRIER + 3e5, 5e4, 30), Band(CARRIER + 4e5, 5e4, 30)]
     recording, waveforms = scenes.render(bands, length=length)
-    match(arrayloc.localize(recording, resolution=6e3, leakage=1e-6), bands, width=0.2)
-    match(arrayloc.localize(recording, spacing=2e5), [Band(CARRIER + 3.5e5, 1.5e5, 30)], width=0.1)
+    match(arrayloc.localize(recording, resolution=6e3, leakage=1e-6), bands, width=0.05)
+    match(arrayloc.localize(recording, spacing=2e5), [Band(CARRIER + 3.5e5, 1.5e5, 30)], width=0.02)
     # A ridge of 1 is a Wiener filter that halves what it passes.
     halved = arrayloc.localize(recording, 2, ridge=1.0)
-    assert np.std(halved.waveform(0)) == pytest.approx(np.std(waveforms[0]) / 2, rel=0.15)
+    assert np.std(halved.waveform(0)) == pytest.approx(np.std(waveforms[0]) / 2, rel=0.02)
 
 
 @ROUTES
@@ -174,7 +174,7 @@ def test_channels_without_an_array_are_pooled(length):
     bands = [Band(CARRIER + 3e5, 1e5, 20, 40)]
     recording, _ = scenes.render(bands, positions=scenes.ring(3, 0.3), length=length)
     result = arrayloc.localize(replace(recording, array=None))
-    assert match(result, bands, width=0.05)[0].azimuth is None
+    assert match(result, bands, width=0.01)[0].azimuth is None
     np.testing.assert_allclose(np.var(result.residual, axis=1), 1, atol=0.1)
 
 
@@ -190,8 +190,8 @@ def test_a_band_only_ten_bins_wide_over_the_carrier_is_no_dc_spike(seed):
     bands = [Band(CARRIER, 10 * RATE / 1024, 24)]
     result = arrayloc.localize(scenes.render(bands, length=1024, seed=seed)[0])
     assert len(result.sources) == 1
-    assert abs(result.sources[0].frequency - CARRIER) < bands[0].bandwidth / 2
-    assert result.sources[0].snr_db == pytest.approx(24, abs=3)
+    assert abs(result.sources[0].frequency - CARRIER) < bands[0].bandwidth / 10
+    assert result.sources[0].snr_db == pytest.approx(24, abs=1.5)
 
 
 def test_a_count_parts_bands_at_a_shallow_valley():
@@ -204,7 +204,7 @@ def test_a_count_parts_bands_at_a_shallow_valley():
 
 def test_the_frames_taper_does_not_widen_a_narrow_band():
     bands = [Band(CARRIER + 2e5, 1.5e3, 20)]
-    match(arrayloc.localize(scenes.render(bands, length=100_000)[0]), bands, width=0.2)
+    match(arrayloc.localize(scenes.render(bands, length=100_000)[0]), bands, width=0.05)
 
 
 def test_narrow_bands_are_parted_by_gaps_narrower_than_the_first_tapers():
@@ -256,7 +256,7 @@ def test_a_line_adjoins_a_comb_that_has_a_hole_in_its_place():
 def test_a_steady_recording_that_seems_to_change_by_chance_keeps_its_range(monkeypatch, snr_db):
     monkeypatch.setattr(routes, "change_margin", lambda *_: 1.0)
     bands = [Band(CARRIER + 300e3, 24e3, snr_db), Band(CARRIER + 350e3, 24e3, 24)]
-    match(arrayloc.localize(scenes.render(bands, length=2**14)[0]), bands, width=0.1)
+    match(arrayloc.localize(scenes.render(bands, length=2**14)[0]), bands, width=0.03)
 
 
 @pytest.mark.parametrize("side", [-1, 1])

@@ -117,7 +117,7 @@ def test_a_wavefront_that_is_nearly_flat_draws_none(positions, distance):
 def test_each_source_has_its_own_speed():
     result = localize(infrasound((40, 340, LOW), (200, 480, HIGH)), speed=(250, 800))
     assert codes(result) == []
-    assert [each.azimuth for each in by_azimuth(result)] == pytest.approx([40, 200], abs=0.3)
+    assert [each.azimuth for each in by_azimuth(result)] == pytest.approx([40, 200], abs=0.1)
     assert [each.speed for each in by_azimuth(result)] == pytest.approx([340, 480], rel=0.005)
     assert {each.distance for each in result.sources} == {None}
 
@@ -160,7 +160,7 @@ def test_a_wave_of_another_speed_is_one_source_and_draws_advice(speed, code):
     [source], [advice] = result.sources, result.diagnostics
     assert scenes.apart(source.azimuth, 40) < 2
     assert advice.code == code
-    assert advice.figures["speed"] == pytest.approx(speed, rel=0.04)
+    assert advice.figures["speed"] == pytest.approx(speed, rel=0.015)
     assert "a range for speed" in result.warnings[0]
 
 

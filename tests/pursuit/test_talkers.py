@@ -48,10 +48,10 @@ def test_talkers_are_counted_placed_and_parted(count, method):
     for (azimuth, elevation), sound in zip(directions, voices, strict=True):
         index = int(np.argmin([scenes.apart(source.azimuth, azimuth) for source in result.sources]))
         source = result.sources[index]
-        assert scenes.apart(source.azimuth, azimuth) < 2
-        assert source.elevation == pytest.approx(elevation, abs=5)
-        assert source.power_db == pytest.approx(10 * np.log10(np.var(sound)), abs=2.5)
-        assert fidelity_db(result.waveform(index), sound) > 4
+        assert scenes.apart(source.azimuth, azimuth) < 0.5
+        assert source.elevation == pytest.approx(elevation, abs=1.2)
+        assert source.power_db == pytest.approx(10 * np.log10(np.var(sound)), abs=1)
+        assert fidelity_db(result.waveform(index), sound) > 9
     assert np.var(result.residual) < 0.1 * np.var(recording.samples)
 
 
@@ -67,8 +67,8 @@ def test_speech_on_one_microphone_is_one_source_beside_a_steady_tone():
     speech, tone = arrayloc.localize(
         arrayloc.Recording(recording.samples[0] + whistle, RATE)
     ).sources
-    assert speech.bandwidth > 4000
-    assert tone.frequency == pytest.approx(7000, abs=5)
+    assert speech.bandwidth > 5000
+    assert tone.frequency == pytest.approx(7000, abs=0.5)
 
 
 @pytest.mark.parametrize("azimuth", [23.4, 37.0, 58.2, 71.9])
@@ -100,20 +100,20 @@ def test_a_steady_sound_is_listed_beside_a_talker(kind):
     recording, sound = with_a_steady_sound(kind)
     result = arrayloc.localize(recording)
     talker, steady = sorted(result.sources, key=lambda each: each.azimuth)
-    assert (talker.azimuth, steady.azimuth) == pytest.approx((60, 200), abs=3)
+    assert (talker.azimuth, steady.azimuth) == pytest.approx((60, 200), abs=1.5)
     for each in (talker, steady):
-        assert each.power_db == pytest.approx(10 * np.log10(np.var(sound)), abs=2)
+        assert each.power_db == pytest.approx(10 * np.log10(np.var(sound)), abs=0.5)
     assert (steady.start, steady.end, steady.duty) == (0, LENGTH / RATE, 1)
-    assert fidelity_db(result.waveform(result.sources.index(steady)), sound) > 3
+    assert fidelity_db(result.waveform(result.sources.index(steady)), sound) > 6
 
 
 def test_a_count_goes_to_the_talker_before_a_steady_sound():
     recording, _ = with_a_steady_sound("whine")
     found = [[each.azimuth for each in arrayloc.localize(recording, n).sources] for n in (1, 2)]
-    assert found[0] == pytest.approx([60], abs=3)
-    assert sorted(found[1]) == pytest.approx([60, 200], abs=3)
+    assert found[0] == pytest.approx([60], abs=0.5)
+    assert sorted(found[1]) == pytest.approx([60, 200], abs=0.5)
 
 
 def test_a_steady_sound_beside_a_talker_is_one_track():
     tracks = arrayloc.scan(with_a_steady_sound("whine")[0]).tracks
-    assert sorted(each.source.azimuth for each in tracks) == pytest.approx([60, 200], abs=3)
+    assert sorted(each.source.azimuth for each in tracks) == pytest.approx([60, 200], abs=0.5)

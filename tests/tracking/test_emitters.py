@@ -22,10 +22,10 @@ def test_each_burst_is_one_track_and_a_bearing_marks_them_as_one_emitter(array, 
     times = np.c_[starts, starts + 0.06]
     site.send(signals.keyed(signals.qpsk, *times, ramp=1e-3), 22e3, 12)
     found = arrayloc.scan(site.record())
-    assert spans(found) == pytest.approx(times, abs=3e-3)
+    assert spans(found) == pytest.approx(times, abs=1.2e-3)
     assert [track.emitter for track in found.tracks] == ([0] * 4 if array else [0, 1, 2, 3])
     for track in found.tracks:
-        assert site.pair([track.source], degrees=1) == [track.source]
+        assert site.pair([track.source], degrees=0.2, share=0.95) == [track.source]
 
 
 @seeded
@@ -37,8 +37,8 @@ def test_each_burst_has_its_own_band(array, seed):
         burst = signals.keyed(partial(signals.hiss, width=width), (start, start + 0.05))
         site.send(burst, 20e3, 10, azimuth=100)
     found = arrayloc.scan(site.record())
-    assert spans(found) == pytest.approx(np.c_[starts, starts + 0.05], abs=3e-3)
-    assert [track.source.bandwidth for track in found.tracks] == pytest.approx(widths, rel=0.15)
+    assert spans(found) == pytest.approx(np.c_[starts, starts + 0.05], abs=1.2e-3)
+    assert [track.source.bandwidth for track in found.tracks] == pytest.approx(widths, rel=0.04)
 
 
 @seeded
@@ -56,8 +56,8 @@ def test_an_echo_an_image_and_the_dc_spike_make_no_tracks(seed):
     sent = site.send(signals.keyed(signals.qpsk, (0.1, 0.22), ramp=2e-3), 22e3, 30)
     site.reflect(sent, -10, 1e-3, sent.azimuth + 100)
     found = arrayloc.scan(site.record(lambda x: x + 0.03 * x.conj() + 2))
-    assert spans(found) == pytest.approx(np.array([[0.1, 0.22]]), abs=5e-3)
-    assert scenes.apart(found.tracks[0].source.azimuth, sent.azimuth) < 1
+    assert spans(found) == pytest.approx(np.array([[0.1, 0.22]]), abs=2e-3)
+    assert scenes.apart(found.tracks[0].source.azimuth, sent.azimuth) < 0.1
 
 
 @seeded
@@ -68,5 +68,5 @@ def test_a_talker_is_one_track(array, seed):
     for late in site.rng.uniform(0.005, 0.08, 20):
         site.reflect(talk, -22, late, site.rng.uniform(0, 360), site.rng.uniform(-50, 50))
     (track,) = arrayloc.scan(site.record()).tracks
-    assert (track.start, track.end) == pytest.approx((0.4, 3.6), abs=0.25)
-    assert not array or scenes.apart(track.source.azimuth, talk.azimuth) < 2
+    assert (track.start, track.end) == pytest.approx((0.4, 3.6), abs=0.15)
+    assert not array or scenes.apart(track.source.azimuth, talk.azimuth) < 0.3

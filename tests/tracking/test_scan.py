@@ -34,21 +34,21 @@ def test_clicks_make_no_track_where_a_short_pause_or_the_windows_end_hides_the_s
 def test_a_burst_is_timed_within_the_band_of_a_steady_stronger_source():
     emitters = emitter(0, 40e3, 25, 30), emitter(5e3, 20e3, 18, 150, on=[(0.05, 0.07)])
     found = scan(scene(0.16, *emitters, array=True), window=WINDOW)
-    assert spans(found) == pytest.approx(np.array([(0, 0.16), (0.05, 0.07)]), abs=1e-3)
-    assert [track.source.azimuth for track in found.tracks] == pytest.approx([30, 150], abs=1)
+    assert spans(found) == pytest.approx(np.array([(0, 0.16), (0.05, 0.07)]), abs=5e-4)
+    assert [track.source.azimuth for track in found.tracks] == pytest.approx([30, 150], abs=0.15)
 
 
 def test_bursts_that_take_turns_in_overlapping_bands_get_their_own_bands():
     emitters = emitter(0, 50e3, on=[(0.002, 0.015)]), emitter(10e3, 15e3, on=[(0.022, 0.039)])
     found = scan(scene(WINDOW, *emitters), window=WINDOW)
     assert [track.source.bandwidth for track in found.tracks] == pytest.approx(
-        [50e3, 15e3], rel=0.15
+        [50e3, 15e3], rel=0.03
     )
 
 
 def test_a_fade_is_bridged_and_a_long_silence_is_not():
     recording = scene(1.2, emitter(-20e3, 10e3, on=[(0, 0.3), (0.38, 0.5), (0.9, 2)]))
-    assert spans(scan(recording)) == pytest.approx(np.array([(0, 0.5), (0.9, 1.2)]), abs=2e-3)
+    assert spans(scan(recording)) == pytest.approx(np.array([(0, 0.5), (0.9, 1.2)]), abs=5e-4)
     assert len(scan(recording, max_gap=0.5).tracks) == 1
     assert len(scan(recording, max_gap=0.01).tracks) == 3
 
@@ -57,7 +57,7 @@ def test_a_strong_emitter_that_moves_through_zero_is_one_track():
     [track] = scan(scene(0.5, emitter(10e3, 30e3, 30, 340, rate=100), array=True)).tracks
     truth = [340 + 100 * (each.start + each.end) / 2 for each in track.detections]
     assert np.abs(turn(truth, [each.source.azimuth for each in track.detections])).max() < 1.5
-    assert abs(turn(5, track.source.azimuth)) < 5
+    assert abs(turn(5, track.source.azimuth)) < 3
 
 
 def test_two_emitters_in_one_band_cross():
@@ -81,7 +81,7 @@ def test_gaps_retunes_and_references_keep_their_places():
     found = scan(recording)
     assert spans(found) == pytest.approx(np.array([(0, 0.1), (5, 5.1), (5.2, 5.3)]))
     offsets = [track.source.frequency - CARRIER for track in found.tracks]
-    assert offsets == pytest.approx([10e3, 10e3, 1010e3], abs=300)
+    assert offsets == pytest.approx([10e3, 10e3, 1010e3], abs=100)
     assert found.tracks[1].start_time == began + timedelta(seconds=5)
 
     found = scan(recording, band=(CARRIER + 1e6, CARRIER + 1.04e6))
