@@ -37,7 +37,7 @@ def test_bearings_are_those_of_a_perfect_array(recording, calibration):
     result = localize(recording, calibration=calibration)
     perfect = localize(FLAWED.perfect().record(*EMITTERS, seed=1))
     azimuths = [[source.azimuth for source in each.sources] for each in (result, perfect)]
-    assert azimuths[0] == pytest.approx(azimuths[1], abs=0.1)
+    assert azimuths[0] == pytest.approx(azimuths[1], abs=0.05)
     assert not result.warnings
     assert result.waveform(0).shape == (65536,)
     assert np.array_equal(recording.samples, original)
@@ -102,7 +102,7 @@ def test_each_stretch_takes_the_reference_before_it():
     )
     for stretch in (whole, whole.excerpt(3 * length + 99), whole.excerpt(channels=[3, 0, 1, 4])):
         [source] = localize(stretch, 1).sources
-        assert miss(source.azimuth, 40) < 0.2
+        assert miss(source.azimuth, 40) < 0.1
         assert source.plane_wave_fit > 0.99
 
 
@@ -113,7 +113,7 @@ def test_the_mask_follows_the_samples_around_a_dropout(recording, calibration):
     corrected, warnings = calibrated(replace(gappy, observed=observed), calibration)
     whole, _ = calibrated(recording, calibration)
     errors = np.abs(corrected.samples - whole.samples)[corrected.observed]
-    assert errors.max() < 0.1 * np.std(whole.samples)
+    assert errors.max() < 0.03 * np.std(whole.samples)
     assert np.sum(~corrected.observed[:, kept(corrected)[0]]) == 132
     assert not warnings
 

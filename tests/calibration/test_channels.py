@@ -25,7 +25,7 @@ def test_a_splitter_leaves_little_phase_delay_or_gain(seed, delays):
     calibration = calibrate(flawed.record(SPLIT, seed=seed))
     phase, delay, gain = left_after(flawed, calibration)
     assert phase.max() < 0.25
-    assert delay.max() < 0.002
+    assert delay.max() < 0.001
     assert gain.max() < 0.05
     assert not calibration.warnings
 
@@ -35,10 +35,10 @@ def test_the_figures_stated_are_those_of_the_channels():
     [entry] = calibrate(flawed.record(SPLIT)).entries
     response = entry.response
     assert response.frequency == CARRIER
-    assert response.delay == pytest.approx(flawed.delay - flawed.delay[0], abs=0.002)
-    assert response.gain_db == pytest.approx(flawed.gain_db - flawed.gain_db[0], abs=0.02)
+    assert response.delay == pytest.approx(flawed.delay - flawed.delay[0], abs=0.001)
+    assert response.gain_db == pytest.approx(flawed.gain_db - flawed.gain_db[0], abs=0.01)
     assert miss(response.phase, flawed.phase - flawed.phase[0]).max() < 0.1
-    assert np.abs(response.ripple_phase).max() < 0.3
+    assert np.abs(response.ripple_phase).max() < 0.15
     assert entry.quality.coherence == pytest.approx(100 / 101, abs=0.001)
     assert 0.05 < entry.quality.residual_phase.max() < 0.3
 
@@ -55,7 +55,7 @@ def test_real_samples_are_calibrated_too():
     flawed = rig(6, positions=CIRCLE / 5, delays=50, rate=16000, carrier=0, speed=343, real=True)
     phase, delay, _ = left_after(flawed, calibrate(flawed.record(SPLIT)))
     assert phase.max() < 0.3
-    assert delay.max() < 0.005
+    assert delay.max() < 0.0015
 
 
 def test_an_emitter_is_chosen_by_band_and_its_direction_taken_out():
@@ -122,7 +122,7 @@ def test_runs_are_measured_without_joining_them():
     runs = [Segment(4096 * n, 4096) for n in range(8)]
     [entry] = calibrate(Recording(samples, RATE, CARRIER, segments=runs)).entries
     assert entry.quality.coherence.min() > 0.985
-    assert entry.response.delay == pytest.approx(flawed.delay - flawed.delay[0], abs=0.005)
+    assert entry.response.delay == pytest.approx(flawed.delay - flawed.delay[0], abs=0.001)
 
 
 @pytest.mark.parametrize(

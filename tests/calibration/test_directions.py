@@ -31,21 +31,21 @@ def test_twelve_directions_give_positions_coupling_and_bearings():
     calibration = calibrate(survey(flawed), AROUND)
     assert worst(calibration, "uncalibrated") > 20
     assert worst(calibration, "before") > 2
-    assert worst(calibration, "after") < 0.3
+    assert worst(calibration, "after") < 0.12
     assert not calibration.warnings
     assert calibration.entries[0].pattern is None
     sensors = calibration.entries[0].sensors
     errors = sensors.positions - flawed.actual  # a shift of the whole array cannot be seen
-    assert np.abs(errors - errors.mean(axis=0)).max() < WAVELENGTH / 500
+    assert np.abs(errors - errors.mean(axis=0)).max() < WAVELENGTH / 1000
     assert np.abs(sensors.coupling) == pytest.approx(np.abs(flawed.coupling), abs=0.01)
-    assert miss(found(flawed.record((47, 0.1, 0.2, 20)), calibration).azimuth, 47) < 0.15
+    assert miss(found(flawed.record((47, 0.1, 0.2, 20)), calibration).azimuth, 47) < 0.1
 
 
 def test_a_line_stays_a_line_and_keeps_its_mirror_image():
     flawed, directions = rig(2, positions=LINE, **FLAWS), np.linspace(20, 160, 12)
     calibration = calibrate(survey(flawed, directions), directions)
     source = found(flawed.record((47, 0.1, 0.2, 20)), calibration)
-    assert miss(source.azimuth, 47) < 0.2
+    assert miss(source.azimuth, 47) < 0.1
     assert [other.kind for other in source.ambiguities] == ["mirror"]
 
 
@@ -54,13 +54,13 @@ def test_heights_are_found_from_several_elevations():
     flawed = replace(flawed, actual=flawed.actual + np.outer([1, -1, 0, 2, -2], [0, 0, 0.005]))
     directions = [(azimuth, 60 * (azimuth // 30 % 2)) for azimuth in AROUND]
     sensors = calibrate(survey(flawed, directions), directions).entries[0].sensors
-    assert sensors.positions[:, 2] == pytest.approx(flawed.actual[:, 2], abs=0.002)
+    assert sensors.positions[:, 2] == pytest.approx(flawed.actual[:, 2], abs=2e-4)
 
 
 def test_wideband_sound_and_tones_serve_too():
     microphones = rig(2, positions=CIRCLE / 5, coupling_db=-15, misplaced=0.002, **SOUND)
-    assert worst(calibrate(survey(microphones, band=(0.02, 0.3)), AROUND), "after") < 0.5
-    assert worst(calibrate(survey(rig(3, **FLAWS), band=(0.125, 0.125)), AROUND), "after") < 0.3
+    assert worst(calibrate(survey(microphones, band=(0.02, 0.3)), AROUND), "after") < 0.35
+    assert worst(calibrate(survey(rig(3, **FLAWS), band=(0.125, 0.125)), AROUND), "after") < 0.12
 
 
 @pytest.mark.parametrize(
@@ -77,7 +77,7 @@ def test_wrong_wiring_is_named_and_allowed_for(wiring, words):
     calibration = calibrate(survey(flawed), AROUND)
     assert calibration.entries[0].sensors.wiring == wiring
     assert words in calibration.warnings[0]
-    assert worst(calibration, "after") < 0.3
+    assert worst(calibration, "after") < 0.15
 
 
 def test_a_reversed_cable_before_the_splitter_is_named():
@@ -90,14 +90,14 @@ def test_a_reversed_cable_before_the_splitter_is_named():
 def test_the_check_does_not_see_the_direction_left_out():
     labels = [*AROUND[:4], 126, *AROUND[5:]]  # the emitter was at 120
     calibration = calibrate(survey(rig(6, **FLAWS)), labels)
-    assert calibration.entries[0].held_out[4].after == pytest.approx(-6, abs=0.2)
+    assert calibration.entries[0].held_out[4].after == pytest.approx(-6, abs=0.1)
     assert "Left out of the fit" in calibration.warnings[0]
 
 
 def test_too_few_directions_give_only_the_channels_and_say_so():
     calibration = calibrate(survey(rig(7, delays=50), [0, 100]), [0, 100])
     assert calibration.entries[0].sensors is None
-    assert worst(calibration, "after") < 0.2
+    assert worst(calibration, "after") < 0.1
     assert "need 4 or more directions" in calibration.warnings[0]
 
 
@@ -118,8 +118,8 @@ def test_captures_with_their_own_references_may_each_have_new_phases():
         return flawed.record((azimuth, 0.1, 0.3, 20), length=16384, seed=number, calibration=text)
 
     calibration = calibrate(map(capture, range(12), AROUND), AROUND)
-    assert miss(calibration.entries[0].cables.phase, cables).max() < 2
-    assert miss(found(capture(50, 47), calibration).azimuth, 47) < 0.3
+    assert miss(calibration.entries[0].cables.phase, cables).max() < 1
+    assert miss(found(capture(50, 47), calibration).azimuth, 47) < 0.1
     assert miss(found(capture(50, 47), None).azimuth, 47) > 2
 
 

@@ -46,7 +46,7 @@ def heard(flawed, *azimuths, band=(0.1, 0.2), snr_db=20):
     return flawed.record(*signals, length=16384, seed=1000 + azimuths[0])
 
 
-def check(recording, calibration, *azimuths, within=0.5):
+def check(recording, calibration, *azimuths, within=0.15):
     result = localize(recording, calibration=calibration)
     found = sorted(source.azimuth for source in result.sources)
     assert found == pytest.approx(sorted(azimuths), abs=within)
@@ -61,7 +61,7 @@ def rms(calibration, name):
 def test_a_roof_is_right_between_the_directions_measured(seed):
     flawed, calibration = RIGS[seed], measured(seed)
     assert rms(calibration, "before") > 2
-    assert rms(calibration, "after") < 0.3
+    assert rms(calibration, "after") < 0.08
     for azimuth in (25 + 40 * seed, 144 + 40 * seed, 276 + 40 * seed):
         assert check(heard(flawed, azimuth), calibration, azimuth) == []
     check(heard(flawed, 65, 135 + 50 * seed), calibration, 65, 135 + 50 * seed)
@@ -81,7 +81,7 @@ def test_microphones_on_a_rigid_sphere_in_a_wide_band_and_ambient_noise():
     around = [(azimuth, 0, 0.5, -8) for azimuth in range(0, 360, 8)]
     recording = flawed.record((46, *band, 30), *around, length=16384)
     source, *others = localize(recording, calibration=calibration).sources
-    assert miss(source.azimuth, 46) < 0.15
+    assert miss(source.azimuth, 46) < 0.05
     # At the very lowest frequencies, noise from all around looks like one wave.
     assert all(each.frequency + each.bandwidth < 100 for each in others)
 
@@ -96,7 +96,7 @@ def test_directional_antennas_are_measured_through_their_nulls():
 def test_gain_errors_do_not_move_a_bearing_that_rests_on_the_pattern():
     for azimuth in (3, 89, 132):  # so strong that the calibration's own noise shows
         recording = heard(RIGS["small"], azimuth, snr_db=35)
-        assert check(recording, measured("small"), azimuth, within=0.3) == []
+        assert check(recording, measured("small"), azimuth) == []
 
 
 def test_a_channel_that_no_direction_reaches_is_refused():
@@ -112,7 +112,7 @@ def test_outside_the_sector_measured_the_geometry_serves_and_the_result_says_so(
     assert calibration.entries[0].pattern.sectors.tolist() == [[265, 455]]
     assert check(heard(RIGS[1], 325), calibration, 325) == []
     result = localize(heard(RIGS[1], 180), 1, calibration=calibration)
-    assert miss(result.sources[0].azimuth, 180) < 12
+    assert miss(result.sources[0].azimuth, 180) < 8
     assert any("was measured (265° to 95°)" in warning for warning in result.warnings)
     assert "measured from 265° to 95° is kept" in describe_entry(calibration.entries[0])
     labels = [axes.get_ylabel() for axes in calibration_figure(calibration.entries).axes]
@@ -123,10 +123,10 @@ def test_a_line_keeps_its_mirror_image_unless_both_sides_were_measured():
     recording = heard(RIGS["line"], 245)
     result = localize(recording, calibration=measured("line", EVERY_TEN[20:35]))
     [source] = result.sources
-    assert [other.azimuth for other in source.ambiguities] == pytest.approx([245], abs=0.5)
+    assert [other.azimuth for other in source.ambiguities] == pytest.approx([245], abs=0.1)
     assert not result.warnings
     [source] = localize(recording, calibration=measured("line")).sources
-    assert miss(source.azimuth, 245) < 0.5
+    assert miss(source.azimuth, 245) < 0.1
     assert not source.ambiguities
 
 
@@ -141,13 +141,13 @@ def test_a_calibration_is_never_worse_than_none(splitter):
     assert f"so {kept} corrected" in calibration.warnings[0]
     plain = localize(heard(flawed.perfect(), 40), 1).sources[0].azimuth
     [source] = localize(heard(flawed, 40), 1, calibration=calibration).sources
-    assert miss(source.azimuth, plain) < 0.2
+    assert miss(source.azimuth, plain) < 0.05
 
 
 def test_scan_hands_the_pattern_to_its_workers():
     recording = RIGS[0].record((125, 0.1, 0.2, 20), length=2**16)
     [track] = arrayloc.scan(recording, window=0.008, calibration=measured(0), workers=2).tracks
-    assert miss(track.source.azimuth, 125) < 0.3
+    assert miss(track.source.azimuth, 125) < 0.1
 
 
 def test_a_pattern_from_part_of_a_wide_band_says_so():

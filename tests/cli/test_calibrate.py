@@ -26,7 +26,7 @@ def test_a_file_calibrates_another_and_neither_is_changed(capsys, folder):
     assert "Offset  Fraction" in outcome.out
     assert (folder / "a.png").stat().st_size > 10_000
     outcome = run(capsys, "localize", "air.h5", "--calibration", "noise-calibration.toml", "--json")
-    assert miss(json.loads(outcome.out)["sources"][0]["azimuth"], 40) < 0.2
+    assert miss(json.loads(outcome.out)["sources"][0]["azimuth"], 40) < 0.1
     assert (folder / "air.h5").read_bytes() == before
 
 
@@ -39,7 +39,7 @@ def test_a_file_for_each_direction_reports_the_error_before_and_after(capsys, fo
     out = run(capsys, "calibrate", *arguments, "--output", "a.toml", "--plot", "a.svg").out
     rows = [line.split()[-1] for line in out.splitlines() if "only  " in line or "whole" in line]
     before, after = (float(cell.rstrip("°")) for cell in rows)
-    assert after < before / 3
+    assert after < before / 6
     assert "Coupling (dB)" in (folder / "a.svg").read_text()
 
 
@@ -65,7 +65,7 @@ def test_a_file_for_each_channel_is_one_reference(capsys):
         row.astype(np.complex64).tofile(name)
     flags = "--sample-rate", "2.4M", "--reference", "splitter", "--json"
     [entry] = json.loads(run(capsys, "calibrate", *names, *flags).out)["entries"]
-    assert entry["response"]["delay"] == pytest.approx(FLAWED.delay - FLAWED.delay[0], abs=0.1)
+    assert entry["response"]["delay"] == pytest.approx(FLAWED.delay - FLAWED.delay[0], abs=0.015)
     assert min(entry["quality"]["coherence"]) > 0.98
 
 
@@ -80,7 +80,7 @@ def test_a_replay_is_a_device_like_any_other(capsys):
     outcome = run(capsys, "calibrate", "--device", "replay:noise.h5", "--reference", "splitter")
     assert outcome.status == 0
     [entry] = arrayloc.Calibration.load("radio-calibration.toml").entries
-    assert entry.response.delay == pytest.approx(FLAWED.delay - FLAWED.delay[0], abs=0.1)
+    assert entry.response.delay == pytest.approx(FLAWED.delay - FLAWED.delay[0], abs=0.015)
 
 
 def test_a_refused_reference_writes_nothing(capsys, folder):

@@ -63,8 +63,8 @@ def test_lines_near_the_noise_are_still_reported(method):
 def test_scale_is_no_matter(method, scale):
     samples = tones() + 0.1 * noise()
     plain, scaled = find(samples, 3, method=method), find(scale * samples, 3, method=method)
-    assert_allclose(scaled.frequencies, plain.frequencies, atol=1e-3)
-    assert_allclose(scaled.amplitudes / scale, plain.amplitudes, rtol=1e-2)
+    assert_allclose(scaled.frequencies, plain.frequencies, atol=1e-5)
+    assert_allclose(scaled.amplitudes / scale, plain.amplitudes, rtol=1e-4)
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -85,8 +85,8 @@ def test_samples_that_are_no_lines_give_an_answer(method, samples):
 def test_music_parts_lines_within_a_bin_given_realisations(method):
     amplitudes = noise(8)[:, :2] * [2, 1]
     lines = find(tones([50, 51], amplitudes) + 0.01 * noise(8), 2, method=method, spacing=0.4)
-    assert_allclose(lines.frequencies, [50, 51], atol=0.01)
-    assert_allclose(lines.amplitudes, amplitudes, atol=0.05)
+    assert_allclose(lines.frequencies, [50, 51], atol=1e-3)
+    assert_allclose(lines.amplitudes, amplitudes, atol=5e-3)
 
 
 def test_nulling_uncovers_a_weak_line_on_the_flank_of_a_strong_one():

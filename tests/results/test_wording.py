@@ -86,6 +86,7 @@ def test_advice_names_a_keyword_in_python_and_a_flag_in_a_shell(code, job, keywo
 def test_the_keywords_advised_exist():
     advised = {name for code in codes() for name in re.findall(r" (\w+)=", words(code))}
     takers = arrayloc.localize, arrayloc.scan, arrayloc.Recording
+    assert "keep_dc" in advised
     assert advised <= {name for each in takers for name in inspect.signature(each).parameters}
 
 

@@ -62,7 +62,7 @@ def test_a_weak_band_shows_beside_one_100_db_stronger():
     levels = 10 * np.log10(density * scenes.RATE)
     for offset, expected in [(2e5, 120), (3.5e5, 0), (5e5, 20)]:
         near = np.abs(frequencies - scenes.CARRIER - offset) < 1.5e4
-        assert levels[near].mean() == pytest.approx(expected, abs=2.5)
+        assert levels[near].mean() == pytest.approx(expected, abs=1)
 
 
 @pytest.mark.parametrize(
