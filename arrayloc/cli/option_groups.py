@@ -1,11 +1,20 @@
-"""Lets several commands share a group of flags, declared once as the fields of a dataclass."""
+"""Declares flags, and lets commands share a group of them as the fields of a dataclass."""
 
 import inspect
 from collections.abc import Callable, Collection
 from functools import wraps
 from typing import Any
 
+import typer
+
 Command = Callable[..., None]
+
+
+def option(
+    metavar: str | None, help: str, *names: str, panel: str | None = None, **more: Any
+) -> Any:
+    """Return a flag for an ``Annotated`` parameter, which the help lists under `panel`."""
+    return typer.Option(*names, metavar=metavar, help=help, rich_help_panel=panel, **more)
 
 
 def flag_group(

@@ -14,12 +14,11 @@ that the two have in common then appear once, and go to both.
 import inspect
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, fields
-from functools import wraps
+from functools import partial, wraps
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-import typer
-
+from arrayloc.cli.option_groups import option
 from arrayloc.cli.prompts import interruptible
 from arrayloc.cli.quantities import Channels, channel_list, hertz, seconds
 from arrayloc.support.errors import InputError
@@ -31,17 +30,8 @@ if TYPE_CHECKING:
 
 _SHARED_WITH_READER = ("array", "channels", "sample_rate", "center_frequency")
 
-
-def _flag(
-    metavar: str | None, help: str, *names: str, panel: str = "The radio", **more: Any
-) -> Any:
-    return typer.Option(
-        *names, metavar=metavar, help=help, rich_help_panel=panel, show_default=False, **more
-    )
-
-
-def _timing(metavar: str | None, help: str, *names: str, **more: Any) -> Any:
-    return _flag(metavar, help, *names, panel="Clocks and alignment", **more)
+_flag = partial(option, panel="The radio", show_default=False)
+_timing = partial(_flag, panel="Clocks and alignment")
 
 
 @dataclass(frozen=True)

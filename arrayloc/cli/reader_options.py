@@ -9,12 +9,13 @@ A command gains them all like this::
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from arrayloc.cli.option_groups import flag_group
+from arrayloc.cli.option_groups import flag_group, option
 from arrayloc.cli.quantities import Channels, Range, channel_list, hertz, seconds, speed_or_range
 from arrayloc.support.errors import InputError
 
@@ -26,12 +27,7 @@ Files = Annotated[
     typer.Argument(metavar="FILE", help="The recording, or one file for each of its channels."),
 ]
 
-
-def _flag(metavar: str | None, help: str, *names: str, **more: Any) -> Any:
-    panel = "Reading the recording"
-    return typer.Option(
-        *names, metavar=metavar, help=help, rich_help_panel=panel, show_default=False, **more
-    )
+_flag = partial(option, panel="Reading the recording", show_default=False)
 
 
 @dataclass(frozen=True)

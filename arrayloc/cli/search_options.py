@@ -8,14 +8,12 @@ A command gains them all like this::
 """
 
 from dataclasses import dataclass, replace
-from functools import wraps
+from functools import partial, wraps
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
-import typer
-
 from arrayloc.cli.compiling import announce_compiling
-from arrayloc.cli.option_groups import Command, flag_group
+from arrayloc.cli.option_groups import Command, flag_group, option
 from arrayloc.cli.quantities import Range, degrees_range, hertz, hertz_range, metres_range
 from arrayloc.cli.spinner import spinner
 
@@ -23,14 +21,10 @@ if TYPE_CHECKING:
     from arrayloc.recordings.recording import Recording
     from arrayloc.results.result import Result
 
-
-def _search(metavar: str | None, help: str, *names: str, **more: Any) -> Any:
-    return typer.Option(*names, metavar=metavar, help=help, rich_help_panel="Searching", **more)
-
-
-def _tuning(metavar: str | None, help: str, **more: Any) -> Any:
-    panel = "Tuning the method (seldom needed; all but --method assume steady sources)"
-    return typer.Option(metavar=metavar, help=help, rich_help_panel=panel, **more)
+_search = partial(option, panel="Searching")
+_tuning = partial(
+    option, panel="Tuning the method (seldom needed; all but --method assume steady sources)"
+)
 
 
 @dataclass(frozen=True)

@@ -2,10 +2,11 @@
 
 from functools import partial
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
+from arrayloc.cli.option_groups import option
 from arrayloc.cli.outputs import Overwrite, check_outputs
 from arrayloc.cli.prompts import ask
 from arrayloc.cli.quantities import degrees, hertz, seconds
@@ -16,13 +17,7 @@ from arrayloc.cli.search_options import SearchOptions, with_search_options
 from arrayloc.cli.watching import USUAL_HOST, USUAL_PORT, Host, Port, Watch, check_installed, watch
 from arrayloc.support.errors import InputError
 
-
-def _flag(metavar: str | None, help: str, panel: str | None, *names: str, **more: Any) -> Any:
-    return typer.Option(*names, metavar=metavar, help=help, rich_help_panel=panel, **more)
-
-
-def _station(metavar: str, help: str, **more: Any) -> Any:
-    return _flag(metavar, help, "The station, for doa.xml", **more)
+_station = partial(option, panel="The station, for doa.xml")
 
 
 @with_search_options
@@ -37,29 +32,28 @@ def monitor(
         typer.Argument(metavar="FILE", help="A recording to replay, in place of `--device`."),
     ] = None,
     output: Annotated[
-        Path | None, _flag("FILE", "Also record, to this HDF5 file.", None, "--output", "-o")
+        Path | None, option("FILE", "Also record, to this HDF5 file.", "--output", "-o")
     ] = None,
-    bits: Annotated[int, _flag("16|32", "Record 16-bit integers, or floats.", None)] = 32,
+    bits: Annotated[int, option("16|32", "Record 16-bit integers, or floats.")] = 32,
     overwrite: Overwrite = False,
     calibrate: Annotated[
-        bool, _flag(None, "First calibrate on a common reference.", None, "--calibrate")
+        bool, option(None, "First calibrate on a common reference.", "--calibrate")
     ] = False,
     calibrate_every: Annotated[
-        float | None, _flag("S", "Also calibrate after each S seconds.", None, parser=seconds)
+        float | None, option("S", "Also calibrate after each S seconds.", parser=seconds)
     ] = None,
     heading: Heading = None,
     everything: Everything = False,
     window: Annotated[
         float | None,
-        _flag(
+        option(
             "S",
             "Seconds in a window; by default about 0.1, or longer at low sample rates.",
-            None,
             parser=seconds,
         ),
     ] = None,
     max_gap: Annotated[
-        float | None, _flag("S", "Longest silence within a track; usually 3.", None, parser=seconds)
+        float | None, option("S", "Longest silence within a track; usually 3.", parser=seconds)
     ] = None,
     host: Host = USUAL_HOST,
     port: Port = USUAL_PORT,

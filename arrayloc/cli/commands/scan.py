@@ -2,12 +2,14 @@
 
 import os
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from arrayloc.cli.compiling import announce_compiling, announce_for_workers
+from arrayloc.cli.option_groups import option
 from arrayloc.cli.outputs import Json, Overwrite
 from arrayloc.cli.quantities import seconds
 from arrayloc.cli.reader_options import ReaderOptions, compass_heading, with_reader_options
@@ -29,13 +31,7 @@ if TYPE_CHECKING:
     from arrayloc.tracking.survey import Scanned
     from arrayloc.views.records import Provenance
 
-
-def _flag(metavar: str, help: str, *names: str, panel: str | None = None, **more: Any) -> Any:
-    return typer.Option(*names, metavar=metavar, help=help, rich_help_panel=panel, **more)
-
-
-def _scanning(metavar: str, help: str, **more: Any) -> Any:
-    return _flag(metavar, help, panel="Scanning", **more)
+_scanning = partial(option, panel="Scanning")
 
 
 @with_search_options
@@ -52,14 +48,14 @@ def scan(
     search: SearchOptions,
     json: Json = False,
     output: Annotated[
-        Path | None, _flag("FILE", "Write the tracks: .csv, .jsonl or .h5.", "--output", "-o")
+        Path | None, option("FILE", "Write the tracks: .csv, .jsonl or .h5.", "--output", "-o")
     ] = None,
-    csv: Annotated[Path | None, _flag("FILE", "Write the tracks as CSV.")] = None,
+    csv: Annotated[Path | None, option("FILE", "Write the tracks as CSV.")] = None,
     detections: Annotated[
-        Path | None, _flag("FILE", "Write each track's band and bearing over time, as CSV.")
+        Path | None, option("FILE", "Write each track's band and bearing over time, as CSV.")
     ] = None,
     plot: Annotated[
-        Path | None, _flag("FILE", "Draw the waterfall and the bearings: .png, .pdf or .svg.")
+        Path | None, option("FILE", "Draw the waterfall and the bearings: .png, .pdf or .svg.")
     ] = None,
     annotations: AnnotationsFile = None,
     heading: Heading = None,

@@ -275,9 +275,9 @@ def _first_entry(stored: Stored) -> dict[str, Any]:
 
 
 def _log_line(entry: Mapping[str, Any]) -> NDArray[np.uint8]:
-    return np.frombuffer(f"{json.dumps(entry, default=_plain)}\n".encode(), np.uint8)
+    return np.frombuffer(f"{json.dumps(entry, default=json_value)}\n".encode(), np.uint8)
 
 
-def _plain(value: object) -> object:
+def json_value(value: object) -> object:
     """Return a JSON value for one that `json` does not know."""
     return value.tolist() if isinstance(value, np.ndarray | np.generic) else str(value)

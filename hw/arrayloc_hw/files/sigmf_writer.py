@@ -14,7 +14,7 @@ import numpy as np
 
 from arrayloc_hw.files.drafts import drafted
 from arrayloc_hw.files.lazy import blocks
-from arrayloc_hw.files.native_writer import refuse_existing
+from arrayloc_hw.files.native_writer import json_value, refuse_existing
 from arrayloc_hw.files.sigmf_fields import DATA, EXTENSIONS, META, SIGMF_VERSION, Fields, timestamp
 from arrayloc_hw.files.sigmf_recording import KEPT
 from arrayloc_hw.stored import HEADING, Samples, Segment, Stored
@@ -104,7 +104,7 @@ def _metadata(stored: Stored, digest: str) -> bytes:
         "captures": captures,
         "annotations": indexed.list("annotations"),
     }
-    return json.dumps(metadata, indent=2, default=_plain).encode() + b"\n"
+    return json.dumps(metadata, indent=2, default=json_value).encode() + b"\n"
 
 
 def _capture(stored: Stored, run: Segment, offset: int) -> dict[str, Any]:
@@ -125,7 +125,3 @@ def _packed(observed: Samples) -> str:
         for span in blocks(observed.shape):
             stream.write(np.packbits(observed[:, span].T, axis=1).tobytes())
     return base64.b64encode(buffer.getvalue()).decode()
-
-
-def _plain(value: object) -> object:
-    return value.tolist() if isinstance(value, np.ndarray | np.generic) else str(value)
