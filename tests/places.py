@@ -47,7 +47,3 @@ def infrasound(*waves, length=4096, seed=0):
     """Return distant waves, each an azimuth, a speed and a band, at seven stations."""
     placed = [Wave(at(azimuth), band, 15, speed) for azimuth, speed, band in waves]
     return record(STATIONS, *placed, rate=20, length=length, seed=seed)
-
-
-def codes(result):
-    return [each.code for each in result.diagnostics]

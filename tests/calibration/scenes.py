@@ -11,8 +11,8 @@ import numpy as np
 from scipy import special
 
 import arrayloc
+from tests.scenes import LIGHT, noise
 
-LIGHT = 299_792_458.0
 FAR = 1e7  # metres to a source
 RATE, CARRIER = 2.4e6, 433.92e6
 WAVELENGTH = LIGHT / CARRIER
@@ -67,12 +67,9 @@ class Rig:
         size = length + 16384
         cycles = np.fft.fftfreq(size)
 
-        def noise(*shape):
-            return (random.normal(size=shape) + 1j * random.normal(size=shape)) / np.sqrt(2)
-
-        spectra = noise(len(self.delay), size)
+        spectra = noise(random, len(self.delay), size)
         for direction, low, high, snr_db in signals:
-            spectrum = noise(size) * ((low <= cycles) & (cycles <= high))
+            spectrum = noise(random, size) * ((low <= cycles) & (cycles <= high))
             if low == high:
                 spectrum[np.abs(cycles - low).argmin()] = np.sqrt(size)
             spectra += 10 ** (snr_db / 20) * spectrum * self._heard(direction, cycles)

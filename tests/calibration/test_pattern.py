@@ -17,6 +17,7 @@ from arrayloc.views.calibration_plot import calibration_figure
 from arrayloc.views.calibration_tables import describe_entry
 from tests.calibration import scenes
 from tests.calibration.scenes import CIRCLE, LINE, SOUND, SPLIT, miss, rig, roof
+from tests.pursuit.checks import codes
 
 EVERY_TEN = tuple(range(0, 360, 10))
 RIGS = {
@@ -50,7 +51,7 @@ def check(recording, calibration, *azimuths, within=0.15):
     result = localize(recording, calibration=calibration)
     found = sorted(source.azimuth for source in result.sources)
     assert found == pytest.approx(sorted(azimuths), abs=within)
-    return [each.code for each in result.diagnostics]
+    return codes(result)
 
 
 def rms(calibration, name):
@@ -77,7 +78,7 @@ def test_a_tone_serves_with_a_splitter_and_swapped_cables():
 
 def test_microphones_on_a_rigid_sphere_in_a_wide_band_and_ambient_noise():
     flawed, calibration, band = RIGS["sphere"], measured("sphere"), (0.05, 0.4)
-    assert check(heard(flawed, 35, 104, band=band), calibration, 35, 104, within=0.15) == []
+    assert check(heard(flawed, 35, 104, band=band), calibration, 35, 104) == []
     around = [(azimuth, 0, 0.5, -8) for azimuth in range(0, 360, 8)]
     recording = flawed.record((46, *band, 30), *around, length=16384)
     source, *others = localize(recording, calibration=calibration).sources

@@ -119,7 +119,3 @@ def hall(seed, array=True, *, length=2**15):
     """Six microphones on a ring 16 cm across, or one microphone."""
     ring = scenes.ring(6, 0.08) if array else None
     return Site(seed, ring, length=length, rate=16e3, carrier=0.0, speed=scenes.SOUND)
-
-
-def codes(result):
-    return [each.code for each in result.diagnostics]

@@ -12,8 +12,9 @@ from arrayloc.emitters.spectrum_rules import is_trace
 from arrayloc.model.component import Component
 from tests import scenes
 from tests.emitters import signals
-from tests.emitters.site import Site, codes, radio, seeded, with_and_without_array
+from tests.emitters.site import Site, radio, seeded, with_and_without_array
 from tests.model import dense
+from tests.pursuit.checks import codes
 
 
 def clipped_at(rail):

@@ -8,8 +8,8 @@ import pytest
 import arrayloc
 from tests import scenes
 from tests.emitters import airwaves, signals
-from tests.emitters.site import codes, hall, radio, seeded, with_and_without_array
-from tests.pursuit.checks import fidelity_db
+from tests.emitters.site import hall, radio, seeded, with_and_without_array
+from tests.pursuit.checks import codes, fidelity_db
 
 
 def cases(names, *, left_out):

@@ -7,7 +7,8 @@ import pytest
 
 import arrayloc
 from tests.emitters import signals
-from tests.emitters.site import codes, hall, radio, seeded, with_and_without_array
+from tests.emitters.site import hall, radio, seeded, with_and_without_array
+from tests.pursuit.checks import codes
 
 BURST = 0.03, 0.06  # seconds, of the 0.082 that a site records
 

@@ -9,7 +9,8 @@ import pytest
 import arrayloc
 from tests import scenes
 from tests.emitters import signals
-from tests.emitters.site import codes, hall, radio, seeded
+from tests.emitters.site import hall, radio, seeded
+from tests.pursuit.checks import codes
 
 
 def under_ambient_noise(site):

@@ -5,7 +5,7 @@ import pytest
 
 import arrayloc
 from tests import scenes
-from tests.pursuit.checks import warned
+from tests.pursuit.checks import codes, warned
 
 
 @pytest.mark.parametrize("count", [1, 2, 3])
@@ -34,7 +34,7 @@ def test_a_dc_correction_whose_settling_begins_with_a_wide_click_is_no_source(sh
 def test_lte_is_one_source_beside_a_dc_spike(shared, name, rate, edges, tolerance):
     result = arrayloc.localize(arrayloc.read(shared / "recordings/radio" / name, sample_rate=rate))
     (source,) = result.sources
-    assert "effort_exhausted" not in [each.code for each in result.diagnostics]
+    assert "effort_exhausted" not in codes(result)
     found = source.frequency + source.bandwidth * np.array([-0.5, 0.5])
     np.testing.assert_allclose(found, edges, atol=tolerance)
     assert warned(result, "DC offset")

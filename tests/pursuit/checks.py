@@ -24,5 +24,9 @@ def fidelity_db(estimate, truth):
     return 20 * np.log10(np.linalg.norm(truth) / np.linalg.norm(estimate - truth))
 
 
+def codes(result):
+    return [each.code for each in result.diagnostics]
+
+
 def warned(result, words):
     return any(words in warning for warning in result.warnings)

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 import arrayloc
 from tests import scenes
-from tests.pursuit.checks import fidelity_db, match, warned
+from tests.pursuit.checks import codes, fidelity_db, match, warned
 from tests.scenes import CARRIER, RATE, Band
 
 RING = scenes.ring(5, 0.26)
@@ -267,4 +267,4 @@ def test_a_strong_tone_on_an_array_that_is_not_calibrated_is_never_passed_over()
         gains = np.exp(2j * np.pi * np.random.default_rng(seed).random(5))
         tone = Band(CARRIER + 7e4 * (seed + 1), 0, 28, 40)
         result = arrayloc.localize(scenes.render([tone], positions=RING, seed=seed, gains=gains)[0])
-        assert result.sources or "no_direction" in [each.code for each in result.diagnostics]
+        assert result.sources or "no_direction" in codes(result)

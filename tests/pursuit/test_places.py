@@ -9,7 +9,8 @@ import arrayloc
 from arrayloc import InputError, localize
 from arrayloc.simulation.scene_file import load_scene
 from tests import scenes
-from tests.places import CAMERA, LINE, RING, Wave, at, codes, infrasound, record
+from tests.places import CAMERA, LINE, RING, Wave, at, infrasound, record
+from tests.pursuit.checks import codes
 
 LOW, HIGH = (0.5, 3), (1, 4)
 

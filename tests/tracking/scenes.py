@@ -3,15 +3,12 @@
 import numpy as np
 
 from arrayloc import Array, Recording
+from tests.scenes import LIGHT, noise
 
-RATE, CARRIER, LIGHT = 100e3, 300e6, 299_792_458.0
+RATE, CARRIER = 100e3, 300e6
 ANGLES = 2 * np.pi * np.arange(5) / 5
 POSITIONS = 0.4 * np.stack([np.cos(ANGLES), np.sin(ANGLES)], axis=1)
 WINDOW = 4096 / RATE
-
-
-def noise(random, *shape):
-    return (random.normal(size=shape) + 1j * random.normal(size=shape)) / np.sqrt(2)
 
 
 def emitter(offset, width, snr_db=20, azimuth=0, on=((0, np.inf),), rate=0):

@@ -7,7 +7,7 @@ from arrayloc.capture.radio import Radio
 from arrayloc_hw.errors import InputError
 from arrayloc_hw.radios.soapy.counter import SampleCounter
 from arrayloc_hw.radios.soapy.device import QUIRKS
-from tests.hw.radios.virtual import device, ramp, runs_of, virtual_radio  # noqa: F401
+from tests.hw.radios.virtual import device, level, ramp, runs_of, virtual_radio  # noqa: F401
 
 RATE = 2e5
 OVERHEAD = "0:160k:30:0:90"  # An emitter that all the antennas hear alike.
@@ -37,10 +37,6 @@ def mismatch(recording):
     rows = np.asarray(recording.samples)[[0, -1]]
     parts = [rows[:, run.start : run.start + run.length] for run in recording.segments]
     return np.array([np.var(one - other) / np.var(one) for one, other in parts])
-
-
-def level(recording):
-    return 10 * np.log10(np.mean(abs(np.asarray(recording.samples)) ** 2))
 
 
 def test_a_usrp_is_tuned_and_started_at_a_stated_time(imitate):

@@ -11,7 +11,7 @@ from arrayloc_hw.radios.opening import open_receiver
 from arrayloc_hw.radios.recorder import Recorder
 from arrayloc_hw.radios.setup import Setup
 from arrayloc_hw.radios.soapy import clocks, controls
-from tests.hw.radios.virtual import device, ramp, runs_of, virtual_radio  # noqa: F401
+from tests.hw.radios.virtual import device, level, ramp, runs_of, virtual_radio  # noqa: F401
 
 
 def receive(spec, duration=0.01, **options):
@@ -102,10 +102,6 @@ def test_each_call_carries_on_from_the_last(tmp_path):
     assert (parts[2].start_time - parts[0].start_time).total_seconds() == pytest.approx(0.051)
     with pytest.raises(DeviceError, match="closed"):
         radio.receive(1)
-
-
-def level(recording):
-    return 10 * np.log10(np.mean(abs(np.asarray(recording.samples)) ** 2))
 
 
 @pytest.mark.parametrize("paced", ["true", "false"])

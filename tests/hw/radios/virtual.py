@@ -55,6 +55,10 @@ def ramp(**arguments):
     return device(**{"signal": "ramp", "paced": "false", **arguments})
 
 
+def level(recording):
+    return 10 * np.log10(np.mean(abs(np.asarray(recording.samples)) ** 2))
+
+
 def decode(samples):
     """Return the index and the element that each sample of a ramp spells."""
     values = np.asarray(samples) * 32768
