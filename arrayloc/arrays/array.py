@@ -59,6 +59,7 @@ class Array:
 
     Examples
     --------
+    >>> from arrayloc import Array
     >>> pair = Array([[0, 0], [3.43, 0]], speed=343)
     >>> pair.leads(azimuth=0).round(3).tolist()
     [0.0, 0.01]
@@ -101,7 +102,15 @@ class Array:
         return float(np.linalg.norm(self.positions[:, None] - self.positions, axis=-1).max())
 
     def leads(self, azimuth: ArrayLike, elevation: ArrayLike = 0.0) -> Floats:
-        """Return the seconds (..., sensors) by which a wave reaches each before the origin."""
+        """Return the seconds (..., sensors) by which a wave reaches each before the origin.
+
+        Parameters
+        ----------
+        azimuth
+            Degrees from the array to the source, counter-clockwise from +x.
+        elevation
+            Degrees up from the xy plane.
+        """
         return toward(azimuth, elevation) @ self.positions.T / self.speed
 
     def response(
@@ -109,9 +118,17 @@ class Array:
     ) -> Complexes:
         """Return the steering vector (..., sensors): each channel's response to a unit plane wave.
 
-        The absolute `frequency` (Hz) and the angles (degrees) broadcast together. The sensor at
-        ``z`` sees ``exp(+2j pi f u.z / speed)``, with ``u`` pointing to the source, before any
-        coupling and pattern.
+        The arguments broadcast together. The sensor at ``z`` sees ``exp(+2j pi f u.z / speed)``,
+        with ``u`` pointing to the source, before any coupling and pattern.
+
+        Parameters
+        ----------
+        frequency
+            Absolute hertz.
+        azimuth
+            Degrees from the array to the source, counter-clockwise from +x.
+        elevation
+            Degrees up from the xy plane.
         """
         cycles = np.asarray(frequency)[..., None] * self.leads(azimuth, elevation)
         steering: Complexes = np.exp(2j * np.pi * cycles)

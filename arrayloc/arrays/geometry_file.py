@@ -40,6 +40,7 @@ def load_array(spec: str | PathLike[str], *, speed: float | None = None) -> Arra
 
     Examples
     --------
+    >>> from arrayloc import load_array
     >>> load_array("ula:8:4cm", speed=343).aperture
     0.28
     """

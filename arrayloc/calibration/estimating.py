@@ -61,6 +61,7 @@ def calibrate(
     Examples
     --------
     >>> import numpy as np
+    >>> from arrayloc import Recording, calibrate
     >>> noise = np.random.default_rng(0).normal(size=(8192, 2)) @ [1, 1j]
     >>> calibration = calibrate(Recording([noise, 2j * np.roll(noise, 30)], sample_rate=1e6))
     >>> response = calibration.entries[0].response

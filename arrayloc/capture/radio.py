@@ -68,7 +68,7 @@ class Radio:
     Examples
     --------
     >>> import tempfile
-    >>> from arrayloc import Scene, simulate, write
+    >>> from arrayloc import Radio, Scene, simulate, write
     >>> with tempfile.TemporaryDirectory() as folder:
     ...     write(f"{folder}/air.h5", simulate(Scene([], sample_rate=1e6, duration=0.1)))
     ...     with Radio(f"replay:{folder}/air.h5") as radio:
@@ -122,8 +122,13 @@ class Radio:
         """Return the next `duration` seconds of samples, in memory.
 
         Each call carries on where the last ended, as far as the buffer reaches (256 MiB).
-        With `reference` the samples are new ones for `calibrate`, taken with the
-        `reference_switch` on.
+
+        Parameters
+        ----------
+        duration
+            Seconds.
+        reference
+            Take new samples for `calibrate`, with the `reference_switch` on.
         """
         if reference and self._switch is None:
             raise InputError(
@@ -142,6 +147,18 @@ class Radio:
         """Write the next `duration` seconds to an HDF5 file, and return that.
 
         If this is interrupted or raises, the file is valid and holds what came until then.
+
+        Parameters
+        ----------
+        path
+            The file to write.
+        duration
+            Seconds.
+        bits
+            For each real value: 32 stores floats. 16 stores integers, which halves the file, and
+            is lossless if the converter's full scale is a power of two.
+        overwrite
+            Whether a file that exists may be replaced.
         """
         path, count = Path(path), sample_count(duration, self._receiver)
         if path.exists() and any(map(path.samefile, replayed_files(self._devices))):
@@ -159,7 +176,17 @@ class Radio:
         gain: float | Sequence[float] | Mapping[str, float] | None = None,
         settings: Mapping[str, str] | None = None,
     ) -> None:
-        """Change the carrier, gains or driver's settings. The next samples are from after that."""
+        """Change the carrier, gains or driver's settings. The next samples are from after that.
+
+        Parameters
+        ----------
+        center_frequency
+            Hertz. None leaves it as it is, as for the other two.
+        gain
+            Decibels: one value for all channels, one for each, or the driver's stages by name.
+        settings
+            Names and values that are passed to the driver as they are.
+        """
         self._receiver.change(
             center_frequency=center_frequency, gain=_gains(gain), settings=_as_text(settings)
         )

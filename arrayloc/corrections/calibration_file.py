@@ -60,13 +60,27 @@ class Calibration:
 
     @classmethod
     def load(cls, path: str | PathLike[str]) -> "Calibration":
-        """Read a calibration file, or the calibration stored with an HDF5 recording."""
+        """Read a saved calibration.
+
+        Parameters
+        ----------
+        path
+            A calibration file, or an HDF5 recording that has one stored with it.
+        """
         text = _file_text(Path(path))
         with naming(path):
             return parse(text)
 
     def save(self, path: str | PathLike[str], *, overwrite: bool = False) -> None:
-        """Write it as TOML. A file that exists is replaced only with `overwrite`."""
+        """Write it as TOML.
+
+        Parameters
+        ----------
+        path
+            Where to save it.
+        overwrite
+            Whether a file that exists may be replaced.
+        """
         if Path(path).exists() and not overwrite:
             raise InputError(f"{path} exists; choose another name, or pass overwrite=True")
         write_whole(Path(path), as_text(self.entries))

@@ -43,6 +43,15 @@ class Lines:
     amplitudes
         (lines,), or (realisations, lines) for 2-D samples: the least-squares peak amplitude and
         the phase at the first sample. Real samples are the real part of the lines' sum.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from arrayloc.lines import find
+    >>> tone = 2j * np.exp(2j * np.pi * 0.125 * np.arange(1000))
+    >>> lines = find(tone, 1, sample_rate=8000)
+    >>> lines.frequencies.round(), abs(lines.amplitudes).round(), np.angle(lines.amplitudes, True)
+    (array([1000.]), array([2.]), array([90.]))
     """
 
     frequencies: Floats
@@ -70,8 +79,10 @@ def find(
         their frequencies and change their amplitudes.
     n_lines
         How many to report. There are fewer only if the samples have no more peaks.
-    sample_rate, center_frequency
+    sample_rate
         Hertz.
+    center_frequency
+        The absolute frequency, in hertz, that 0 Hz in the samples stands for.
     method
         ``"omp"`` and ``"cosamp"`` are greedy, and give frequencies of the grid. ``"l1"`` is convex,
         and gives the centre of each cluster of atoms on the grid; ``"atomic"`` needs no grid.
@@ -91,6 +102,8 @@ def find(
 
     Examples
     --------
+    >>> import numpy as np
+    >>> from arrayloc.lines import find
     >>> time = np.arange(1000) / 8000
     >>> chord = np.cos(2 * np.pi * 440 * time) + 0.5 * np.sin(2 * np.pi * 554.37 * time)
     >>> lines = find(chord, 2, sample_rate=8000, method="atomic")

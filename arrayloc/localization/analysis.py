@@ -40,6 +40,8 @@ def localize(
 
     Parameters
     ----------
+    recording
+        The samples, with their rate, carrier and array; or compressed `Measurements` of them.
     n_sources
         How many to report, the strongest first. None finds the count.
     method
@@ -84,6 +86,7 @@ def localize(
     Examples
     --------
     >>> import numpy as np
+    >>> from arrayloc import Recording, localize
     >>> time = np.arange(4096) / 1e6
     >>> noise = np.random.default_rng(0).normal(size=(2, 4096)) / 10
     >>> samples = np.exp(2j * np.pi * 125e3 * time) + noise[0] + 1j * noise[1]

@@ -26,12 +26,17 @@ class Measurements:
         on the samples one sensor after another. Or (measurements, sensors, time): matrices
         ``A`` whose inner products ``sum(conj(A) * samples)`` were measured. Its rows should be
         roughly orthogonal and of like size, as random ones are.
-    sample_rate, center_frequency, array
-        Of the samples, as `Recording` has them.
+    sample_rate
+        Of the samples, in hertz.
+    center_frequency
+        The absolute frequency, in hertz, that 0 Hz in the samples stands for.
+    array
+        The sensors, in the order of the channels. None is one sensor.
 
     Examples
     --------
-    >>> from arrayloc import Emitter, Scene, localize, simulate
+    >>> import numpy as np
+    >>> from arrayloc import Emitter, Measurements, Scene, localize, simulate
     >>> scene = Scene([Emitter(100e3, 20e3, snr_db=30)], sample_rate=1e6, duration=512e-6)
     >>> sensing = np.random.default_rng(0).normal(size=(128, 512))
     >>> measured = Measurements(sensing @ simulate(scene).samples[0], sensing, sample_rate=1e6)

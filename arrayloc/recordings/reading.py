@@ -100,6 +100,7 @@ def read(
     --------
     >>> import tempfile
     >>> import numpy as np
+    >>> from arrayloc import read
     >>> with tempfile.TemporaryDirectory() as folder:
     ...     np.ones(2000, np.complex64).tofile(f"{folder}/two.cf32")
     ...     print(read(f"{folder}/two.cf32", interleaved=2, sample_rate=1e6).samples.shape)
@@ -179,6 +180,7 @@ def write(path: FilePath, recording: Recording, *, overwrite: bool = False) -> N
     --------
     >>> import tempfile
     >>> import numpy as np
+    >>> from arrayloc import Recording, read, write
     >>> with tempfile.TemporaryDirectory() as folder:
     ...     write(f"{folder}/ones.h5", Recording(np.ones((2, 1000)), sample_rate=8000))
     ...     print(read(f"{folder}/ones.h5").sample_rate)

@@ -63,6 +63,8 @@ class Recording:
 
     Examples
     --------
+    >>> import numpy as np
+    >>> from arrayloc import Recording
     >>> recording = Recording(np.zeros((4, 16000)), sample_rate=8000)
     >>> recording.excerpt(recording.index_at(1.5), channels=[0, 2])
     Recording(2 sensors, 4000 float64 samples, sample_rate=8000, center_frequency=0)
@@ -132,12 +134,24 @@ class Recording:
         )
 
     def time_at(self, index: int) -> float:
-        """Return the seconds from the first sample to this one, counting gaps of known length."""
+        """Return the seconds from the first sample to this one, counting gaps of known length.
+
+        Parameters
+        ----------
+        index
+            The sample's number, from 0.
+        """
         number = self._segment_at(index)
         return self._times[number] + (index - self.segments[number].start) / self.sample_rate
 
     def index_at(self, seconds: float) -> int:
-        """Return the sample nearest this time: the next one in a gap, the length past the end."""
+        """Return the sample nearest this time: the next one in a gap, the length past the end.
+
+        Parameters
+        ----------
+        seconds
+            From the first sample, counting gaps of known length.
+        """
         number = max(bisect_right(self._times, seconds) - 1, 0)
         run, offset = self.segments[number], (seconds - self._times[number]) * self.sample_rate
         return run.start + round(min(max(offset, 0), run.length))
@@ -149,6 +163,15 @@ class Recording:
 
         The segments, mask, start time and array follow, and the carrier becomes that of the first
         segment kept. Only the samples kept are read from disk.
+
+        Parameters
+        ----------
+        start
+            The number of the first sample kept, from 0. `index_at` converts seconds to this.
+        stop
+            The number of the first sample left out; None keeps all the rest.
+        channels
+            Those to keep, in the order wanted; None keeps all.
         """
         count, length = self.samples.shape
         stop = length if stop is None else min(stop, length)

@@ -16,7 +16,25 @@ ArtefactKind = Literal[
 
 @dataclass(frozen=True)
 class Ambiguity:
-    """Another direction, in degrees, that the array cannot tell from the one reported."""
+    """Another direction that the array cannot tell from the one reported.
+
+    Attributes
+    ----------
+    kind
+        ``"mirror"`` for the reflection in a line or plane of sensors, or ``"grating lobe"`` where
+        sensors are over half a wavelength apart.
+    azimuth, elevation
+        Degrees, as a `Source` has them.
+
+    Examples
+    --------
+    >>> from arrayloc import Emitter, Scene, load_array, localize, simulate
+    >>> line, sound = load_array("ula:4:5cm", speed=343), Emitter(1500, 500, snr_db=30, azimuth=60)
+    >>> scene = Scene([sound], sample_rate=8000, duration=0.5, real=True, array=line)
+    >>> (other,) = localize(simulate(scene)).sources[0].ambiguities
+    >>> other.kind, round(other.azimuth)
+    ('mirror', 300)
+    """
 
     kind: Literal["mirror", "grating lobe"]
     azimuth: float
@@ -178,6 +196,14 @@ class Spectrum:
         (bins,) absolute hertz, ascending.
     density, floor
         (bins,) power per hertz of the samples, unsmoothed, and of the noise beneath the sources.
+
+    Examples
+    --------
+    >>> from arrayloc import Emitter, Scene, localize, simulate
+    >>> scene = Scene([Emitter(100e3, 2e3)], sample_rate=1e6, duration=0.01)
+    >>> spectrum = localize(simulate(scene)).spectrum
+    >>> round(float(spectrum.frequencies[spectrum.density.argmax()]), -4)
+    100000.0
     """
 
     frequencies: Floats
@@ -280,7 +306,13 @@ class Result:
         return self._maps.spatial_spectrum() if self._maps else None
 
     def waveform(self, index: int) -> Signal:
-        """Return source `index` alone, as it is at the origin: (time,), on the input's scale."""
+        """Return source `index` alone, as it is at the origin: (time,), on the input's scale.
+
+        Parameters
+        ----------
+        index
+            Its place in `sources`, from 0.
+        """
         count = len(self.sources)
         if not -count <= index < count:
             raise InputError(f"there is no source {index}: {count} found, numbered from 0")

@@ -30,6 +30,8 @@ def direction_bounds(
 
     Parameters
     ----------
+    scene
+        The emitters, the array, the noise and the duration, as for `simulate`.
     elevation, distance, speed
         Whether that is unknown too, for every emitter, as when `localize` searches it.
 
@@ -42,7 +44,7 @@ def direction_bounds(
 
     Examples
     --------
-    >>> from arrayloc import Array, Emitter
+    >>> from arrayloc import Array, Emitter, Scene, direction_bounds
     >>> pair = Array([[0, 0], [0.3, 0]])
     >>> emitter = Emitter(433e6, 100e3, snr_db=10, azimuth=90)
     >>> scene = Scene([emitter], array=pair, center_frequency=433e6, sample_rate=1e6, duration=0.01)

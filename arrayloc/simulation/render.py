@@ -43,6 +43,7 @@ def simulate(scene: Scene | str | PathLike[str]) -> Recording:
 
     Examples
     --------
+    >>> from arrayloc import Emitter, Scene, simulate
     >>> scene = Scene([Emitter(100e3, 20e3, kind="qpsk")], sample_rate=1e6, duration=0.01)
     >>> simulate(scene).samples.shape
     (1, 10000)

@@ -43,6 +43,7 @@ class Echo:
 
     Examples
     --------
+    >>> from arrayloc import Echo, Emitter
     >>> wall = Echo(delay=0.007, gain_db=-9, azimuth=200)
     >>> Emitter(2000, 500, azimuth=60, echoes=[wall]).echoes[0].azimuth
     200
@@ -100,6 +101,7 @@ class Emitter:
 
     Examples
     --------
+    >>> from arrayloc import Emitter
     >>> beeper = Emitter(2000, 500, snr_db=30, azimuth=60, period=0.5, duty=0.4)
     >>> beeper.kind
     'noise'
@@ -175,7 +177,7 @@ class Scene:
 
     Examples
     --------
-    >>> from arrayloc import load_array, simulate
+    >>> from arrayloc import Emitter, Scene, load_array, simulate
     >>> ring = load_array("uca:6:5cm", speed=343)
     >>> scene = Scene([Emitter(1500, 2000)], sample_rate=16000, duration=1, real=True, array=ring)
     >>> simulate(scene).samples.shape

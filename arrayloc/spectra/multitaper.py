@@ -32,8 +32,10 @@ def multitaper(
     ----------
     samples
         (..., time), real or complex.
-    sample_rate, center_frequency
+    sample_rate
         Hertz.
+    center_frequency
+        The absolute frequency, in hertz, that 0 Hz in the samples stands for.
     bandwidth
         Full width over which the spectrum is averaged, in hertz.
     leakage
@@ -48,6 +50,8 @@ def multitaper(
 
     Examples
     --------
+    >>> import numpy as np
+    >>> from arrayloc import multitaper
     >>> tone = 3 * np.exp(2j * np.pi * 0.125 * np.arange(1000))
     >>> frequencies, density = multitaper(tone, sample_rate=1000, bandwidth=8)
     >>> round(float(density[abs(frequencies - 125) <= 4].sum()), 1)

@@ -82,6 +82,7 @@ def scan(
     Examples
     --------
     >>> import numpy as np
+    >>> from arrayloc import Recording, scan
     >>> time = np.arange(65536) / 1e6
     >>> noise = np.random.default_rng(0).normal(size=(2, 65536)) / 10
     >>> burst = np.exp(2j * np.pi * 125e3 * time) * (abs(time - 0.03) < 0.01)

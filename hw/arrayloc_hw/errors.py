@@ -34,6 +34,7 @@ class DeviceError(ArraylocError):
 
     Examples
     --------
+    >>> from arrayloc import ArraylocError, DeviceError
     >>> try:
     ...     raise DeviceError("the radio was unplugged")
     ... except ArraylocError as error:

@@ -44,7 +44,7 @@ class Segment:
     Examples
     --------
     >>> import numpy as np
-    >>> from arrayloc import Recording
+    >>> from arrayloc import Recording, Segment
     >>> segments = [Segment(0, 1000, time=0.0), Segment(1000, 1000, time=5.0)]
     >>> Recording(np.zeros(2000), sample_rate=1000, segments=segments).time_at(1500)
     5.5
