@@ -4,18 +4,22 @@ Each page's ``sh`` and ``python`` blocks run in order, in one empty folder. A bl
 its first line is a comment that begins "Needs" or "Runs until", or is a ``tools/run`` command.
 """
 
+import doctest
+import inspect
 import os
 import re
 import shutil
 import subprocess
 import sys
 from pathlib import Path
+from pkgutil import resolve_name
 
 import pytest
 
 import arrayloc
 from arrayloc.results.wording import codes
 from tests.hw.radios.virtual import load_virtual_radio
+from tools.site_pages import NAMES
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -87,6 +91,27 @@ def test_troubleshooting_lists_exactly_the_diagnostics():
     assert sorted(listed) == sorted(codes())
 
 
-@pytest.mark.parametrize("name", arrayloc.__all__)
-def test_each_public_name_has_an_example(name):
-    assert ">>> " in (arrayloc.lines.find if name == "lines" else getattr(arrayloc, name)).__doc__
+@pytest.mark.parametrize("name", NAMES)
+def test_each_name_in_the_reference_has_an_example_that_runs_alone(name):
+    text = resolve_name(f"arrayloc.{name}").__doc__
+    example = doctest.DocTestParser().get_doctest(text, {}, name, None, None)
+    outcome = doctest.DocTestRunner(verbose=False).run(example)
+    assert outcome.attempted
+    assert not outcome.failed
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_the_reference_explains_every_argument(name):
+    named = resolve_name(f"arrayloc.{name}")
+    if inspect.isclass(named) and issubclass(named, Exception):
+        return
+    methods = [getattr(named, each, None) for each in dir(named) if not each.startswith("_")]
+    for call in [named, *filter(inspect.ismethod, methods), *filter(inspect.isfunction, methods)]:
+        text, arguments = inspect.getdoc(call), inspect.signature(call).parameters
+        rows = re.findall(r"^\**(\w+(?:, \w+)*)\n    \S", text, re.MULTILINE)
+        public = {each for each in arguments if each != "self" and not each.startswith("_")}
+        assert public <= set(", ".join(rows).split(", ")), call
+        if "Parameters\n---" in text:  # the site gives a row's arguments the first one's type
+            for row in rows:
+                shared = [arguments[each] for each in row.split(", ") if each in arguments]
+                assert len({(str(each.annotation), each.default) for each in shared}) <= 1, row
