@@ -41,7 +41,8 @@ def _draw_sensors(axes: Axes, array: Array) -> None:
     for place, channels in stacks.items():
         size = 11 if len(array) <= 32 else 7
         axes.annotate(", ".join(channels), place, (4, 4), textcoords="offset points", size=size)
-    axes.set_title(f"Channels, seen from {'the side' if upright else 'above'}", color=INK)
+    view = "the side" if upright else "above"
+    axes.set_title(f"Channels, seen from {view}, with +{'xyz'[across]} to the right", color=INK)
     axes.set(xlabel=f"{'xyz'[across]} (m)", ylabel=f"{'xyz'[up]} (m)")
     axes.set_aspect("equal", adjustable="datalim")
     axes.margins(0.12)

@@ -38,8 +38,9 @@ def draw_places(
         return
     dial = add_dial(figure, place)
     dial.set_theta_offset(np.radians(90 - (heading or 0.0)))
-    legend = [f"shaded: ±{_SPREAD} standard deviations"]
-    if any(source.elevation_std is not None for source in sources.values()):
+    sky = any(source.elevation_std is not None for source in sources.values())
+    legend = [f"coloured {'oval' if sky else 'wedge'}, if visible: ±{_SPREAD} standard deviations"]
+    if sky:
         if spectrum:
             angles, radii = np.radians(spectrum.axes["azimuth"]), 90 - spectrum.axes["elevation"]
             shade(dial, angles, radii, spectrum.level_db)
@@ -50,8 +51,20 @@ def draw_places(
             legend.insert(0, _draw_lobes(dial, spectrum))
         _draw_bearings(dial, sources, array)
     legend += ["hollow: equally possible"] * (len(dial.texts) > len(sources))
-    legend += ["north is up"] * (heading is not None)
+    if heading is not None:
+        _draw_compass(dial)
+        legend.append("degrees: azimuths, not compass bearings")
+    dial.set_title(f"{dial.get_title()}, with {'+x' if heading is None else 'north'} up", size=11)
     caption(dial, legend)
+
+
+def _draw_compass(axes: PolarAxes) -> None:
+    """Write the compass points on the rim of a dial that has north up."""
+    box = {"boxstyle": "square,pad=0.15", "facecolor": "white", "linewidth": 0}
+    for letter, (x, y) in {"N": (0.5, 1), "E": (1, 0.5), "S": (0.5, 0), "W": (0, 0.5)}.items():
+        text = axes.text(x, y, letter, transform=axes.transAxes, bbox=box, weight="bold")
+        text.set(horizontalalignment="center", verticalalignment="center")
+    axes.tick_params(axis="x", pad=9)
 
 
 def _draw_lobes(axes: PolarAxes, spectrum: SpatialSpectrum) -> str:
@@ -61,9 +74,9 @@ def _draw_lobes(axes: PolarAxes, spectrum: SpatialSpectrum) -> str:
     low = min(np.floor(levels.min() + 0.01), high - _LEAST_RANGE_DB)
     angles = np.radians(np.append(spectrum.axes["azimuth"], 360))
     radii = np.interp(levels, [low, high], [_HUB, 1])
-    axes.fill_between(angles, _HUB, radii, color="#8a8a8a", alpha=0.25, linewidth=0)
-    axes.plot(angles, radii, color="#8a8a8a", linewidth=1)
-    return f"grey: spatial spectrum, {low:z.0f} to {high:z.0f} dB".replace("-", "−")
+    # Left unfilled, since a shaded lobe reads as the bearing's uncertainty.
+    axes.plot(angles, radii, color="#777777", linewidth=1.2)
+    return f"grey outline: spatial spectrum, {low:z.0f} to {high:z.0f} dB".replace("-", "−")
 
 
 def _draw_bearings(axes: PolarAxes, sources: Mapping[int, Source], array: Array | None) -> None:
@@ -87,7 +100,7 @@ def _draw_bearings(axes: PolarAxes, sources: Mapping[int, Source], array: Array 
         radii = np.hypot(x, y) / (np.hypot(x, y).max() or 1)
         axes.scatter(np.arctan2(y, x), 0.75 * _HUB * radii, s=7, color=INK)
     axes.set(ylim=(0, 1), yticks=[])
-    axes.set_title("Azimuth", size=11)
+    axes.set_title("Azimuth")
 
 
 def _draw_sky(axes: PolarAxes, sources: Mapping[int, Source]) -> None:
@@ -115,4 +128,4 @@ def _draw_sky(axes: PolarAxes, sources: Mapping[int, Source]) -> None:
     rings = [45, 90, 135] if below else [30, 60, 90]
     axes.set_rgrids(rings, [f"{90 - each}°" for each in rings], angle=15, size=8)
     axes.set_ylim(0, 1.05 * reach)
-    axes.set_title("Azimuth and elevation", size=11)
+    axes.set_title("Azimuth and elevation")

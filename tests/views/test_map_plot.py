@@ -51,6 +51,25 @@ def test_the_dials_lobe_lies_under_the_ray_and_its_range_is_stated():
     assert "−15 to −4 dB" in dial.figure.get_supxlabel()
 
 
+def test_only_the_uncertainty_is_shaded_on_the_dial():
+    dial = draw(SOURCE, peaked({"azimuth": AZIMUTHS}, [30], elevation=0))
+    [wedge], [sensors] = dial.patches, dial.collections
+    assert np.degrees(wedge.get_width()) == pytest.approx(4 * SOURCE.azimuth_std)
+    assert len(sensors.get_offsets()) == len(LINE)
+    assert dial.get_title() == "Azimuth, with +x up"
+
+
+@pytest.mark.parametrize("heading", [0, 100])
+def test_the_compass_points_lie_at_their_azimuths(heading):
+    dial = draw(SOURCE, None, heading)
+    marks = {text.get_text(): text.get_position() for text in dial.texts}
+    for letter, bearing in zip("NESW", [0, 90, 180, 270], strict=True):
+        rim = dial.transData.transform((np.radians(heading - bearing), 1))
+        assert dial.transAxes.transform(marks[letter]) == pytest.approx(rim)
+    assert "azimuths, not compass bearings" in dial.figure.get_supxlabel()
+    assert "hollow" not in dial.figure.get_supxlabel()
+
+
 def test_the_skys_peak_lies_under_the_mark():
     spectrum = peaked({"azimuth": AZIMUTHS, "elevation": np.arange(0.0, 91, 5)}, [30, 65])
     dial = draw(replace(SOURCE, elevation=65, elevation_std=1), spectrum)
