@@ -78,6 +78,7 @@ def test_clipping_is_traced_to_its_source_with_advice(array, seed):
     site.send(partial(signals.qpsk, baud=2e3), 23e3, 25)
     result = arrayloc.localize(site.record(clipped_at(17)))
     assert site.pair(result.sources) == result.sources[:1]
+    assert len(result.sources) <= 2
     assert all(each.power_db < -20 for each in result.sources[1:])  # 45 dB down, and in the noise
     assert (result.artefacts[0].kind, result.artefacts[0].source) == ("clipping", 0)
     assert "clipping" in codes(result)

@@ -77,7 +77,7 @@ def test_a_tone_has_its_power_and_frequency(real, dither):
     assert source.power_db == pytest.approx(0, abs=0.2)
 
 
-def test_false_alarms_come_at_about_the_rate_asked():
+def test_false_alarms_rise_with_the_rate_asked_and_stay_under_it():
     rng = np.random.default_rng(1)
     noises = [arrayloc.Recording(scenes.noise(rng, 1024), 1.0) for _ in range(600)]
     for asked, low, high in [(0.3, 0.05, 0.3), (0.001, 0, 0.002)]:

@@ -64,8 +64,11 @@ def test_two_emitters_in_one_band_cross():
     emitters = emitter(10e3, 20e3, 12, 70, rate=40), emitter(10e3, 20e3, 12, 110, rate=-40)
     found = scan(scene(1.0, *emitters, array=True))
     ends = [[t.detections[i].source.azimuth for i in (0, -1)] for t in found.tracks[:2]]
-    # While they are merged, the search may leave a weak third beside them.
-    assert all(0.3 < track.start < track.end < 0.7 for track in found.tracks[2:])
+    # In each of the two windows in which they are merged, a faint source is left beside them.
+    assert len(found.tracks) <= 4
+    for track in found.tracks[2:]:
+        assert 0.4 < track.start < track.end < 0.6
+        assert track.source.power_db < found.tracks[0].source.power_db - 12
     assert np.array(sorted(ends)) == pytest.approx(np.array([[71, 109], [109, 71]]), abs=2)
 
 
