@@ -237,8 +237,8 @@ _OF_A_SOURCE: dict[str, Callable[..., str]] = {
         "bearing may be degrees off; calibrate from there too"
     ),
     "off_the_level": lambda elevation, speed=None, **_: (
-        f"seems to be {abs(elevation):.0f}° out of the array's xy plane; check the array's size, or "
-        f"give {option('elevation')} to measure that angle"
+        f"seems to be {abs(elevation):.0f}° out of the array's xy plane; check the array's size, "
+        f"or give {option('elevation')} to measure that angle"
         + (
             f", or a range for {option('speed')} if it may cross at about {_speed(speed)}"
             if speed

@@ -98,9 +98,7 @@ def _cluster(address: str) -> Iterator[Workers]:
         from distributed import Client, KilledWorker
         from distributed.client import ClosedClientError, FutureCancelledError
     except ImportError:
-        raise InputError(
-            "a scheduler needs Dask; run: pip install 'dask[distributed]'"
-        ) from None
+        raise InputError("a scheduler needs Dask; run: pip install 'dask[distributed]'") from None
     try:
         client = Client(address, timeout=_CLUSTER_PATIENCE, set_as_default=False)
     except (OSError, ValueError) as error:

@@ -43,9 +43,7 @@ def portaudio() -> Any:
     try:
         import sounddevice
     except ImportError:
-        raise DeviceError(
-            "microphones need sounddevice; run: pip install sounddevice"
-        ) from None
+        raise DeviceError("microphones need sounddevice; run: pip install sounddevice") from None
     except OSError:
         raise DeviceError(
             "the PortAudio library was not found; install it with `sudo apt install libportaudio2` "
