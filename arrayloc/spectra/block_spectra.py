@@ -46,17 +46,17 @@ def block_spectra(
     Any constant offset is taken out, unless it is to be kept. If `paired`, each even bin is
     summed with the next; the blocks must then hold more frames than there are sensors.
     """
-    cut, batches = _Blocks(stft, blocks, keep_offset), stft.batches()
+    cut = _Blocks(stft, blocks, keep_offset)
     total = np.zeros((blocks, *cut.shape[:2], cut.shape[2] >> paired), complex)
     whole, removed = np.zeros((int(paired), *cut.shape), complex), 0.0
-    for first, part, offset in on_threads(cut.summed, batches):
+    for first, part, offset in on_threads(cut.summed, cut.batches):
         if paired:
             _add_in_pairs(part, total[first:], whole[0])
         else:
             total[first : first + len(part)] += part
         removed += offset
     factor = partial(factor_in_place, rounding=4 * float(np.finfo(part.dtype).eps))
-    list((on_threads if len(batches) > 1 else map)(factor, [] if cut.few else [*total, *whole]))
+    list(cut.shared(factor, [] if cut.few else [*total, *whole]))
     return BlockSpectra(
         cut.scaled(total, bins[::2] // 2 if paired else bins, cut.sizes),
         cut.count / blocks * (1 + paired),
@@ -77,6 +77,8 @@ class _Blocks:
         Whether a block's frames are so few that they are the smaller root of their sum.
     shape
         That of a block's sum, or of its frames: (rows, sensors, bins).
+    batches, shared
+        The frames that are read at once; and a `map`, which uses threads if there are several.
     """
 
     def __init__(self, stft: Stft, blocks: int, keep_offset: bool) -> None:
@@ -87,6 +89,8 @@ class _Blocks:
         self.few = self.sizes.max() <= stft.sensors
         width = stft.length // 2 + 1 if stft.real else stft.length
         self.shape = min(int(self.sizes.max()), stft.sensors), stft.sensors, width
+        self.batches = stft.batches()
+        self.shared = on_threads if len(self.batches) > 1 else map
 
     @cached_property
     def count(self) -> float:
@@ -124,17 +128,19 @@ class _Blocks:
             2 * self.count / len(roots) / self._stft.length / frames
         )
         values = np.empty((*self.shape[:2], len(bins), len(roots)), complex)
-        _with_blocks_last(roots, bins % roots.shape[3], scales, values)
+        fill = partial(_with_blocks_last, roots, bins % roots.shape[3], scales, values)
+        list(self.shared(fill, range(len(values))))
         return values
 
 
 @kernel
-def _with_blocks_last(spectra: Complexes, bins: Indices, scales: Floats, roots: Complexes) -> None:
-    for row in range(roots.shape[0]):
-        for p in range(roots.shape[1]):
-            for k in range(len(bins)):
-                for block in range(len(scales)):
-                    roots[row, p, k, block] = scales[block] * spectra[block, row, p, bins[k]]
+def _with_blocks_last(
+    spectra: Complexes, bins: Indices, scales: Floats, roots: Complexes, row: int
+) -> None:
+    for p in range(roots.shape[1]):
+        for k in range(len(bins)):
+            for block in range(len(scales)):
+                roots[row, p, k, block] = scales[block] * spectra[block, row, p, bins[k]]
 
 
 @kernel

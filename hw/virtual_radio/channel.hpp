@@ -18,21 +18,26 @@ struct Band {
     std::vector<std::pair<int, Sample>> bins = {};  // slot and response
 };
 
-// Bands that arrive with one delay, in samples.
+// Bands that arrive with nearly one delay, in samples, and so can share their frames.
 class Arrival {
 public:
-    Arrival(double delay, double rate)
-        : whole(std::llround(delay)), fraction(delay - whole), rate(rate) {}
+    Arrival(double delay, double rate) : whole(std::llround(delay)), rate(rate) {}
+
+    // The rest of a delay moves the signal but not the window, an error 43 dB down at most.
+    bool serves(double delay) const { return std::abs(delay - whole) <= 8; }
 
     // Adds the signal `key`, over the bins from `first` to before `end`, with `response(bin)`.
     template <typename Response>
-    void add(uint64_t key, Keying keying, double first, double end, Response response) {
+    void add(uint64_t key, Keying keying, double delay, double first, double end,
+             Response response) {
+        const double fraction = delay - whole;
         Band band{key, keying};
-        for (int bin = -HOP; bin < HOP; bin++) {
+        for (int slot = 0; slot < FRAME; slot++) {  // In the order of memory, which is faster.
+            const int bin = (Synthesis::slot(slot) + HOP) % FRAME - HOP;
             if (bin < first or bin >= end) continue;
             const auto late = std::polar(1 / std::sqrt(FRAME), -2 * PI * bin * fraction / FRAME);
             const Sample value(response(bin) * late);
-            if (value != 0.0f) band.bins.push_back({Synthesis::slot(bin), value});
+            if (value != 0.0f) band.bins.push_back({slot, value});
         }
         bands.push_back(band);
     }
@@ -56,9 +61,10 @@ private:
         for (const Band &band : bands) {
             if (not band.keying.isOn((number * HOP - LEAD_IN) / rate)) continue;
             for (const auto &[slot, response] : band.bins) {
-                const Sample value =
-                    response * gaussian(randomBits(band.key, number * FRAME + slot));
-                kept.re[slot] += value.real(), kept.im[slot] += value.imag();
+                // Written out, since a complex product would stop to check for infinities.
+                const Sample drawn = gaussian(randomBits(band.key, number * FRAME + slot));
+                kept.re[slot] += response.real() * drawn.real() - response.imag() * drawn.imag();
+                kept.im[slot] += response.real() * drawn.imag() + response.imag() * drawn.real();
             }
         }
         synthesis.transform(kept);
@@ -66,7 +72,7 @@ private:
     }
 
     int64_t whole;
-    double fraction, rate;
+    double rate;
     std::vector<Band> bands;
     std::array<Frame, 2> frames;
     std::array<int64_t, 2> numbers{-1, -1};
@@ -101,10 +107,8 @@ public:
         for (size_t i = 0; i < scene.emitters.size(); i++) {
             const Emitter &emitter = scene.emitters[i];
             if (not emitter.on) continue;
-            hear(arrivals[0], scene, element, i, {0, 0, emitter.azimuth, emitter.elevation});
-            if (not emitter.echo) continue;
-            arrivals.emplace_back(element.delay + emitter.echo->delay * scene.rate, scene.rate);
-            hear(arrivals.back(), scene, element, i, *emitter.echo);
+            hear(scene, element, i, {0, 0, emitter.azimuth, emitter.elevation});
+            if (emitter.echo) hear(scene, element, i, *emitter.echo);
         }
         if (scene.ambient) hearAmbient(scene, element);
     }
@@ -129,9 +133,11 @@ private:
     static constexpr uint64_t AMBIENT_KEYS = 1 << 20;
 
     // Adds emitter number `index` as it comes by way of `echo`.
-    static void hear(Arrival &arrival, const Scene &scene, const Element &element, size_t index,
-                     const Echo &echo) {
+    void hear(const Scene &scene, const Element &element, size_t index, const Echo &echo) {
         const Emitter &emitter = scene.emitters[index];
+        const double delay = element.delay + echo.delay * scene.rate;
+        Arrival &arrival =
+            arrivals[0].serves(delay) ? arrivals[0] : arrivals.emplace_back(delay, scene.rate);
         const double step = scene.rate / FRAME;
         const double around = echo.azimuth * PI / 180, up = echo.elevation * PI / 180;
         const double leadX = std::cos(around) * std::cos(up) / SPEED_OF_LIGHT;
@@ -140,7 +146,7 @@ private:
                                      element.phase - 2 * PI * element.carrier * echo.delay);
         const double first = std::round((emitter.offset - emitter.bandwidth / 2) / step);
         const double end = first + std::max(1.0, std::round(emitter.bandwidth / step));
-        arrival.add(randomBits(scene.seed, index), emitter.keying, first, end, [&](int bin) {
+        arrival.add(randomBits(scene.seed, index), emitter.keying, delay, first, end, [&](int bin) {
             if (scene.injected) return size;
             std::complex<double> heard;
             for (const auto &[antenna, weight] : element.paths) {
@@ -160,7 +166,7 @@ private:
         const auto size = std::polar(std::pow(10, *scene.ambient / 20), element.phase);
         for (size_t part = 0; part < scene.antennas.size(); part++) {
             const uint64_t key = randomBits(scene.seed, AMBIENT_KEYS + part);
-            arrivals[0].add(key, {}, -HOP, HOP, [&](int bin) {
+            arrivals[0].add(key, {}, element.delay, -HOP, HOP, [&](int bin) {
                 std::complex<double> heard;
                 for (const auto &[antenna, weight] : element.paths)
                     heard += weight * mixings[(bin + HOP) / AMBIENT_BINS][antenna][part];
