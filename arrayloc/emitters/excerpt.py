@@ -121,7 +121,8 @@ def of_frames(
     pieces = runs if whole else _busy_pieces(runs, snapshots.edges, components, most)
     rising = stft.window[: stft.length // 2 : 2]
     length, done = int(np.diff(pieces).sum()), 0
-    period = fast_length(int(_PADDING * length))
+    unit = 1 << max(length.bit_length() - 8, 0)  # a long transform is slow without many twos
+    period = unit * fast_length(math.ceil(_PADDING * length / unit))
     joined = np.zeros((stft.sensors, period), stft.read(0, 1).dtype)
     for start, stop in pieces.tolist():
         piece = joined[:, done : done + stop - start]
@@ -131,7 +132,7 @@ def of_frames(
         piece[:, : len(rising)] *= rising
         piece[:, -len(rising) :] *= rising[::-1]
         done += stop - start
-    spectrum = rfft(joined) if stft.real else centred_fft(joined)
+    spectrum = np.array([(rfft if stft.real else centred_fft)(row) for row in joined])
     zero = 0 if stft.real else period // 2
     offsets = (np.arange(spectrum.shape[1]) - zero) * (framing.sample_rate / period)
     spectrum = _of_sensors(snapshots, spectrum)

@@ -11,6 +11,8 @@ from arrayloc.support.jit import kernel
 from arrayloc.support.threads import on_threads
 from arrayloc.support.types import Complexes, Floats, Indices
 
+_TILE = 32  # bins; the blocks lie a power of two apart, and would oust each other from the cache
+
 
 @dataclass(frozen=True, eq=False)
 class BlockSpectra:
@@ -138,9 +140,11 @@ def _with_blocks_last(
     spectra: Complexes, bins: Indices, scales: Floats, roots: Complexes, row: int
 ) -> None:
     for p in range(roots.shape[1]):
-        for k in range(len(bins)):
+        for first in range(0, len(bins), _TILE):
             for block in range(len(scales)):
-                roots[row, p, k, block] = scales[block] * spectra[block, row, p, bins[k]]
+                own = spectra[block, row, p]
+                for k in range(first, min(first + _TILE, len(bins))):
+                    roots[row, p, k, block] = scales[block] * own[bins[k]]
 
 
 @kernel
