@@ -11,7 +11,6 @@ import numpy as np
 from arrayloc.emitters.description import Finding
 from arrayloc.recordings.screening import PROBES, Screened
 from arrayloc.results.result import Artefact
-from arrayloc.spectra.gamma import gamma_quantile
 from arrayloc.spectra.stft import Stft
 from arrayloc.support.jit import kernel
 from arrayloc.support.types import Complexes
@@ -23,7 +22,10 @@ _SHARE = 1 / 16
 # Times its mirror's power, for a bin to count. A signal on the centre frequency, such as AM or
 # BPSK, does tie its two sides together, but they are equally strong.
 _ONE_SIDED = 10.0
-_SIGMAS = 5.0  # for a balanced receiver to be corrected in under one search of a million
+# A carrier keeps its phase through a probe, and is the same in all channels. So a probe's frames
+# count as one snapshot, and the evidence as that of one channel.
+_FRAMES_PER_SNAPSHOT, _FEWEST_SNAPSHOTS = 7, 8
+_LEAST_NATS = 40.0  # a carrier fills four bins, and chance hardly ever gives ten in each
 _ROUNDING = 1e-6  # of single precision
 _EXPLAINED = 0.9  # of what ties the mirrored bins; a single coefficient would else leave an image
 _VISIBLE_DB = -10.0  # an image's SNR, from which it is listed: it lifts the noise by 0.4 dB
@@ -70,22 +72,23 @@ def _imbalance(screened: Screened, probes: list[tuple[int, int]]) -> Complexes |
     """
     sensors = len(screened.channels)
     stft = Stft(screened.read, probes, sensors, _FRAME, False, level=screened.level)
+    if (snapshots := sum(map(len, stft.starts)) / _FRAMES_PER_SNAPSHOT) < _FEWEST_SNAPSHOTS:
+        return None
     sums = np.zeros((3, sensors, _FRAME // 2 - 1), complex)
     for batch in stft.batches():
         for spectra in stft.chunks(stft.samples_of(batch), batch):
             _add_mirrored_pairs(spectra, sums)
-    products, (upper, lower), frames = sums[0], sums[1:].real, sum(map(len, stft.starts))
+    products, (upper, lower) = sums[0], sums[1:].real
     weaker, stronger = np.sort([upper.sum(axis=0), lower.sum(axis=0)], axis=0)
     one_sided = stronger > _ONE_SIDED * weaker
     independent = np.maximum(upper * lower - np.abs(products) ** 2, _ROUNDING * upper * lower)
-    # Frames overlap by half, so half of them count.
-    deviations = np.sqrt(2 * independent / max(frames, 1))[:, one_sided] + 1e-150
+    deviations = np.sqrt(independent / snapshots)[:, one_sided] + 1e-150
     seen, slopes = products[:, one_sided] / deviations, (upper + lower)[:, one_sided] / deviations
     information = np.sum(slopes**2, axis=1)
     ratios = np.sum(slopes * seen, axis=1) / (information + 1e-300)
     explained = information @ np.abs(ratios) ** 2
     beyond_chance = np.vdot(seen, seen).real - seen.size
-    if explained < max(gamma_quantile(sensors, _SIGMAS), _EXPLAINED * beyond_chance):
+    if explained < max(_LEAST_NATS * sensors, _EXPLAINED * beyond_chance):
         return None
     return np.asarray(2 * ratios / (1 + np.sqrt(np.maximum(1 - 4 * np.abs(ratios) ** 2, 0))))
 

@@ -86,12 +86,16 @@ class Screened:
         return clean
 
     def probes(self, count: int) -> list[tuple[int, int]]:
-        """Return `count` short stretches spread evenly over the runs; the runs, if shorter."""
+        """Return `count` short stretches spread over the runs; the runs, if shorter.
+
+        They are irregularly spaced, so that no periodic signal is seen in only one of its phases.
+        """
         if self.length <= count * _PROBE_LENGTH:
             return self.runs
         ends = np.cumsum([stop - start for start, stop in self.runs])
-        spans = []
-        for place in np.linspace(0, ends[-1] - _PROBE_LENGTH, count).astype(int):
+        spans, step, numbers = [], self.length / count, np.arange(count)
+        jitters = (numbers**2 * np.sqrt(2)) % 1 * (step - _PROBE_LENGTH)
+        for place in (numbers * step + jitters).astype(int):
             run = int(np.searchsorted(ends, place, "right"))
             start = int(self.runs[run][1] - (ends[run] - place))
             spans.append((start, min(start + _PROBE_LENGTH, self.runs[run][1])))

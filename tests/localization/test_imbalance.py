@@ -50,7 +50,7 @@ def test_a_transmitter_under_a_stronger_image_is_found_with_its_own_band(array, 
     (image,) = result.artefacts
     assert (image.kind, image.source) == ("image", 0)
     assert image.frequency - site.carrier == pytest.approx(-40e3, abs=200)
-    assert image.power_db == pytest.approx(source.power_db - 32.15, abs=0.05)
+    assert image.power_db == pytest.approx(source.power_db - 32.15, abs=0.1)
 
 
 @seeded
@@ -97,3 +97,19 @@ def test_images_of_an_imbalance_that_changes_with_frequency_are_still_set_aside(
     site.match(result, degrees=1)
     images = [each.frequency - site.carrier for each in result.artefacts if each.kind == "image"]
     assert sorted(images) == pytest.approx([-70e3, 40e3], abs=1e3)
+
+
+@with_and_without_array
+def test_carriers_on_nearly_mirrored_channels_are_no_imbalance(array):
+    for seed in range(40):
+        site = radio(seed, array, length=2**17 + 999 * seed)
+        site.send(signals.carrier, 25e3, 20)
+        site.send(signals.carrier, -25e3 + site.rng.uniform(3, 60), site.rng.uniform(-25, 5))
+        assert balanced(screen(site.record())).imbalance is None, seed
+
+
+def test_a_few_frames_are_no_evidence():
+    site = radio(0, length=1200)
+    site.send(signals.carrier, 25e3, 20)
+    pieces = [arrayloc.Segment(0, 600, 0.0), arrayloc.Segment(600, 600, 1.0)]
+    assert balanced(screen(replace(site.record(), segments=pieces))).imbalance is None
