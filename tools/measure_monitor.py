@@ -13,6 +13,7 @@ import sys
 import tempfile
 import time
 import urllib.request
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -48,9 +49,10 @@ def follow(url: str, pid: int) -> tuple[list[float], list[float], list[list[floa
         try:
             with DIRECT.open(f"{url}state?run={run}&after={after}", timeout=30) as answer:
                 state = json.load(answer)
-            memory.append(resident_mb(pid))
         except OSError:
             return times, memory, bearings
+        with suppress(OSError):  # a thread may end while it is being read
+            memory.append(resident_mb(pid))
         run = state["status"]["run"]
         for update in state["updates"]:
             after, found = update["number"], [each["azimuth"] for each in update["detections"]]

@@ -25,6 +25,7 @@ _SHORT = 0.1
 _TRUSTED = 200.0  # times what may be left: a short step that promises less needs no checking
 _NODES = 24  # along frequency, at least; the information is then good to a few percent
 _SNR_STEP = 0.5  # a change by this share from one place to the next calls for another node
+_MOST_PRODUCTS = 2**20  # of two derivatives at a node, that are held in memory at once
 _LONGEST_LOG_POWER_STEP = 2.0
 _ROUNDING = 1e-10  # of the information, which is singular where two parameters have one effect
 
@@ -155,6 +156,15 @@ class _Point:
         return gradient.ravel()
 
     def information(self, bins: Indices, blocks: Indices, counts: Floats) -> Floats:
+        derivatives = sum(each.shape[0] * each.shape[1] for each in self._jacobians.values())
+        pieces = min(-(-(derivatives**2) * len(counts) // _MOST_PRODUCTS), len(bins))
+        if pieces == 1:
+            return self._information(bins, blocks, counts)
+        split = np.array_split(bins, pieces), np.array_split(counts.reshape(len(bins), -1), pieces)
+        parts = (self._information(own, blocks, n.ravel()) for own, n in zip(*split, strict=True))
+        return np.asarray(sum(parts))
+
+    def _information(self, bins: Indices, blocks: Indices, counts: Floats) -> Floats:
         parts = []
         for component, jacobian in self._jacobians.items():
             places = bins + (self._span.start - component.start)

@@ -178,6 +178,14 @@ def turned(component, degrees):
     return replace(component, location=Location(component.location.azimuth + degrees))
 
 
+def test_the_information_in_pieces_is_as_if_it_were_whole(scene, monkeypatch):
+    whole = refine(scene.model, scene.components, [], 0.01)
+    monkeypatch.setattr("arrayloc.pursuit.refinement._MOST_PRODUCTS", 100)
+    for ours, expected in zip(refine(scene.model, scene.components, [], 0.01), whole, strict=True):
+        assert_allclose(ours.location, expected.location, rtol=1e-8)
+        assert_allclose(ours.variance, expected.variance, rtol=1e-6)
+
+
 def test_refinement_ends_at_the_likelihoods_peak(scene):
     best = refine(scene.model, [turned(each, 2) for each in scene.components], [], settled=1e-6)
     for i, component in enumerate(best):
