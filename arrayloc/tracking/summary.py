@@ -53,7 +53,7 @@ def summarise(
                 association.track, firsts.setdefault(association.sighting, association.track)
             )
     kept = {
-        number: _track(own, file, start_time)
+        number: _track(sorted(own, key=lambda each: each.burst.start), file, start_time)
         for number, own in tracked.items()
         if sum(max(each.burst.margin, 0) for each in own) >= math.log(total)
         or all(each.burst.margin <= 0 for each in own)  # it makes up a count that was given

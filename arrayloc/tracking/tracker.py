@@ -23,6 +23,7 @@ _LONGEST_PACKET = 0.25  # seconds; what is briefer than this or than a window is
 # about the length of the frames' taper.
 _CUT_SHARE = 0.03
 _FAINT_DB = 8.0  # a weaker source that seems to stop may only have sunk into the noise
+_RISE_DB = 20.0  # over that; a source that sank into the noise seldom comes back so strong
 _LONGEST_CROSSING = 30  # windows for which one track may hide behind another
 _SETTLED = 4  # windows in which a track is seen before its rate is trusted through a crossing
 
@@ -144,14 +145,15 @@ class Tracker:
         return result.start - _CUT_SHARE * self.window <= max(track.end, track.unobserved_until)
 
     def _continues(self, track: _Live, burst: Burst, result: WindowResult) -> bool:
-        cut = _CUT_SHARE * self.window
+        cut = _CUT_SHARE * min(self.window, result.end - result.start)
         if burst.start < track.end - cut:
             return False
         unbroken = burst.start <= result.start + cut and self._was_on(track, result)
         packets = self._is_packet(track.source, track.end - track.start) or (
             burst.end < result.end - cut and self._is_packet(burst.source, burst.end - burst.start)
         )
-        if self.max_gap is None and packets and not burst.speech:
+        risen = track.source.snr_db <= _FAINT_DB < burst.source.snr_db - _RISE_DB
+        if self.max_gap is None and (packets or risen) and not burst.speech:
             return unbroken
         return unbroken or self._reaches(track, burst.start)
 

@@ -6,6 +6,7 @@ import pytest
 from arrayloc.results.result import Ambiguity, Burst, Source
 from arrayloc.tracking.motion import Motion
 from arrayloc.tracking.sightings import Sighting, WindowResult
+from arrayloc.tracking.summary import summarise
 from arrayloc.tracking.tracker import Tracker
 
 
@@ -116,7 +117,25 @@ def test_without_a_bearing_a_burst_does_not_continue_a_far_weaker_track():
     assert numbers([[spur], [source()], [spur], [swell]]) == [[0], [1], [0], [0]]
 
 
+def test_a_silence_shows_in_a_recording_much_shorter_than_the_usual_window():
+    bursts = [source(end=0.3), source(start=0.5, end=0.7)]
+    assert [each.track for each in Tracker(30.0).update(window(0, [bursts]))] == [0, 1]
+
+
+def test_a_track_is_in_order_of_time_though_its_bursts_are_of_two_sightings():
+    stronger = [source(300.0, end=0.2), source(start=0.5)]
+    seen = window(0, [stronger, source(end=0.5)])
+    tracks, _ = summarise([seen], Tracker(1.0, 1.0), file=None, start_time=None, keep_spurs=True)
+    assert sorted((each.start, each.end) for each in tracks) == [(0, 0.2), (0, 1)]
+
+
 def test_a_clear_burst_does_not_continue_a_faint_track_after_a_silence():
     faint = replace(source(end=0.3), power_db=-38.0, snr_db=2.0)
     assert numbers([[faint], [source(start=0.4, end=0.6)]]) == [[0], [1]]
     assert numbers([[faint], [replace(faint, start=0.4, end=0.6)]]) == [[0], [0]]
+
+
+@pytest.mark.parametrize(("snr_db", "number"), [(15.0, 0), (30.0, 1)])
+def test_a_lasting_signal_continues_a_faint_track_unless_it_is_far_stronger(snr_db, number):
+    faint = replace(source(end=0.3), power_db=-38.0, snr_db=2.0)
+    assert numbers([[faint], [replace(source(start=0.4), snr_db=snr_db)]]) == [[0], [number]]
