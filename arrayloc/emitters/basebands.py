@@ -71,6 +71,12 @@ class Baseband:
         """A power of two of steps across the period that holds the square of its waveform."""
         return 1 << (2 * self.width - 1).bit_length()
 
+    @property
+    def energy(self) -> float:
+        """The sum of its squares, less what its noise adds."""
+        noise = self.noise.sum() * np.count_nonzero(self.clear) / len(self.clear)
+        return float(np.vdot(self.spectrum, self.spectrum).real - noise)
+
     def waveform(self, steps: int, spectrum: Complexes | None = None) -> Complexes:
         """Return it, or another `spectrum` over its bins, in time, with its first bin at 0 Hz.
 

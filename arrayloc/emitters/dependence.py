@@ -12,6 +12,7 @@ import numpy as np
 from scipy.linalg import circulant
 
 from arrayloc.emitters.basebands import Baseband
+from arrayloc.spectra.bands import without_skirts
 from arrayloc.spectra.fft import centred_fft, fft, ifft, irfft, rfft
 from arrayloc.support.jit import kernel
 from arrayloc.support.types import Complexes, Floats
@@ -72,7 +73,7 @@ def envelope_scores(bands: Sequence[Baseband]) -> Floats:
         if len(able) < 2:
             break
         whitened, pairs = irfft(spectra[able, :cycles], 2 * cycles), np.ix_(able, able)
-        powers, products = _segment_powers(whitened), whitened @ whitened.T
+        powers, products = _segment_powers(whitened) @ _NEIGHBOURS, whitened @ whitened.T
         variances = powers @ powers.T * (2 * cycles / _SEGMENTS)
         scores = products * np.abs(products) / (2 * variances + 1e-300)
         scores *= products**2 > least[pairs] * np.outer(products.diagonal(), products.diagonal())
@@ -212,8 +213,10 @@ def harmonics(band: Baseband) -> list[Prediction]:
     for order in _CLIPPING_ORDERS:
         product = product * twice
         spectrum = centred_fft(product if order > 0 else product.conj())
-        start = excerpt.zero + order * (middle - excerpt.zero) - steps // 2
-        predictions.append(Prediction(start, spectrum).aliased(period))
+        # Its far tails cannot show unless its core does, and are a few spikes that match by chance.
+        core = without_skirts(spectrum.real**2 + spectrum.imag**2)
+        start = excerpt.zero + order * (middle - excerpt.zero) - steps // 2 + core.start
+        predictions.append(Prediction(start, spectrum[core]).aliased(period))
     return predictions
 
 
@@ -270,10 +273,10 @@ def _envelope(band: Baseband) -> Complexes:
 
 
 def _segment_powers(waves: Complexes | Floats) -> Floats:
-    """Return the mean squares, (..., segments), each averaged with its neighbours'."""
+    """Return the mean squares, (..., segments)."""
     size = waves.shape[-1] // _SEGMENTS
     segments = waves[..., : size * _SEGMENTS].reshape(*waves.shape[:-1], _SEGMENTS, size)
-    return np.asarray(np.vecdot(segments, segments).real @ _NEIGHBOURS / size)
+    return np.asarray(np.vecdot(segments, segments).real / size)
 
 
 def _variance_over_frequency(band: Baseband, first: Complexes, second: Complexes) -> float:

@@ -89,7 +89,12 @@ def _echo(
         return lines
     floor = float(np.median(groups.model.noise.floor[weaker.span]))
     part = independent_part(band, original, floor, most)
-    found = dependence.echo(part, original.within(part.start, part.stop))
+    reference = original.within(part.start, part.stop)
+    if (quiet := groups.between_clicks(weaker)) is not groups.bands[weaker]:
+        part, reference = (each.gated(each.clear & quiet.clear) for each in (part, reference))
+        if reference.energy < PRODUCT * part.energy:  # it has nothing there but its clicks
+            return dependence.Correlation(0.0, 0.0)
+    found = dependence.echo(part, reference)
     shared = band.within(original.start, original.stop).signal.sum() / band.signal.sum()
     return replace(found, share=found.share * shared)
 

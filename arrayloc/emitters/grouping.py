@@ -20,6 +20,7 @@ from arrayloc.emitters.reverberation import set_aside_reverberation
 from arrayloc.emitters.spectrum_rules import (
     Rules,
     correlation_at,
+    is_at_switches,
     is_key_click,
     is_keyed_skirt,
     is_settling,
@@ -88,7 +89,9 @@ def _set_aside_harmonics(groups: Groups) -> None:
         predictions = dependence.harmonics(band)
         if groups.rules.clipped:  # or else the same products are a signal's own lobes
             predictions += dependence.regrowth(band)
-        _set_aside_followers(groups, predictions, weaker, SOME, "clipping", dominant)
+        # A click is a single snapshot, which any function of the signal would match.
+        lasting = [each for each in weaker if not is_at_switches(each, dominant[0])]
+        _set_aside_followers(groups, predictions, lasting, SOME, "clipping", dominant)
         # Each sensor clips at its own instants, so a product fills every direction.
         products = [each for each in weaker if groups.of[each].kind] * groups.rules.clipped
         for each in (each for each in weaker if not groups.of[each].kind):
@@ -177,7 +180,8 @@ def _join_regrowth(groups: Groups) -> None:
             tried.add(group)
             if groups.of[group.parts[0]] is not group:
                 continue
-            band, leader = _summed(groups, group.parts), group.parts[0]
+            leader = group.parts[0]
+            band = _summed(groups, [each for each in group.parts if not _is_click(each, leader)])
             weaker = [g.parts[0] for g in groups.ranked if g.power < group.power and not g.kind]
             weaker = [each for each in weaker if each.power > _FAINTEST_LOBE * group.power]
             weaker = [each for each in weaker if keeps_within(each, group.parts)]
@@ -235,6 +239,12 @@ def _dominant(groups: Groups) -> tuple[list[Component], list[Component]]:
     emitters = [each for each in groups.ranked if not each.kind]
     strong = [each for each in emitters if each.power >= PRODUCT * emitters[0].power]
     return [c for g in strong for c in g.parts], [g.parts[0] for g in emitters[len(strong) :]]
+
+
+def _is_click(part: Component, leader: Component) -> bool:
+    """Return whether it is faint and brief beside its leader. Its band holds mostly others."""
+    brief = 2 * part.on.bit_count() < leader.on.bit_count()
+    return brief and part.power < MINOR * leader.power
 
 
 def _summed(groups: Groups, components: Sequence[Component]) -> Baseband:

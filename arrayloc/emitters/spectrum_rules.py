@@ -30,6 +30,9 @@ _FLICKER_SNR = 10.0
 _DRIFT_WIDTH = 0.02
 _SETTLING = 0.01  # of a burst's power, at most, that it leaves in the DC correction
 _SAME_CHANNEL = 0.7  # of either band, that the other covers
+# Without a bearing, bursts in one channel that differ by more are of two emitters. Rayleigh fading
+# goes this deep for 1% of the time.
+DEEPEST_FADE_DB = 20.0
 _WRAPPED_BINS = 32
 _SIDELOBE, _SIDELOBE_BINS = 0.01, 4  # the frames' taper puts -21 dB of a line within this reach
 _UNFITTED = 0.01  # of the power in its gain and phase errors, that their series may fail to follow
@@ -94,7 +97,7 @@ def is_spike(model: CovarianceModel, component: Component, band: Baseband, rules
     reach = round(bins * excerpt.period / np.diff(excerpt.pieces).min())
     spike = band.within(excerpt.zero - reach, excerpt.zero + reach + 1)
     chance = _SIGMAS * float(np.linalg.norm(band.noise))
-    if _energy(spike) > max(_SPIKE_SHARE * _energy(band) - chance, _energy(band) / 2):
+    if spike.energy > max(_SPIKE_SHARE * band.energy - chance, band.energy / 2):
         return True
     centre = round(
         (excerpt.frequencies[excerpt.zero] - snapshots.frequencies[0]) / snapshots.spacing
@@ -186,6 +189,11 @@ def is_coda(model: CovarianceModel, component: Component, first: Component) -> b
     return on[0] - 1 <= own[0] <= on[-1] + 1 and _is_transient(model, first)
 
 
+def is_at_switches(component: Component, keyed: Component) -> bool:
+    """Return whether it is on only where the other switches on or off."""
+    return not component.activity[~widened(_switches(keyed), 2)].any()
+
+
 def is_key_click(model: CovarianceModel, component: Component, keyed: Component) -> bool:
     """Return whether it comes with a step in a stronger signal, and is weak enough to come of that.
 
@@ -194,13 +202,14 @@ def is_key_click(model: CovarianceModel, component: Component, keyed: Component)
     symbols, shows by its splatter: brief, and at least half as wide as it is far from the signal.
     """
     snapshots, on, own = model.snapshots, keyed.activity > 0, component.activity > 0
-    middle, switches = (keyed.core.start + keyed.core.stop) / 2, _switches(keyed)
+    middle = (keyed.core.start + keyed.core.stop) / 2
     away = (middle - component.stop) % snapshots.bins, (component.start - middle) % snapshots.bins
     distance = 1 if component.start <= middle <= component.stop else max(min(away), 1)
-    if not own[~widened(switches, 2)].any():
-        steps = switches.sum()
+    if is_at_switches(component, keyed):
+        steps = _switches(keyed).sum()
     else:
-        steps = own.mean() <= _BRIEF and on[own].all() and 2 * component.width > distance > 1
+        filled = component.power_while_on**2 / (component.spectrum @ component.spectrum)  # bins
+        steps = own.mean() <= _BRIEF and on[own].all() and 2 * filled > distance > 1
     splatter = steps * keyed.power_while_on * snapshots.bins / (2 * np.pi**2 * distance)
     splatter *= min(component.width / distance, 1)  # a narrow one holds only a part
     most = min(_CREST * splatter / np.ptp(snapshots.edges), _CLICK_SHARE * keyed.power)
@@ -288,8 +297,11 @@ def one_by_shape(
     (low, high), middles = cores.T, cores.mean(axis=1)
     shared = np.minimum(high, high[:, None]) - np.maximum(low, low[:, None])
     alike = shared > _SAME_CHANNEL * np.maximum(high - low, (high - low)[:, None])
-    alike |= np.abs(middles - middles[:, None]) * snapshots.spacing < rules.spacing
     on = np.array([_fully_on(each) for each in components])
+    if not model.manifold.axes:
+        levels = 10 * np.log10([each.power_while_on for each in components])
+        alike &= (on @ on.T) | (np.abs(levels - levels[:, None]) < DEEPEST_FADE_DB)
+    alike |= np.abs(middles - middles[:, None]) * snapshots.spacing < rules.spacing
     for channel in snapshots.outline.channels if rules.channels else []:
         inside = np.flatnonzero((channel.start <= middles) & (middles < channel.stop))
         if len(inside):  # its edges are the strongest's, so its pieces are on only with that one
@@ -328,7 +340,3 @@ def _fully_on(component: Component) -> Mask:
 def _loudest_blocks(component: Component) -> range:
     core = without_skirts(component.activity)
     return range(core.start, core.stop)
-
-
-def _energy(band: Baseband) -> float:
-    return float(np.vdot(band.spectrum, band.spectrum).real - band.noise.sum())

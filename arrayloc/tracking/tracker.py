@@ -12,6 +12,7 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from arrayloc.arrays.array import angular_difference
+from arrayloc.emitters.spectrum_rules import DEEPEST_FADE_DB
 from arrayloc.results.diagnostics import Diagnostic
 from arrayloc.results.result import Ambiguity, Burst, Source
 from arrayloc.tracking.motion import Motion
@@ -23,7 +24,6 @@ _LONGEST_PACKET = 0.25  # seconds; what is briefer than this or than a window is
 # about the length of the frames' taper.
 _CUT_SHARE = 0.03
 _FAINT_DB = 8.0  # a weaker source that seems to stop may only have sunk into the noise
-_RISE_DB = 20.0  # over that; a source that sank into the noise seldom comes back so strong
 _LONGEST_CROSSING = 30  # windows for which one track may hide behind another
 _SETTLED = 4  # windows in which a track is seen before its rate is trusted through a crossing
 
@@ -37,7 +37,7 @@ _ELEVATION_STD = 3.0  # from one window to the next, beyond what noise explains
 _CENTRE_STD, _FIRST_DRIFT_STD, _DRIFT_PROCESS_NOISE = 0.15, 0.3, 0.03
 _BAND_GATE = 1.2  # times the distance at which two bands just touch, as a sweep's do
 _WIDTH_GATE = 5.0  # ratio of widths past which, without a bearing, a source is another emitter
-_LEVEL_GATE_DB = 30.0  # and likewise a step in power, since no fade is so deep for a whole window
+_LEVEL_GATE_DB = 30.0  # and likewise a step in power with no silence, which is more than any fade
 _KEYING_BLUR = 10.0  # over its duration: the width that even a tone has when it is that brief
 _LEAST_BINS = 2  # the width given to a tone
 _LEVEL_STD_DB = 4.0  # within that, it only breaks ties, since levels fade and swell
@@ -144,16 +144,21 @@ class Tracker:
         """Return whether it was not seen to stop before this window."""
         return result.start - _CUT_SHARE * self.window <= max(track.end, track.unobserved_until)
 
+    def _cut(self, result: WindowResult) -> float:
+        """Return the seconds from a window's end within which a burst may have been cut by it."""
+        return _CUT_SHARE * min(self.window, result.end - result.start)
+
+    def _is_unbroken(self, track: _Live, burst: Burst, result: WindowResult) -> bool:
+        return burst.start <= result.start + self._cut(result) and self._was_on(track, result)
+
     def _continues(self, track: _Live, burst: Burst, result: WindowResult) -> bool:
-        cut = _CUT_SHARE * min(self.window, result.end - result.start)
+        cut, unbroken = self._cut(result), self._is_unbroken(track, burst, result)
         if burst.start < track.end - cut:
             return False
-        unbroken = burst.start <= result.start + cut and self._was_on(track, result)
         packets = self._is_packet(track.source, track.end - track.start) or (
             burst.end < result.end - cut and self._is_packet(burst.source, burst.end - burst.start)
         )
-        risen = track.source.snr_db <= _FAINT_DB < burst.source.snr_db - _RISE_DB
-        if self.max_gap is None and (packets or risen) and not burst.speech:
+        if self.max_gap is None and packets and not burst.speech:
             return unbroken
         return unbroken or self._reaches(track, burst.start)
 
@@ -190,7 +195,8 @@ class Tracker:
         step = abs(source.power_db - track.source.power_db)
         cost += math.log1p((step / _LEVEL_STD_DB) ** 2)
         if track.azimuth is None or source.azimuth is None:
-            alike = widening < math.log(_WIDTH_GATE) and step < _LEVEL_GATE_DB
+            gate = _LEVEL_GATE_DB if self._is_unbroken(track, burst, result) else DEEPEST_FADE_DB
+            alike = widening < math.log(_WIDTH_GATE) and step < gate
             return _Match(cost, burst, frequency, track.azimuth) if alike else None
 
         azimuth = track.azimuth.later(ahead, _ANGLE_PROCESS_NOISE)

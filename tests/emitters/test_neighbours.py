@@ -40,8 +40,24 @@ def test_steady_signals_are_not_joined_by_the_clicks_of_a_burst(array):
 @with_and_without_array
 def test_a_shorter_transmission_within_a_burst_is_not_its_spurious_emission(array):
     weaker = signals.keyed(signals.hiss, (0.04, 0.06)), -60e3
-    # It lies where the burst's image and ninth harmonic would. An array errs in 5 of 200 scenes.
-    assert found(beside_a_burst(seed, array, weaker) for seed in range(20)) >= 20 - array
+    # It lies where the burst's image and ninth harmonic would. In the later scenes, it shares its
+    # component with a click, or a click's component holds some of it.
+    seeds = [*range(20), 61, 73, 141]
+    assert found(beside_a_burst(seed, array, weaker) for seed in seeds) == len(seeds)
+
+
+@with_and_without_array
+def test_the_clicks_of_a_burst_are_not_taken_for_distortion(array):
+    for seed in range(20):
+        assert "distortion" not in codes(arrayloc.localize(beside_a_burst(seed, array).record()))
+
+
+def test_on_one_sensor_a_far_fainter_burst_in_the_same_channel_is_another_source():
+    site = radio(0, array=False)
+    site.send(signals.keyed(partial(signals.hiss, width=40e3), (0.05, 0.08)), 30e3, 28)
+    site.send(signals.keyed(partial(signals.hiss, width=54e3), (0.005, 0.03)), 30e3, 2)
+    strong, faint = arrayloc.localize(site.record()).sources
+    assert (strong.start, faint.end) == pytest.approx((0.05, 0.03), abs=0.002)
 
 
 def test_a_faint_steady_band_is_on_throughout_a_burst_that_hides_it():

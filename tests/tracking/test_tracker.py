@@ -135,7 +135,11 @@ def test_a_clear_burst_does_not_continue_a_faint_track_after_a_silence():
     assert numbers([[faint], [replace(faint, start=0.4, end=0.6)]]) == [[0], [0]]
 
 
-@pytest.mark.parametrize(("snr_db", "number"), [(15.0, 0), (30.0, 1)])
-def test_a_lasting_signal_continues_a_faint_track_unless_it_is_far_stronger(snr_db, number):
-    faint = replace(source(end=0.3), power_db=-38.0, snr_db=2.0)
-    assert numbers([[faint], [replace(source(start=0.4), snr_db=snr_db)]]) == [[0], [number]]
+@pytest.mark.parametrize(
+    ("step_db", "azimuth", "number"), [(15, None, 0), (25, None, 1), (25, 9, 0)]
+)
+def test_after_a_silence_only_a_bearing_links_signals_of_very_unlike_power(
+    step_db, azimuth, number
+):
+    faint = replace(source(azimuth=azimuth, end=0.3), power_db=-20.0 - step_db, snr_db=2.0)
+    assert numbers([[faint], [source(azimuth=azimuth, start=0.4)]]) == [[0], [number]]
