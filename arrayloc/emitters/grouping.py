@@ -31,7 +31,7 @@ from arrayloc.emitters.spectrum_rules import (
 )
 from arrayloc.model.component import Component, joint_span, without
 from arrayloc.model.covariance import CovarianceModel
-from arrayloc.pursuit.gaussian_steps import MAIN_LOBE
+from arrayloc.pursuit.beamformer import MAIN_LOBE
 from arrayloc.pursuit.merging import keeps_within
 from arrayloc.results.result import ArtefactKind
 

@@ -13,9 +13,10 @@ import numpy as np
 from arrayloc.emitters.basebands import Baseband
 from arrayloc.model.component import Component, joint_span
 from arrayloc.model.covariance import CovarianceModel
-from arrayloc.pursuit.gaussian_steps import MAIN_LOBE, SLIGHT
+from arrayloc.pursuit.beamformer import MAIN_LOBE
+from arrayloc.pursuit.detection import SLIGHT, SURE
 from arrayloc.pursuit.merging import same_location
-from arrayloc.pursuit.peaks import SURE
+from arrayloc.pursuit.skirts import SKIRT_REACH, SPURIOUS
 from arrayloc.pursuit.support import NOTCH
 from arrayloc.spectra.bands import SKIRT_POWER, without_skirts
 from arrayloc.support.masks import widened
@@ -40,12 +41,10 @@ _NULL_DEPTH = 0.02  # of a source's density, under which slight evidence of anot
 _CREST = 10.0  # times its mean, the power that a signal may have at the instant of switching
 _BRIEF = 1 / 3  # of the recording, at most, for which a transient lasts
 _KEYED = 0.8  # of the time, at most, for which a source is on if its switching is to show anything
-_SPURIOUS = 1e-3  # of a transmitter's power: the most that regulations leave outside its channel
 # Of a transmitter's power: 43 dB down, which is a usual limit on what it emits far from its band.
 _FAR_SPURIOUS = 5e-5
 _OUTER_LINE = SKIRT_POWER  # of a comb's power; a line with less lies beyond its occupied band
 _COMB_STEPS = 2  # of its spacing, within which a comb's next line lies if one is missed
-_SKIRT_REACH = 0.25  # of a band's width, beyond its edge
 _PARTLY_ON = 0.1  # of its highest level; less is the taper's spill into the next block
 _HOP_LEVELS = 2.5  # 4 dB, within which a transmitter's hops are measured to be equally strong
 _HOP_WIDTHS = 3.0  # and the ratio within which they are equally wide, clicks and all
@@ -220,7 +219,7 @@ def is_keyed_skirt(component: Component, keyed: Component) -> bool:
     """Return whether it is far weaker than a keyed one, lies against it, and is on only with it."""
     own, near = component.activity > 0, widened(keyed.activity > 0)
     gap = max(component.start - keyed.stop, keyed.start - component.stop)
-    beside = 0 <= gap <= NOTCH * keyed.width and component.power < _SPURIOUS * keyed.power
+    beside = 0 <= gap <= NOTCH * keyed.width and component.power < SPURIOUS * keyed.power
     return bool(beside and own.mean() < _KEYED and not own[~near].any())
 
 
@@ -235,7 +234,7 @@ def is_spurious(component: Component, keyed: Component, rules: Rules) -> bool:
         return False
     inner = on & ~widened(~on, 2)  # the stronger one shows for longer
     alike = own.sum() > _SAME_CHANNEL * on.sum() and (component.margin < SURE or own[inner].all())
-    return bool(rules.clipped or (alike and component.power < _SPURIOUS * keyed.power))
+    return bool(rules.clipped or (alike and component.power < SPURIOUS * keyed.power))
 
 
 def is_trace(
@@ -258,9 +257,9 @@ def is_trace(
     continues = lines > 2 and gap <= _COMB_STEPS * width / lines
     untested = (component.margin < SLIGHT or model.beam_snr(component) < 1) and model.manifold.axes
     edge = model.manifold.axes and gap == 0 and component.width < NOTCH * width
-    near = edge or (untested and gap < _SKIRT_REACH * width)
+    near = edge or (untested and gap < SKIRT_REACH * width)
     under = near and correlation_at(model, parts[0], component) > MAIN_LOBE
-    limit = _SPURIOUS if continues or under else _FAR_SPURIOUS * bool(untested)
+    limit = SPURIOUS if continues or under else _FAR_SPURIOUS * bool(untested)
     if continues and gap <= NOTCH * width and parts[0].power < power / 2:
         limit = _OUTER_LINE
     faint = component.power < limit * power

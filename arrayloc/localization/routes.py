@@ -32,8 +32,8 @@ from arrayloc.model.room import (
 )
 from arrayloc.model.snapshots import Snapshots
 from arrayloc.model.stationarity import LEAKAGE, change_margin
-from arrayloc.pursuit.gaussian_steps import MAIN_LOBE, SLIGHT
-from arrayloc.pursuit.peaks import SURE
+from arrayloc.pursuit.beamformer import MAIN_LOBE
+from arrayloc.pursuit.detection import SLIGHT, SURE
 from arrayloc.recordings.recording import Recording
 from arrayloc.recordings.screening import FEWEST_SAMPLES, Screened, screen
 from arrayloc.results.diagnostics import Diagnostic, diagnostic

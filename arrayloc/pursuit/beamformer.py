@@ -16,6 +16,7 @@ from arrayloc.spectra.vectors import add_combinations, energy
 from arrayloc.support.threads import on_threads
 from arrayloc.support.types import Complexes, Floats, Mask
 
+MAIN_LOBE = 0.5  # correlation of two steering vectors within one beam
 _MOST_TABLE_VALUES = 2**24  # past this the grid is made coarser
 _MOST_BEAM_VALUES = 2**23  # formed in one scan; past this neighbouring bins are pooled
 _GROUP_VALUES = 2**14  # of the snapshots; nulls are applied to whole groups, which are kept small
@@ -27,6 +28,16 @@ _SAME_FLOOR = 1e-3  # a change by this share leaves the depth of a null as it is
 _RIVAL = 0.25  # of the best beam's excess; a source between two beams leaves less
 _CLEAR_OF_CLUTTER = 2.5  # times the most that is left; in a crowd, sidelobes add up to false peaks
 _PATTERN_GROUPS = 12  # across a window, over which a beam's pattern is averaged
+
+
+@dataclass(frozen=True, eq=False)
+class Proxy:
+    """A `Beamformer.residual`, in which noise gives `count` with these `weights` on the blocks."""
+
+    beams: Floats
+    weights: Floats
+    totals: Floats
+    count: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -137,6 +148,12 @@ class Beamformer:
                 break
             lobes.append(int(left.argmax()))
         return lobes[:1] + list(compress(lobes[1:], powers[1:] > _CLEAR_OF_CLUTTER * left.max()))
+
+    def nearest(self, model: CovarianceModel, component: Component) -> int:
+        """Return the beam that passes most of a component, in the middle of its band."""
+        steering, middle = model.own_steering(component), component.width // 2
+        weights = self._weights[(component.start + middle - self.span.start) // self._group]
+        return int(energy(steering[:, :, middle] @ weights).argmax())
 
     def _pools_under(self, components: list[Component]) -> Mask:
         covered = np.zeros(self.span.stop - self.span.start, bool)

@@ -5,6 +5,7 @@ twice the last, and from 8 on at most half again; and windows of one size overla
 """
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 from functools import lru_cache
 from itertools import pairwise
 
@@ -12,6 +13,32 @@ import numpy as np
 
 from arrayloc.support.jit import kernel
 from arrayloc.support.types import Floats, Indices
+
+
+@dataclass(frozen=True, eq=False)
+class Boxes:
+    """Some boxes, (n,): their pools, their blocks, and the energy and margin of their best beam."""
+
+    starts: Indices
+    stops: Indices
+    begins: Indices
+    ends: Indices
+    energies: Floats
+    margins: Floats
+
+    def corners(self, which: Indices) -> Indices:
+        """Return the start, stop, begin and end, (4, n), of some of them."""
+        return np.array([each[which] for each in (self.starts, self.stops, self.begins, self.ends)])
+
+    def sums(self, values: Floats, which: Indices) -> Floats:
+        """Return the sum of `values`, (pools, blocks), in some of them."""
+        starts, stops, begins, ends = corners = self.corners(which)
+        first, last = starts.min(), stops.max()
+        corners[:2] -= first
+        sums = np.zeros((last - first + 1, values.shape[1] + 1))
+        values[first:last].cumsum(axis=0).cumsum(axis=1, out=sums[1:, 1:])
+        ahead, behind = (sums[stops, each] - sums[starts, each] for each in (ends, begins))
+        return np.asarray(ahead - behind)
 
 
 @lru_cache(maxsize=32)

@@ -16,6 +16,9 @@ import numpy as np
 from arrayloc.support.jit import kernel
 from arrayloc.support.types import Floats, Indices
 
+# Nats over the threshold that small errors in the model may account for; and that no error in the
+# floor or the other components' edges comes near.
+SLIGHT, SURE = 25.0, 100.0
 # The floor counts as this many snapshots. One sensor has nothing else to go by, and then needs
 # about 1 dB of excess however long it listens. An array need not trust the floor far.
 TRUST_ONE_SENSOR = 1000.0

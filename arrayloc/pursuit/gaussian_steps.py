@@ -9,12 +9,13 @@ from arrayloc.model.beam import Beam
 from arrayloc.model.component import Component, without
 from arrayloc.model.covariance import CovarianceModel
 from arrayloc.model.noise_floor import FloorMeter, quiet_bins
+from arrayloc.pursuit.beamformer import MAIN_LOBE
+from arrayloc.pursuit.detection import SLIGHT, SURE
 from arrayloc.pursuit.fitting import Fitter, Restore, moved_by
-from arrayloc.pursuit.peaks import SURE, PeakFinder
+from arrayloc.pursuit.peaks import PeakFinder
 from arrayloc.pursuit.relocation import relocated, unplaced
 from arrayloc.pursuit.self_calibration import principal_gains, self_calibrate
 
-MAIN_LOBE = 0.5  # correlation of two steering vectors within one beam
 _CAUGHT = 0.5  # of a strong wave's power; a beam of the grid that points at it catches far more
 _SPREAD = 0.1  # of a wave's density, at most, that its wavering puts beside it
 _BY_A_NULL = 0.25  # correlation with a component that is nulled
@@ -23,7 +24,6 @@ _BY_A_NULL = 0.25  # correlation with a component that is nulled
 CLEAR = 3.0
 _PARTS = 8  # of a band, in each of which a wavefront of any shape keeps nearly one steering vector
 _SNAPSHOTS_PER_SENSOR = 16  # in such a part, for noise to leave its eigenvalues nearly equal
-SLIGHT = 25.0  # nats over the threshold, which small errors in the model may account for
 # Nats a snapshot, over the whole spectrum, that new components must gain for the noise's coherence
 # to be measured again. That is what an error of 1% in its covariance costs.
 _TELLING = 1e-4

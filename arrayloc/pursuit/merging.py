@@ -8,7 +8,7 @@ import numpy as np
 from arrayloc.model.averaging import TRIFLING
 from arrayloc.model.component import Component, joint_span
 from arrayloc.model.covariance import CovarianceModel
-from arrayloc.pursuit.peaks import SURE
+from arrayloc.pursuit.detection import SURE
 from arrayloc.pursuit.support import NOTCH, valleys
 from arrayloc.support.masks import widened
 

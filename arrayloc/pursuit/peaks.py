@@ -2,34 +2,22 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from arrayloc.model.component import Component
 from arrayloc.model.covariance import CovarianceModel
-from arrayloc.pursuit.beamformer import Beamformer
-from arrayloc.pursuit.boxes import best_energies, disjoint, durations, windows
-from arrayloc.pursuit.detection import Detector
+from arrayloc.pursuit.beamformer import Beamformer, Proxy
+from arrayloc.pursuit.boxes import Boxes, best_energies, disjoint, durations, windows
+from arrayloc.pursuit.detection import SURE, Detector
 from arrayloc.pursuit.loop import MOST_ATOMS
+from arrayloc.pursuit.skirts import are_skirts
 from arrayloc.spectra.bands import partition
-from arrayloc.support.types import Floats
 
-SURE = 100.0  # nats, which no error in the floor or the other components' edges comes near
 _COMPARABLE = 0.01  # of the best peak's nats; a weaker one may be its skirt
 _LEAST_NATS = 5.0  # no threshold is lower, so a box with fewer is not worth keeping
 _MOST_CANDIDATES = 2**16
 _SMALLEST_BOX = 4  # bins times blocks: the main lobe of the frames' taper
-
-
-@dataclass(frozen=True, eq=False)
-class _Proxy:
-    """A `Beamformer.residual`, in which noise gives `count` with these `weights` on the blocks."""
-
-    beams: Floats
-    weights: Floats
-    totals: Floats
-    count: float
 
 
 @dataclass(frozen=True)
@@ -68,18 +56,22 @@ class PeakFinder:
             weights = weights if model.noise.surge is None else 1 / model.noise.surge
             totals, weights = totals * weights, weights / (1 + model.noise.tolerance)
             weights = weights if model.noise.gusts is None else weights / model.noise.gusts
-        proxy = _Proxy(beams, weights, totals, model.snapshots.count * self.beamformer.pool)
-        boxes = self._boxes(proxy, count, barred)
-        return [peak for box in boxes for peak in self._in_box(model, proxy, box)]
+        proxy = Proxy(beams, weights, totals, model.snapshots.count * self.beamformer.pool)
+        boxes = self._candidates(proxy)
+        if found and model.manifold.axes:
+            boxes.margins[are_skirts(model, self.beamformer, proxy, boxes, found)] = 0
+        best = self._best(boxes, count, barred)
+        return [peak for box in best for peak in self._in_box(model, proxy, box)]
 
-    def _boxes(self, proxy: _Proxy, count: int, barred: list[Component]) -> Iterator[_Box]:
+    def _best(self, boxes: Boxes, count: int, barred: list[Component]) -> Iterator[_Box]:
         """Yield the `count` best boxes, and any more that are sure, such that none overlap."""
         pool, first = self.beamformer.pool, self.detector.span.start
-        margins, starts, stops, begins, ends = self._candidates(proxy)
+        margins = boxes.margins.copy()
         for peak in barred:
             on = np.flatnonzero(peak.activity)
             low, high = (peak.start - first) / pool, (peak.stop - first) / pool
-            margins[(starts < high) & (stops > low) & (begins <= on[-1]) & (ends > on[0])] = -np.inf
+            across = (boxes.starts < high) & (boxes.stops > low)
+            margins[across & (boxes.begins <= on[-1]) & (boxes.ends > on[0])] = -np.inf
 
         # Between the beams of a coarse grid, one source passes for several.
         sure = np.inf if self.beamformer.grid.coarse else max(0.0, _COMPARABLE * margins.max())
@@ -87,17 +79,17 @@ class PeakFinder:
         if len(left) > _MOST_CANDIDATES:  # the others wait for the next scan
             left = left[np.argpartition(-margins[left], _MOST_CANDIDATES)[:_MOST_CANDIDATES]]
         left = left[np.argsort(-margins[left])]
-        boxes = np.stack([starts[left], stops[left], begins[left], ends[left]], axis=1)
-        for picked, i in enumerate(disjoint(boxes, MOST_ATOMS)):
+        corners = boxes.corners(left).T.copy()
+        for picked, i in enumerate(disjoint(corners, MOST_ATOMS)):
             if (margin := float(margins[left[i]])) <= (-np.inf if picked < count else sure):
                 return
-            start, stop, begin, end = boxes[i].tolist()
+            start, stop, begin, end = corners[i].tolist()
             yield _Box(slice(start, stop), slice(begin, end), margin)
 
-    def _candidates(self, proxy: _Proxy) -> list[Any]:
-        """Return the likely boxes: their margins, and the starts and stops of pools and blocks."""
+    def _candidates(self, proxy: Proxy) -> Boxes:
+        """Return the likely boxes."""
         pool, (pools, blocks) = self.beamformer.pool, proxy.totals.shape
-        nats, places, times = [], [], []
+        scores, places, times = [], [], []
         for (begin, end), beams, totals in durations(proxy.beams, proxy.totals, proxy.weights):
             duration = end - begin
             narrowest = max(self._narrowest, _SMALLEST_BOX // duration * (blocks > 1))
@@ -110,15 +102,16 @@ class PeakFinder:
             (kept,) = (ratios > (_LEAST_NATS if duration < blocks else 0)).nonzero()
             if duration == blocks and len(kept) < MOST_ATOMS:
                 kept = np.arange(len(ratios))
-            nats.append(ratios[kept])
+            scores.append([energies[kept], ratios[kept]])
             places.append([starts[kept], stops[kept]])
             times.append([begin, end])
         starts, stops = np.concatenate(places, axis=1)
-        begins, ends = np.repeat(np.transpose(times), [len(each) for each in nats], axis=1)
+        begins, ends = np.repeat(np.transpose(times), [len(each) for each, _ in places], axis=1)
+        energies, nats = np.concatenate(scores, axis=1)
         thresholds = self.detector.threshold((stops - starts) * pool, ends - begins)
-        return [np.concatenate(nats) - thresholds, starts, stops, begins, ends]
+        return Boxes(starts, stops, begins, ends, energies, nats - thresholds)
 
-    def _in_box(self, model: CovarianceModel, proxy: _Proxy, box: _Box) -> Iterator[Component]:
+    def _in_box(self, model: CovarianceModel, proxy: Proxy, box: _Box) -> Iterator[Component]:
         """Yield a box's best beam. A sure box also gives its rivals, and its other bands."""
         former, activity = self.beamformer, np.zeros(len(proxy.weights))
         activity[box.blocks], duration = 1, box.blocks.stop - box.blocks.start
