@@ -25,7 +25,7 @@ from arrayloc.emitters.timing import (
 from arrayloc.model.component import Component, joint_span, without
 from arrayloc.model.covariance import CovarianceModel
 from arrayloc.pursuit.detection import SURE
-from arrayloc.pursuit.gaussian_steps import CLEAR
+from arrayloc.pursuit.misfit import CLEAR
 from arrayloc.results.diagnostics import Diagnostic
 from arrayloc.results.result import Artefact, ArtefactKind, Burst, Source
 from arrayloc.spectra.bands import even_shares

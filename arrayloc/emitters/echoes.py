@@ -12,8 +12,8 @@ from arrayloc.emitters.groups import COPY, MUCH, PRODUCT, SOME, Groups
 from arrayloc.emitters.spectrum_rules import is_coda, is_leakage
 from arrayloc.model.beam import Beam
 from arrayloc.model.component import Component
-from arrayloc.pursuit.gaussian_steps import CLEAR
 from arrayloc.pursuit.merging import keeps_within
+from arrayloc.pursuit.misfit import CLEAR
 from arrayloc.pursuit.support import MANY_FRINGES
 
 ALL_PATHS = 4.0  # times the density of the direct path, that its echoes reach where they add up

@@ -21,6 +21,7 @@ from arrayloc.support.types import Floats, Mask
 
 # Returns the snapshots with the leakage of the components taken out, or None if it is no matter.
 Restore = Callable[[CovarianceModel, list[Component]], Snapshots | None]
+Correct = Callable[[Component, list[Component]], Component]  # given the others
 
 _MOST_ROUNDS, _MOST_PIECES = 6, 16
 _ROUGH, _FINE = 0.5, 0.01  # nats left on the table while searching, and at the end
@@ -60,22 +61,33 @@ class Fitter:
         return np.asarray(self.model.noise.floor > _RAISED * self.shape)
 
     def refit(
-        self, moving: list[Component], fixed: list[Component], causes: list[Component]
+        self,
+        moving: list[Component],
+        fixed: list[Component],
+        causes: list[Component],
+        correct: Correct | None = None,
     ) -> list[Component]:
         """Return all the components, once the locations, floor and supports of the `moving` agree.
 
         A support is found again if it is coupled to one of `causes`, or its noise has changed.
+        Once they are first located, each is handed to `correct`.
         """
         first_floor, resting = self.model.noise.floor, list[Component]()
+        growing = False  # on the floor that their first errors have lowered
         if len(causes) > 1:  # until now, the floor has taken them in
             self._measure_floor(moving + fixed)
         for attempt in range(_MOST_ROUNDS):
             moving = [
                 each if each in moving else replace(each, stale=True)
-                for each in self.refined(moving, fixed)
+                for each in self.refined(moving, fixed, grow=growing and attempt == 1)
             ]
-            floor, before = self.model.noise.floor, list(moving)
+            floor = self.model.noise.floor
             solved = self._renew(moving + fixed)
+            if correct and not (attempt or self.restore):  # a window's leakage raises the floor too
+                located, moving = moving, [correct(c, without(moving + fixed, c)) for c in moving]
+                if growing := moving != located:
+                    self._measure_floor(moving + fixed)
+            before = list(moving)
             most = _RIDGE_MOVED if solved else _FLOOR_MOVED
             unsettled = [each for each in moving + fixed if self._fall(floor, each) > most]
             if unsettled and not solved and attempt < _MOST_ROUNDS // 2:
@@ -128,9 +140,17 @@ class Fitter:
         return estimate_support(self.model, self.detector, self.valley, component, others)
 
     def refined(
-        self, moving: list[Component], fixed: list[Component], settled: float = _ROUGH
+        self,
+        moving: list[Component],
+        fixed: list[Component],
+        settled: float = _ROUGH,
+        *,
+        grow: bool = False,
     ) -> list[Component]:
-        """Return `moving` with the locations, powers and gain errors that fit their supports."""
+        """Return `moving` with the locations, powers and gain errors that fit their supports.
+
+        With `grow`, those that have gain errors may gain more terms.
+        """
         if not self.model.manifold.axes:
             return moving
         refined: list[Component] = []
@@ -141,14 +161,16 @@ class Fitter:
             trifles = [each for each in group if each.power < least]
             waiting += overlapping_groups(trifles)
             others = fixed + refined + [each for left in waiting for each in left]
-            refined += self._refined_together(without(group, *trifles), others, settled)
+            group = without(group, *trifles)
+            for i, each in enumerate(group):
+                around, more = without(group, each) + others, grow and each.orders > 0
+                group[i] = self_calibrate(self.model, each, around, grow=more)
+            refined += self._refined_together(group, others, settled)
         return refined
 
     def _refined_together(
         self, group: list[Component], fixed: list[Component], settled: float
     ) -> list[Component]:
-        for i, each in enumerate(group):
-            group[i] = self_calibrate(self.model, each, without(group, each) + fixed, grow=False)
         # Gain errors include any change of location, so a wave that has its bins to itself is done.
         if settled < _ROUGH or group[1:] or not group[0].orders:
             group = refine(self.model, group, fixed, settled)

@@ -12,24 +12,16 @@ from arrayloc.model.noise_floor import FloorMeter, quiet_bins
 from arrayloc.pursuit.beamformer import MAIN_LOBE
 from arrayloc.pursuit.detection import SLIGHT, SURE
 from arrayloc.pursuit.fitting import Fitter, Restore, moved_by
+from arrayloc.pursuit.misfit import CLEAR, Corrector, is_relocated
 from arrayloc.pursuit.peaks import PeakFinder
-from arrayloc.pursuit.relocation import relocated, unplaced
-from arrayloc.pursuit.self_calibration import principal_gains, self_calibrate
+from arrayloc.pursuit.relocation import unplaced
 
 _CAUGHT = 0.5  # of a strong wave's power; a beam of the grid that points at it catches far more
 _SPREAD = 0.1  # of a wave's density, at most, that its wavering puts beside it
 _BY_A_NULL = 0.25  # correlation with a component that is nulled
-# SNR in its beam above which a component's waveform is known well enough for any misfit to be
-# put down to it, and not to other weak sources.
-CLEAR = 3.0
-_PARTS = 8  # of a band, in each of which a wavefront of any shape keeps nearly one steering vector
-_SNAPSHOTS_PER_SENSOR = 16  # in such a part, for noise to leave its eigenvalues nearly equal
 # Nats a snapshot, over the whole spectrum, that new components must gain for the noise's coherence
 # to be measured again. That is what an error of 1% in its covariance costs.
 _TELLING = 1e-4
-_MOST_CALIBRATIONS = 6  # steps in which gain errors may come to explain a peak
-_COHERENT = 0.25  # of the peak; they must explain half, and their own beams may be half noise
-_PROGRESS = 0.85  # of the peak, at most, that each of those steps may leave
 
 
 class GaussianSteps:
@@ -60,6 +52,7 @@ class GaussianSteps:
         quiet = quiet_bins(model.noise.floor, shape) if array else np.zeros(len(shape), bool)
         self._fitter = Fitter(model, self.finder.detector, valley, quiet, shape, restore)
         self._fitter.measure_coherence([])
+        self._corrector = Corrector(self._fitter)
         self._latest: list[Component] = []
         self._tried = WeakSet[Component]()  # for further gain errors, and unchanged since
         self.only_misfit_left = False
@@ -108,14 +101,18 @@ class GaussianSteps:
             peaks[newcomer] = peak
             near = [each for each in fixed + moving if self._interact(each, newcomer)]
             rest = without(fixed + moving, *near)
-            if corrected := self._corrected_for(newcomer, near, rest):
+            if corrected := self._corrector.corrected_for(newcomer, near, rest):
                 unnulled += corrected
                 joining = corrected
             else:
                 near = moved_by([newcomer], near)
                 joining = near + [newcomer] * self._has_room(newcomer, fixed + moving)
             fixed, moving = without(fixed, *near), without(moving, *near) + joining
-        fitted = fitter.refit(moving, fixed, list(peaks)) if moving else fixed
+        fitted = (
+            fitter.refit(moving, fixed, list(peaks), self._corrector.with_own_misfit)
+            if moving
+            else fixed
+        )
         snapshots = self.model.snapshots
         gained = sum(max(each.margin, 0) for each in peaks)
         if gained > _TELLING * snapshots.count * snapshots.blocks * snapshots.bins:
@@ -132,23 +129,16 @@ class GaussianSteps:
             if self.model.effort.overdrawn:
                 break
             for component in sorted(found, key=lambda each: -each.power)[rank : rank + 1]:
-                if component in self._tried or not self._is_clear(component):
+                if component in self._tried or not self._corrector.is_clear(component):
                     continue
                 self._tried.add(component)
                 others = without(found, component)
-                corrected = self._corrected(component, others)
-                if corrected.orders > component.orders or _is_relocated(corrected, component):
+                corrected = self._corrector.corrected(component, others)
+                if corrected.orders > component.orders or is_relocated(corrected, component):
                     near = moved_by([corrected], others)
                     found = fitter.refit([corrected, *near], without(others, *near), [corrected])
                     changed = True
         return fitter.polished(found, pruned=[]) if changed else found
-
-    def _corrected(self, component: Component, others: list[Component]) -> Component:
-        """Return `component` with its errors fitted again, with more of them, or out of range."""
-        calibrated = self_calibrate(self.model, component, others, grow=True)
-        if not (calibrated.orders or self._leaves_much(component)):
-            return calibrated
-        return relocated(self.model, component, calibrated, others)
 
     def _is_sidelobe(self, peak: Component, found: list[Component]) -> bool:
         """Return whether it is faint, and catches little of a strong wave in the floor."""
@@ -167,79 +157,6 @@ class GaussianSteps:
             return False
         weaker = newcomer.power_while_on < _SPREAD * strong.density_under(newcomer)
         return weaker and self.model.correlation(strong, newcomer) > MAIN_LOBE
-
-    def _leaves_much(self, component: Component) -> bool:
-        """Return whether its band holds one wave, much of which has gone into the floor."""
-        return bool(self._fitter.raised[component.span].mean() > 0.5 and self._is_alone(component))
-
-    def _corrected_for(
-        self, newcomer: Component, near: list[Component], rest: list[Component]
-    ) -> list[Component]:
-        """Return `near` corrected so as to explain most of the newcomer; nothing if they cannot.
-
-        Their misfit is coherent with them, and another source is not.
-        """
-        if newcomer.margin < SLIGHT or not self._outweighing(newcomer, near):
-            return []
-
-        def excess(nulled: list[Component]) -> float:
-            return Beam.of(self.model, newcomer, nulled + rest).excess(newcomer.activity)
-
-        beam = Beam.of(self.model, newcomer, near + rest)
-        whole = beam.excess(newcomer.activity)
-        theirs = (Beam.of(self.model, each, [], newcomer.span) for each in near)
-        if all(beam.coherent_with(each, newcomer.activity) < _COHERENT * whole for each in theirs):
-            return []
-        near = self._fitter.refined(near, rest)
-        left, stronger = excess(near), self._outweighing(newcomer, near)
-        others = without(near, *stronger)
-        for _ in range(_MOST_CALIBRATIONS):
-            if left < whole / 2:
-                break
-            for i, each in enumerate(stronger):
-                around = without(stronger, each) + others + rest
-                corrected = self._corrected(each, around)
-                if _is_relocated(corrected, each):
-                    # The weaker ones may be pieces of it. If not, they are found again.
-                    kept = [corrected, *(c for c in without(near, each) if c.power > each.power)]
-                    if excess(kept) < whole / 2:
-                        return kept
-                    corrected = each
-                stronger[i] = corrected
-            before, left = left, excess(stronger + others)
-            if left > _PROGRESS * before:
-                break
-        return stronger + others if left < whole / 2 else []
-
-    def _outweighing(self, newcomer: Component, near: list[Component]) -> list[Component]:
-        """Return those of `near` of whose misfit the newcomer could be made."""
-
-        def outweighs(component: Component) -> bool:
-            twice = component.density_under(newcomer) > 2 * newcomer.power_while_on
-            if self.model.beam_snr(component) > CLEAR and (twice or component.orders):
-                return twice
-            rivals = sum(each.density_under(component) for each in without(near, component))
-            alone = component.meets(newcomer) and rivals < 2 * component.power_while_on
-            return alone and self._dominates(component)
-
-        return list(filter(outweighs, near)) if self.model.snapshots.sensors > 1 else []
-
-    def _is_clear(self, component: Component) -> bool:
-        return self.model.beam_snr(component) > CLEAR or self._dominates(component)
-
-    def _dominates(self, component: Component) -> bool:
-        """Return whether one wave stands out in its band, with its steering vector or any other."""
-        return self._is_alone(component) or principal_gains(self.model, component)[0] > 1 + CLEAR
-
-    def _is_alone(self, component: Component) -> bool:
-        """Return whether its band holds one wave; a narrow part shows that of any wavefront."""
-        snapshots = self.model.snapshots
-        least = _SNAPSHOTS_PER_SENSOR * snapshots.sensors / snapshots.count
-        width = max(component.width // _PARTS, int(np.ceil(least / component.on.bit_count())))
-        first = max(component.width - width, 0) // 2
-        middle = component.spectrum[first : first + width]
-        part = replace(component, start=component.start + first, spectrum=middle)
-        return principal_gains(self.model, part)[0] > 1 + CLEAR
 
     def _has_room(self, newcomer: Component, others: list[Component]) -> bool:
         """Return whether it leaves a direction, in most of its support, to measure the noise in."""
@@ -271,14 +188,10 @@ class GaussianSteps:
         """Return whether `peak` has to wait, since `earlier` ones of its scan may explain it."""
         near = [each for each in earlier if each.meets(newcomer)]
         faded = newcomer.margin < SURE < peak.margin
-        return faded or bool(self._outweighing(newcomer, near))
+        return faded or bool(self._corrector.outweighing(newcomer, near))
 
     def _interact(self, old: Component, new: Component) -> bool:
         if not old.touches(new.span):
             return False
         clear = max(self.model.beam_snr(old), self.model.beam_snr(new)) > CLEAR
         return clear or self._fitter.coupled(old, new)
-
-
-def _is_relocated(corrected: Component, before: Component) -> bool:
-    return not corrected.orders and corrected.location[1:] != before.location[1:]
