@@ -7,6 +7,7 @@ correlation, squared and divided by its variance under independence.
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import accumulate
 
 import numpy as np
 from scipy.linalg import circulant
@@ -15,6 +16,7 @@ from arrayloc.emitters.basebands import Baseband
 from arrayloc.spectra.bands import without_skirts
 from arrayloc.spectra.fft import centred_fft, fft, ifft, irfft, rfft
 from arrayloc.support.jit import kernel
+from arrayloc.support.threads import shared
 from arrayloc.support.types import Complexes, Floats
 
 # Nats. A search compares some thousands of envelopes, and makes some tens of the other tests, so
@@ -60,12 +62,14 @@ def envelope_scores(bands: Sequence[Baseband]) -> Floats:
     count, excerpt = len(bands), bands[0].excerpt
     widths = np.array([each.width * excerpt.length / excerpt.period for each in bands])
     spectra = np.zeros((count, min(int(widths.max()) + 2, _FINEST)), complex)
-    for i in np.flatnonzero(widths >= _COARSEST).tolist():
+
+    def whiten(i: int) -> None:
         # The period holds more than the excerpt, so neighbouring bins are not all independent.
-        values = _envelope(bands[i])[:: round(excerpt.period / excerpt.length)][
-            1 : spectra.shape[1]
-        ]
+        values = _envelope(bands[i])[:: round(excerpt.period / excerpt.length)]
+        values = values[1 : spectra.shape[1]]
         spectra[i, 1 : len(values) + 1] = values / (np.abs(values) + 1e-300)
+
+    shared(whiten, np.flatnonzero(widths >= _COARSEST).tolist(), sum(b.steps for b in bands))
     clarity = np.array([b.signal.sum() / (b.signal.sum() + b.noise.sum() + 1e-300) for b in bands])
     least, best = _ENVELOPE_SHARE * np.outer(clarity, clarity) ** 2, np.zeros((count, count))
     for cycles in 2 ** np.arange(np.log2(_COARSEST), np.log2(_FINEST) + 1).astype(int):
@@ -209,15 +213,18 @@ def harmonics(band: Baseband) -> list[Prediction]:
     wave = _wave(band, middle, steps)
     power = wave.real**2 + wave.imag**2
     phasor = wave * (1 / (np.sqrt(power) + np.float32(1e-20)))
-    twice, product, predictions = phasor * phasor, power * phasor, []
-    for order in _CLIPPING_ORDERS:
-        product = product * twice
+    factors = [phasor * phasor] * len(_CLIPPING_ORDERS)
+    _, *products = accumulate(factors, np.multiply, initial=power * phasor)
+
+    def predicted(place: int) -> Prediction:
+        order, product = _CLIPPING_ORDERS[place], products[place]
         spectrum = centred_fft(product if order > 0 else product.conj())
         # Its far tails cannot show unless its core does, and are a few spikes that match by chance.
         core = without_skirts(spectrum.real**2 + spectrum.imag**2)
         start = excerpt.zero + order * (middle - excerpt.zero) - steps // 2 + core.start
-        predictions.append(Prediction(start, spectrum[core]).aliased(period))
-    return predictions
+        return Prediction(start, spectrum[core]).aliased(period)
+
+    return shared(predicted, range(len(products)), steps * len(products))
 
 
 def same_lines(first: Baseband, second: Baseband) -> Correlation:

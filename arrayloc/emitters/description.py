@@ -98,7 +98,7 @@ class Describer:
         if line:
             low, high = line.frequency - line.width / 2, line.frequency + line.width / 2
         elif snapshots.blur and (narrow or faint):
-            seen = self._with_surroundings(whole, parts) if faint else band
+            seen = self._with_surroundings(whole, parts) if faint else self._around(band, low, high)
             low, high = measure(seen, *_longest(band, start, stop)) or (low, high)
 
         source = self._source(power, on / (last - first), (low, high))
@@ -163,6 +163,12 @@ class Describer:
     def _is_folded(self, parts: Sequence[Component]) -> bool:
         clips = self.clipped and max(self.bands, key=lambda each: each.power) in parts
         return clips and holds_own_harmonic(summed([self.bands[each] for each in parts]))
+
+    def _around(self, band: Baseband, low: float, high: float) -> Baseband:
+        """Return `band` without the lobes that are too far from these hertz to move an edge."""
+        excerpt, reach = band.excerpt, NARROW_BINS * self.model.snapshots.spacing
+        edges = (np.array([low - reach, high + reach]) - excerpt.frequencies[0]) / excerpt.spacing
+        return band.within(*edges.astype(int).tolist())
 
     def _with_surroundings(self, whole: Component, parts: Sequence[Component]) -> Baseband:
         """Return its signal, with as much again of the free spectrum on either side.

@@ -11,7 +11,8 @@ from arrayloc.model.component import Component
 from arrayloc.model.framing import Framing
 from arrayloc.model.snapshots import Snapshots
 from arrayloc.spectra.fft import centred_fft, fast_length, rfft
-from arrayloc.spectra.stft import tapered_mean
+from arrayloc.spectra.stft import Stft, tapered_mean
+from arrayloc.support.threads import shared
 from arrayloc.support.types import Complexes, Floats, Indices, Mask
 
 _MOST_VALUES = 2**21  # samples of all the sensors; no window of a scan has more by default
@@ -120,25 +121,39 @@ def of_frames(
     most = max(most, 2 * _MOST_PIECES * stft.length)
     pieces = runs if whole else _busy_pieces(runs, snapshots.edges, components, most)
     rising = stft.window[: stft.length // 2 : 2]
-    length, done = int(np.diff(pieces).sum()), 0
+    length = int(np.diff(pieces).sum())
     unit = 1 << max(length.bit_length() - 8, 0)  # a long transform is slow without many twos
     period = unit * fast_length(math.ceil(_PADDING * length / unit))
-    joined = np.zeros((stft.sensors, period), stft.read(0, 1).dtype)
-    for start, stop in pieces.tolist():
-        piece = joined[:, done : done + stop - start]
-        np.multiply(stft.read(start, stop), 1 / stft.level, out=piece)
-        if not keep_offset:
-            piece -= tapered_mean(piece)[:, None]
-        piece[:, : len(rising)] *= rising
-        piece[:, -len(rising) :] *= rising[::-1]
-        done += stop - start
-    spectrum = np.array([(rfft if stft.real else centred_fft)(row) for row in joined])
+    spectrum = _joined_spectra(stft, pieces, rising, period, keep_offset)
     zero = 0 if stft.real else period // 2
     offsets = (np.arange(spectrum.shape[1]) - zero) * (framing.sample_rate / period)
     spectrum = _of_sensors(snapshots, spectrum)
     spectrum *= stft.level / math.sqrt(length)
     frequencies = framing.center_frequency + offsets
     return Excerpt(frequencies, spectrum, zero, period, pieces, len(rising), bool(whole))
+
+
+def _joined_spectra(
+    stft: Stft, pieces: Indices, rising: Floats, period: int, keep_offset: bool
+) -> Complexes:
+    """Return each sensor's DFT over the STFT's level, with every piece `rising` from its ends."""
+    parts = [stft.read(start, stop) for start, stop in pieces.tolist()]
+    windows = [np.ones(each.shape[1], each.real.dtype) for each in parts]
+    for window in windows:
+        window[: len(rising)], window[-len(rising) :] = rising, rising[::-1]
+    bins = period // 2 + 1 if stft.real else period
+    spectra = np.empty((stft.sensors, bins), np.result_type(parts[0], np.complex64))
+
+    def transform(sensor: int) -> None:
+        joined, done = np.zeros(period, parts[0].dtype), 0
+        for part, window in zip(parts, windows, strict=True):
+            offset = 0 if keep_offset else tapered_mean(part[sensor, None])[0]
+            stft.cut(part[sensor], sensor, offset, window, joined[done:])
+            done += len(window)
+        spectra[sensor] = (rfft if stft.real else centred_fft)(joined)
+
+    shared(transform, range(stft.sensors), spectra.size)
+    return spectra
 
 
 def _enough(framing: Framing, components: Sequence[Component]) -> int:

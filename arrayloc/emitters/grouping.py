@@ -28,6 +28,7 @@ from arrayloc.emitters.spectrum_rules import (
     is_spurious,
     is_trace,
     one_by_shape,
+    switches_alone,
 )
 from arrayloc.model.component import Component, joint_span, without
 from arrayloc.model.covariance import CovarianceModel
@@ -235,10 +236,20 @@ def _set_aside_traces(groups: Groups) -> None:
 
 
 def _dominant(groups: Groups) -> tuple[list[Component], list[Component]]:
-    """Return the components that could overdrive a receiver, and one of each weak group."""
+    """Return the components that could overdrive a receiver, and one of each possible product.
+
+    Unless the samples clip, a signal within 20 dB of them that keeps its own times is no product.
+    """
     emitters = [each for each in groups.ranked if not each.kind]
     strong = [each for each in emitters if each.power >= PRODUCT * emitters[0].power]
-    return [c for g in strong for c in g.parts], [g.parts[0] for g in emitters[len(strong) :]]
+    dominant = [c for g in strong for c in g.parts]
+    return dominant, [
+        each.parts[0]
+        for each in emitters[len(strong) :]
+        if groups.rules.clipped
+        or each.power < MINOR * emitters[0].power
+        or not switches_alone(each.parts[0], dominant)
+    ]
 
 
 def _is_click(part: Component, leader: Component) -> bool:

@@ -46,6 +46,7 @@ _FAR_SPURIOUS = 5e-5
 _OUTER_LINE = SKIRT_POWER  # of a comb's power; a line with less lies beyond its occupied band
 _COMB_STEPS = 2  # of its spacing, within which a comb's next line lies if one is missed
 _PARTLY_ON = 0.1  # of its highest level; less is the taper's spill into the next block
+_SAME_LEVEL = 1.25  # 1 dB, which moves a third-order product by 3 dB
 _HOP_LEVELS = 2.5  # 4 dB, within which a transmitter's hops are measured to be equally strong
 _HOP_WIDTHS = 3.0  # and the ratio within which they are equally wide, clicks and all
 _BETWEEN_TEETH = 500.0  # hertz; an echo that makes a wider gap has gone under 0.7 m further
@@ -191,6 +192,15 @@ def is_coda(model: CovarianceModel, component: Component, first: Component) -> b
 def is_at_switches(component: Component, keyed: Component) -> bool:
     """Return whether it is on only where the other switches on or off."""
     return not component.activity[~widened(_switches(keyed), 2)].any()
+
+
+def switches_alone(component: Component, others: Sequence[Component]) -> bool:
+    """Return whether it is surely on at one time and off at another, with the `others` the same."""
+    on, off = ~widened(~_fully_on(component)), ~widened(component.activity > 0)
+    levels = np.array([each.activity for each in others])
+    one, other = levels[:, on, None], levels[:, None, off]
+    same = np.maximum(one, other) <= _SAME_LEVEL * np.minimum(one, other)
+    return bool(component.margin > SURE and same.all(axis=0).any())
 
 
 def is_key_click(model: CovarianceModel, component: Component, keyed: Component) -> bool:

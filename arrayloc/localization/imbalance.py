@@ -4,16 +4,18 @@ A channel with unequal I and Q gives ``z = s + b conj(s)``. No transmitter ties 
 mirror, so ``E[Z(f) Z(-f)]`` is ``b / (1 + |b|^2)`` times the power at both.
 """
 
+from collections.abc import Iterator
 from dataclasses import replace
+from itertools import accumulate, pairwise
 
 import numpy as np
 
 from arrayloc.emitters.description import Finding
-from arrayloc.recordings.screening import PROBES, Screened
+from arrayloc.recordings.screening import PROBE_LENGTH, PROBES, Screened
 from arrayloc.results.result import Artefact
 from arrayloc.spectra.stft import Stft
 from arrayloc.support.jit import kernel
-from arrayloc.support.types import Complexes
+from arrayloc.support.types import Complexes, Indices, Signal
 
 _FRAME = 512
 # Of the samples. The error of an estimate from these leaves an image with the energy of 16
@@ -24,7 +26,7 @@ _SHARE = 1 / 16
 _ONE_SIDED = 10.0
 # A carrier keeps its phase through a probe, and is the same in all channels. So a probe's frames
 # count as one snapshot, and the evidence as that of one channel.
-_FRAMES_PER_SNAPSHOT, _FEWEST_SNAPSHOTS = 7, 8
+_FRAMES_PER_SNAPSHOT, _FEWEST_SNAPSHOTS = 2 * PROBE_LENGTH // _FRAME - 1, 8
 _LEAST_NATS = 40.0  # a carrier fills four bins, and chance hardly ever gives ten in each
 _ROUNDING = 1e-6  # of single precision
 _EXPLAINED = 0.9  # of what ties the mirrored bins; a single coefficient would else leave an image
@@ -38,8 +40,7 @@ def balanced(screened: Screened) -> Screened:
     """
     if screened.real or (imbalance := _imbalance(screened, screened.probes(PROBES))) is None:
         return screened
-    probed = sum(stop - start for start, stop in screened.probes(PROBES))
-    if (more := round(PROBES * _SHARE * screened.length / probed)) > PROBES:
+    if (more := round(_SHARE * screened.length / PROBE_LENGTH)) > PROBES:
         imbalance = _imbalance(screened, screened.probes(more))
     return replace(screened, imbalance=imbalance)
 
@@ -72,12 +73,13 @@ def _imbalance(screened: Screened, probes: list[tuple[int, int]]) -> Complexes |
     """
     sensors = len(screened.channels)
     stft = Stft(screened.read, probes, sensors, _FRAME, False, level=screened.level)
-    if (snapshots := sum(map(len, stft.starts)) / _FRAMES_PER_SNAPSHOT) < _FEWEST_SNAPSHOTS:
-        return None
-    sums = np.zeros((3, sensors, _FRAME // 2 - 1), complex)
-    for batch in stft.batches():
-        for spectra in stft.chunks(stft.samples_of(batch), batch):
+    sums, frames = np.zeros((3, sensors, _FRAME // 2 - 1), complex), 0
+    for samples, starts in _joined(screened, probes):
+        for spectra in stft.chunks(samples, starts):
             _add_mirrored_pairs(spectra, sums)
+        frames += len(starts)
+    if (snapshots := frames / _FRAMES_PER_SNAPSHOT) < _FEWEST_SNAPSHOTS:
+        return None
     products, (upper, lower) = sums[0], sums[1:].real
     weaker, stronger = np.sort([upper.sum(axis=0), lower.sum(axis=0)], axis=0)
     one_sided = stronger > _ONE_SIDED * weaker
@@ -91,6 +93,18 @@ def _imbalance(screened: Screened, probes: list[tuple[int, int]]) -> Complexes |
     if explained < max(_LEAST_NATS * sensors, _EXPLAINED * beyond_chance):
         return None
     return np.asarray(2 * ratios / (1 + np.sqrt(np.maximum(1 - 4 * np.abs(ratios) ** 2, 0))))
+
+
+def _joined(screened: Screened, probes: list[tuple[int, int]]) -> Iterator[tuple[Signal, Indices]]:
+    """Yield the probes end to end, some at a time, with the starts of the frames within each."""
+    probes = [(start, stop) for start, stop in probes if stop - start >= _FRAME]
+    for first in range(0, len(probes), PROBES):
+        parts = [screened.read(*each) for each in probes[first : first + PROBES]]
+        ends = accumulate((each.shape[1] for each in parts), initial=0)
+        starts = [
+            np.arange(start, stop - _FRAME + 1, _FRAME // 2) for start, stop in pairwise(ends)
+        ]
+        yield np.concatenate(parts, axis=1), np.concatenate(starts)
 
 
 @kernel

@@ -265,7 +265,8 @@ def _silence(frequencies: Floats, shape: tuple[int, int], task: Task, start: int
 
 def _framing(screened: Screened, length: int, taper: float) -> Framing:
     sensors, recording = len(screened.channels), screened.recording
-    stft = Stft(screened.read, screened.runs, sensors, length, screened.real, taper, screened.level)
+    shape, level = (sensors, length, screened.real), screened.level
+    stft = Stft(screened.read, screened.runs, *shape, taper, level, screened.imbalance)
     return Framing(stft, recording.sample_rate, recording.center_frequency)
 
 

@@ -13,7 +13,7 @@ from arrayloc.model.snapshots import Snapshots
 from arrayloc.spectra.beam_power import beam_power
 from arrayloc.spectra.inverse_covariance import InverseCovariance
 from arrayloc.spectra.vectors import add_combinations, energy
-from arrayloc.support.threads import on_threads
+from arrayloc.support.threads import shared
 from arrayloc.support.types import Complexes, Floats, Mask
 
 MAIN_LOBE = 0.5  # correlation of two steering vectors within one beam
@@ -122,8 +122,8 @@ class Beamformer:
             pools = slice(part[0].start // pool, part[0].stop // pool)
             beams[pools], totals[pools] = self._scan(model, *part)
 
-        large = model.snapshots.values.size * stale.mean() > _PART_VALUES
-        list((on_threads if large else map)(scan, self._parts(model, found, stale, occupied)))
+        parts = self._parts(model, found, stale, occupied)
+        shared(scan, parts, model.snapshots.values.size * stale.mean())
         self._last = _Scan(model.snapshots, model.noise.level, floor, list(found), beams, totals)
         return beams, totals
 

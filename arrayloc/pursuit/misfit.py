@@ -116,7 +116,7 @@ class Corrector:
         return self.model.beam_snr(component) > CLEAR or self._dominates(component)
 
     def _rise(self, component: Component, floor: Floats) -> float:
-        """Return the share by which a `floor`, (its bins,), exceeds the noise where it has power."""
+        """Return the share by which a `floor` over its bins exceeds the noise, by its power."""
         ratios = floor / self._fitter.shape[component.span]
         return float(component.spectrum @ ratios) / component.power_while_on - 1
 
@@ -140,4 +140,5 @@ class Corrector:
 
 
 def is_relocated(corrected: Component, before: Component) -> bool:
+    """Return whether its correction was a location out of range."""
     return not corrected.orders and corrected.location[1:] != before.location[1:]

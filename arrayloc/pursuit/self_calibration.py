@@ -223,8 +223,10 @@ def _wanders(model: CovarianceModel, component: Component) -> bool:
     changes -= changes.mean(axis=0)
     weights = component.spectrum / component.power_while_on
     changes = (changes - (changes @ weights)[:, None]) * np.sqrt(weights)
-    slopes = np.linalg.qr(manifold.terms(component.location)[0, 1:].T)[0]
-    share = np.sum((slopes.T @ changes.imag) ** 2) / (np.vdot(changes, changes).real + 1e-300)
+    slopes = manifold.terms(component.location)[0, 1:]
+    gram, along = slopes @ slopes.T, slopes @ changes.imag
+    along *= solve_loaded(gram, _ROUNDING * gram.diagonal() + 1e-300, along)
+    share = along.sum() / (np.vdot(changes, changes).real + 1e-300)
     freedom = 2 * (manifold.sensors - 1) - len(manifold.axes)
     return bool(1 - share < min(share_left_by_chance(freedom), _ECHO_LEFT))
 

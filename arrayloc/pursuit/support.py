@@ -130,8 +130,9 @@ def _joined(
             for side in (slice(best, None, -1), slice(best, None))
         )
         lowest, highest = best - below, best + above
+    starts, stops = present.starts.tolist(), present.stops.tolist()
     for _ in range(len(gaps)):
-        notch = NOTCH * max(present.stops[high] - present.starts[low], least_width)
+        notch = NOTCH * max(stops[high] - starts[low], least_width)
         if low > lowest and gaps[low - 1] <= notch:
             low -= 1
         elif high < highest and gaps[high] <= notch:

@@ -9,14 +9,13 @@ from arrayloc.recordings.dropouts import clipped_share
 from arrayloc.recordings.recording import Recording
 from arrayloc.results.diagnostics import Diagnostic, diagnostic
 from arrayloc.support.errors import InputError
-from arrayloc.support.jit import kernel
 from arrayloc.support.types import Complexes, Indices, Mask, Signal
 from arrayloc_hw.advice import on_command_line, option
 
 FEWEST_SAMPLES = 64
 MOST_SENSORS = 256
 
-PROBES, _PROBE_LENGTH = 16, 2048  # stretches that are looked at for levels and clipping
+PROBES, PROBE_LENGTH = 16, 2048  # stretches that are looked at for levels and clipping
 _BLOCK = 2**20
 _SHORTEST_STRETCH = 512  # between gaps, that is worth cutting into frames
 _NOTABLE_PADDING = 0.01
@@ -36,7 +35,7 @@ class Screened:
     level
         The samples' rough size.
     imbalance
-        (channels,) how much of its own conjugate each holds, which is taken out as it is read.
+        (channels,) how much of its own conjugate each holds, which an STFT of them takes out.
     """
 
     recording: Recording
@@ -76,29 +75,22 @@ class Screened:
                 f"sample {start + index} of channel {self.channels[channel]} is NaN or infinite; "
                 f"mark such samples as missing, with {_unobserved()}"
             )
-        if self.imbalance is None:
-            return samples
-        clean = np.empty(samples.shape, samples.dtype)
-        for row, share, into in zip(
-            samples, self.imbalance.astype(clean.dtype), clean, strict=True
-        ):
-            _fill_without_image(np.require(row, requirements=["C", "W"]), share, into)
-        return clean
+        return samples
 
     def probes(self, count: int) -> list[tuple[int, int]]:
         """Return `count` short stretches spread over the runs; the runs, if shorter.
 
         They are irregularly spaced, so that no periodic signal is seen in only one of its phases.
         """
-        if self.length <= count * _PROBE_LENGTH:
+        if self.length <= count * PROBE_LENGTH:
             return self.runs
         ends = np.cumsum([stop - start for start, stop in self.runs])
         spans, step, numbers = [], self.length / count, np.arange(count)
-        jitters = (numbers**2 * np.sqrt(2)) % 1 * (step - _PROBE_LENGTH)
+        jitters = (numbers**2 * np.sqrt(2)) % 1 * (step - PROBE_LENGTH)
         for place in (numbers * step + jitters).astype(int):
             run = int(np.searchsorted(ends, place, "right"))
             start = int(self.runs[run][1] - (ends[run] - place))
-            spans.append((start, min(start + _PROBE_LENGTH, self.runs[run][1])))
+            spans.append((start, min(start + PROBE_LENGTH, self.runs[run][1])))
         return spans
 
     def between_gaps(self) -> "Screened":
@@ -234,9 +226,3 @@ def _copies(probe: Signal, live: Mask) -> dict[int, int]:
 
 def _unobserved() -> str:
     return option("unobserved", "nan") if on_command_line() else "Recording(observed=...)"
-
-
-@kernel
-def _fill_without_image(row: Signal, share: complex, clean: Signal) -> None:
-    for k in range(len(row)):
-        clean[k] = row[k] - share * row[k].conjugate()

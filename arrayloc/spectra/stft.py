@@ -26,6 +26,7 @@ class Stft:
 
     `time_bandwidth` is that of the Slepian taper behind the window; 0 is no taper at all.
     `level` is the samples' rough size, by which their squares are kept within single precision.
+    `imbalance`, (sensors,), is how much of its own conjugate is taken out of each.
     """
 
     read: Reader
@@ -35,6 +36,7 @@ class Stft:
     real: bool
     time_bandwidth: float = TIME_BANDWIDTH
     level: float = 1.0
+    imbalance: Complexes | None = None
 
     @cached_property
     def window(self) -> Floats:
@@ -87,6 +89,12 @@ class Stft:
         for i in range(0, len(batch), size):
             yield transform(batch[i : i + size] - batch[0])
 
+    def cut(self, row: Signal, sensor: int, offset: complex, window: Floats, into: Signal) -> None:
+        """Write one sensor's samples `into` a buffer as a frame has them, under any `window`."""
+        offset, share = np.array([offset, self._shares[sensor]], row.dtype)
+        window, starts = (window / self.level).astype(row.real.dtype), np.zeros(1, np.intp)
+        _cut_frames(_own(row), starts, offset, share, window, into[None, None], 0)
+
     def filtered(
         self, change: Callable[[Complexes, Indices], Complexes], outputs: int, total: int
     ) -> Signal:
@@ -109,6 +117,10 @@ class Stft:
             result[:, first:end] = joined.reshape(outputs, -1)[:, : end - first]
         return result
 
+    @property
+    def _shares(self) -> Signal:
+        return np.zeros(self.sensors) if self.imbalance is None else self.imbalance
+
     def _pieces(self) -> Iterator[tuple[int, int, int, int]]:
         """Yield each run's ends with those of its pieces, which are whole numbers of hops."""
         hop = self.length // 2
@@ -124,11 +136,12 @@ class Stft:
         plan, rows = real_workspace if self.real else workspace, list(map(_own, samples))
         window = (scale * self.window).astype(samples.real.dtype)
         offsets = np.asarray(np.zeros(len(rows)) if offsets is None else offsets, samples.dtype)
+        shares = self._shares.astype(samples.dtype)
 
         def transformed(starts: Indices) -> Complexes:
             frames, transform = plan((len(starts), self.sensors, self.length), samples.dtype)
             for sensor, row in enumerate(rows):
-                _cut_frames(row, starts, offsets[sensor], window, frames, sensor)
+                _cut_frames(row, starts, offsets[sensor], shares[sensor], window, frames, sensor)
             return transform()
 
         return transformed
@@ -161,9 +174,16 @@ def _hann(length: int, dtype: np.dtype[Any]) -> Signal:
 
 @kernel
 def _cut_frames(
-    row: Signal, starts: Indices, offset: complex, window: Floats, frames: Signal, sensor: int
+    row: Signal,
+    starts: Indices,
+    offset: complex,
+    share: complex,
+    window: Floats,
+    frames: Signal,
+    sensor: int,
 ) -> None:
     for i, start in enumerate(starts):
         samples, frame = row[start:], frames[i, sensor]
         for k in range(len(window)):
-            frame[k] = (samples[k] - offset) * window[k]
+            value = samples[k] - offset
+            frame[k] = (value - share * value.conjugate() if share else value) * window[k]

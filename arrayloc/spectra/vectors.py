@@ -4,10 +4,13 @@ Vectors are held as (how many, sensors, bins). Bins come last, so that the inner
 long and uses the processor's wide registers, however few the sensors are.
 """
 
+from functools import partial
+
 import numpy as np
 
 from arrayloc.support.jit import kernel
 from arrayloc.support.simd import add_dots
+from arrayloc.support.threads import LEAST_SHARED, shared
 from arrayloc.support.types import Complexes, Floats, Indices
 
 _CACHED_BINS = 512  # of all the vectors and sensors; they stay in the processor's cache
@@ -88,7 +91,10 @@ def piecewise_products(matrices: Complexes, cuts: Indices, vectors: Complexes) -
     """Return `vectors`, (..., sensors, bins), times the next of `matrices` after each of `cuts`."""
     rows = _dense(vectors).reshape(-1, *vectors.shape[-2:])
     products = np.empty(rows.shape, complex)
-    _fill_products(_dense(matrices), cuts, rows, products)
+    fill = partial(_fill_products, _dense(matrices), cuts)
+    step = 1 if rows.size > LEAST_SHARED else max(len(rows), 1)
+    parts = [slice(i, i + step) for i in range(0, len(rows), step)]
+    shared(lambda own: fill(rows[own], products[own]), parts, rows.size)
     return products.reshape(vectors.shape)
 
 

@@ -17,6 +17,7 @@ Part = TypeVar("Part")
 Done = TypeVar("Done")
 
 _MOST_THREADS = 4
+LEAST_SHARED = 2**17  # values; fewer are done before a thread has started
 _lock = threading.Lock()
 _limits = ExitStack()
 _users = 0
@@ -30,6 +31,11 @@ def on_threads(job: Callable[[Part], Done], parts: Sequence[Part]) -> Iterator[D
         return
     with ThreadPoolExecutor(threads) as pool:
         yield from pool.map(job, parts)
+
+
+def shared(job: Callable[[Part], Done], parts: Sequence[Part], values: float) -> list[Done]:
+    """Return the `job`'s results, from threads if the `parts` hold enough `values` in all."""
+    return list((on_threads if values > LEAST_SHARED else map)(job, parts))
 
 
 @contextmanager

@@ -9,6 +9,7 @@ import pytest
 import arrayloc
 from arrayloc.localization.imbalance import balanced
 from arrayloc.recordings.screening import screen
+from arrayloc.spectra.stft import Stft
 from tests.emitters import signals
 from tests.emitters.site import radio, seeded, with_and_without_array
 
@@ -32,7 +33,8 @@ def test_the_samples_are_those_of_a_balanced_mixer(gain, phase, kind):
     assert screened.imbalance == pytest.approx(
         [(1 - branch.conj()) / (1 + branch.conj())] * 5, abs=4e-4
     )
-    clean = screened.read(0, LENGTH)
+    stft = Stft(screened.read, screened.runs, 5, 512, False, imbalance=screened.imbalance)
+    clean = stft.filtered(lambda spectra, _: spectra, 5, LENGTH)
     assert clean.dtype == kind
     scale = np.vdot(perfect.samples, clean) / np.vdot(perfect.samples, perfect.samples)
     assert np.mean(np.abs(clean - scale * perfect.samples) ** 2) < 1e-3  # of the noise
