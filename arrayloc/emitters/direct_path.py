@@ -1,8 +1,8 @@
 """Takes the echoes out of a wavefront whose gain errors ripple across its band.
 
-An echo that is late by the inverse of the bandwidth or more turns in phase across the band, and the
-direct path does not. Their mean keeps some of each echo. The estimator here, which is APES (Li and
-Stoica, 1996), instead slides a filter along the band that passes a constant and nulls the rest.
+An echo turns in phase across the band, and the direct path does not. Their mean keeps some of each
+echo, and nearly all of one that makes only a part of a turn. The estimator here, which is APES (Li
+and Stoica, 1996), slides a filter along the band that passes a constant and nulls the rest.
 """
 
 from dataclasses import replace
@@ -16,7 +16,9 @@ from arrayloc.model.covariance import CovarianceModel
 from arrayloc.pursuit.self_calibration import with_errors
 from arrayloc.support.types import Complexes
 
-_FEWEST_ORDERS = 6  # of the errors; a whole turn across the band takes so many
+_FEWEST_ORDERS = 3  # of the errors; their curvature tells where an echo's turn has its centre
+# Times the misfit of their mean. Taking an echo out leaves less, give or take the sensors' errors.
+_MOST_MISFIT = 2.0
 _TAPS = 24  # half of the band, and as many as the errors have orders
 _LOADING = 1e-3  # of the echoes' power: the depth of the nulls
 
@@ -30,6 +32,9 @@ def of_direct_path(model: CovarianceModel, component: Component, estimate: Estim
     steady = _constant_part(gains / gains.mean(axis=0))
     direct = with_errors(model, component, GainErrors(steady[None] - 1, errors.band))
     assert direct.gain_errors is not None
+    mean = with_errors(model, component, GainErrors(errors.terms[:1], errors.band))
+    if direct.misfit > _MOST_MISFIT * mean.misfit:  # the ripple is the channels' unequal delays
+        return estimate
     later = manifold.delays(direct.location) - manifold.delays(component.location)
     turns = np.exp(2j * np.pi * np.outer(estimate.frequencies, later))
     return replace(

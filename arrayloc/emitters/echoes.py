@@ -105,6 +105,8 @@ def _comes_first(groups: Groups, weaker: Component, stronger: Component, delay: 
     The fitted powers of coherent paths may partly cancel, and then rank them wrongly. Plain beams
     show that, and they also decide where there is no delay to go by.
     """
+    if 2 * stronger.spectrum_over(weaker.span).sum() < stronger.power_while_on:
+        return False  # most of the stronger is no copy of it
     one, other = (
         Beam.of(groups.model, replace(each, gain_errors=None), [], weaker.span).energies.sum()
         for each in (weaker, stronger)

@@ -216,10 +216,10 @@ def _join_neighbours(groups: Groups) -> bool:
 
 
 def _set_aside_intermodulation(groups: Groups) -> None:
-    """Set aside the third-order products of the strong signals together."""
+    """Set aside what compression or limiting makes of the strong signals together."""
     dominant, weaker = _dominant(groups)
     if weaker and len({groups.of[each] for each in dominant}) > 1:
-        predictions = _third_order(groups, dominant)
+        predictions = dependence.regrowth(_summed(groups, dominant))
         _set_aside_followers(groups, predictions, weaker, SOME, "intermodulation", dominant)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from arrayloc.spectra.roots import add_products, factor_in_place
 from arrayloc.spectra.stft import Stft, tapered_mean
 from arrayloc.support.jit import kernel
-from arrayloc.support.threads import on_threads
+from arrayloc.support.threads import on_threads, shared
 from arrayloc.support.types import Complexes, Floats, Indices
 
 _TILE = 32  # bins; the blocks lie a power of two apart, and would oust each other from the cache
@@ -51,14 +51,14 @@ def block_spectra(
     cut = _Blocks(stft, blocks, keep_offset)
     total = np.zeros((blocks, *cut.shape[:2], cut.shape[2] >> paired), complex)
     whole, removed = np.zeros((int(paired), *cut.shape), complex), 0.0
-    for first, part, offset in on_threads(cut.summed, cut.batches):
+    for first, part, offset in on_threads(cut.summed, stft.batches()):
         if paired:
             _add_in_pairs(part, total[first:], whole[0])
         else:
             total[first : first + len(part)] += part
         removed += offset
     factor = partial(factor_in_place, rounding=4 * float(np.finfo(part.dtype).eps))
-    list(cut.shared(factor, [] if cut.few else [*total, *whole]))
+    shared(factor, [] if cut.few else [*total, *whole], total.size)
     return BlockSpectra(
         cut.scaled(total, bins[::2] // 2 if paired else bins, cut.sizes),
         cut.count / blocks * (1 + paired),
@@ -79,8 +79,6 @@ class _Blocks:
         Whether a block's frames are so few that they are the smaller root of their sum.
     shape
         That of a block's sum, or of its frames: (rows, sensors, bins).
-    batches, shared
-        The frames that are read at once; and a `map`, which uses threads if there are several.
     """
 
     def __init__(self, stft: Stft, blocks: int, keep_offset: bool) -> None:
@@ -91,8 +89,6 @@ class _Blocks:
         self.few = self.sizes.max() <= stft.sensors
         width = stft.length // 2 + 1 if stft.real else stft.length
         self.shape = min(int(self.sizes.max()), stft.sensors), stft.sensors, width
-        self.batches = stft.batches()
-        self.shared = on_threads if len(self.batches) > 1 else map
 
     @cached_property
     def count(self) -> float:
@@ -131,7 +127,7 @@ class _Blocks:
         )
         values = np.empty((*self.shape[:2], len(bins), len(roots)), complex)
         fill = partial(_with_blocks_last, roots, bins % roots.shape[3], scales, values)
-        list(self.shared(fill, range(len(values))))
+        shared(fill, range(len(values)), values.size)
         return values
 
 

@@ -141,6 +141,26 @@ def test_a_copied_channel_is_named_and_does_not_bend_the_bearing(seed):
     assert copied.figures == {"channels": [3], "originals": [1]}
 
 
+def limited(seed, level_db):
+    """Return a site with a steady and a keyed signal, and the result after a saturated stage."""
+    site, knee = radio(seed), 0.3 * 10 ** (level_db / 10)
+    site.send(signals.fm_voice, 20e3, level_db)
+    site.send(signals.keyed(signals.fm_voice, (0.02, 0.06)), 45e3, level_db)
+    return site, arrayloc.localize(site.record(lambda x: x / np.sqrt(1 + np.abs(x) ** 2 / knee)))
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_the_products_of_every_order_in_a_saturated_amplifier_are_no_sources(seed):
+    site, result = limited(seed, 15)
+    site.match(result)
+    assert "intermodulation" in [each.kind for each in result.artefacts]
+
+
+def test_an_emitter_is_no_echo_of_a_product_that_only_its_skirt_reaches():
+    site, result = limited(10, 40)
+    assert None not in site.pair(result.sources)
+
+
 @seeded
 @pytest.mark.parametrize(("turn", "rows"), [(0, 1), (90, 2)])
 def test_a_wave_too_faint_to_test_is_a_trace_only_if_it_shares_a_direction(turn, rows, seed):

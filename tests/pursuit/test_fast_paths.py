@@ -44,6 +44,7 @@ def test_a_scan_in_parts_on_threads_is_as_if_it_were_whole(scene, monkeypatch):
     monkeypatch.setattr("arrayloc.pursuit.beamformer._GROUP_VALUES", 40)
     whole = Beamformer(scene.model, dense.SPAN).residual(scene.model, scene.components)
     monkeypatch.setattr("arrayloc.pursuit.beamformer._PART_VALUES", 1)
+    monkeypatch.setattr("arrayloc.support.threads.LEAST_SHARED", 0)
     parts = Beamformer(scene.model, dense.SPAN).residual(scene.model, scene.components)
     for ours, expected in zip(parts, whole, strict=True):
         assert_allclose(ours, expected, rtol=1e-4, atol=1e-4)
@@ -166,6 +167,13 @@ def test_each_span_of_time_gets_the_sum_of_its_blocks(blocks):
         expected = np.einsum("ktb,t->bk", beams[:, begin:end], weights[begin:end])
         assert_allclose(summed, expected, rtol=1e-5)
         assert_allclose(total, totals[:, begin:end].sum(axis=1))
+
+
+def test_the_sum_in_a_box_is_that_of_its_cells():
+    values = np.random.default_rng(0).normal(size=(30, 6))
+    corners = np.array([(4, 9, 0, 6), (0, 1, 2, 3), (7, 30, 1, 5), (12, 13, 5, 6)])
+    sums = boxes.Boxes(*corners.T, np.zeros(4), np.zeros(4)).sums(values, np.array([0, 2, 3]))
+    assert_allclose(sums, [values[a:b, c:d].sum() for a, b, c, d in corners[[0, 2, 3]]])
 
 
 def test_boxes_are_chosen_in_order_so_that_none_overlap():
