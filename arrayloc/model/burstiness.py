@@ -98,12 +98,13 @@ def loud_pauses(snapshots: Snapshots) -> Pauses | None:
     if not spans:
         return None
     frames = np.concatenate([np.arange(each.start, each.stop) for each in spans])
-    usual = energies[frames].mean(axis=0, dtype=float)
+    paused = energies[frames]
+    usual = paused.mean(axis=0, dtype=float)
     added = max(totals.mean() - usual.sum(), 1e-30) / snapshots.sensors
     shared = np.abs(np.vecdot(*snapshots.values[0, :2][..., frames])).sum() / len(frames)
     if shared < LEAST_BACKGROUND * added:  # a sound reaches two sensors, and their own noise one
         return None
-    if not _holds_steady(energies, energies[frames], usual):
+    if not _holds_steady(energies, paused, usual):
         return None
     ends = [(int(snapshots.edges[each.start]), int(snapshots.edges[each.stop])) for each in spans]
     return Pauses(ends, snapshots.frequencies, usual, added * snapshots.bin_power)
