@@ -12,7 +12,7 @@ from functools import wraps
 from typing import Annotated, Any, NoReturn
 
 import typer
-from typer.core import TyperCommand
+from typer.core import TyperCommand, TyperGroup
 
 from arrayloc.cli import commands
 from arrayloc.cli.terminal import tell, warn
@@ -49,6 +49,7 @@ def build(only: str | None = None) -> typer.Typer:
         add_completion=False,
         pretty_exceptions_enable=False,
         rich_markup_mode="markdown",
+        cls=_Group,
         context_settings={"help_option_names": ["-h", "--help"]},
     )
     app.callback()(_root)
@@ -61,11 +62,19 @@ def build(only: str | None = None) -> typer.Typer:
 
 class _Command(TyperCommand):
     def get_params(self, ctx: Any) -> list[Any]:
-        """Show a switch without a type, or it would seem to take a value."""
-        params = super().get_params(ctx)
-        for switch in (each for each in params if getattr(each, "is_flag", False)):
-            switch.metavar = ""
-        return params
+        return _with_bare_switches(super().get_params(ctx))
+
+
+class _Group(TyperGroup):
+    def get_params(self, ctx: Any) -> list[Any]:
+        return _with_bare_switches(super().get_params(ctx))
+
+
+def _with_bare_switches(params: list[Any]) -> list[Any]:
+    """Show a switch without a type, or it would seem to take a value."""
+    for switch in (each for each in params if getattr(each, "is_flag", False)):
+        switch.metavar = ""
+    return params
 
 
 def _show_version(asked: bool) -> None:

@@ -58,6 +58,8 @@ def _finding(
     data, snapshots = model.data, model.data.snapshots
     band, votes = without_skirts(spectrum), _smoothed(data.blocks, owned, snapshots.blocks)
     speaking = np.flatnonzero(votes > _SPEAKING * (votes @ votes) / votes.sum())
+    if data.sounding[speaking].any():  # ambient noise has coherent bins too
+        speaking = speaking[data.sounding[speaking]]
     envelope = np.bincount(data.blocks, owned * data.energies, snapshots.blocks)
     # Smoothing has spread the votes beyond its first and last sounds.
     heard = np.flatnonzero(envelope[speaking] >= _QUIETEST * envelope[speaking].max())

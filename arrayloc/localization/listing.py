@@ -11,12 +11,13 @@ from arrayloc.emitters.spatial_spectrum import over_azimuth, spatial_spectrum
 from arrayloc.localization.options import MOST_SOURCES
 from arrayloc.localization.stages import Outcome, Task
 from arrayloc.results.diagnostics import Diagnostic, diagnostic
-from arrayloc.results.result import Artefact, Result, Source, SpatialSpectrum
+from arrayloc.results.result import Artefact, ArtefactKind, Result, Source, SpatialSpectrum
 from arrayloc.results.wording import sentence
 from arrayloc.support.types import Floats, Signal
 
 _DOUBT = 3.0  # standard deviations by which a source may lie outside the azimuths and be listed
-_LINEAR_DB = 70.0  # a receiver whose products lie so far below its signals is not overdriven
+_PRODUCTS = "intermodulation", "clipping"
+_LINEAR_DB = 70.0  # what lies so far below the signals is their leakage; nothing was overdriven
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,14 +56,18 @@ def result_of(outcome: Outcome, task: Task, earlier: list[Diagnostic], layout: L
         sorted(inside, key=merit)[: wanted or MOST_SOURCES], key=lambda i: -sources[i].power_db
     )
     numbers: dict[int | None, int] = {i: number for number, i in enumerate(listed)}
-    artefacts = [replace(each, source=numbers.get(each.source)) for each in artefacts]
+    least = max((each.power_db for each in sources), default=-np.inf) - _LINEAR_DB
+    artefacts = [
+        replace(each, source=numbers.get(each.source), kind=_kind(each, least))
+        for each in artefacts
+    ]
     artefacts.sort(key=lambda each: -each.power_db)
 
     if wanted and len(listed) < wanted:
         diagnostics.append(diagnostic("too_few_sources", found=len(listed), wanted=wanted))
     if not wanted and len(listed) < len(inside):
         diagnostics.append(diagnostic("too_many_sources", listed=len(listed), found=len(inside)))
-    diagnostics += _about(artefacts, sources, clipped=task.rules.clipped)
+    diagnostics += _about(artefacts, clipped=task.rules.clipped)
     diagnostics += [
         replace(d, source=n) for n, i in enumerate(listed) for d in findings[i].diagnostics
     ]
@@ -86,14 +91,18 @@ def _outside(source: Source) -> Artefact:
     return Artefact("outside", *band, source.azimuth, source.elevation)
 
 
-def _about(artefacts: list[Artefact], sources: list[Source], *, clipped: bool) -> list[Diagnostic]:
+def _kind(artefact: Artefact, least_db: float) -> ArtefactKind:
+    return (
+        "leakage" if artefact.kind in _PRODUCTS and artefact.power_db < least_db else artefact.kind
+    )
+
+
+def _about(artefacts: list[Artefact], *, clipped: bool) -> list[Diagnostic]:
     """Return a diagnostic for each kind of artefact that the user can do something about."""
     kinds, diagnostics = [each.kind for each in artefacts], []
     for kind, code in [("dc spike", "dc_spike"), ("drift", "drift")]:
         diagnostics += [Diagnostic(code)] * (kind in kinds)
-    least = max((each.power_db for each in sources), default=-np.inf) - _LINEAR_DB
-    products = [each for each in artefacts if each.kind in ("intermodulation", "clipping")]
-    if (count := sum(each.power_db > least for each in products)) and not clipped:
+    if (count := sum(kind in _PRODUCTS for kind in kinds)) and not clipped:
         diagnostics.append(diagnostic("distortion", count=count))
     if "outside" in kinds:
         strongest = artefacts[kinds.index("outside")]

@@ -12,11 +12,13 @@ from arrayloc.model.burstiness import bin_energies
 from arrayloc.model.snapshots import Snapshots
 from arrayloc.spectra.roots import summed_products
 from arrayloc.support.jit import kernel
-from arrayloc.support.types import Complexes, Floats, Indices
+from arrayloc.support.types import Complexes, Floats, Indices, Mask
 
 _COHERENT = 0.75  # of a neighbourhood's energy, roughly, in its main direction
 _OVER_STEADY = 9.0  # times its mean, which a Gaussian bin reaches once in 8000 tries
 _TINY = np.finfo(np.float32).tiny
+_QUIET, _QUIET_FRAMES = 0.1, 64  # the share of the frames that show the background, of so many
+_OVER_QUIET = 1.5  # a frame's level, over some hundred bins of noise, varies by a tenth
 _FEWEST_CHOSEN, _MOST_CHOSEN = 500, 4000  # more leave the same error, which is the room's
 
 
@@ -32,6 +34,8 @@ class CoherentBins:
         (chosen, sensors) the main direction of its neighbourhood.
     density, floor
         (bins,) the mean density at a sensor, and that of the sensors' own noise.
+    sounding
+        (frames,) whether each holds more than the background.
     """
 
     snapshots: Snapshots
@@ -41,6 +45,7 @@ class CoherentBins:
     vectors: Complexes
     density: Floats
     floor: Floats
+    sounding: Mask
 
     @property
     def usual_top(self) -> float:
@@ -73,7 +78,15 @@ def coherent_bins(snapshots: Snapshots, steady: Floats | None = None) -> Coheren
     if steady is not None:
         density = np.maximum(density - steady / snapshots.sensors + floor * (steady > 0), floor)
     vectors, own = _main_directions(spectra, frames, bins), energies[frames, bins].astype(float)
-    return CoherentBins(snapshots, bins, frames, own, vectors, density, floor)
+    return CoherentBins(snapshots, bins, frames, own, vectors, density, floor, _sounding(energies))
+
+
+def _sounding(energies: Floats) -> Mask:
+    """Return the frames that stand out, with each bin of `energies` over its own quiet level."""
+    some = np.sort(energies[:: max(len(energies) // _QUIET_FRAMES, 1)], axis=0)
+    quiet = some[int(_QUIET * len(some))]
+    levels = energies @ (1 / (quiet + 1e-7 * energies.mean() + _TINY))
+    return np.asarray(levels > _OVER_QUIET * np.quantile(levels, _QUIET))
 
 
 @kernel

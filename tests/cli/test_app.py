@@ -33,6 +33,12 @@ def test_commands_are_listed_as_a_newcomer_needs_them():
     ]
 
 
+def test_the_switches_of_the_whole_command_show_no_type(capsys):
+    outcome = run(capsys, "--help")
+    assert "Show the version" in outcome.out
+    assert "<bool>" not in outcome.out
+
+
 @pytest.mark.parametrize("name", [command.name for command in build().registered_commands])
 def test_every_command_has_help(capsys, name):
     outcome = run(capsys, name, "--help")

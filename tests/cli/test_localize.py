@@ -164,6 +164,7 @@ def test_an_extracted_source_is_found_again_with_no_option_and_no_warning(capsys
     (source,) = result.sources
     assert (source.frequency, source.bandwidth) == pytest.approx((433.36e6, 110e3), abs=3e3)
     assert not result.warnings
+    assert {each.kind for each in result.artefacts} <= {"leakage"}
 
 
 @pytest.mark.parametrize(("flags", "bearing"), [((), 10), (("--heading", 0), 270)])

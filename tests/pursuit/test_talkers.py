@@ -1,8 +1,12 @@
+from functools import partial
+
 import numpy as np
 import pytest
 
 import arrayloc
 from tests import scenes
+from tests.emitters import signals
+from tests.emitters.site import hall
 from tests.pursuit.checks import fidelity_db, warned
 
 SQUARE, RATE, LENGTH = scenes.ring(4, 0.032), 16_000, 48_000
@@ -117,3 +121,13 @@ def test_a_count_goes_to_the_talker_before_a_steady_sound():
 def test_a_steady_sound_beside_a_talker_is_one_track():
     tracks = arrayloc.scan(with_a_steady_sound("whine")[0]).tracks
     assert sorted(each.source.azimuth for each in tracks) == pytest.approx([60, 200], abs=0.5)
+
+
+def test_ambient_noise_does_not_lengthen_a_talker():
+    site = hall(0, length=2**16)
+    spans = [(start, start + 0.18) for start in np.arange(1, 3, 0.3)]
+    site.send(signals.keyed(partial(signals.hiss, width=3500), *spans), 2100, 25)
+    site.surround(5)
+    (talker,) = arrayloc.localize(site.record()).sources
+    assert (talker.start, talker.end) == pytest.approx((1, 2.98), abs=0.04)
+    assert talker.duty == pytest.approx(0.64, abs=0.12)
