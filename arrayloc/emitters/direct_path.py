@@ -17,8 +17,6 @@ from arrayloc.pursuit.self_calibration import with_errors
 from arrayloc.support.types import Complexes
 
 _FEWEST_ORDERS = 3  # of the errors; their curvature tells where an echo's turn has its centre
-# Times the misfit of their mean. Taking an echo out leaves less, give or take the sensors' errors.
-_MOST_MISFIT = 2.0
 _TAPS = 24  # half of the band, and as many as the errors have orders
 _LOADING = 1e-3  # of the echoes' power: the depth of the nulls
 
@@ -33,7 +31,7 @@ def of_direct_path(model: CovarianceModel, component: Component, estimate: Estim
     direct = with_errors(model, component, GainErrors(steady[None] - 1, errors.band))
     assert direct.gain_errors is not None
     mean = with_errors(model, component, GainErrors(errors.terms[:1], errors.band))
-    if direct.misfit > _MOST_MISFIT * mean.misfit:  # the ripple is the channels' unequal delays
+    if direct.misfit > mean.misfit:  # the ripple is the sensors' own, such as unequal delays
         return estimate
     later = manifold.delays(direct.location) - manifold.delays(component.location)
     turns = np.exp(2j * np.pi * np.outer(estimate.frequencies, later))
