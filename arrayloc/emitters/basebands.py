@@ -74,8 +74,12 @@ class Baseband:
     @property
     def energy(self) -> float:
         """The sum of its squares, less what its noise adds."""
-        noise = self.noise.sum() * np.count_nonzero(self.clear) / len(self.clear)
-        return float(np.vdot(self.spectrum, self.spectrum).real - noise)
+        return float(np.vdot(self.spectrum, self.spectrum).real - self.heard_noise.sum())
+
+    @property
+    def heard_noise(self) -> Floats:
+        """The mean square, (bins,), that noise adds to its `spectrum`, which is silent in part."""
+        return self.noise * (np.count_nonzero(self.clear) / len(self.clear))
 
     def waveform(self, steps: int, spectrum: Complexes | None = None) -> Complexes:
         """Return it, or another `spectrum` over its bins, in time, with its first bin at 0 Hz.

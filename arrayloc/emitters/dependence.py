@@ -16,7 +16,7 @@ from arrayloc.emitters.basebands import Baseband
 from arrayloc.spectra.bands import without_skirts
 from arrayloc.spectra.fft import centred_fft, fft, ifft, irfft, rfft
 from arrayloc.support.jit import kernel
-from arrayloc.support.threads import shared
+from arrayloc.support.threads import map_if_large
 from arrayloc.support.types import Complexes, Floats
 
 # Nats. A search compares some thousands of envelopes, and makes some tens of the other tests, so
@@ -69,7 +69,7 @@ def envelope_scores(bands: Sequence[Baseband]) -> Floats:
         values = values[1 : spectra.shape[1]]
         spectra[i, 1 : len(values) + 1] = values / (np.abs(values) + 1e-300)
 
-    shared(whiten, np.flatnonzero(widths >= _COARSEST).tolist(), sum(b.steps for b in bands))
+    map_if_large(whiten, np.flatnonzero(widths >= _COARSEST).tolist(), sum(b.steps for b in bands))
     clarity = np.array([b.signal.sum() / (b.signal.sum() + b.noise.sum() + 1e-300) for b in bands])
     least, best = _ENVELOPE_SHARE * np.outer(clarity, clarity) ** 2, np.zeros((count, count))
     for cycles in 2 ** np.arange(np.log2(_COARSEST), np.log2(_FINEST) + 1).astype(int):
@@ -224,7 +224,7 @@ def harmonics(band: Baseband) -> list[Prediction]:
         start = excerpt.zero + order * (middle - excerpt.zero) - steps // 2 + core.start
         return Prediction(start, spectrum[core]).aliased(period)
 
-    return shared(predicted, range(len(products)), steps * len(products))
+    return map_if_large(predicted, range(len(products)), steps * len(products))
 
 
 def same_lines(first: Baseband, second: Baseband) -> Correlation:
@@ -324,7 +324,7 @@ def _explained(band: Baseband, predicted: Complexes, scale: Floats) -> float:
 def _signal_energy(band: Baseband, observed: Complexes, scale: Floats) -> float:
     """Return the energy of `observed`, which is the band times `scale`, less its noise's."""
     total = np.vdot(observed, observed).real
-    noise = band.noise.dot(scale * scale) * (np.count_nonzero(band.clear) / len(band.clear))
+    noise = band.heard_noise.dot(scale * scale)
     return float(max(total - noise, noise / math.sqrt(band.width), total / 100))
 
 

@@ -12,7 +12,7 @@ from arrayloc.model.framing import Framing
 from arrayloc.model.snapshots import Snapshots
 from arrayloc.spectra.fft import centred_fft, fast_length, rfft
 from arrayloc.spectra.stft import Stft, tapered_mean
-from arrayloc.support.threads import shared
+from arrayloc.support.threads import map_if_large
 from arrayloc.support.types import Complexes, Floats, Indices, Mask
 
 _MOST_VALUES = 2**21  # samples of all the sensors; no window of a scan has more by default
@@ -138,9 +138,9 @@ def _joined_spectra(
 ) -> Complexes:
     """Return each sensor's DFT over the STFT's level, with every piece `rising` from its ends."""
     parts = [stft.read(start, stop) for start, stop in pieces.tolist()]
-    windows = [np.ones(each.shape[1], each.real.dtype) for each in parts]
+    windows = [np.full(each.shape[1], 1 / stft.level, each.real.dtype) for each in parts]
     for window in windows:
-        window[: len(rising)], window[-len(rising) :] = rising, rising[::-1]
+        window[: len(rising)] = window[: -len(rising) - 1 : -1] = rising / stft.level
     bins = period // 2 + 1 if stft.real else period
     spectra = np.empty((stft.sensors, bins), np.result_type(parts[0], np.complex64))
 
@@ -152,7 +152,7 @@ def _joined_spectra(
             done += len(window)
         spectra[sensor] = (rfft if stft.real else centred_fft)(joined)
 
-    shared(transform, range(stft.sensors), spectra.size)
+    map_if_large(transform, range(stft.sensors), spectra.size)
     return spectra
 
 

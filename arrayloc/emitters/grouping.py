@@ -15,12 +15,13 @@ from arrayloc.emitters.basebands import Baseband, baseband_of, summed
 from arrayloc.emitters.dependence import ENVELOPE_THRESHOLD, Prediction
 from arrayloc.emitters.echoes import set_aside_echoes
 from arrayloc.emitters.excerpt import Excerpt
-from arrayloc.emitters.groups import COPY, MINOR, MUCH, PRODUCT, SOME, Group, Groups
+from arrayloc.emitters.groups import COPY, FAINTEST, MINOR, MUCH, PRODUCT, SOME, Group, Groups
 from arrayloc.emitters.reverberation import set_aside_reverberation
 from arrayloc.emitters.spectrum_rules import (
     Rules,
     correlation_at,
     is_at_switches,
+    is_brief_beside,
     is_key_click,
     is_keyed_skirt,
     is_settling,
@@ -38,7 +39,6 @@ from arrayloc.results.result import ArtefactKind
 
 # Parts of one emitter that have this SNR in their beams agree far better, unless echoes bend them.
 _PRECISE, _NEARLY_ALIKE = 30.0, 0.04
-_FAINTEST_LOBE = 1e-7  # of an emitter's power; further down, what a window's ends leave can match
 _BEAT = 0.2  # of two envelopes; a symbol rate that two transmitters share makes less of them
 _MOST_BETWEEN = 6  # components among which a comb's next line is looked for
 _MOST_ROUNDS = 8  # in each, a comb of lines can triple its width
@@ -184,7 +184,7 @@ def _join_regrowth(groups: Groups) -> None:
             leader = group.parts[0]
             band = _summed(groups, [each for each in group.parts if not _is_click(each, leader)])
             weaker = [g.parts[0] for g in groups.ranked if g.power < group.power and not g.kind]
-            weaker = [each for each in weaker if each.power > _FAINTEST_LOBE * group.power]
+            weaker = [each for each in weaker if each.power > FAINTEST * group.power]
             weaker = [each for each in weaker if keeps_within(each, group.parts)]
             near = [c for c in weaker if band.gap_to(groups.bands[c]) < band.width]
             predictions = dependence.regrowth(band) if near else []
@@ -254,8 +254,7 @@ def _dominant(groups: Groups) -> tuple[list[Component], list[Component]]:
 
 def _is_click(part: Component, leader: Component) -> bool:
     """Return whether it is faint and brief beside its leader. Its band holds mostly others."""
-    brief = 2 * part.on.bit_count() < leader.on.bit_count()
-    return brief and part.power < MINOR * leader.power
+    return is_brief_beside(part, leader) and part.power < MINOR * leader.power
 
 
 def _summed(groups: Groups, components: Sequence[Component]) -> Baseband:

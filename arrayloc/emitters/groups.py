@@ -6,13 +6,15 @@ from arrayloc.emitters.basebands import UNRESOLVED, Baseband
 from arrayloc.emitters.spectrum_rules import Rules
 from arrayloc.model.component import Component
 from arrayloc.model.covariance import CovarianceModel
-from arrayloc.results.result import ArtefactKind
+from arrayloc.results.result import DISTORTION, ArtefactKind
 from arrayloc.support.masks import widened
 
 # A receiver's products lie at least 10 dB below what makes them, and a part that is so far below
 # the rest of its emitter cannot condemn it.
 PRODUCT = 0.1
 MINOR = 0.01  # a part that is 20 dB below the rest of its emitter cannot speak for it
+# Of a signal's power. Further down, what a window's ends leave of it matches any prediction.
+FAINTEST = 1e-7
 # Shares of a component's power that must be explained. An image is an exact copy. A nonlinearity
 # is known only roughly, and an echo may be one of many in its beam.
 COPY, SOME = 0.5, 0.05
@@ -95,7 +97,9 @@ class Groups:
         group = self.of[component]
         circular = parent in group.parts or self.emitter_behind(self.of[parent]) is group
         if component.power > PRODUCT * group.power and not circular:
-            group.kind, group.parent = kind, parent
+            strongest = next((each.power for each in self.ranked if not each.kind), 0.0)
+            unproven = kind in DISTORTION and group.power < FAINTEST * strongest
+            group.kind, group.parent = "leakage" if unproven else kind, parent
 
     def join(self, first: Component, second: Component) -> None:
         """Make one group of theirs."""

@@ -16,7 +16,7 @@ from arrayloc.model.covariance import CovarianceModel
 from arrayloc.pursuit.beamformer import MAIN_LOBE
 from arrayloc.pursuit.detection import SLIGHT, SURE
 from arrayloc.pursuit.merging import same_location
-from arrayloc.pursuit.skirts import SKIRT_REACH, SPURIOUS
+from arrayloc.pursuit.skirts import SKIRT_REACH, SPURIOUS, is_untestable
 from arrayloc.pursuit.support import NOTCH
 from arrayloc.spectra.bands import SKIRT_POWER, without_skirts
 from arrayloc.support.masks import widened
@@ -194,6 +194,11 @@ def is_at_switches(component: Component, keyed: Component) -> bool:
     return not component.activity[~widened(_switches(keyed), 2)].any()
 
 
+def is_brief_beside(part: Component, leader: Component) -> bool:
+    """Return whether it is on for under half as long as the `leader`, as its clicks are."""
+    return 2 * part.on.bit_count() < leader.on.bit_count()
+
+
 def switches_alone(component: Component, others: Sequence[Component]) -> bool:
     """Return whether it is surely on at one time and off at another, with the `others` the same."""
     on, off = ~widened(~_fully_on(component)), ~widened(component.activity > 0)
@@ -252,9 +257,8 @@ def is_trace(
 ) -> bool:
     """Return whether it may be the far skirt of some `parts` of an emitter of that `power`.
 
-    It may if it continues a comb of them. A wave that is barely significant, or under the noise
-    even in its own beam, has no waveform to test, and then its direction alone must do;
-    within or just beside their band, where their null bends it, that need only be in their beam.
+    It may if it continues a comb of them. If it has no waveform to test, its direction alone must
+    do; within or just beside their band, where their null bends it, it need only be in their beam.
     """
     if component.margin <= 0 or component.power >= _OUTER_LINE * power:
         return False
@@ -263,9 +267,9 @@ def is_trace(
         max(component.start - span.stop, span.start - component.stop),
         span.stop - span.start,
     )
-    lines = sum(2 * each.on.bit_count() > parts[0].on.bit_count() for each in parts)  # no clicks
+    lines = sum(not is_brief_beside(each, parts[0]) for each in parts)
     continues = lines > 2 and gap <= _COMB_STEPS * width / lines
-    untested = (component.margin < SLIGHT or model.beam_snr(component) < 1) and model.manifold.axes
+    untested = model.manifold.axes and is_untestable(component.margin, model.beam_snr(component))
     edge = model.manifold.axes and gap == 0 and component.width < NOTCH * width
     near = edge or (untested and gap < SKIRT_REACH * width)
     under = near and correlation_at(model, parts[0], component) > MAIN_LOBE

@@ -15,7 +15,7 @@ from arrayloc.recordings.screening import PROBE_LENGTH, PROBES, Screened
 from arrayloc.results.result import Artefact
 from arrayloc.spectra.stft import Stft
 from arrayloc.support.jit import kernel
-from arrayloc.support.types import Complexes, Indices, Signal
+from arrayloc.support.types import Complexes
 
 _FRAME = 512
 # Of the samples. The error of an estimate from these leaves an image with the energy of 16
@@ -72,12 +72,10 @@ def _imbalance(screened: Screened, probes: list[tuple[int, int]]) -> Complexes |
     It is a regression over the pairs of mirrored bins, each weighted by what is independent in it.
     """
     sensors = len(screened.channels)
-    stft = Stft(screened.read, probes, sensors, _FRAME, False, level=screened.level)
     sums, frames = np.zeros((3, sensors, _FRAME // 2 - 1), complex), 0
-    for samples, starts in _joined(screened, probes):
-        for spectra in stft.chunks(samples, starts):
-            _add_mirrored_pairs(spectra, sums)
-        frames += len(starts)
+    for spectra in _spectra(screened, probes):
+        _add_mirrored_pairs(spectra, sums)
+        frames += len(spectra)
     if (snapshots := frames / _FRAMES_PER_SNAPSHOT) < _FEWEST_SNAPSHOTS:
         return None
     products, (upper, lower) = sums[0], sums[1:].real
@@ -95,16 +93,14 @@ def _imbalance(screened: Screened, probes: list[tuple[int, int]]) -> Complexes |
     return np.asarray(2 * ratios / (1 + np.sqrt(np.maximum(1 - 4 * np.abs(ratios) ** 2, 0))))
 
 
-def _joined(screened: Screened, probes: list[tuple[int, int]]) -> Iterator[tuple[Signal, Indices]]:
-    """Yield the probes end to end, some at a time, with the starts of the frames within each."""
+def _spectra(screened: Screened, probes: list[tuple[int, int]]) -> Iterator[Complexes]:
+    """Yield the DFTs of the frames within the probes, which are put end to end, some at a time."""
     probes = [(start, stop) for start, stop in probes if stop - start >= _FRAME]
     for first in range(0, len(probes), PROBES):
         parts = [screened.read(*each) for each in probes[first : first + PROBES]]
-        ends = accumulate((each.shape[1] for each in parts), initial=0)
-        starts = [
-            np.arange(start, stop - _FRAME + 1, _FRAME // 2) for start, stop in pairwise(ends)
-        ]
-        yield np.concatenate(parts, axis=1), np.concatenate(starts)
+        runs = list(pairwise(accumulate((each.shape[1] for each in parts), initial=0)))
+        stft = Stft(screened.read, runs, len(parts[0]), _FRAME, False, level=screened.level)
+        yield from stft.chunks(np.concatenate(parts, axis=1), np.concatenate(stft.starts))
 
 
 @kernel

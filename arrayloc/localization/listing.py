@@ -11,13 +11,11 @@ from arrayloc.emitters.spatial_spectrum import over_azimuth, spatial_spectrum
 from arrayloc.localization.options import MOST_SOURCES
 from arrayloc.localization.stages import Outcome, Task
 from arrayloc.results.diagnostics import Diagnostic, diagnostic
-from arrayloc.results.result import Artefact, ArtefactKind, Result, Source, SpatialSpectrum
+from arrayloc.results.result import DISTORTION, Artefact, Result, Source, SpatialSpectrum
 from arrayloc.results.wording import sentence
 from arrayloc.support.types import Floats, Signal
 
 _DOUBT = 3.0  # standard deviations by which a source may lie outside the azimuths and be listed
-_PRODUCTS = "intermodulation", "clipping"
-_LINEAR_DB = 70.0  # what lies so far below the signals is their leakage; nothing was overdriven
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,11 +54,7 @@ def result_of(outcome: Outcome, task: Task, earlier: list[Diagnostic], layout: L
         sorted(inside, key=merit)[: wanted or MOST_SOURCES], key=lambda i: -sources[i].power_db
     )
     numbers: dict[int | None, int] = {i: number for number, i in enumerate(listed)}
-    least = max((each.power_db for each in sources), default=-np.inf) - _LINEAR_DB
-    artefacts = [
-        replace(each, source=numbers.get(each.source), kind=_kind(each, least))
-        for each in artefacts
-    ]
+    artefacts = [replace(each, source=numbers.get(each.source)) for each in artefacts]
     artefacts.sort(key=lambda each: -each.power_db)
 
     if wanted and len(listed) < wanted:
@@ -91,18 +85,12 @@ def _outside(source: Source) -> Artefact:
     return Artefact("outside", *band, source.azimuth, source.elevation)
 
 
-def _kind(artefact: Artefact, least_db: float) -> ArtefactKind:
-    return (
-        "leakage" if artefact.kind in _PRODUCTS and artefact.power_db < least_db else artefact.kind
-    )
-
-
 def _about(artefacts: list[Artefact], *, clipped: bool) -> list[Diagnostic]:
     """Return a diagnostic for each kind of artefact that the user can do something about."""
     kinds, diagnostics = [each.kind for each in artefacts], []
     for kind, code in [("dc spike", "dc_spike"), ("drift", "drift")]:
         diagnostics += [Diagnostic(code)] * (kind in kinds)
-    if (count := sum(kind in _PRODUCTS for kind in kinds)) and not clipped:
+    if (count := sum(kind in DISTORTION for kind in kinds)) and not clipped:
         diagnostics.append(diagnostic("distortion", count=count))
     if "outside" in kinds:
         strongest = artefacts[kinds.index("outside")]

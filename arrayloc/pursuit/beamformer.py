@@ -13,7 +13,7 @@ from arrayloc.model.snapshots import Snapshots
 from arrayloc.spectra.beam_power import beam_power
 from arrayloc.spectra.inverse_covariance import InverseCovariance
 from arrayloc.spectra.vectors import add_combinations, energy
-from arrayloc.support.threads import shared
+from arrayloc.support.threads import map_if_large
 from arrayloc.support.types import Complexes, Floats, Mask
 
 MAIN_LOBE = 0.5  # correlation of two steering vectors within one beam
@@ -123,7 +123,7 @@ class Beamformer:
             beams[pools], totals[pools] = self._scan(model, *part)
 
         parts = self._parts(model, found, stale, occupied)
-        shared(scan, parts, model.snapshots.values.size * stale.mean())
+        map_if_large(scan, parts, model.snapshots.values.size * stale.mean())
         self._last = _Scan(model.snapshots, model.noise.level, floor, list(found), beams, totals)
         return beams, totals
 

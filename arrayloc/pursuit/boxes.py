@@ -32,9 +32,9 @@ class Boxes:
 
     def sums(self, values: Floats, which: Indices) -> Floats:
         """Return the sum of `values`, (pools, blocks), in some of them."""
-        starts, stops, begins, ends = corners = self.corners(which)
+        starts, stops, begins, ends = self.corners(which)
         first, last = starts.min(), stops.max()
-        corners[:2] -= first
+        starts, stops = starts - first, stops - first
         sums = np.zeros((last - first + 1, values.shape[1] + 1))
         values[first:last].cumsum(axis=0).cumsum(axis=1, out=sums[1:, 1:])
         ahead, behind = (sums[stops, each] - sums[starts, each] for each in (ends, begins))

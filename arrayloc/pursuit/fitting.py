@@ -73,21 +73,18 @@ class Fitter:
         Once they are first located, each is handed to `correct`.
         """
         first_floor, resting = self.model.noise.floor, list[Component]()
-        growing = False  # on the floor that their first errors have lowered
+        grow = False  # on the floor that their first errors have lowered
         if len(causes) > 1:  # until now, the floor has taken them in
             self._measure_floor(moving + fixed)
         for attempt in range(_MOST_ROUNDS):
             moving = [
                 each if each in moving else replace(each, stale=True)
-                for each in self.refined(moving, fixed, grow=growing and attempt == 1)
+                for each in self.refined(moving, fixed, grow=grow)
             ]
             floor = self.model.noise.floor
             solved = self._renew(moving + fixed)
-            if correct and not (attempt or self.restore):  # a window's leakage raises the floor too
-                located, moving = moving, [correct(c, without(moving + fixed, c)) for c in moving]
-                if growing := moving != located:
-                    self._measure_floor(moving + fixed)
-            before = list(moving)
+            before = moving if attempt else self._corrected(moving, fixed, correct)
+            grow, moving = before != moving, list(before)
             most = _RIDGE_MOVED if solved else _FLOOR_MOVED
             unsettled = [each for each in moving + fixed if self._fall(floor, each) > most]
             if unsettled and not solved and attempt < _MOST_ROUNDS // 2:
@@ -167,6 +164,17 @@ class Fitter:
                 group[i] = self_calibrate(self.model, each, around, grow=more)
             refined += self._refined_together(group, others, settled)
         return refined
+
+    def _corrected(
+        self, moving: list[Component], fixed: list[Component], correct: Correct | None
+    ) -> list[Component]:
+        """Return `moving` as `correct` leaves them, and measure the floor again if any changed."""
+        if correct is None or self.restore:  # a window's leakage raises the floor too
+            return moving
+        corrected = [correct(each, without(moving + fixed, each)) for each in moving]
+        if corrected != moving:
+            self._measure_floor(corrected + fixed)
+        return corrected
 
     def _refined_together(
         self, group: list[Component], fixed: list[Component], settled: float

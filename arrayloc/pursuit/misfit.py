@@ -50,8 +50,10 @@ class Corrector:
 
         The next scan would find the same misfit as peaks. Another source is not coherent with it.
         """
+        if component.orders:
+            return component
         rise = self._rise(component, self.model.noise.floor[component.span])
-        if component.orders or rise < _LEAST_RISE or not self._is_alone(component):
+        if rise < _LEAST_RISE or not self._is_alone(component):
             return component
         corrected = self.corrected(component, others)
         beam = Beam.of(self.model.averaged, corrected.averaged, [])

@@ -13,6 +13,7 @@ from arrayloc.pursuit.detection import SURE, Detector
 from arrayloc.pursuit.loop import MOST_ATOMS
 from arrayloc.pursuit.skirts import are_skirts
 from arrayloc.spectra.bands import partition
+from arrayloc.support.types import Mask
 
 _COMPARABLE = 0.01  # of the best peak's nats; a weaker one may be its skirt
 _LEAST_NATS = 5.0  # no threshold is lower, so a box with fewer is not worth keeping
@@ -60,19 +61,21 @@ class PeakFinder:
         boxes = self._candidates(proxy)
         if found and model.manifold.axes:
             boxes.margins[are_skirts(model, self.beamformer, proxy, boxes, found)] = 0
-        best = self._best(boxes, count, barred)
-        return [peak for box in best for peak in self._in_box(model, proxy, box)]
-
-    def _best(self, boxes: Boxes, count: int, barred: list[Component]) -> Iterator[_Box]:
-        """Yield the `count` best boxes, and any more that are sure, such that none overlap."""
-        pool, first = self.beamformer.pool, self.detector.span.start
-        margins = boxes.margins.copy()
         for peak in barred:
-            on = np.flatnonzero(peak.activity)
-            low, high = (peak.start - first) / pool, (peak.stop - first) / pool
-            across = (boxes.starts < high) & (boxes.stops > low)
-            margins[across & (boxes.begins <= on[-1]) & (boxes.ends > on[0])] = -np.inf
+            boxes.margins[self._overlapping(boxes, peak)] = -np.inf
+        return [
+            peak for box in self._best(boxes, count) for peak in self._in_box(model, proxy, box)
+        ]
 
+    def _overlapping(self, boxes: Boxes, peak: Component) -> Mask:
+        pool, first = self.beamformer.pool, self.detector.span.start
+        low, high = (peak.start - first) / pool, (peak.stop - first) / pool
+        on, across = np.flatnonzero(peak.activity), (boxes.starts < high) & (boxes.stops > low)
+        return np.asarray(across & (boxes.begins <= on[-1]) & (boxes.ends > on[0]))
+
+    def _best(self, boxes: Boxes, count: int) -> Iterator[_Box]:
+        """Yield the `count` best boxes, and any more that are sure, such that none overlap."""
+        margins = boxes.margins
         # Between the beams of a coarse grid, one source passes for several.
         sure = np.inf if self.beamformer.grid.coarse else max(0.0, _COMPARABLE * margins.max())
         left = np.flatnonzero(margins >= (min(sure, margins.max()) if count == 1 else -np.inf))

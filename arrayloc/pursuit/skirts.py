@@ -4,6 +4,8 @@ A real modulation has lobes without end. Those too faint to test as waveforms co
 to their emitter, so they are not worth a component each.
 """
 
+from typing import overload
+
 import numpy as np
 
 from arrayloc.model.component import Component
@@ -12,23 +14,29 @@ from arrayloc.pursuit.beamformer import MAIN_LOBE, Beamformer, Proxy
 from arrayloc.pursuit.boxes import Boxes
 from arrayloc.pursuit.detection import SLIGHT
 from arrayloc.support.masks import widened
-from arrayloc.support.types import Mask
+from arrayloc.support.types import Floats, Mask
 
 SPURIOUS = 1e-3  # of a transmitter's power: the most that regulations leave outside its channel
 SKIRT_REACH = 0.25  # of a band's width, beyond its edge
 
 
+@overload
+def is_untestable(margin: float, snr: float) -> bool: ...
+@overload
+def is_untestable(margin: Floats, snr: Floats) -> Mask: ...
+def is_untestable(margin: float | Floats, snr: float | Floats) -> bool | Mask:
+    """Return whether a wave is barely significant, or under the noise even in its own beam."""
+    return (margin < SLIGHT) | (snr < 1)
+
+
 def are_skirts(
     model: CovarianceModel, former: Beamformer, proxy: Proxy, boxes: Boxes, found: list[Component]
 ) -> Mask:
-    """Return the `boxes` that are far weaker than a component, beside it, and in its beam.
-
-    They must also be barely significant, or under the noise even in that beam.
-    """
+    """Return the `boxes` that are untestable, and lie far below a component, in its beam."""
     pool, first = former.pool, former.span.start
     noise = proxy.count * (boxes.stops - boxes.starts) * (boxes.ends - boxes.begins)
     excess, skirts = boxes.energies - noise, np.zeros(len(noise), bool)
-    (faint,) = ((boxes.margins > 0) & ((boxes.margins < SLIGHT) | (excess < noise))).nonzero()
+    (faint,) = ((boxes.margins > 0) & is_untestable(boxes.margins, excess / noise)).nonzero()
     starts, stops = first + pool * boxes.starts[faint], first + pool * boxes.stops[faint]
     middles, snapshots = (starts + stops) // 2, model.snapshots
     powers = excess[faint] * model.noise.floor[middles]

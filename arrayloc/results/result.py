@@ -12,6 +12,7 @@ from arrayloc.support.types import Floats, Signal
 ArtefactKind = Literal[
     "echo", "image", "intermodulation", "clipping", "dc spike", "drift", "leakage", "outside"
 ]
+DISTORTION = "intermodulation", "clipping"  # the kinds that an overdriven receiver makes
 
 
 @dataclass(frozen=True)

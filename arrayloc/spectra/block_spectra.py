@@ -8,7 +8,7 @@ import numpy as np
 from arrayloc.spectra.roots import add_products, factor_in_place
 from arrayloc.spectra.stft import Stft, tapered_mean
 from arrayloc.support.jit import kernel
-from arrayloc.support.threads import on_threads, shared
+from arrayloc.support.threads import map_if_large, on_threads
 from arrayloc.support.types import Complexes, Floats, Indices
 
 _TILE = 32  # bins; the blocks lie a power of two apart, and would oust each other from the cache
@@ -58,7 +58,7 @@ def block_spectra(
             total[first : first + len(part)] += part
         removed += offset
     factor = partial(factor_in_place, rounding=4 * float(np.finfo(part.dtype).eps))
-    shared(factor, [] if cut.few else [*total, *whole], total.size)
+    map_if_large(factor, [] if cut.few else [*total, *whole], total.size)
     return BlockSpectra(
         cut.scaled(total, bins[::2] // 2 if paired else bins, cut.sizes),
         cut.count / blocks * (1 + paired),
@@ -127,7 +127,7 @@ class _Blocks:
         )
         values = np.empty((*self.shape[:2], len(bins), len(roots)), complex)
         fill = partial(_with_blocks_last, roots, bins % roots.shape[3], scales, values)
-        shared(fill, range(len(values)), values.size)
+        map_if_large(fill, range(len(values)), values.size)
         return values
 
 

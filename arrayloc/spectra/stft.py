@@ -90,10 +90,12 @@ class Stft:
             yield transform(batch[i : i + size] - batch[0])
 
     def cut(self, row: Signal, sensor: int, offset: complex, window: Floats, into: Signal) -> None:
-        """Write one sensor's samples `into` a buffer as a frame has them, under any `window`."""
+        """Write one sensor's samples `into` a buffer as a frame has them.
+
+        The `window` may have any length. It has the samples' precision, and is over the `level`.
+        """
         offset, share = np.array([offset, self._shares[sensor]], row.dtype)
-        window, starts = (window / self.level).astype(row.real.dtype), np.zeros(1, np.intp)
-        _cut_frames(_own(row), starts, offset, share, window, into[None, None], 0)
+        _cut_frames(_own(row), np.zeros(1, np.intp), offset, share, window, into[None, None], 0)
 
     def filtered(
         self, change: Callable[[Complexes, Indices], Complexes], outputs: int, total: int

@@ -10,7 +10,7 @@ import numpy as np
 
 from arrayloc.support.jit import kernel
 from arrayloc.support.simd import add_dots
-from arrayloc.support.threads import LEAST_SHARED, shared
+from arrayloc.support.threads import map_if_large
 from arrayloc.support.types import Complexes, Floats, Indices
 
 _CACHED_BINS = 512  # of all the vectors and sensors; they stay in the processor's cache
@@ -92,9 +92,8 @@ def piecewise_products(matrices: Complexes, cuts: Indices, vectors: Complexes) -
     rows = _dense(vectors).reshape(-1, *vectors.shape[-2:])
     products = np.empty(rows.shape, complex)
     fill = partial(_fill_products, _dense(matrices), cuts)
-    step = 1 if rows.size > LEAST_SHARED else max(len(rows), 1)
-    parts = [slice(i, i + step) for i in range(0, len(rows), step)]
-    shared(lambda own: fill(rows[own], products[own]), parts, rows.size)
+    halves = slice(len(rows) // 2), slice(len(rows) // 2, None)
+    map_if_large(lambda own: fill(rows[own], products[own]), halves, rows.size)
     return products.reshape(vectors.shape)
 
 

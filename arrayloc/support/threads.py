@@ -17,7 +17,7 @@ Part = TypeVar("Part")
 Done = TypeVar("Done")
 
 _MOST_THREADS = 4
-LEAST_SHARED = 2**17  # values; fewer are done before a thread has started
+_LARGE = 2**17  # values; fewer are done before a thread has started
 _lock = threading.Lock()
 _limits = ExitStack()
 _users = 0
@@ -33,9 +33,9 @@ def on_threads(job: Callable[[Part], Done], parts: Sequence[Part]) -> Iterator[D
         yield from pool.map(job, parts)
 
 
-def shared(job: Callable[[Part], Done], parts: Sequence[Part], values: float) -> list[Done]:
+def map_if_large(job: Callable[[Part], Done], parts: Sequence[Part], values: float) -> list[Done]:
     """Return the `job`'s results, from threads if the `parts` hold enough `values` in all."""
-    return list((on_threads if values > LEAST_SHARED else map)(job, parts))
+    return list((on_threads if values > _LARGE else map)(job, parts))
 
 
 @contextmanager

@@ -44,7 +44,7 @@ def test_a_scan_in_parts_on_threads_is_as_if_it_were_whole(scene, monkeypatch):
     monkeypatch.setattr("arrayloc.pursuit.beamformer._GROUP_VALUES", 40)
     whole = Beamformer(scene.model, dense.SPAN).residual(scene.model, scene.components)
     monkeypatch.setattr("arrayloc.pursuit.beamformer._PART_VALUES", 1)
-    monkeypatch.setattr("arrayloc.support.threads.LEAST_SHARED", 0)
+    monkeypatch.setattr("arrayloc.support.threads._LARGE", 0)
     parts = Beamformer(scene.model, dense.SPAN).residual(scene.model, scene.components)
     for ours, expected in zip(parts, whole, strict=True):
         assert_allclose(ours, expected, rtol=1e-4, atol=1e-4)
