@@ -135,32 +135,31 @@ class Prediction:
 
     def followed_by(self, band: Baseband) -> Correlation:
         """Return how well `band` matches it, with any one gain and phase."""
-        whole, band = band.signal.sum(), band.within(self.start, self.start + len(self.spectrum))
-        covered = float(band.signal.sum() / (whole + 1e-300))
+        whole, band = band, band.within(self.start, self.start + len(self.spectrum))
         if band.width < 2:
             return Correlation(0.0, 0.0)
-        predicted = band.silenced(self.spectrum[band.start - self.start : band.stop - self.start])
-        scale = 1 / np.sqrt(band.signal + band.noise)
-        observed, predicted = band.spectrum * scale, predicted * scale
+        energy = _signal_energy(whole, whole.spectrum, np.ones(whole.width))
+        if (on_lines := self._share_of_lines(band, energy)) > _LINE_SHARE:
+            return Correlation(np.inf, on_lines)
+        covered = float(band.signal.sum() / (whole.signal.sum() + 1e-300))
+        plain = band.silenced(self.spectrum[band.start - self.start : band.stop - self.start])
+        density = band.signal + band.noise  # 0 between the parts of a sum
+        scale = 1 / np.sqrt(np.where(density > 0, density, np.inf))
+        observed, predicted = band.spectrum * scale, plain * scale
         product = abs(np.vdot(predicted, observed)) ** 2
         variance = _variance_over_frequency(band, observed, predicted)
         # Weighting by the density tells a lobe from a skirt, but makes much of a product's tails.
-        share = covered * _explained(band, predicted / scale, scale if self.beside else scale**0)
-        if (on_lines := covered * self._share_of_lines(band)) > _LINE_SHARE:
-            return Correlation(np.inf, on_lines)
+        share = covered * _explained(band, plain, scale if self.beside else scale**0)
         if product > THRESHOLD * variance:
             variance *= _concentration(band, observed, predicted)
         return Correlation(product / variance, share)
 
-    def _share_of_lines(self, band: Baseband) -> float:
-        """Return the share of its energy in a few lines that are predicted, in any phase."""
+    def _share_of_lines(self, band: Baseband, energy: float) -> float:
+        """Return the share of an `energy` that it has in a few predicted lines, in any phase."""
         fineness = band.excerpt.period / band.excerpt.length
         own, around = (round(fineness * reach) for reach in _LINE_REACH)
-        strengths, explained = band.spectrum.real**2 + band.spectrum.imag**2, 0.0
-        energy, first = (
-            _signal_energy(band, band.spectrum, np.ones(band.width)),
-            band.start - self.start,
-        )
+        left, explained = band.spectrum.copy(), 0.0
+        strengths, first = left.real**2 + left.imag**2, band.start - self.start
         for _ in range(_MOST_LINES):
             peak = int(strengths.argmax())
             line = slice(max(peak - own, 0), min(peak + own + 1, band.width))
@@ -170,9 +169,9 @@ class Prediction:
             usual = np.sort(np.abs(self.spectrum.take(near, mode="clip")))[around] ** 2
             predicted = self.spectrum[first:][line]
             if np.abs(predicted).max() ** 2 > _LINE_CONTRAST * usual:
-                overlap = abs(np.vdot(predicted, band.spectrum[line]))
+                overlap = abs(np.vdot(predicted, left[line]))
                 explained += overlap**2 / np.vdot(predicted, predicted).real
-            strengths[line] = 0
+            strengths[line] = left[line] = 0
         return float(explained / energy)
 
 

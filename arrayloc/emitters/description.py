@@ -92,8 +92,9 @@ class Describer:
         stretches = [throughout(first, last)] if line else self._stretches(parts, (low, high))
         start, stop, on = stretches[0].start, stretches[-1].stop, sum(s.on for s in stretches)
         power *= sum(self._received(each) for each in parts) / sum(each.power for each in parts)
-        # In an exact window, the bins of so narrow a band hold its continuation as well.
-        if narrow and not snapshots.blur and self.model.beam_snr(whole) > CLEAR:
+        # In an exact window, the bins of a narrow band, or a carrier, hold its continuation too.
+        peaked = narrow or whole.effective_width <= NARROW_BINS
+        if peaked and not snapshots.blur and self.model.beam_snr(parts[0]) > CLEAR:
             power = max(_mean_square(band), power / 4)
         if line:
             low, high = line.frequency - line.width / 2, line.frequency + line.width / 2

@@ -5,7 +5,6 @@ come from one transmitter: as its parts if they share its direction, and else as
 """
 
 from collections.abc import Iterator, Sequence
-from functools import partial
 from itertools import combinations, pairwise
 
 import numpy as np
@@ -31,7 +30,7 @@ from arrayloc.emitters.spectrum_rules import (
     one_by_shape,
     switches_alone,
 )
-from arrayloc.model.component import Component, joint_span, without
+from arrayloc.model.component import Component, without
 from arrayloc.model.covariance import CovarianceModel
 from arrayloc.pursuit.beamformer import MAIN_LOBE
 from arrayloc.pursuit.merging import keeps_within
@@ -63,9 +62,13 @@ def grouped(
         if model.snapshots.blocks > 1:
             _join_key_clicks(groups)
         _join_by_shape_and_envelope(groups)
-        _join_combs(groups)
+        _join_combs(groups, [Group([each]) for each in groups.candidates()])
         _join_regrowth(groups)
-        if _join_neighbours(groups):
+        count = len(groups.ranked)
+        _join_neighbours(groups)
+        if any(each.parts[1:] for each in groups.emitters()):  # a sideband may be a comb itself
+            _join_combs(groups, groups.emitters())
+        if len(groups.ranked) < count:
             _join_regrowth(groups)
         _set_aside_intermodulation(groups)
         _set_aside_traces(groups)
@@ -104,7 +107,7 @@ def _join_key_clicks(groups: Groups) -> None:
     """Join to a keyed signal the splatter of its edges, and what else it brings on with it."""
     for keyed, weaker in combinations(groups.candidates(), 2):
         group = groups.of[weaker]
-        if group.parts[0] is not weaker or group.kind or groups.of[keyed].kind:
+        if group.leader is not weaker or group.kind or groups.of[keyed].kind:
             continue
         spurious = is_spurious(weaker, keyed, groups.rules)
         if not (
@@ -119,7 +122,7 @@ def _join_key_clicks(groups: Groups) -> None:
 
 def _join_by_shape_and_envelope(groups: Groups) -> None:
     """Join what the spectrum shows to be one, and what rises and falls together or in turn."""
-    candidates = [c for c in groups.candidates() if c.power >= MINOR * groups.of[c].parts[0].power]
+    candidates = [c for c in groups.candidates() if c.power >= MINOR * groups.of[c].leader.power]
     for first, second in one_by_shape(groups.model, candidates, groups.rules):
         groups.join(first, second)
     candidates = [each for each in groups.bands if groups.of[each].kind in (None, "echo")]
@@ -132,12 +135,12 @@ def _join_by_shape_and_envelope(groups: Groups) -> None:
         if (
             trailing is leading
             or trailing.kind
-            or other.power < MINOR * trailing.parts[0].power
+            or other.power < MINOR * trailing.leader.power
             or one.power < MINOR * other.power
         ):
             continue
         # What is far weaker and falls as a burst rises is a victim of the receiver's lowered gain.
-        victim = scores[i, j] < 0 and other.power < MINOR * leading.parts[0].power
+        victim = scores[i, j] < 0 and other.power < MINOR * leading.leader.power
         if victim or (scores[i, j] > 0 and not keeps_within(other, leading.parts)):
             continue
         if not leading.kind and _same_beam(groups, one, other):
@@ -146,29 +149,32 @@ def _join_by_shape_and_envelope(groups: Groups) -> None:
             _set_aside_follower(groups, other, one)
 
 
-def _join_combs(groups: Groups) -> None:
-    """Join evenly spaced neighbours with locked phases, as a periodic signal's lines have."""
-    for trio in _neighbours_in_a_beam(groups):
+def _join_combs(groups: Groups, teeth: list[Group]) -> None:
+    """Join evenly spaced neighbours with locked phases: a periodic signal's lines, or sidebands."""
+    for trio in _neighbours_in_a_beam(groups, teeth):
         (weakest, outer), middle = sorted(trio[::2], key=lambda each: each.power), trio[1]
-        uneven = abs(sum(c.start + c.stop for c in trio) - 3 * (middle.start + middle.stop)) / 2
+        low, centre, high = ((each.span.start + each.span.stop) / 2 for each in trio)
         if (
-            len({groups.of[each] for each in trio}) > 1
-            and uneven <= max(each.width for each in trio)
+            len({groups.of[each.leader] for each in trio}) > 1
+            and abs(low + high - 2 * centre) <= max(g.span.stop - g.span.start for g in trio)
             and weakest.power > MINOR * outer.power
-            and all(map(middle.keeps_time_with, (weakest, outer)))
-            and _follows(groups, weakest, _third_order(groups, [middle, outer]), COPY)
+            and all(map(middle.leader.keeps_time_with, (weakest.leader, outer.leader)))
+            and _follows(groups, weakest.parts, _third_order(groups, middle, outer), MUCH)
         ):
-            groups.join(middle, outer)
-            groups.join(middle, weakest)
+            groups.join(middle.leader, outer.leader)
+            groups.join(middle.leader, weakest.leader)
 
 
-def _neighbours_in_a_beam(groups: Groups) -> Iterator[tuple[Component, Component, Component]]:
-    """Yield each component between the next below it and the next above it from its direction."""
-    lines = sorted(groups.candidates(), key=lambda each: each.start)
-    for i, middle in enumerate(lines):
-        sides = reversed(lines[max(i - _MOST_BETWEEN, 0) : i]), lines[i + 1 : i + 1 + _MOST_BETWEEN]
-        apart = ((each for each in side if not each.touches(middle.core)) for side in sides)
-        lower, upper = (next(filter(partial(_same_beam, groups, middle), s), None) for s in apart)
+def _neighbours_in_a_beam(groups: Groups, teeth: list[Group]) -> Iterator[tuple[Group, ...]]:
+    """Yield each of `teeth` between the next below it and the next above it from its direction."""
+
+    def nearest(middle: Component, side: list[Group]) -> Group | None:
+        apart = (each for each in side[:_MOST_BETWEEN] if not each.leader.touches(middle.core))
+        return next((each for each in apart if _same_beam(groups, middle, each.leader)), None)
+
+    teeth = sorted(teeth, key=lambda each: each.span.start)
+    for i, middle in enumerate(teeth):
+        lower, upper = (nearest(middle.leader, side) for side in (teeth[:i][::-1], teeth[i + 1 :]))
         if lower and upper:
             yield lower, middle, upper
 
@@ -179,11 +185,11 @@ def _join_regrowth(groups: Groups) -> None:
     for _ in range(_MOST_ROUNDS):
         for group in (each for each in groups.ranked if each not in tried and not each.kind):
             tried.add(group)
-            if groups.of[group.parts[0]] is not group:
+            if groups.of[group.leader] is not group:
                 continue
-            leader = group.parts[0]
+            leader = group.leader
             band = _summed(groups, [each for each in group.parts if not _is_click(each, leader)])
-            weaker = [g.parts[0] for g in groups.ranked if g.power < group.power and not g.kind]
+            weaker = [g.leader for g in groups.ranked if g.power < group.power and not g.kind]
             weaker = [each for each in weaker if each.power > FAINTEST * group.power]
             weaker = [each for each in weaker if keeps_within(each, group.parts)]
             near = [c for c in weaker if band.gap_to(groups.bands[c]) < band.width]
@@ -191,7 +197,7 @@ def _join_regrowth(groups: Groups) -> None:
             if groups.rules.real and (above := [c for c in weaker if c.start > leader.stop]):
                 near, predictions = near + above, predictions + dependence.harmonics(band)
             for other in dict.fromkeys(near):
-                if not _follows(groups, other, predictions, SOME):
+                if not _follows(groups, [other], predictions, SOME):
                     continue
                 if _same_beam(groups, leader, other):
                     groups.join(leader, other)
@@ -199,20 +205,19 @@ def _join_regrowth(groups: Groups) -> None:
                     _set_aside_follower(groups, other, leader)
 
 
-def _join_neighbours(groups: Groups) -> bool:
-    """Join neighbours whose envelopes beat alike, as parts of a comb do; say if any were."""
-    spans = {group: joint_span(group.parts) for group in groups.ranked if not group.kind}
+def _join_neighbours(groups: Groups) -> None:
+    """Join neighbours whose envelopes beat alike, as parts of a comb do."""
+    spans = {group: group.span for group in groups.emitters()}
     pairs = []
     for lower, upper in pairwise(sorted(spans, key=lambda group: spans[group].start)):
         widest = max(spans[each].stop - spans[each].start for each in (lower, upper))
         if spans[upper].start - spans[lower].stop <= widest and _same_beam(
-            groups, lower.parts[0], upper.parts[0]
+            groups, lower.leader, upper.leader
         ):
             found = dependence.beat(_summed(groups, lower.parts), _summed(groups, upper.parts))
-            pairs += [(lower.parts[0], upper.parts[0])] * found.holds(_BEAT)
+            pairs += [(lower.leader, upper.leader)] * found.holds(_BEAT)
     for pair in pairs:
         groups.join(*pair)
-    return bool(pairs)
 
 
 def _set_aside_intermodulation(groups: Groups) -> None:
@@ -227,11 +232,11 @@ def _set_aside_traces(groups: Groups) -> None:
     """Set aside the far skirts that no test could tie to an emitter, but their place does."""
     for faint in (each for each in groups.ranked if not each.kind):
         for group in (each for each in groups.ranked if each.power > faint.power):
-            emitter, leader = groups.emitter_behind(group), group.parts[0]
-            if not (emitter and keeps_within(faint.parts[0], group.parts)):
+            emitter, leader = groups.emitter_behind(group), group.leader
+            if not (emitter and keeps_within(faint.leader, group.parts)):
                 continue
-            if is_trace(groups.model, faint.parts[0], group.parts, emitter.power):
-                groups.set_aside(faint.parts[0], group.kind or "leakage", leader)
+            if is_trace(groups.model, faint.leader, group.parts, emitter.power):
+                groups.set_aside(faint.leader, group.kind or "leakage", leader)
                 break
 
 
@@ -240,15 +245,15 @@ def _dominant(groups: Groups) -> tuple[list[Component], list[Component]]:
 
     Unless the samples clip, a signal within 20 dB of them that keeps its own times is no product.
     """
-    emitters = [each for each in groups.ranked if not each.kind]
+    emitters = groups.emitters()
     strong = [each for each in emitters if each.power >= PRODUCT * emitters[0].power]
     dominant = [c for g in strong for c in g.parts]
     return dominant, [
-        each.parts[0]
+        each.leader
         for each in emitters[len(strong) :]
         if groups.rules.clipped
         or each.power < MINOR * emitters[0].power
-        or not switches_alone(each.parts[0], dominant)
+        or not switches_alone(each.leader, dominant)
     ]
 
 
@@ -261,8 +266,8 @@ def _summed(groups: Groups, components: Sequence[Component]) -> Baseband:
     return summed([groups.bands[each] for each in components])
 
 
-def _third_order(groups: Groups, components: Sequence[Component]) -> list[Prediction]:
-    return dependence.regrowth(_summed(groups, components), limiting=False)
+def _third_order(groups: Groups, first: Group, second: Group) -> list[Prediction]:
+    return dependence.regrowth(_summed(groups, first.parts + second.parts), limiting=False)
 
 
 def _same_beam(groups: Groups, first: Component, second: Component) -> bool:
@@ -280,13 +285,13 @@ def _cause(groups: Groups, parent: Component, product: Component) -> ArtefactKin
 
 
 def _follows(
-    groups: Groups, component: Component, predictions: list[Prediction], share: float
+    groups: Groups, parts: list[Component], predictions: list[Prediction], share: float
 ) -> bool:
-    predictions = [each for each in predictions if each.reaches(groups.bands[component])]
-    if not predictions:
+    bands = [groups.bands[each] for each in parts]
+    if not (predictions := [each for each in predictions if any(map(each.reaches, bands))]):
         return False
-    band = groups.between_clicks(component).core
-    clear = groups.model.beam_snr(component) > _PRECISE
+    band = summed([groups.between_clicks(each) for each in parts]).core
+    clear = groups.model.beam_snr(parts[0]) > _PRECISE
     return any(
         each.followed_by(band).holds(max(share, MUCH) if clear and each.beside else share)
         for each in predictions
@@ -302,7 +307,7 @@ def _set_aside_followers(
     parents: list[Component],
 ) -> None:
     for each in (each for each in candidates if keeps_within(each, parents)):
-        if not groups.of[each].kind and _follows(groups, each, predictions, share):
+        if not groups.of[each].kind and _follows(groups, [each], predictions, share):
             groups.set_aside(each, kind, parents[0])
 
 

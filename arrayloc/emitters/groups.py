@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 from arrayloc.emitters.basebands import UNRESOLVED, Baseband
 from arrayloc.emitters.spectrum_rules import Rules
-from arrayloc.model.component import Component
+from arrayloc.model.component import Component, joint_span
 from arrayloc.model.covariance import CovarianceModel
 from arrayloc.results.result import DISTORTION, ArtefactKind
 from arrayloc.support.masks import widened
@@ -30,10 +30,16 @@ class Group:
     kind: ArtefactKind | None = None
     parent: Component | None = None
     power: float = field(init=False)
+    span: slice = field(init=False)
 
     def __post_init__(self) -> None:
         self.parts.sort(key=lambda each: -each.power)
-        self.power = sum(each.power for each in self.parts)
+        self.power, self.span = sum(each.power for each in self.parts), joint_span(self.parts)
+
+    @property
+    def leader(self) -> Component:
+        """Its strongest part."""
+        return self.parts[0]
 
 
 class Groups:
@@ -84,6 +90,10 @@ class Groups:
         echoes = (each for each in self.ranked if each.kind == "echo")
         return [c for each in echoes if self.emitter_behind(each) is emitter for c in each.parts]
 
+    def emitters(self) -> list[Group]:
+        """Return the groups that are not set aside, strongest first."""
+        return [each for each in self.ranked if not each.kind]
+
     def candidates(self) -> list[Component]:
         """Return the components that are not set aside, strongest first."""
         kept = (each for each, group in self.of.items() if not group.kind)
@@ -97,7 +107,7 @@ class Groups:
         group = self.of[component]
         circular = parent in group.parts or self.emitter_behind(self.of[parent]) is group
         if component.power > PRODUCT * group.power and not circular:
-            strongest = next((each.power for each in self.ranked if not each.kind), 0.0)
+            strongest = max((each.power for each in self.emitters()), default=0.0)
             unproven = kind in DISTORTION and group.power < FAINTEST * strongest
             group.kind, group.parent = "leakage" if unproven else kind, parent
 

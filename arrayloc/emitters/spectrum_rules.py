@@ -222,8 +222,8 @@ def is_key_click(model: CovarianceModel, component: Component, keyed: Component)
     if is_at_switches(component, keyed):
         steps = _switches(keyed).sum()
     else:
-        filled = component.power_while_on**2 / (component.spectrum @ component.spectrum)  # bins
-        steps = own.mean() <= _BRIEF and on[own].all() and 2 * filled > distance > 1
+        wide = 2 * component.effective_width > distance > 1
+        steps = own.mean() <= _BRIEF and on[own].all() and wide
     splatter = steps * keyed.power_while_on * snapshots.bins / (2 * np.pi**2 * distance)
     splatter *= min(component.width / distance, 1)  # a narrow one holds only a part
     most = min(_CREST * splatter / np.ptp(snapshots.edges), _CLICK_SHARE * keyed.power)

@@ -179,7 +179,7 @@ def _emitters(model: CovarianceModel, groups: list[Group], count: int) -> list[G
     """
     emitters = [each for each in groups if not each.kind]
     apart = {
-        each: each.power * (1 - model.correlation(each.parts[0], each.parent))
+        each: each.power * (1 - model.correlation(each.leader, each.parent))
         for each in groups
         if each.parent
     }

@@ -110,6 +110,11 @@ class Component:
         """Its density summed over the bins."""
         return float(self.spectrum.sum())
 
+    @property
+    def effective_width(self) -> float:
+        """The bins of a flat spectrum whose power is as concentrated as its own."""
+        return self.power_while_on**2 / (float(self.spectrum @ self.spectrum) + 1e-300)
+
     @cached_property
     def duty(self) -> float:
         """The share of the blocks in which it is on, which is its mean activity."""

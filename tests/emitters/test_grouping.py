@@ -21,10 +21,9 @@ def cases(names, *, left_out):
     ]
 
 
-# These sometimes get a second row for a faint sideband.
-SPLIT = [("ssb", "one"), ("morse", "one"), ("vor", "one"), ("vor", "array")]
-# In these, transmitters that take turns are sometimes joined, or one of them is split.
-MIXED_UP = [("short_wave", "array"), ("short_wave", "one"), ("repeater", "one"), ("harbour", "one")]
+SPLIT = [("morse", "one")]  # it sometimes gets a second row for a faint sideband
+# The Morse band of the first may hold only 94%, and the second's handsets pass for one hopper.
+MIXED_UP = [("short_wave", "one"), ("repeater", "one")]
 
 
 @seeded
@@ -33,7 +32,7 @@ def test_a_ragged_or_keyed_signal_is_one_source(name, array, seed):
     site = airwaves.alone(name, seed, array)
     (source,) = site.match(arrayloc.localize(site.record()), degrees=0.3, share=0.95)
     power = np.mean(np.abs(site.sent[0].wave) ** 2)
-    assert source.power_db == pytest.approx(10 * np.log10(power), abs=1)
+    assert source.power_db == pytest.approx(10 * np.log10(power), abs=0.5)
     assert source.kind == "band"
 
 
@@ -64,6 +63,19 @@ def test_transmitters_on_one_mast_stay_apart(array, seed):
         site.send(modulation, 15e3 + 20e3 * channel, site.rng.uniform(3, 13), azimuth=70)
     sources = site.match(arrayloc.localize(site.record()), degrees=0.2, share=0.9)
     assert [source.kind for source in sources] == ["band", "band", "tone", "band"]
+
+
+@seeded
+@with_and_without_array
+def test_evenly_spaced_beacons_on_one_mast_are_no_sidebands_of_each_other(array, seed):
+    def beacon(rng, time):
+        tone = rng.uniform(25, 35) * time + rng.random()
+        return np.exp(2j * np.pi * rng.random() + 12j * np.sin(2 * np.pi * tone))
+
+    site = radio(seed, array, rate=96e3, length=2**15)
+    for offset, level_db in [(10e3, 0), (20e3, 10), (30e3, 0)]:
+        site.send(beacon, offset, level_db, azimuth=70)
+    site.match(arrayloc.localize(site.record()), share=0.9)
 
 
 @seeded

@@ -6,6 +6,9 @@ import numpy as np
 import pytest
 
 import arrayloc
+from arrayloc.emitters.basebands import Baseband
+from arrayloc.emitters.dependence import Prediction
+from arrayloc.emitters.excerpt import Excerpt
 from tests.emitters import signals
 from tests.emitters.site import hall, radio, seeded, with_and_without_array
 from tests.pursuit.checks import codes
@@ -140,3 +143,13 @@ def test_a_signal_whose_lobes_reach_the_end_of_the_spectrum_is_no_leakage_round_
         strong = site.send(signals.ook, -65e3, 21)
         site.send(signals.ook, 78e3, 7, strong.azimuth + 95)
         assert len(arrayloc.localize(site.record()).sources) == 2
+
+
+def test_a_line_that_is_predicted_counts_once():
+    spectrum, period = np.zeros(64, complex), 2048
+    spectrum[1:3] = 1
+    pieces = np.array([[0, period // 2]])
+    excerpt = Excerpt(np.arange(period), np.zeros((1, period)), 0, period, pieces, 0, whole=True)
+    ones = np.ones(len(spectrum))
+    band = Baseband(excerpt, 100, spectrum, 1e-9 * ones, ones, np.ones(1, bool), pieces[0])
+    assert Prediction(100, spectrum).followed_by(band).share == pytest.approx(1)
