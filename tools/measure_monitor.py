@@ -67,18 +67,21 @@ def main() -> None:
     parser.add_argument("--seconds", type=float, default=300, help="20 or more")
     parser.add_argument("--scene", choices=SCENES, default="clean")
     parser.add_argument("--bits", default="32")
+    parser.add_argument("--workers", default="1")
     parser.add_argument("--folder", help="where to put the scratch file")
     arguments = parser.parse_args()
     scene, azimuths, tolerance = SCENES[arguments.scene]
     with tempfile.TemporaryDirectory(dir=arguments.folder) as name:
         build = Path(__file__).parents[1] / "hw/virtual_radio/build"
-        subprocess.run([build, name], check=True, stdout=subprocess.DEVNULL)
+        fastest = {"CXXFLAGS": "-march=native"} | dict(os.environ)  # it shares the search's cores
+        subprocess.run([build, name], check=True, stdout=subprocess.DEVNULL, env=fastest)
         # With its root here the library loads no other driver.
         environment = os.environ | {"SOAPY_SDR_PLUGIN_PATH": name, "SOAPY_SDR_ROOT": name}
         command = [sys.executable, "-m", "arrayloc", "monitor"]
         command += [f"--device=soapy:driver=virtual{scene}"]
         command += [f"--sample-rate={RATE}", f"--duration={arguments.seconds}", "--port=0"]
         command += [f"--bits={arguments.bits}", f"--output={name}/live.h5"]
+        command += [f"--workers={arguments.workers}"]
         with subprocess.Popen(command, env=environment, stdout=subprocess.PIPE, text=True) as child:
             url = re.search(r"http://\S+", child.stdout.readline())
             times, memory, bearings = follow(url[0], child.pid) if url else ([], [], [])

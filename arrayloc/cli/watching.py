@@ -3,7 +3,7 @@
 import math
 import time
 from collections.abc import Callable, Mapping
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, ExitStack
 from dataclasses import dataclass, field
 from importlib.util import find_spec
 from pathlib import Path
@@ -61,6 +61,7 @@ class Watch:
     calibrate_every: float | None = None
     ask: Callable[[str], None] | None = None
     everything: bool = False
+    workers: int = 1
 
 
 def check_installed() -> None:
@@ -75,11 +76,14 @@ def watch(open_source: Callable[[], AbstractContextManager["Receiver"]], flags: 
     from arrayloc.monitor.server import address, is_loopback, listen, serving
     from arrayloc.monitor.session import Session
 
-    with listen(flags.host, flags.port) as listener, Analyst(_search(flags)) as analyst:
-        analyst.warm_up(announce_compiling)
+    with listen(flags.host, flags.port) as listener, ExitStack() as stack:
+        search = _search(flags)
+        analysts = [stack.enter_context(Analyst(search)) for _ in range(flags.workers)]
+        for analyst in analysts:  # in turn, so that only the first compiles any kernels
+            analyst.warm_up(announce_compiling)
         with open_source() as receiver, caught_signals() as signals:
             board, queue = _board(receiver, flags)
-            session = Session(queue, analyst, board, warn)
+            session = Session(queue, analysts, board, warn)
             with serving(board, listener), session.running():
                 show(f"Watching {flags.origin.input} at {address(listener)} (Ctrl-C stops)")
                 if not is_loopback(listener.getsockname()[0]):
@@ -105,7 +109,7 @@ def _search(flags: Watch) -> dict[str, Any]:
     from arrayloc.corrections.calibration_file import Calibration
     from arrayloc.tracking.survey import Settings
 
-    checked = Settings(max_gap=flags.max_gap, options=flags.search).checked_search()
+    checked = Settings(None, flags.max_gap, flags.workers, options=flags.search).checked_search()
     share = min(max(flags.window or _USUAL_WINDOW, 1e-6) / _FALSE_ALARM_SECONDS, 1)
     path = flags.search.get("calibration")
     calibration = None if path is None else Calibration.load(path)

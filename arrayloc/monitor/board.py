@@ -230,8 +230,9 @@ class Board:
         if not (recent := recent or list(updates[-2:-1])):
             return None
         first, last = recent[0], updates[-1]
-        count = last.number - first.number
-        return count / (last.posted - first.posted), count / (count + last.skipped - first.skipped)
+        # Windows that were searched side by side may be posted at one moment.
+        count, seconds = last.number - first.number, last.posted - first.posted
+        return count / max(seconds, count * self._window), count / (count + last.skipped - first.skipped)
 
     @property
     def _patience(self) -> float:

@@ -55,6 +55,7 @@ def monitor(
     max_gap: Annotated[
         float | None, option("S", "Longest silence within a track; usually 3.", parser=seconds)
     ] = None,
+    workers: Annotated[int, option("N", "Processes that search, one window each.")] = 1,
     host: Host = USUAL_HOST,
     port: Port = USUAL_PORT,
     station: Annotated[str, _station("NAME", "Its name.")] = "arrayloc",
@@ -112,6 +113,7 @@ def monitor(
         calibrate_every=calibrate_every,
         ask=None if radio.reference_switch else ask,
         everything=everything,
+        workers=workers,
     )
     watch(open_source, flags)
 
