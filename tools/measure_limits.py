@@ -43,13 +43,22 @@ def deep_fades(seed):
     return site.record(), 1
 
 
-def saturated_amplifier(seed):
-    """Five antennas: two FM signals, each 5 dB past the knee of an amplifier."""
+def _amplified(seed, array):
     level_db = 15 + 10 * (seed % 4)
-    site, knee = radio(seed), 0.3 * 10 ** (level_db / 10)
+    site, knee = radio(seed, array), 0.3 * 10 ** (level_db / 10)
     site.send(signals.fm_voice, 20e3, level_db)
     site.send(signals.keyed(signals.fm_voice, (0.02, 0.06)), 45e3, level_db)
     return site.record(lambda x: x / np.sqrt(1 + np.abs(x) ** 2 / knee)), 2
+
+
+def saturated_array(seed):
+    """Five antennas: two FM signals, each 5 dB past the knee of an amplifier."""
+    return _amplified(seed, array=True)
+
+
+def saturated_antenna(seed):
+    """One antenna: the same two signals and amplifier."""
+    return _amplified(seed, array=False)
 
 
 def morse(seed):
@@ -87,8 +96,8 @@ def gusts(seed):
 SCENES = {
     each.__name__: each
     for each in (
-        late_echoes, many_echoes, deep_fades, saturated_amplifier, morse, repeater,
-        saturating_burst, tone_and_echo, gusts,
+        late_echoes, many_echoes, deep_fades, saturated_array, saturated_antenna, morse,
+        repeater, saturating_burst, tone_and_echo, gusts,
     )
 }  # fmt: skip
 

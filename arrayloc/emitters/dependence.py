@@ -86,12 +86,12 @@ def envelope_scores(bands: Sequence[Baseband]) -> Floats:
     return best
 
 
-def has_constant_envelope(band: Baseband) -> bool:
-    """Return whether its power varies so little that noise, or a leak into its beam, may do it."""
+def has_constant_envelope(band: Baseband, ripple: float = _RIPPLE) -> bool:
+    """Return whether its power has a variance under `ripple` of its squared mean, noise apart."""
     wave, (_, trusted) = band.waveform(band.steps), band.blocks(band.steps)
     power = np.abs(wave[trusted]) ** 2
     mean = power.sum() / max(len(power), 1)
-    return bool(np.sum((power - mean) ** 2) < power.sum() * (_RIPPLE * mean + 2 * band.noise.sum()))
+    return bool(np.sum((power - mean) ** 2) < power.sum() * (ripple * mean + 2 * band.noise.sum()))
 
 
 def beat(first: Baseband, second: Baseband) -> Correlation:

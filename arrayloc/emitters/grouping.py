@@ -10,16 +10,23 @@ from itertools import combinations, pairwise
 import numpy as np
 
 from arrayloc.emitters import dependence
-from arrayloc.emitters.basebands import Baseband, baseband_of, summed
-from arrayloc.emitters.dependence import ENVELOPE_THRESHOLD, Prediction
+from arrayloc.emitters.basebands import baseband_of
+from arrayloc.emitters.dependence import ENVELOPE_THRESHOLD
 from arrayloc.emitters.echoes import set_aside_echoes
 from arrayloc.emitters.excerpt import Excerpt
-from arrayloc.emitters.groups import COPY, FAINTEST, MINOR, MUCH, PRODUCT, SOME, Group, Groups
+from arrayloc.emitters.groups import FAINTEST, MINOR, MUCH, PRODUCT, SOME, Group, Groups
+from arrayloc.emitters.products import (
+    Product,
+    evenly_spaced,
+    hold_back_products,
+    is_cross_modulation,
+    set_aside_harmonics,
+    set_aside_images,
+    set_aside_intermodulation,
+)
 from arrayloc.emitters.reverberation import set_aside_reverberation
 from arrayloc.emitters.spectrum_rules import (
     Rules,
-    correlation_at,
-    is_at_switches,
     is_brief_beside,
     is_key_click,
     is_keyed_skirt,
@@ -28,16 +35,12 @@ from arrayloc.emitters.spectrum_rules import (
     is_spurious,
     is_trace,
     one_by_shape,
-    switches_alone,
 )
 from arrayloc.model.component import Component, without
 from arrayloc.model.covariance import CovarianceModel
-from arrayloc.pursuit.beamformer import MAIN_LOBE
 from arrayloc.pursuit.merging import keeps_within
 from arrayloc.results.result import ArtefactKind
 
-# Parts of one emitter that have this SNR in their beams agree far better, unless echoes bend them.
-_PRECISE, _NEARLY_ALIKE = 30.0, 0.04
 _BEAT = 0.2  # of two envelopes; a symbol rate that two transmitters share makes less of them
 _MOST_BETWEEN = 6  # components among which a comb's next line is looked for
 _MOST_ROUNDS = 8  # in each, a comb of lines can triple its width
@@ -53,54 +56,34 @@ def grouped(
         if is_spike(model, component, band, rules) or is_settling(component, bands, rules):
             groups.of[component].kind = "drift" if rules.real else "dc spike"
     if len(groups.candidates()) > 1:
-        _set_aside_images(groups)
+        set_aside_images(groups)
         if model.snapshots.reverberant:
             set_aside_reverberation(groups)
         else:
             set_aside_echoes(groups)
-        _set_aside_harmonics(groups)
+        set_aside_harmonics(groups)
         if model.snapshots.blocks > 1:
             _join_key_clicks(groups)
-        _join_by_shape_and_envelope(groups)
-        _join_combs(groups, [Group([each]) for each in groups.candidates()])
-        _join_regrowth(groups)
-        count = len(groups.ranked)
-        _join_neighbours(groups)
-        if any(each.parts[1:] for each in groups.emitters()):  # a sideband may be a comb itself
-            _join_combs(groups, groups.emitters())
-        if len(groups.ranked) < count:
-            _join_regrowth(groups)
-        _set_aside_intermodulation(groups)
+        _join_parts(groups, hold_back_products(groups))
+        set_aside_intermodulation(groups)
         _set_aside_traces(groups)
     return groups
 
 
-def _set_aside_images(groups: Groups) -> None:
-    """Set aside the mirror images. They are exact copies, so no later test need doubt them."""
-    candidates = groups.candidates() * (not groups.rules.real)
-    for parent in candidates:
-        weaker = [each for each in candidates if each.power < PRODUCT * parent.power]
-        if weaker and not groups.of[parent].kind:
-            image = dependence.mirror_image(groups.bands[parent])
-            _set_aside_followers(groups, [image], weaker, COPY, "image", [parent])
-
-
-def _set_aside_harmonics(groups: Groups) -> None:
-    """Set aside the multiples of a signal's offset, which only a receiver can make."""
-    dominant, weaker = _dominant(groups)
-    if weaker and not groups.rules.real:
-        band = _summed(groups, dominant)
-        predictions = dependence.harmonics(band)
-        if groups.rules.clipped:  # or else the same products are a signal's own lobes
-            predictions += dependence.regrowth(band)
-        # A click is a single snapshot, which any function of the signal would match.
-        lasting = [each for each in weaker if not is_at_switches(each, dominant[0])]
-        _set_aside_followers(groups, predictions, lasting, SOME, "clipping", dominant)
-        # Each sensor clips at its own instants, so a product fills every direction.
-        products = [each for each in weaker if groups.of[each].kind] * groups.rules.clipped
-        for each in (each for each in weaker if not groups.of[each].kind):
-            if any(other.meets(each) and other.power > each.power for other in products):
-                groups.set_aside(each, "clipping", dominant[0])
+def _join_parts(groups: Groups, held: list[Product]) -> None:
+    """Join the parts of each emitter. A product that was `held` back is one if its parents are."""
+    _join_by_shape_and_envelope(groups)
+    _join_combs(groups, [Group([each]) for each in groups.candidates()])
+    _join_regrowth(groups)
+    count = len(groups.ranked)
+    _join_neighbours(groups)
+    if any(each.parts[1:] for each in groups.emitters()):  # a sideband may be a comb itself
+        _join_combs(groups, groups.emitters())
+    for product, nearer, further in held:
+        if groups.of[nearer] is groups.of[further] and not groups.of[nearer].kind:
+            groups.join(nearer, product)
+    if len(groups.ranked) < count:
+        _join_regrowth(groups)
 
 
 def _join_key_clicks(groups: Groups) -> None:
@@ -114,7 +97,7 @@ def _join_key_clicks(groups: Groups) -> None:
             spurious or is_keyed_skirt(weaker, keyed) or is_key_click(groups.model, weaker, keyed)
         ):
             continue
-        if _same_beam(groups, keyed, weaker):
+        if groups.same_beam(keyed, weaker):
             groups.join(keyed, weaker)
         elif spurious:
             groups.set_aside(weaker, _cause(groups, keyed, weaker), keyed)
@@ -143,7 +126,9 @@ def _join_by_shape_and_envelope(groups: Groups) -> None:
         victim = scores[i, j] < 0 and other.power < MINOR * leading.leader.power
         if victim or (scores[i, j] > 0 and not keeps_within(other, leading.parts)):
             continue
-        if not leading.kind and _same_beam(groups, one, other):
+        if scores[i, j] < 0 and is_cross_modulation(groups, [one], [other]):
+            continue
+        if not leading.kind and groups.same_beam(one, other):
             groups.join(one, other)
         elif scores[i, j] > 0:
             _set_aside_follower(groups, other, one)
@@ -153,13 +138,12 @@ def _join_combs(groups: Groups, teeth: list[Group]) -> None:
     """Join evenly spaced neighbours with locked phases: a periodic signal's lines, or sidebands."""
     for trio in _neighbours_in_a_beam(groups, teeth):
         (weakest, outer), middle = sorted(trio[::2], key=lambda each: each.power), trio[1]
-        low, centre, high = ((each.span.start + each.span.stop) / 2 for each in trio)
         if (
             len({groups.of[each.leader] for each in trio}) > 1
-            and abs(low + high - 2 * centre) <= max(g.span.stop - g.span.start for g in trio)
+            and evenly_spaced(*(each.span for each in trio))
             and weakest.power > MINOR * outer.power
             and all(map(middle.leader.keeps_time_with, (weakest.leader, outer.leader)))
-            and _follows(groups, weakest.parts, _third_order(groups, middle, outer), MUCH)
+            and groups.follows(weakest.parts, groups.third_order(middle.parts + outer.parts), MUCH)
         ):
             groups.join(middle.leader, outer.leader)
             groups.join(middle.leader, weakest.leader)
@@ -170,7 +154,7 @@ def _neighbours_in_a_beam(groups: Groups, teeth: list[Group]) -> Iterator[tuple[
 
     def nearest(middle: Component, side: list[Group]) -> Group | None:
         apart = (each for each in side[:_MOST_BETWEEN] if not each.leader.touches(middle.core))
-        return next((each for each in apart if _same_beam(groups, middle, each.leader)), None)
+        return next((each for each in apart if groups.same_beam(middle, each.leader)), None)
 
     teeth = sorted(teeth, key=lambda each: each.span.start)
     for i, middle in enumerate(teeth):
@@ -188,7 +172,7 @@ def _join_regrowth(groups: Groups) -> None:
             if groups.of[group.leader] is not group:
                 continue
             leader = group.leader
-            band = _summed(groups, [each for each in group.parts if not _is_click(each, leader)])
+            band = groups.summed([each for each in group.parts if not _is_click(each, leader)])
             weaker = [g.leader for g in groups.ranked if g.power < group.power and not g.kind]
             weaker = [each for each in weaker if each.power > FAINTEST * group.power]
             weaker = [each for each in weaker if keeps_within(each, group.parts)]
@@ -197,9 +181,9 @@ def _join_regrowth(groups: Groups) -> None:
             if groups.rules.real and (above := [c for c in weaker if c.start > leader.stop]):
                 near, predictions = near + above, predictions + dependence.harmonics(band)
             for other in dict.fromkeys(near):
-                if not _follows(groups, [other], predictions, SOME):
+                if not groups.follows([other], predictions, SOME):
                     continue
-                if _same_beam(groups, leader, other):
+                if groups.same_beam(leader, other):
                     groups.join(leader, other)
                 else:
                     _set_aside_follower(groups, other, leader)
@@ -207,25 +191,18 @@ def _join_regrowth(groups: Groups) -> None:
 
 def _join_neighbours(groups: Groups) -> None:
     """Join neighbours whose envelopes beat alike, as parts of a comb do."""
-    spans = {group: group.span for group in groups.emitters()}
     pairs = []
-    for lower, upper in pairwise(sorted(spans, key=lambda group: spans[group].start)):
-        widest = max(spans[each].stop - spans[each].start for each in (lower, upper))
-        if spans[upper].start - spans[lower].stop <= widest and _same_beam(
-            groups, lower.leader, upper.leader
+    for lower, upper in pairwise(sorted(groups.emitters(), key=lambda each: each.span.start)):
+        widest = max(each.span.stop - each.span.start for each in (lower, upper))
+        if (
+            upper.span.start - lower.span.stop <= widest
+            and groups.same_beam(lower.leader, upper.leader)
+            and dependence.beat(groups.summed(lower.parts), groups.summed(upper.parts)).holds(_BEAT)
+            and not is_cross_modulation(groups, lower.parts, upper.parts)
         ):
-            found = dependence.beat(_summed(groups, lower.parts), _summed(groups, upper.parts))
-            pairs += [(lower.leader, upper.leader)] * found.holds(_BEAT)
+            pairs.append((lower.leader, upper.leader))
     for pair in pairs:
         groups.join(*pair)
-
-
-def _set_aside_intermodulation(groups: Groups) -> None:
-    """Set aside what compression or limiting makes of the strong signals together."""
-    dominant, weaker = _dominant(groups)
-    if weaker and len({groups.of[each] for each in dominant}) > 1:
-        predictions = dependence.regrowth(_summed(groups, dominant))
-        _set_aside_followers(groups, predictions, weaker, SOME, "intermodulation", dominant)
 
 
 def _set_aside_traces(groups: Groups) -> None:
@@ -240,75 +217,15 @@ def _set_aside_traces(groups: Groups) -> None:
                 break
 
 
-def _dominant(groups: Groups) -> tuple[list[Component], list[Component]]:
-    """Return the components that could overdrive a receiver, and one of each possible product.
-
-    Unless the samples clip, a signal within 20 dB of them that keeps its own times is no product.
-    """
-    emitters = groups.emitters()
-    strong = [each for each in emitters if each.power >= PRODUCT * emitters[0].power]
-    dominant = [c for g in strong for c in g.parts]
-    return dominant, [
-        each.leader
-        for each in emitters[len(strong) :]
-        if groups.rules.clipped
-        or each.power < MINOR * emitters[0].power
-        or not switches_alone(each.leader, dominant)
-    ]
-
-
 def _is_click(part: Component, leader: Component) -> bool:
     """Return whether it is faint and brief beside its leader. Its band holds mostly others."""
     return is_brief_beside(part, leader) and part.power < MINOR * leader.power
-
-
-def _summed(groups: Groups, components: Sequence[Component]) -> Baseband:
-    return summed([groups.bands[each] for each in components])
-
-
-def _third_order(groups: Groups, first: Group, second: Group) -> list[Prediction]:
-    return dependence.regrowth(_summed(groups, first.parts + second.parts), limiting=False)
-
-
-def _same_beam(groups: Groups, first: Component, second: Component) -> bool:
-    model = groups.model
-    unlike = 1 - correlation_at(model, first, second)
-    if min(model.beam_snr(first), model.beam_snr(second)) < _PRECISE:
-        return unlike < MAIN_LOBE
-    return unlike < min(_NEARLY_ALIKE + 3 * (first.misfit + second.misfit), MAIN_LOBE)
 
 
 def _cause(groups: Groups, parent: Component, product: Component) -> ArtefactKind:
     if groups.rules.clipped:
         return "clipping"
     return "intermodulation" if not product.touches(parent.span) else "echo"
-
-
-def _follows(
-    groups: Groups, parts: list[Component], predictions: list[Prediction], share: float
-) -> bool:
-    bands = [groups.bands[each] for each in parts]
-    if not (predictions := [each for each in predictions if any(map(each.reaches, bands))]):
-        return False
-    band = summed([groups.between_clicks(each) for each in parts]).core
-    clear = groups.model.beam_snr(parts[0]) > _PRECISE
-    return any(
-        each.followed_by(band).holds(max(share, MUCH) if clear and each.beside else share)
-        for each in predictions
-    )
-
-
-def _set_aside_followers(
-    groups: Groups,
-    predictions: list[Prediction],
-    candidates: list[Component],
-    share: float,
-    kind: ArtefactKind,
-    parents: list[Component],
-) -> None:
-    for each in (each for each in candidates if keeps_within(each, parents)):
-        if not groups.of[each].kind and _follows(groups, [each], predictions, share):
-            groups.set_aside(each, kind, parents[0])
 
 
 def _set_aside_follower(groups: Groups, component: Component, parent: Component) -> None:

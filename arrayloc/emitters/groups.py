@@ -1,11 +1,14 @@
 """The record of which components are one emitter, and which have been set aside."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from arrayloc.emitters.basebands import UNRESOLVED, Baseband
-from arrayloc.emitters.spectrum_rules import Rules
+from arrayloc.emitters.basebands import UNRESOLVED, Baseband, summed
+from arrayloc.emitters.dependence import Prediction, regrowth
+from arrayloc.emitters.spectrum_rules import Rules, correlation_at
 from arrayloc.model.component import Component, joint_span
 from arrayloc.model.covariance import CovarianceModel
+from arrayloc.pursuit.beamformer import MAIN_LOBE
 from arrayloc.results.result import DISTORTION, ArtefactKind
 from arrayloc.support.masks import widened
 
@@ -19,6 +22,8 @@ FAINTEST = 1e-7
 # is known only roughly, and an echo may be one of many in its beam.
 COPY, SOME = 0.5, 0.05
 MUCH = 0.2  # of a clear component; the skirt of a stronger one that gets into its beam is less
+# Parts of one emitter that have this SNR in their beams agree far better, unless echoes bend them.
+PRECISE, _NEARLY_ALIKE = 30.0, 0.04
 _LEAST_CLEAR = 1 / 3  # of its time; one that has less between the clicks may be made of them
 
 
@@ -72,6 +77,33 @@ class Groups:
             lasts = seen @ clear > _LEAST_CLEAR * seen.sum()
             self._between_clicks[component] = band.gated(clear) if lasts else band
         return self._between_clicks[component]
+
+    def summed(self, parts: Sequence[Component]) -> Baseband:
+        """Return their signals as one."""
+        return summed([self.bands[each] for each in parts])
+
+    def third_order(self, parts: Sequence[Component]) -> list[Prediction]:
+        """Return what compression would make of them together."""
+        return regrowth(self.summed(parts), limiting=False)
+
+    def follows(self, parts: list[Component], predictions: list[Prediction], share: float) -> bool:
+        """Return whether one of the `predictions` explains that `share` of the `parts`."""
+        bands = [self.bands[each] for each in parts]
+        if not (predictions := [each for each in predictions if any(map(each.reaches, bands))]):
+            return False
+        band = summed([self.between_clicks(each) for each in parts]).core
+        clear = self.model.beam_snr(parts[0]) > PRECISE
+        return any(
+            each.followed_by(band).holds(max(share, MUCH) if clear and each.beside else share)
+            for each in predictions
+        )
+
+    def same_beam(self, first: Component, second: Component) -> bool:
+        """Return whether they come from one direction, as nearly as their SNRs can show."""
+        unlike = 1 - correlation_at(self.model, first, second)
+        if min(self.model.beam_snr(first), self.model.beam_snr(second)) < PRECISE:
+            return unlike < MAIN_LOBE
+        return unlike < min(_NEARLY_ALIKE + 3 * (first.misfit + second.misfit), MAIN_LOBE)
 
     def unresolved(self, first: Component, second: Component) -> bool:
         """Return whether the two are too close in direction for either to be nulled."""

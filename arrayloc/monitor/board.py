@@ -230,9 +230,10 @@ class Board:
         if not (recent := recent or list(updates[-2:-1])):
             return None
         first, last = recent[0], updates[-1]
+        count = last.number - first.number
         # Windows that were searched side by side may be posted at one moment.
-        count, seconds = last.number - first.number, last.posted - first.posted
-        return count / max(seconds, count * self._window), count / (count + last.skipped - first.skipped)
+        seconds = max(last.posted - first.posted, count * self._window)
+        return count / seconds, count / (count + last.skipped - first.skipped)
 
     @property
     def _patience(self) -> float:

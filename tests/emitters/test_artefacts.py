@@ -156,6 +156,17 @@ def test_the_products_of_every_order_in_a_saturated_amplifier_are_no_sources(see
     assert "intermodulation" in [each.kind for each in result.artefacts]
 
 
+@seeded
+@pytest.mark.parametrize("backed_off", [3, 30])
+@pytest.mark.parametrize("first", [signals.fm_voice, signals.rtty, signals.qpsk])
+def test_compression_does_not_make_two_emitters_one_for_a_single_antenna(first, backed_off, seed):
+    site, knee = radio(seed, array=False), backed_off * 10**2.5
+    site.send(first, 20e3, 25)
+    site.send(signals.qpsk, 45e3, 25 - 6 * seed)
+    result = arrayloc.localize(site.record(lambda x: x / np.sqrt(1 + np.abs(x) ** 2 / knee)))
+    assert all(each.bandwidth < 11e3 for each in site.match(result, share=0.95))
+
+
 def test_an_emitter_is_no_echo_of_a_product_that_only_its_skirt_reaches():
     site, result = limited(10, 40)
     assert None not in site.pair(result.sources)
