@@ -199,6 +199,14 @@ def regrowth(band: Baseband, *, limiting: bool = True) -> list[Prediction]:
     return predictions if band.excerpt.real else [each.aliased(period) for each in predictions]
 
 
+def cross_product(nearer: Baseband, further: Baseband) -> Prediction:
+    """Return the `nearer` squared times the `further`'s conjugate, which compression makes."""
+    width, top = 2 * nearer.width + further.width, further.stop - 1
+    steps = 1 << width.bit_length()
+    product = _wave(nearer, nearer.start, steps) ** 2 * _wave(further, top, steps).conj()
+    return Prediction(2 * nearer.start - top, fft(product)[:width])
+
+
 def harmonics(band: Baseband) -> list[Prediction]:
     """Return the multiples of a signal's frequency that clipping, or a real source, gives it.
 

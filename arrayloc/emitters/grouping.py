@@ -11,13 +11,12 @@ import numpy as np
 
 from arrayloc.emitters import dependence
 from arrayloc.emitters.basebands import baseband_of
-from arrayloc.emitters.dependence import ENVELOPE_THRESHOLD
+from arrayloc.emitters.dependence import ENVELOPE_THRESHOLD, Prediction
 from arrayloc.emitters.echoes import set_aside_echoes
 from arrayloc.emitters.excerpt import Excerpt
-from arrayloc.emitters.groups import FAINTEST, MINOR, MUCH, PRODUCT, SOME, Group, Groups
+from arrayloc.emitters.groups import COPY, FAINTEST, MINOR, MUCH, PRODUCT, SOME, Group, Groups
 from arrayloc.emitters.products import (
     Product,
-    evenly_spaced,
     hold_back_products,
     is_cross_modulation,
     set_aside_harmonics,
@@ -73,12 +72,11 @@ def grouped(
 def _join_parts(groups: Groups, held: list[Product]) -> None:
     """Join the parts of each emitter. A product that was `held` back is one if its parents are."""
     _join_by_shape_and_envelope(groups)
-    _join_combs(groups, [Group([each]) for each in groups.candidates()])
+    _join_combs(groups, [Group([each]) for each in groups.candidates()], COPY)
     _join_regrowth(groups)
     count = len(groups.ranked)
     _join_neighbours(groups)
-    if any(each.parts[1:] for each in groups.emitters()):  # a sideband may be a comb itself
-        _join_combs(groups, groups.emitters())
+    _join_combs(groups, groups.emitters(), MUCH)  # a carrier's own modulation blurs its sidebands
     for product, nearer, further in held:
         if groups.of[nearer] is groups.of[further] and not groups.of[nearer].kind:
             groups.join(nearer, product)
@@ -134,16 +132,17 @@ def _join_by_shape_and_envelope(groups: Groups) -> None:
             _set_aside_follower(groups, other, one)
 
 
-def _join_combs(groups: Groups, teeth: list[Group]) -> None:
+def _join_combs(groups: Groups, teeth: list[Group], share: float) -> None:
     """Join evenly spaced neighbours with locked phases: a periodic signal's lines, or sidebands."""
     for trio in _neighbours_in_a_beam(groups, teeth):
         (weakest, outer), middle = sorted(trio[::2], key=lambda each: each.power), trio[1]
+        low, centre, high = ((each.span.start + each.span.stop) / 2 for each in trio)
         if (
             len({groups.of[each.leader] for each in trio}) > 1
-            and evenly_spaced(*(each.span for each in trio))
+            and abs(low + high - 2 * centre) <= max(g.span.stop - g.span.start for g in trio)
             and weakest.power > MINOR * outer.power
             and all(map(middle.leader.keeps_time_with, (weakest.leader, outer.leader)))
-            and groups.follows(weakest.parts, groups.third_order(middle.parts + outer.parts), MUCH)
+            and groups.follows(weakest.parts, _third_order(groups, middle, outer), share)
         ):
             groups.join(middle.leader, outer.leader)
             groups.join(middle.leader, weakest.leader)
@@ -220,6 +219,10 @@ def _set_aside_traces(groups: Groups) -> None:
 def _is_click(part: Component, leader: Component) -> bool:
     """Return whether it is faint and brief beside its leader. Its band holds mostly others."""
     return is_brief_beside(part, leader) and part.power < MINOR * leader.power
+
+
+def _third_order(groups: Groups, first: Group, second: Group) -> list[Prediction]:
+    return dependence.regrowth(groups.summed(first.parts + second.parts), limiting=False)
 
 
 def _cause(groups: Groups, parent: Component, product: Component) -> ArtefactKind:

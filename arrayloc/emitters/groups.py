@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from arrayloc.emitters.basebands import UNRESOLVED, Baseband, summed
-from arrayloc.emitters.dependence import Prediction, regrowth
+from arrayloc.emitters.dependence import Prediction
 from arrayloc.emitters.spectrum_rules import Rules, correlation_at
 from arrayloc.model.component import Component, joint_span
 from arrayloc.model.covariance import CovarianceModel
@@ -82,10 +82,6 @@ class Groups:
         """Return their signals as one."""
         return summed([self.bands[each] for each in parts])
 
-    def third_order(self, parts: Sequence[Component]) -> list[Prediction]:
-        """Return what compression would make of them together."""
-        return regrowth(self.summed(parts), limiting=False)
-
     def follows(self, parts: list[Component], predictions: list[Prediction], share: float) -> bool:
         """Return whether one of the `predictions` explains that `share` of the `parts`."""
         bands = [self.bands[each] for each in parts]
@@ -100,6 +96,8 @@ class Groups:
 
     def same_beam(self, first: Component, second: Component) -> bool:
         """Return whether they come from one direction, as nearly as their SNRs can show."""
+        if not self.model.manifold.axes:
+            return True
         unlike = 1 - correlation_at(self.model, first, second)
         if min(self.model.beam_snr(first), self.model.beam_snr(second)) < PRECISE:
             return unlike < MAIN_LOBE

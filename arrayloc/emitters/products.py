@@ -6,14 +6,15 @@ from itertools import permutations
 from typing import NamedTuple
 
 from arrayloc.emitters import dependence
+from arrayloc.emitters.bandwidth import as_line
 from arrayloc.emitters.dependence import Prediction
-from arrayloc.emitters.groups import COPY, MINOR, MUCH, PRECISE, PRODUCT, SOME, Groups
+from arrayloc.emitters.groups import COPY, MINOR, PRECISE, PRODUCT, SOME, Groups
 from arrayloc.emitters.spectrum_rules import is_at_switches, switches_alone
 from arrayloc.model.component import Component
 from arrayloc.pursuit.merging import keeps_within
 from arrayloc.results.result import ArtefactKind
 
-_MOST_PARENTS = 6  # the strongest components, whose products in pairs are looked for
+_MOST_PARENTS = 6  # strong components, and then products, whose products in pairs are looked for
 # Two parts that pass a power to and fro have envelopes whose variance, over their squared mean, is
 # the other's share over their own. A band's edges smooth that, but not to this fraction.
 _HANDED_OVER = 1 / 3
@@ -60,21 +61,24 @@ def hold_back_products(groups: Groups) -> list[Product]:
 
     A product depends on both of its parents, and would else join two emitters to each other.
     """
-    candidates, held = groups.candidates(), []
-    prediction = cache(lambda *pair: groups.third_order(pair))
-    for weak in candidates:
+    candidates, held = groups.candidates(), list[Product]()
+    strong = [each for each in candidates if each.power >= PRODUCT * candidates[0].power]
+    is_line = cache(lambda each: as_line(groups.bands[each]))
+    predicted = cache(lambda *pair: dependence.cross_product(*(groups.bands[c] for c in pair)))
+    for weak in candidates[len(strong) :]:
         parents = [
             each
-            for each in candidates[:_MOST_PARENTS]
-            if weak.power < PRODUCT * each.power
-            and not each.touches(weak.span)
-            and keeps_within(weak, [each])
+            for each in (strong + [product.component for product in held])[:_MOST_PARENTS]
+            if weak.power < PRODUCT * each.power and keeps_within(weak, [each])
         ]
         for nearer, further in permutations(parents, 2):
+            near, far = nearer.core, further.core
             if (
-                evenly_spaced(weak.span, nearer.span, further.span)
+                weak.touches(slice(2 * near.start - far.stop, 2 * near.stop - far.start))
+                and not (weak.touches(nearer.span) or nearer.touches(further.core))
                 and all(groups.same_beam(nearer, each) for each in (weak, further))
-                and groups.follows([weak], prediction(nearer, further), MUCH)
+                and not (is_line(nearer) and is_line(further))  # as those of a comb are
+                and groups.follows([weak], [predicted(nearer, further)], COPY)
             ):
                 groups.set_aside(weak, "intermodulation", nearer)
                 held += [Product(weak, nearer, further)] * bool(groups.of[weak].kind)
@@ -103,13 +107,6 @@ def is_cross_modulation(
         and dependence.has_constant_envelope(groups.summed(parts), _HANDED_OVER * min(depth, 1))
         for parts, depth in ((first, 1 / ratio), (second, ratio))
     )
-
-
-def evenly_spaced(first: slice, middle: slice, last: slice) -> bool:
-    """Return whether the `middle` band is half way between the others, within the widest's half."""
-    bands = first, middle, last
-    one, centre, other = ((each.start + each.stop) / 2 for each in bands)
-    return bool(abs(one + other - 2 * centre) <= max(each.stop - each.start for each in bands))
 
 
 def _dominant(groups: Groups) -> tuple[list[Component], list[Component]]:

@@ -53,8 +53,9 @@ def test_a_replay_is_served_read_only_in_the_forms_of_localize_and_kraken(capsys
 def test_the_recording_is_whole_though_the_search_lags_and_a_client_never_reads():
     # Windows of a millisecond are far more than any search can keep up with.
     radio = "--device", device(signal="ramp"), "--sample-rate", "500k"
+    search = "--window", "1ms", "--workers", 2
     with (
-        started("monitor", *radio, "--window", "1ms", "--duration", 2, "-o", "b.h5") as monitor,
+        started("monitor", *radio, *search, "--duration", 2, "-o", "b.h5") as monitor,
         socket.create_connection(("127.0.0.1", monitor.port)) as client,
     ):
         client.sendall(b"GET /state HTTP/1.1\r\nHost: localhost\r\n\r\n" * 200)
@@ -104,6 +105,7 @@ def test_options_that_the_search_refuses_end_it(capsys):
         ("a.h5 --latitude 3", "both --latitude and --longitude"),
         ("a.h5 --latitude 93 --longitude 0", "-90 to 90"),
         ("a.h5 --station-frequency 0", "1 Hz or more"),
+        ("a.h5 --workers 0 --port 0", "workers must be from 1"),
         ("a.h5 --port 70000", "--port must be"),
         ("a.h5 --sources 0 --port 0", "number of sources"),
     ],
