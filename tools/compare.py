@@ -1,6 +1,6 @@
 """Compare bearings with pyroomacoustics' on sources that share a band.
 
-    python -m tools.compare [--trials N] [--seed N]
+    python -m tools.compare [--trials N] [--seed N] [--no-peers]
 
 Needs the `peers` extra. Each peer is told the true band and count, and is run at several FFT
 sizes, of which its best is shown. arrayloc is told the count alone.
@@ -87,13 +87,14 @@ def main():
     )
     parser.add_argument("--trials", type=int, default=60)
     parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--no-peers", action="store_true", help="run arrayloc alone")
     arguments = parser.parse_args()
     print("| Scene | Method | FFT size | Found | Error over the bound |\n|---|---|---|---|---|")
     for name, (make, tolerance, sector) in CASES.items():
         made = [make(arguments.seed + trial)[:2] for trial in range(arguments.trials)]
         trials = [(bands, recording, bounds(bands, recording)) for bands, recording in made]
         rows = {"arrayloc": ("", *score(ours, trials, tolerance))}
-        for method in peers.METHODS:
+        for method in () if arguments.no_peers else peers.METHODS:
             some = trials[::4] if method in SLOW else trials
             scores = [
                 (size, *score(partial(theirs, method, size, sector), some, tolerance))

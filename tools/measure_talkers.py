@@ -51,11 +51,15 @@ def room(seed, count, sound):
 
 
 def errors(recording, azimuths):
-    """Return each sound's degrees from the nearest row, and how many rows there are."""
-    found = [source.azimuth for source in arrayloc.localize(recording).sources]
-    return [min(scenes.apart(each, np.array(found)), default=np.inf) for each in azimuths], len(
-        found
-    )
+    """Return each sound's error, in degrees and in deviations, and how many rows there are."""
+    sources = arrayloc.localize(recording).sources
+
+    def nearest(azimuth):
+        apart = [(scenes.apart(azimuth, each.azimuth), each.azimuth_std) for each in sources]
+        degrees, deviation = min(apart, default=(np.inf, 1.0))
+        return degrees, degrees / deviation
+
+    return list(map(nearest, azimuths)), len(sources)
 
 
 def main():
@@ -66,14 +70,18 @@ def main():
     parser.add_argument("--rooms", type=int, default=30)
     parser.add_argument("--seed", type=int, default=0)
     arguments = parser.parse_args()
-    print("| Sounds | Found | Extra rows a room | Median error |\n|---|---|---|---|")
+    print("| Sounds | Found | Extra rows a room | Covered | Median error |\n|---|---|---|---|---|")
     for count, sound in [(1, voice), (2, voice), (3, voice), (1, fan), (2, fan)]:
         trials = [errors(*room(arguments.seed + i, count, sound)) for i in range(arguments.rooms)]
-        degrees, rows = map(np.array, zip(*trials, strict=True))
+        both, rows = map(np.array, zip(*trials, strict=True))
+        degrees, sigmas = both.transpose(2, 0, 1)
         found = degrees < TOLERANCE
         extra = np.mean(rows - found.sum(axis=1))
         name = f"{count} {sound.__name__}{'s' * (count > 1)}"
-        print(f"| {name} | {found.mean():.0%} | {extra:.2f} | {np.median(degrees[found]):.1f}° |")
+        print(
+            f"| {name} | {found.mean():.0%} | {extra:.2f} | {np.mean(sigmas[found] < 2):.0%} | "
+            f"{np.median(degrees[found]):.1f}° |"
+        )
 
 
 if __name__ == "__main__":

@@ -56,8 +56,9 @@ class Session:
         finally:
             self._stopping = True
             self._queue.close()
-            for analyst, thread in zip(self._analysts, threads, strict=True):
+            for analyst in self._analysts:  # all first, since one thread may wait for another
                 analyst.close()
+            for thread in threads:
                 thread.join()
 
     def _work(self, analyst: Analyst) -> None:
