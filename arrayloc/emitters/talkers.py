@@ -19,6 +19,9 @@ from arrayloc.support.types import Floats, Indices
 _SMOOTHING = 9  # bins, or frames, over which a talker's share is averaged
 # Of a talker's clearest sounds. Below this, the direct path is hardly stronger than all the rest.
 _POOR_FIT = 0.6
+# Of the reverberation. Early reflections come from a few sides, and pull all bands the same way, so
+# the bands' scatter does not show it. This share gave honest deviations in simulated rooms.
+_ONE_SIDED = 1 / 3
 _QUIETEST = 1e-3  # of its loudest frame
 _SPEAKING = 0.1  # of its mean share of the bins, that a talker has while it speaks
 
@@ -81,8 +84,9 @@ def _finding(
     along = energy(inner(steering, vectors)) / (energy(steering) * energy(vectors))
     fit = float(np.average(along, weights=owned))
     frequencies = even_shares(snapshots.frequencies[data.bins], owned)
+    sharpness, bias = max(talker.power, 0), _ONE_SIDED * (1 - fit)
     estimate = Estimate(
-        talker.location, talker.variance, frequencies, max(talker.power, 0), fit=fit
+        talker.location, talker.variance, frequencies, sharpness, fit=fit, hidden=bias**2
     )
     source, diagnostics = with_bearing(source, manifold, estimate)
     diagnostics[:0] = [Diagnostic("insignificant")] * (talker.margin <= 0)
