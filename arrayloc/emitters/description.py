@@ -39,6 +39,9 @@ _RIM = 0.05  # of a window, at each end, that the tapers of its frames hide
 # Of the echoes after the strongest. Where there are several, one more may well lie in the direct
 # path's beam, which takes it for a change of bearing.
 _UNRESOLVED_ECHO = 0.05
+# Of a room's diffuse field, the share that comes from a few sides and pulls a bearing toward them.
+# It gave honest deviations in simulated rooms.
+_ONE_SIDED = 0.15
 _USUAL_MISFIT = 0.01  # assumed of a source, if the search had no effort left to measure it
 _AGREEING = 5.0  # standard deviations within which a part's location counts toward the whole's
 
@@ -248,6 +251,9 @@ class Describer:
         tested = not (model.separable or model.effort.overdrawn)  # for gain and phase errors
         further = sorted(each.density_under(leader) for each in echoes)[:-1]
         hidden = _UNRESOLVED_ECHO * sum(further) / leader.power_while_on
+        if snapshots.reverberant:
+            diffuse = model.noise.floor[leader.span].sum()
+            hidden += (_ONE_SIDED * diffuse / (diffuse + leader.power_while_on)) ** 2
         clear = model.beam_snr(leader) > CLEAR and not snapshots.reverberant
         estimate = Estimate(
             model.manifold.confine(location),

@@ -11,20 +11,21 @@ from arrayloc.model.framing import Framing
 from arrayloc.model.room import is_reverberant, ripple_length
 from arrayloc.spectra.stft import Stft
 from tests import scenes
+from tests.pursuit.test_talkers import LENGTH, SQUARE, voice
 
 RATE, RING = 16_000, scenes.ring(6, 0.06)
 SIZE, CENTRE = np.array([6.0, 5.0, 2.8]), np.array([2.7, 2.3, 1.1])
 
 
-def response(azimuth, length, reflection, distance=1.3):
+def response(azimuth, length, reflection, distance=1.3, ring=RING):
     """Return the spectrum from a level source to each microphone, with walls of this reflection."""
     place = CENTRE + distance * np.array(
         [np.cos(np.radians(azimuth)), np.sin(np.radians(azimuth)), 0]
     )
     cells = np.array(list(product(range(-9, 10), range(-9, 10), range(-16, 17))))
     images = np.where(cells % 2, (cells + 1) * SIZE - place, cells * SIZE + place)
-    taps = np.zeros((len(RING), 32 * length))
-    for row, position in zip(taps, RING + CENTRE, strict=True):
+    taps = np.zeros((len(ring), 32 * length))
+    for row, position in zip(taps, ring + CENTRE, strict=True):
         metres = np.linalg.norm(images - position, axis=1)
         late = np.round(32 * RATE * metres / scenes.SOUND).astype(int) % len(row)
         np.add.at(row, late, reflection ** np.abs(cells).sum(axis=1) * distance / metres)
@@ -52,6 +53,22 @@ def test_a_fan_in_a_room_is_one_row_with_an_honest_bearing(band, seconds):
     assert fan.bandwidth == pytest.approx(band[1] - band[0], rel=0.06)
     assert fan.plane_wave_fit != 1
     assert {each.kind for each in result.artefacts} <= {"echo"}
+
+
+def hiss(rng):
+    hertz = fft.rfftfreq(LENGTH, 1 / RATE)
+    return fft.irfft(fft.rfft(rng.normal(size=LENGTH)) * ((hertz > 1500) & (hertz < 6000)))
+
+
+@pytest.mark.parametrize("sound", [voice, hiss])
+def test_a_small_arrays_deviation_allows_for_the_pull_of_the_walls(sound):
+    rng, sigmas, array = np.random.default_rng(0), [], arrayloc.Array(SQUARE, scenes.SOUND)
+    for azimuth in range(10, 360, 30):
+        heard = fft.irfft(fft.rfft(sound(rng)) * response(azimuth, LENGTH, 0.75, ring=SQUARE))
+        heard += 0.03 * heard.std() * rng.normal(size=heard.shape)
+        source = arrayloc.localize(arrayloc.Recording(heard, RATE, array=array)).sources[0]
+        sigmas.append(scenes.apart(source.azimuth, azimuth) / source.azimuth_std)
+    assert 0.4 < np.sqrt(np.mean(np.square(sigmas))) < 1.7
 
 
 @pytest.mark.parametrize("second", [(200, 7000), (2000, 4000), (4500, 7000)])
