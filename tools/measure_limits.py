@@ -6,49 +6,35 @@ The scenes come from the tests' generators, which do not use arrayloc's simulato
 """
 
 import argparse
-from functools import partial
 
 import numpy as np
 
 import arrayloc
-from tests.emitters import airwaves, signals
-from tests.emitters.site import hall, radio
-from tests.emitters.test_artefacts import clipped_at
+from tests.emitters import airwaves, hard_scenes
 from tests.emitters.test_wind import windy
 
 
-def _echoed(seed, count):
-    site = radio(seed, length=2**15)
-    sent = site.send(signals.hiss, 50e3, 20)
-    for _ in range(count):
-        site.reflect(sent, -12, site.rng.uniform(1e-3, 4e-3), site.rng.uniform(0, 360))
-    return site.record(), 1
+def _counted(site, recording):
+    return recording, len(site.sent)
 
 
 def late_echoes(seed):
     """Five antennas: a band at 33 dB, with three echoes at −12 dB that are 1 to 4 ms late."""
-    return _echoed(seed, 3)
+    return _counted(*hard_scenes.late_echoes(seed, 3))
 
 
 def many_echoes(seed):
     """Five antennas: the same with eight echoes, which is more paths than antennas."""
-    return _echoed(seed, 8)
+    return _counted(*hard_scenes.late_echoes(seed, 8))
 
 
 def deep_fades(seed):
     """Five antennas: a channel at 33 dB, faded by an echo at −2.5 dB from any direction."""
-    site = radio(seed, length=2**16)
-    sent = site.send(partial(signals.hiss, width=100e3), 10e3, 30)
-    site.reflect(sent, -2.5, 2e-5, site.rng.uniform(0, 360))
-    return site.record(), 1
+    return _counted(*hard_scenes.fading_channel(seed, array=True))
 
 
 def _amplified(seed, array):
-    level_db = 15 + 10 * (seed % 4)
-    site, knee = radio(seed, array), 0.3 * 10 ** (level_db / 10)
-    site.send(signals.fm_voice, 20e3, level_db)
-    site.send(signals.keyed(signals.fm_voice, (0.02, 0.06)), 45e3, level_db)
-    return site.record(lambda x: x / np.sqrt(1 + np.abs(x) ** 2 / knee)), 2
+    return _counted(*hard_scenes.saturated_amplifier(seed, 15 + 10 * (seed % 4), array))
 
 
 def saturated_array(seed):
@@ -73,19 +59,12 @@ def repeater(seed):
 
 def saturating_burst(seed):
     """One antenna: an FSK burst that clips the receiver, and three faint tones."""
-    site = radio(seed, array=False, length=2**16)
-    site.send(signals.keyed(signals.rtty, (0.1, 0.2)), 31e3, 32)
-    for offset in (-71e3, -13e3, 92e3):
-        site.send(signals.carrier, offset, -18)
-    return site.record(clipped_at(20)), 4
+    return _counted(*hard_scenes.clipping_burst(seed))
 
 
 def tone_and_echo(seed):
     """Six microphones: a steady tone, and its echo at −12 dB."""
-    site = hall(seed, length=2**13 + 600)
-    sent = site.send(signals.carrier, site.rng.uniform(1e3, 2.5e3), 24)
-    site.reflect(sent, -12, 5e-3, sent.azimuth + 160)
-    return site.record().excerpt(300, 2**13 + 300), 1
+    return _counted(*hard_scenes.tone_and_echo(seed))
 
 
 def gusts(seed):

@@ -124,10 +124,9 @@ def _join_by_shape_and_envelope(groups: Groups) -> None:
         victim = scores[i, j] < 0 and other.power < MINOR * leading.leader.power
         if victim or (scores[i, j] > 0 and not keeps_within(other, leading.parts)):
             continue
-        if scores[i, j] < 0 and is_cross_modulation(groups, [one], [other]):
-            continue
         if not leading.kind and groups.same_beam(one, other):
-            groups.join(one, other)
+            if scores[i, j] > 0 or not is_cross_modulation(groups, [one], [other]):
+                groups.join(one, other)
         elif scores[i, j] > 0:
             _set_aside_follower(groups, other, one)
 

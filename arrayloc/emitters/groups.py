@@ -137,8 +137,9 @@ class Groups:
         group = self.of[component]
         circular = parent in group.parts or self.emitter_behind(self.of[parent]) is group
         if component.power > PRODUCT * group.power and not circular:
-            strongest = max((each.power for each in self.emitters()), default=0.0)
-            unproven = kind in DISTORTION and group.power < FAINTEST * strongest
+            unproven = kind in DISTORTION and any(
+                group.power < FAINTEST * each.power for each in self.emitters()
+            )
             group.kind, group.parent = "leakage" if unproven else kind, parent
 
     def join(self, first: Component, second: Component) -> None:

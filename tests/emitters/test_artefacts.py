@@ -11,14 +11,11 @@ from arrayloc.arrays.manifold import Location
 from arrayloc.emitters.spectrum_rules import is_trace
 from arrayloc.model.component import Component
 from tests import scenes
-from tests.emitters import signals
+from tests.emitters import hard_scenes, signals
+from tests.emitters.hard_scenes import clipped_at, compressed_at
 from tests.emitters.site import Site, radio, seeded, with_and_without_array
 from tests.model import dense
 from tests.pursuit.checks import codes
-
-
-def clipped_at(rail):
-    return lambda samples: samples.view(float).clip(-rail, rail).view(complex)
 
 
 def causes(result):
@@ -143,10 +140,8 @@ def test_a_copied_channel_is_named_and_does_not_bend_the_bearing(seed):
 
 def limited(seed, level_db):
     """Return a site with a steady and a keyed signal, and the result after a saturated stage."""
-    site, knee = radio(seed), 0.3 * 10 ** (level_db / 10)
-    site.send(signals.fm_voice, 20e3, level_db)
-    site.send(signals.keyed(signals.fm_voice, (0.02, 0.06)), 45e3, level_db)
-    return site, arrayloc.localize(site.record(lambda x: x / np.sqrt(1 + np.abs(x) ** 2 / knee)))
+    site, recording = hard_scenes.saturated_amplifier(seed, level_db)
+    return site, arrayloc.localize(recording)
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -163,7 +158,7 @@ def test_compression_does_not_make_two_emitters_one_for_a_single_antenna(first, 
     site, knee = radio(seed, array=False), backed_off * 10**2.5
     site.send(first, 20e3, 25)
     site.send(signals.qpsk, 45e3, 25 - 6 * seed)
-    result = arrayloc.localize(site.record(lambda x: x / np.sqrt(1 + np.abs(x) ** 2 / knee)))
+    result = arrayloc.localize(site.record(compressed_at(knee)))
     assert all(each.bandwidth < 11e3 for each in site.match(result, share=0.95))
 
 
@@ -187,11 +182,8 @@ def test_the_fringes_of_late_echoes_are_no_sources():
     """Coherent paths fit in many ways and rounding can choose, so scenes are judged together."""
     rows, errors, deviations, artefacts = [], [], [], []
     for seed in range(12):
-        site = radio(seed, length=2**15)
-        sent = site.send(signals.hiss, 50e3, 20)
-        for _ in range(3):
-            site.reflect(sent, -12, site.rng.uniform(1e-3, 4e-3), site.rng.uniform(0, 360))
-        result = arrayloc.localize(site.record())
+        site, recording = hard_scenes.late_echoes(seed, 3)
+        (sent,), result = site.sent, arrayloc.localize(recording)
         rows.append(len(result.sources))
         artefacts.append(len(result.artefacts))
         errors.append(scenes.apart(result.sources[0].azimuth, sent.azimuth))
@@ -214,11 +206,8 @@ def test_channels_from_one_mast_stay_apart_over_a_weaker_wide_signal(seed):
 
 @pytest.mark.parametrize("seed", range(4))
 def test_a_burst_that_saturates_the_receiver_leaves_the_floor_and_the_spurs_as_they_are(seed):
-    site = radio(seed, array=False, length=2**16)
-    site.send(signals.keyed(signals.rtty, (0.1, 0.2)), 31e3, 32)
-    for offset in (-71e3, -13e3, 92e3):  # clear of the strong products
-        site.send(signals.carrier, offset, -18)
-    result = arrayloc.localize(site.record(clipped_at(20)))
+    site, recording = hard_scenes.clipping_burst(seed)
+    result = arrayloc.localize(recording)
     burst, *spurs = result.sources
     assert (burst.start, burst.end) == pytest.approx((0.1, 0.2), abs=0.01)
     assert [each.kind for each in spurs] == ["tone"] * 3

@@ -7,7 +7,7 @@ import pytest
 
 import arrayloc
 from tests import scenes
-from tests.emitters import airwaves, signals
+from tests.emitters import airwaves, hard_scenes, signals
 from tests.emitters.site import hall, radio, seeded, with_and_without_array
 from tests.pursuit.checks import codes, fidelity_db
 
@@ -175,10 +175,8 @@ def test_a_shallow_guard_band_parts_two_channels_of_one_mast(array, seed):
 
 @pytest.mark.parametrize("seed", range(4))
 def test_a_fade_as_deep_leaves_a_channel_whole(seed):
-    site = radio(seed, array=False, length=2**16)
-    sent = site.send(partial(signals.hiss, width=100e3), 10e3, 30)
-    site.reflect(sent, -2.5, 2e-5, 0)
-    site.match(arrayloc.localize(site.record()), share=0.98)
+    site, recording = hard_scenes.fading_channel(seed, array=False)
+    site.match(arrayloc.localize(recording), share=0.98)
 
 
 def test_the_sidelobe_of_the_taper_is_no_source_beside_a_tone():
@@ -202,10 +200,8 @@ def test_two_hums_whose_harmonics_interleave_are_two_sources():
 def test_a_tone_and_its_echo_are_nearly_always_one_source():
     rows = []
     for seed in range(8):
-        site = hall(seed, length=2**13 + 600)
-        sent = site.send(signals.carrier, site.rng.uniform(1e3, 2.5e3), 24)
-        site.reflect(sent, -12, 5e-3, sent.azimuth + 160)
-        sources = arrayloc.localize(site.record().excerpt(300, 2**13 + 300)).sources
+        site, recording = hard_scenes.tone_and_echo(seed)
+        (sent,), sources = site.sent, arrayloc.localize(recording).sources
         assert scenes.apart(sources[0].azimuth, sent.azimuth) < 5
         rows.append(len(sources))
     assert rows.count(1) >= 7
